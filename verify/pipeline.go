@@ -1,0 +1,160 @@
+package verify
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// Options says what a verifier trusts and expects. An empty string expects nothing.
+type Options struct {
+	// Keys is the trusted set. Keys never come from the token.
+	Keys KeySet
+	// Leeway allows for clock skew around exp and nbf.
+	Leeway time.Duration
+	// Revocations is asked last. If it is nil, that step is skipped and the trace says so.
+	Revocations RevocationSource
+	// Kind makes Token demand one kind, in place of going by the token's typ.
+	Kind Kind
+
+	// Tool must be covered by the passport's scopes, as "tool:<Tool>".
+	Tool string
+	// Nonce, Audience and RequestHash must equal the passport's bindings.
+	Nonce, Audience, RequestHash string
+}
+
+// Refusal says why a token was refused.
+type Refusal struct {
+	Code Code
+	// Message gives what was found and what was expected. Text from the token is escaped.
+	Message string
+	// Hint says what to do about it.
+	Hint string
+}
+
+func (r *Refusal) Error() string { return r.Message }
+
+func refuse(code Code, format string, args ...any) *Refusal {
+	return &Refusal{Code: code, Message: fmt.Sprintf(format, args...)}
+}
+
+func (r *Refusal) fix(hint string) *Refusal {
+	r.Hint = hint
+	return r
+}
+
+// Claims is what a valid token says.
+type Claims struct {
+	Profile             Profile
+	KeyID               string
+	ID, Issuer, Subject string
+	// IssuedAt and NotBefore are zero where the token leaves them out.
+	IssuedAt, NotBefore, ExpiresAt time.Time
+	// Chain runs from the first authority to the holder. For an SVID it is the subject alone.
+	Chain []string
+	// Scopes is nil for an SVID and for a delegation with no scope claim, which sets no restriction.
+	Scopes Scopes
+	// Act is a delegation's nested act claim.
+	Act *Actor
+
+	// The rest is a passport's.
+	AgentID, Org, OrgSpiffeID, DelegationID string
+	Nonce, Audience, RequestHash            string
+}
+
+// Holder is the SPIFFE ID at the end of the chain.
+func (c *Claims) Holder() string { return c.Chain[len(c.Chain)-1] }
+
+// Result is the outcome of a pipeline.
+type Result struct {
+	Kind Kind
+	// Refusal is nil if the token is valid.
+	Refusal *Refusal
+	// Claims is nil unless the token is valid.
+	Claims *Claims
+	// ScopeGranted is the scope of a valid passport that covers the tool or, with no tool, its broadest.
+	ScopeGranted string
+
+	run      *run
+	failedAt int
+}
+
+// Valid reports whether the token passed every step that applies.
+func (r *Result) Valid() bool { return r.Claims != nil }
+
+// Unverified returns the header and payload as far as they decode. Rely on them only if the result is valid.
+func (r *Result) Unverified() (header, payload jsontext.Value) {
+	return r.run.token.headerJSON, r.run.token.payloadJSON
+}
+
+// step is one row of a pipeline. Only check and omit run while verifying; the rest is for traces.
+type step struct {
+	id, name string
+	about    string
+	// reads holds JSON pointers into the payload, or the header if they start with "/header".
+	// "/@" stands for the passport's claim object.
+	reads []string
+	// omit drops the step from the run and the trace.
+	omit func(*run) bool
+	// skip keeps the step in the trace, with the reason that it returns.
+	skip   func(*run) string
+	check  func(*run) *Refusal
+	passed func(*run) string
+}
+
+// run is the state of one verification. Steps fill in claims as they vouch for them.
+type run struct {
+	Options
+	steps []*step
+	now   time.Time
+	token *parsedToken
+
+	signer       *Key
+	audiences    []string
+	object       passportObject
+	claims       Claims
+	scopeGranted string
+}
+
+func (s *step) omitted(r *run) bool { return s.omit != nil && s.omit(r) }
+
+func (s *step) skipped(r *run) string {
+	if s.skip == nil {
+		return ""
+	}
+	return s.skip(r)
+}
+
+func execute(kind Kind, steps []*step, token *parsedToken, now time.Time, opts Options) *Result {
+	r := &run{Options: opts, steps: steps, now: now, token: token}
+	for i, s := range steps {
+		if s.omitted(r) || s.skipped(r) != "" {
+			continue
+		}
+		if refusal := s.check(r); refusal != nil {
+			return &Result{Kind: kind, Refusal: refusal, run: r, failedAt: i}
+		}
+	}
+	return &Result{Kind: kind, Claims: &r.claims, ScopeGranted: r.scopeGranted, run: r, failedAt: len(steps)}
+}
+
+// Passport verifies a CAP+JWT passport at the given time.
+func Passport(token string, now time.Time, opts Options) *Result {
+	return execute(KindPassport, passportSteps, parseToken(token), now, opts)
+}
+
+// Token verifies a token of any kind at the given time. The kind comes from opts.Kind, or else from the token.
+// A tool or a binding in opts always takes the passport pipeline, so that no other kind can answer for a passport.
+func Token(token string, now time.Time, opts Options) *Result {
+	parsed := parseToken(token)
+	kind := opts.Kind
+	if typ, _ := asString(parsed.header.Type); kind == "" && typ == IdentityType {
+		kind = identityKind(parsed)
+	}
+	asksOfPassport := opts.Tool != "" || opts.Nonce != "" || opts.Audience != "" || opts.RequestHash != ""
+	if (kind == KindSVID || kind == KindDelegation) && !asksOfPassport {
+		return execute(kind, identitySteps, parsed, now, opts)
+	}
+	return execute(KindPassport, passportSteps, parsed, now, opts)
+}

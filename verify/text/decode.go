@@ -1,0 +1,61 @@
+package text
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"io"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+// MaxInput is the most bytes that a paste, a key file or a payload may hold.
+const MaxInput = 1 << 20
+
+// ErrTooLarge reports input past MaxInput.
+var ErrTooLarge = errors.New("the input is over the limit of 1 MiB")
+
+// ReadAll reads r to its end, or stops with ErrTooLarge.
+func ReadAll(r io.Reader) ([]byte, error) {
+	data, err := io.ReadAll(io.LimitReader(r, MaxInput+1))
+	if len(data) > MaxInput {
+		return nil, ErrTooLarge
+	}
+	return data, err
+}
+
+// NewReader gives r as UTF-8 with no byte-order mark. It also names what it undid, or returns "" for plain UTF-8.
+func NewReader(r io.Reader) (io.Reader, string) {
+	buffered := bufio.NewReader(r)
+	head, _ := buffered.Peek(4) // a read error comes again on the first Read
+	from := func(e encoding.Encoding, name string) (io.Reader, string) {
+		return e.NewDecoder().Reader(buffered), name
+	}
+	switch {
+	case bytes.HasPrefix(head, []byte{0xef, 0xbb, 0xbf}):
+		_, _ = buffered.Discard(3) // just peeked
+		return buffered, "a byte-order mark"
+	case bytes.Equal(head, []byte{0xff, 0xfe, 0, 0}), bytes.Equal(head, []byte{0, 0, 0xfe, 0xff}):
+		return from(utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), "UTF-32 encoding")
+	case bytes.HasPrefix(head, []byte{0xff, 0xfe}), len(head) == 4 && head[0] != 0 && head[1] == 0 && head[3] == 0:
+		return from(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), "UTF-16 encoding")
+	case bytes.HasPrefix(head, []byte{0xfe, 0xff}), len(head) == 4 && head[0] == 0 && head[1] != 0 && head[2] == 0:
+		return from(unicode.UTF16(unicode.BigEndian, unicode.UseBOM), "UTF-16 encoding")
+	}
+	return buffered, ""
+}
+
+// Decode is NewReader for bytes. It refuses text that the conversion would alter, such as a lone UTF-16 surrogate.
+func Decode(data []byte) (decoded []byte, undone string, err error) {
+	r, undone := NewReader(bytes.NewReader(data))
+	if decoded, err = io.ReadAll(r); err != nil {
+		return nil, "", err
+	}
+	written := bytes.Count(data, []byte("\ufffd")) + bytes.Count(data, []byte{0xfd, 0xff}) + bytes.Count(data, []byte{0xff, 0xfd})
+	if bytes.Count(decoded, []byte("\ufffd")) > written {
+		return nil, "", errors.New("the input has broken " + undone + ": save it as UTF-8")
+	}
+	return decoded, undone, nil
+}

@@ -1,0 +1,112 @@
+package text
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	day  = 24 * time.Hour
+	year = 365 * day
+
+	// lastSecond ends the year 9999, the last that RFC 3339 can write.
+	lastSecond = 253402300799
+)
+
+// Timestamp writes t as the protocol does: UTC, with milliseconds.
+func Timestamp(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
+
+// Date writes t to the second, in UTC.
+func Date(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05 UTC") }
+
+// FromSeconds converts Unix seconds, to the microsecond, held within the years 1970 to 9999.
+func FromSeconds(seconds float64) time.Time {
+	return time.UnixMicro(int64(math.Round(min(max(seconds, 0), lastSecond) * 1e6))).UTC()
+}
+
+// Span writes the length of d in its two largest units, such as "4m12s" or "3d".
+func Span(d time.Duration) string {
+	major, minor := units(d)
+	return major + minor
+}
+
+// Brief writes the length of d in its largest unit, such as "4m".
+func Brief(d time.Duration) string {
+	major, _ := units(d)
+	return major
+}
+
+func units(d time.Duration) (major, minor string) {
+	d = d.Abs()
+	if d > 200*year {
+		return "over 200y", "" // time.Duration saturates soon after this
+	}
+	sizes := [...]time.Duration{year, day, time.Hour, time.Minute, time.Second}
+	const names = "ydhms"
+	for i, size := range sizes {
+		if d < size {
+			continue
+		}
+		if i+1 < len(sizes) && d%size >= sizes[i+1] {
+			minor = fmt.Sprintf("%d%c", d%size/sizes[i+1], names[i+1])
+		}
+		return fmt.Sprintf("%d%c", d/size, names[i]), minor
+	}
+	return "0s", ""
+}
+
+// Relative places t beside now: "4m ago", "now" or "in 2h".
+func Relative(t, now time.Time) string {
+	switch d := t.Sub(now); {
+	case d.Abs() < time.Second:
+		return "now"
+	case d < 0:
+		return Brief(d) + " ago"
+	default:
+		return "in " + Brief(d)
+	}
+}
+
+// ParseDuration reads bare seconds ("3600"), days ("2d") or a Go duration ("1h30m").
+func ParseDuration(s string) (time.Duration, error) {
+	spelled := strings.TrimSpace(s)
+	if _, err := strconv.ParseFloat(spelled, 64); err == nil {
+		spelled += "s"
+	}
+	if days, ok := strings.CutSuffix(spelled, "d"); ok {
+		if n, err := strconv.ParseInt(days, 10, 16); err == nil {
+			return time.Duration(n) * day, nil
+		}
+	}
+	d, err := time.ParseDuration(spelled)
+	if err != nil {
+		return 0, fmt.Errorf("%s is not a duration such as 90s, 15m, 1h or 3600", Quote(s))
+	}
+	return d, nil
+}
+
+// ParseTime reads Unix seconds, RFC 3339, "now", or an offset from now such as "+2h".
+func ParseTime(s string, now time.Time) (time.Time, error) {
+	s = strings.TrimSpace(s)
+	if s == "now" {
+		return now, nil
+	}
+	if strings.HasPrefix(s, "+") || strings.HasPrefix(s, "-") {
+		offset, err := ParseDuration(s)
+		return now.Add(offset), err
+	}
+	if seconds, err := strconv.ParseFloat(s, 64); err == nil && !math.IsNaN(seconds) {
+		if seconds > lastSecond {
+			return time.Time{}, fmt.Errorf("%s is past the year 9999: give Unix seconds, not milliseconds", Quote(s))
+		}
+		return FromSeconds(seconds), nil
+	}
+	t, err := time.Parse(time.RFC3339, s)
+	if err != nil {
+		return time.Time{}, fmt.Errorf("%s is not Unix seconds, an RFC 3339 time such as 2026-01-01T12:00:00Z, or an offset such as +2h", Quote(s))
+	}
+	return t, nil
+}

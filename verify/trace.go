@@ -1,0 +1,144 @@
+package verify
+
+import (
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"vane.local/console/verify/text"
+)
+
+// StepStatus is how a step ended.
+type StepStatus string
+
+// The ways in which a step can end.
+const (
+	Passed  StepStatus = "passed"
+	Failed  StepStatus = "failed"
+	Skipped StepStatus = "skipped"
+)
+
+// Step is one line of a trace.
+type Step struct {
+	ID     string     `json:"id"`
+	Name   string     `json:"name"`
+	Status StepStatus `json:"status"`
+	// Detail gives what was found and what was expected, or why the step was skipped.
+	Detail string `json:"detail"`
+	// About explains what the step is for.
+	About string `json:"-"`
+	// Reads holds JSON pointers to what the step looks at, each under "/header" or "/payload".
+	Reads []string `json:"-"`
+}
+
+// Trace explains every step. It is built on request, so a caller that wants only the verdict pays nothing for it.
+func (r *Result) Trace() []Step {
+	trace := make([]Step, 0, len(r.run.steps))
+	for i, s := range r.run.steps {
+		if s.omitted(r.run) {
+			continue
+		}
+		line := Step{ID: s.id, Name: s.name, Status: Skipped, About: s.about, Reads: r.run.pointers(s)}
+		switch reason := s.skipped(r.run); {
+		case i > r.failedAt:
+			line.Detail = "not reached"
+		case i == r.failedAt:
+			line.Status, line.Detail = Failed, r.Refusal.Message
+		case reason != "":
+			line.Detail = reason
+		default:
+			line.Status, line.Detail = Passed, s.passed(r.run)
+		}
+		trace = append(trace, line)
+	}
+	return trace
+}
+
+func (r *run) pointers(s *step) []string {
+	pointers := make([]string, len(s.reads))
+	for i, pointer := range s.reads {
+		if !strings.HasPrefix(pointer, "/header") {
+			pointer = "/payload" + strings.Replace(pointer, "@", string(r.apparentProfile()), 1)
+		}
+		pointers[i] = pointer
+	}
+	return pointers
+}
+
+// Receipt records one successful verification of a passport. It is not signed.
+type Receipt struct {
+	Version           int      `json:"v"`
+	Type              string   `json:"type"`
+	PassportID        string   `json:"passportId"`
+	AgentID           string   `json:"agentId"`
+	AgentSpiffeID     string   `json:"agentSpiffeId"`
+	Org               string   `json:"org"`
+	OrgSpiffeID       string   `json:"orgSpiffeId"`
+	Tool              string   `json:"tool"`
+	ScopeGranted      string   `json:"scopeGranted"`
+	DelegationChain   []string `json:"delegationChain"`
+	IssuedBy          string   `json:"issuedBy"`
+	PassportIssuedAt  string   `json:"passportIssuedAt"`
+	PassportExpiresAt string   `json:"passportExpiresAt"`
+	VerifiedAt        string   `json:"verifiedAt"`
+	Verifier          string   `json:"verifier"`
+}
+
+// Receipt returns the receipt of a valid passport, and nil for anything else.
+func (r *Result) Receipt() *Receipt {
+	if !r.Valid() || r.Kind != KindPassport {
+		return nil
+	}
+	c := r.Claims
+	receipt := &Receipt{
+		Version: 1, Type: "VaneAttestationReceipt", PassportID: c.ID,
+		AgentID: c.AgentID, AgentSpiffeID: c.Subject, Org: c.Org, OrgSpiffeID: c.OrgSpiffeID,
+		Tool: r.run.Tool, ScopeGranted: r.ScopeGranted, DelegationChain: c.Chain, IssuedBy: c.Issuer,
+		PassportExpiresAt: text.Timestamp(c.ExpiresAt), VerifiedAt: text.Timestamp(r.run.now),
+		Verifier: "vane-console/" + Version,
+	}
+	if receipt.Tool == "" {
+		receipt.Tool = "(not checked)"
+	}
+	if !c.IssuedAt.IsZero() {
+		receipt.PassportIssuedAt = text.Timestamp(c.IssuedAt)
+	}
+	return receipt
+}
+
+// Report is a Result with its trace, in the shape that is written as JSON.
+type Report struct {
+	Valid bool   `json:"valid"`
+	Kind  Kind   `json:"kind"`
+	Code  Code   `json:"code,omitzero"`
+	Error string `json:"error,omitzero"`
+	Hint  string `json:"hint,omitzero"`
+	Steps []Step `json:"steps"`
+	// Claims is set only when the token is valid. A refused token's payload goes under UnverifiedClaims.
+	Claims           jsontext.Value `json:"claims,omitzero"`
+	UnverifiedClaims jsontext.Value `json:"unverifiedClaims,omitzero"`
+	ScopeGranted     string         `json:"scopeGranted,omitzero"`
+	Receipt          *Receipt       `json:"receipt,omitzero"`
+}
+
+// Report gathers the verdict, the trace and the receipt.
+func (r *Result) Report() Report {
+	report := Report{Valid: r.Valid(), Kind: r.Kind, Steps: r.Trace(), ScopeGranted: r.ScopeGranted, Receipt: r.Receipt()}
+	if r.Valid() {
+		report.Claims = r.run.token.payloadJSON
+	} else {
+		report.Code, report.Error, report.Hint = r.Refusal.Code, r.Refusal.Message, r.Refusal.Hint
+		report.UnverifiedClaims = r.run.token.payloadJSON
+	}
+	return report
+}
+
+// FailedStep returns the step that refused the token, or the zero Step.
+func (r Report) FailedStep() Step {
+	for _, s := range r.Steps {
+		if s.Status == Failed {
+			return s
+		}
+	}
+	return Step{}
+}
