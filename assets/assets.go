@@ -1,0 +1,9 @@
+// Package assets holds the files that are built into the binary.
+package assets
+
+import _ "embed"
+
+// DemoScenario is the story that the demo plays through the authority.
+//
+//go:embed demo.json
+var DemoScenario []byte

@@ -1,0 +1,233 @@
+package ca
+
+import (
+	"context"
+	"errors"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"vane.local/console/store"
+	"vane.local/console/verify"
+	"vane.local/console/verify/jcs"
+	"vane.local/console/verify/text"
+)
+
+// Agent is a registered agent.
+type Agent struct {
+	ID           string         `json:"agentId"`
+	SpiffeID     string         `json:"spiffeId"`
+	CompanyID    string         `json:"companyId"`
+	RegisteredAt Time           `json:"registeredAt"`
+	Metadata     jsontext.Value `json:"metadata,omitzero"`
+	// Status is "active" or "suspended".
+	Status      string `json:"status"`
+	SuspendedAt Time   `json:"suspendedAt,omitzero"`
+	Reason      string `json:"reason,omitzero"`
+
+	LivePassports   int64  `json:"livePassports"`
+	LiveDelegations int64  `json:"liveDelegations"`
+	LastAction      string `json:"lastAction,omitzero"`
+	LastActionAt    Time   `json:"lastActionAt,omitzero"`
+}
+
+// Cursor implements Row.
+func (a Agent) Cursor() string { return a.ID }
+
+// Suspended reports whether the agent is cut off.
+func (a Agent) Suspended() bool { return !a.SuspendedAt.IsZero() }
+
+func (s *session) describeAgent(row store.Agent) (agent Agent, err error) {
+	agent = Agent{
+		ID: row.ID, SpiffeID: s.agentSpiffeID(row.ID), CompanyID: s.ID, RegisteredAt: stored(row.RegisteredAt), Status: "active",
+		SuspendedAt: stored(row.SuspendedAt), Reason: row.Reason, LastAction: row.LastAction, LastActionAt: stored(row.LastActionAt),
+	}
+	if row.Metadata != "" {
+		agent.Metadata = jsontext.Value(row.Metadata)
+	}
+	if agent.Suspended() {
+		agent.Status = "suspended"
+	}
+	if agent.LivePassports, err = s.tx.CountLive(s.ID, string(verify.KindPassport), row.ID, s.millis()); err == nil {
+		agent.LiveDelegations, err = s.tx.CountLive(s.ID, string(verify.KindDelegation), row.ID, s.millis())
+	}
+	return agent, err
+}
+
+func (s *session) agent(id string) (store.Agent, error) {
+	if err := checkID("agentId", id); err != nil {
+		return store.Agent{}, err
+	}
+	row, err := s.tx.Agent(s.ID, id)
+	return row, orNotFound(err, "agentId", "Agent", id)
+}
+
+// checkActive refuses an agent that is not registered or is suspended.
+func (s *session) checkActive(id string) error {
+	row, err := s.agent(id)
+	if err == nil && row.SuspendedAt != 0 {
+		return fail(Denied, "agentId", "Agent is suspended: %s", id).hint("Resume the agent first.")
+	}
+	return err
+}
+
+// checkNotSuspended is checkActive for an agent that need not be registered.
+func (s *session) checkNotSuspended(id string) error {
+	err := s.checkActive(id)
+	if refusal, ok := errors.AsType[*Error](err); ok && refusal.Kind == NotFound {
+		return nil
+	}
+	return err
+}
+
+// AgentRequest registers an agent.
+type AgentRequest struct {
+	AgentID string
+	// Metadata is a JSON object. If it is nil, an agent that is already registered keeps what it has.
+	Metadata jsontext.Value
+}
+
+// Registration is a registered agent with a fresh SVID.
+type Registration struct {
+	SVID
+	RegisteredAt Time `json:"registeredAt"`
+	// Updated reports that the agent was registered already.
+	Updated bool `json:"-"`
+}
+
+// RegisterAgent registers an agent or, if it is registered, updates its metadata.
+func (c *Company) RegisterAgent(ctx context.Context, request AgentRequest) (Registration, error) {
+	metadata, err := canonical("metadata", request.Metadata)
+	if err != nil {
+		return Registration{}, err
+	}
+	if metadata != nil && metadata.Kind() != '{' {
+		return Registration{}, invalid("metadata", "metadata must be a JSON object")
+	}
+	return write(ctx, c, func(s *session) (Registration, error) {
+		if err := s.checkNotSuspended(request.AgentID); err != nil {
+			return Registration{}, err
+		}
+		row, err := s.tx.Agent(c.ID, request.AgentID)
+		change := agentUpdated
+		if errors.Is(err, store.ErrNotFound) {
+			row, change = store.Agent{CompanyID: c.ID, ID: request.AgentID, RegisteredAt: s.millis()}, agentRegistered
+		} else if err != nil {
+			return Registration{}, err
+		}
+		if metadata != nil {
+			row.Metadata = string(metadata)
+		}
+		if err := s.tx.SaveAgent(row); err != nil {
+			return Registration{}, err
+		}
+		svid, err := s.issueSVID(row.ID, change)
+		return Registration{svid, stored(row.RegisteredAt), change == agentUpdated}, err
+	})
+}
+
+// canonical vets JSON from a caller. Nil stays nil.
+func canonical(field string, value jsontext.Value) (jsontext.Value, error) {
+	if value == nil {
+		return nil, nil
+	}
+	if len(value) > text.MaxInput {
+		return nil, invalid(field, "%s is over the limit of 1 MiB", field)
+	}
+	result, err := jcs.Canonicalize(value, jcs.MaxDepth)
+	if err != nil {
+		return nil, invalid(field, "%s is not acceptable JSON: %w", field, err)
+	}
+	return result, nil
+}
+
+// Agent returns one agent.
+func (c *Company) Agent(ctx context.Context, id string) (Agent, error) {
+	return read(ctx, c, func(s *session) (Agent, error) {
+		row, err := s.agent(id)
+		if err != nil {
+			return Agent{}, err
+		}
+		return s.describeAgent(row)
+	})
+}
+
+// Agents lists the company's agents by ID.
+func (c *Company) Agents(ctx context.Context, p Page) ([]Agent, error) {
+	page, err := storePage(p, byName)
+	if err != nil {
+		return nil, err
+	}
+	return read(ctx, c, func(s *session) ([]Agent, error) {
+		rows, err := s.tx.Agents(c.ID, page)
+		agents := make([]Agent, len(rows))
+		for i := 0; err == nil && i < len(rows); i++ {
+			agents[i], err = s.describeAgent(rows[i])
+		}
+		return agents, err
+	})
+}
+
+// Suspension is a suspended agent and the credentials that fell with it.
+type Suspension struct {
+	Agent
+	Cascade []Credential `json:"cascade"`
+}
+
+// SuspendAgent revokes an agent's passports and every delegation through it, and refuses its SVIDs and any new
+// credential until it is resumed.
+func (c *Company) SuspendAgent(ctx context.Context, id, reason string) (Suspension, error) {
+	if err := checkText("reason", reason, maxNoteLength); err != nil {
+		return Suspension{}, err
+	}
+	return write(ctx, c, func(s *session) (Suspension, error) {
+		falling, err := s.agentFallout(id)
+		if err != nil {
+			return Suspension{}, err
+		}
+		cascade, err := s.revokeAll(falling, because(id+" was suspended", reason), id)
+		if err != nil {
+			return Suspension{}, err
+		}
+		agent, err := s.setSuspension(id, agentSuspended, s.millis(), reason)
+		return Suspension{agent, cascade}, err
+	})
+}
+
+// AgentFallout lists what SuspendAgent would revoke now.
+func (c *Company) AgentFallout(ctx context.Context, id string) ([]Credential, error) {
+	return read(ctx, c, func(s *session) ([]Credential, error) { return s.credentials(s.agentFallout(id)) })
+}
+
+func (s *session) agentFallout(id string) ([]tokenRow, error) {
+	row, err := s.agent(id)
+	if err != nil {
+		return nil, err
+	}
+	if row.SuspendedAt != 0 {
+		return nil, fail(Conflict, "agentId", "Agent is already suspended: %s", id)
+	}
+	return s.withDescendants(s.tx.StandingOfAgent(s.ID, id, s.lately()))
+}
+
+// ResumeAgent lifts a suspension. What was revoked stays revoked.
+func (c *Company) ResumeAgent(ctx context.Context, id string) (Agent, error) {
+	return write(ctx, c, func(s *session) (Agent, error) { return s.setSuspension(id, agentResumed, 0, "") })
+}
+
+func (s *session) setSuspension(id, change string, at int64, reason string) (Agent, error) {
+	row, err := s.agent(id)
+	if err != nil {
+		return Agent{}, err
+	}
+	if at == 0 && row.SuspendedAt == 0 {
+		return Agent{}, fail(Conflict, "agentId", "Agent is not suspended: %s", id)
+	}
+	row.SuspendedAt, row.Reason = at, reason
+	if err := s.tx.SaveAgent(row); err != nil {
+		return Agent{}, err
+	}
+	if _, err := s.logChange(change, id, Change{Reason: reason}); err != nil {
+		return Agent{}, err
+	}
+	return s.describeAgent(row)
+}

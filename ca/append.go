@@ -1,0 +1,215 @@
+package ca
+
+import (
+	"context"
+	"errors"
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+	"golang.org/x/mod/sumdb/tlog"
+
+	"vane.local/console/store"
+	"vane.local/console/verify"
+	"vane.local/console/verify/jcs"
+	"vane.local/console/verify/merkle"
+	"vane.local/console/verify/text"
+)
+
+// Attestation is an action to put on record.
+type Attestation struct {
+	// AgentID need not be registered, but must not be suspended.
+	AgentID    string
+	ActionType string
+	// Payload is any JSON value. The default is {}.
+	Payload jsontext.Value
+	// Delegation is the jti or the text of a live delegation whose current actor is the agent. It may be empty.
+	Delegation string
+}
+
+// Attest appends a record to the company's log.
+func (c *Company) Attest(ctx context.Context, attestation Attestation) (verify.Record, error) {
+	records, err := c.AttestAll(ctx, []Attestation{attestation})
+	if err != nil {
+		return verify.Record{}, err
+	}
+	return records[0], nil
+}
+
+// AttestAll appends several records in one transaction: all of them, or none.
+func (c *Company) AttestAll(ctx context.Context, attestations []Attestation) ([]verify.Record, error) {
+	payloads := make([]jsontext.Value, len(attestations))
+	for i, attestation := range attestations {
+		var err error
+		if payloads[i], err = attestation.check(); err != nil {
+			return nil, err
+		}
+	}
+	return write(ctx, c, func(s *session) ([]verify.Record, error) {
+		type claimed struct{ agentID, delegation string }
+		vetted := map[claimed]*verify.Binding{}
+		latest := map[string]string{}
+		records := make([]verify.Record, len(attestations))
+		for i, a := range attestations {
+			var err error
+			binding, known := vetted[claimed{a.AgentID, a.Delegation}]
+			if !known {
+				if binding, err = s.bind(a.AgentID, a.Delegation); err != nil {
+					return nil, err
+				}
+				vetted[claimed{a.AgentID, a.Delegation}] = binding
+			}
+			if records[i], err = s.append(a.AgentID, a.ActionType, payloads[i], binding); err != nil {
+				return nil, err
+			}
+			latest[a.AgentID] = a.ActionType
+		}
+		for agentID, actionType := range latest {
+			if err := s.tx.NoteAction(c.ID, agentID, actionType, s.millis()); err != nil {
+				return nil, err
+			}
+		}
+		return records, nil
+	})
+}
+
+// check returns the canonical payload.
+func (a Attestation) check() (jsontext.Value, error) {
+	if err := checkID("agentId", a.AgentID); err != nil {
+		return nil, err
+	}
+	if strings.TrimSpace(a.ActionType) == "" {
+		return nil, missingField("actionType")
+	}
+	if err := checkText("actionType", a.ActionType, maxIDLength); err != nil {
+		return nil, err
+	}
+	if strings.HasPrefix(strings.ToLower(strings.TrimSpace(a.ActionType)), ChangePrefix) {
+		return nil, invalid("actionType", "actionType %s has the prefix %q, which is reserved for the authority's own records", text.Quote(a.ActionType), ChangePrefix)
+	}
+	if a.Payload == nil {
+		return jsontext.Value("{}"), nil
+	}
+	return canonical("payload", a.Payload)
+}
+
+// bind checks that the agent may attest under the delegation, and returns what the record keeps of it, or nil.
+func (s *session) bind(agentID, ref string) (*verify.Binding, error) {
+	if err := s.checkNotSuspended(agentID); err != nil {
+		return nil, err
+	}
+	delegation, err := s.delegationHeldBy(agentID, ref)
+	if delegation == nil {
+		return nil, err
+	}
+	return &verify.Binding{Subject: delegation.Subject, Chain: delegation.Chain, Act: delegation.Act, TokenID: delegation.ID}, nil
+}
+
+func (s *session) append(agentID, actionType string, payload jsontext.Value, binding *verify.Binding) (verify.Record, error) {
+	if err := s.openLog(); err != nil {
+		return verify.Record{}, err
+	}
+	key := s.ring.active()
+	row := store.Record{
+		CompanyID: s.ID, Index: s.tree.Size(), RecordedAt: s.millis(), AgentID: agentID, ActionType: actionType, KeyID: key.ID, Payload: string(payload),
+	}
+	if binding != nil {
+		delegation, err := jcs.Marshal(binding)
+		if err != nil {
+			return verify.Record{}, err
+		}
+		row.Delegation, row.DelegationID = string(delegation), binding.TokenID
+	}
+	record := recordOf(row)
+	var err error
+	if record.Hash, err = record.ComputeHash(); err != nil {
+		return verify.Record{}, err
+	}
+	record.Signature = key.sign(record.SignedBytes())
+	leaf, _ := merkle.ParseHex(record.Hash)
+	row.Hash, row.Signature, row.TreeHashes = record.Hash, record.Signature, joinHashes(s.tree.Append(leaf[:]))
+	return record, s.tx.InsertRecord(row)
+}
+
+// recordOf rebuilds a record from its row.
+func recordOf(row store.Record) verify.Record {
+	payload := make([]byte, 0, 128+len(row.Payload))
+	for _, member := range [...][2]string{{`{"actionType":`, row.ActionType}, {`,"agentId":`, row.AgentID}, {`,"companyId":`, row.CompanyID}} {
+		// Invalid UTF-8 in an edited row is replaced, and then fails the record's hash.
+		payload, _ = jsontext.AppendQuote(append(payload, member[0]...), member[1])
+	}
+	payload = append(append(append(payload, `,"payload":`...), row.Payload...), '}')
+	record := verify.Record{
+		Index: row.Index, Timestamp: text.Timestamp(stored(row.RecordedAt).Time), Payload: payload,
+		Hash: row.Hash, Signature: row.Signature, KeyID: row.KeyID,
+	}
+	if row.Delegation != "" {
+		record.Delegation = jsontext.Value(row.Delegation)
+	}
+	return record
+}
+
+func joinHashes(hashes []tlog.Hash) []byte {
+	joined := make([]byte, 0, len(hashes)*tlog.HashSize)
+	for _, hash := range hashes {
+		joined = append(joined, hash[:]...)
+	}
+	return joined
+}
+
+// logHead is the right edge of a log's tree, as of a checkpoint that this process signed.
+type logHead struct {
+	checkpoint verify.Checkpoint
+	tree       merkle.Tree
+}
+
+// openLog readies the tree for appending. It builds only on what the last checkpoint signed, so a new checkpoint
+// can never put the authority's signature on someone else's edit.
+func (s *session) openLog() error {
+	if s.tree != nil {
+		return nil
+	}
+	ring, err := s.keys()
+	if err != nil {
+		return err
+	}
+	checkpoint, err := s.checkpoint()
+	if err != nil {
+		return err
+	}
+	if known, ok := s.authority.heads.Load(s.ID); ok && known.(logHead).checkpoint == checkpoint {
+		s.tree = new(known.(logHead).tree)
+		return nil
+	}
+	if err := checkpoint.Verify(verify.KeySet{ring.active().public}); err != nil {
+		return damaged("the active key did not sign the log's checkpoint")
+	}
+	tree, err := merkle.Load(checkpoint.TreeSize, s.hashReader())
+	if err != nil {
+		return err
+	}
+	if tree.Root() != checkpoint.RootHash {
+		return damaged("the log's stored hashes do not give the root that its checkpoint signs")
+	}
+	s.tree = &tree
+	return nil
+}
+
+func (s *session) checkpoint() (verify.Checkpoint, error) {
+	row, err := s.tx.Checkpoint(s.ID)
+	if errors.Is(err, store.ErrNotFound) {
+		err = damaged("the log of %s has no checkpoint", s.ID)
+	}
+	return verify.Checkpoint(row), err
+}
+
+// signCheckpoint covers whatever this session appended.
+func (s *session) signCheckpoint() error {
+	if s.tree == nil {
+		return nil
+	}
+	checkpoint := verify.Checkpoint{TreeSize: s.tree.Size(), RootHash: s.tree.Root(), Timestamp: s.millis()}
+	checkpoint.Signature = s.ring.active().sign(checkpoint.SignedBytes())
+	// If the commit then fails, the store's checkpoint will differ from this one, and it will not be used.
+	s.authority.heads.Store(s.ID, logHead{checkpoint, *s.tree})
+	return s.tx.SaveCheckpoint(s.ID, store.Checkpoint(checkpoint))
+}

@@ -1,0 +1,114 @@
+// Package vault keeps secrets under a home's master key.
+package vault
+
+import (
+	"crypto/cipher"
+	"crypto/ed25519"
+	"crypto/hkdf"
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"golang.org/x/crypto/chacha20poly1305"
+
+	"vane.local/console/verify/text"
+)
+
+const masterKeySize = 32
+
+// Vault seals private keys and digests API keys. Each use has its own key, derived from the master key.
+type Vault struct {
+	sealer    cipher.AEAD
+	digestKey []byte
+	check     []byte
+}
+
+// Parse reads a master key of 64 hex digits. Its errors never repeat the input.
+func Parse(spelled []byte) (*Vault, error) {
+	decoded, _, err := text.Decode(spelled)
+	if err != nil {
+		return nil, err
+	}
+	digits := strings.TrimSpace(string(decoded))
+	master, err := hex.DecodeString(digits)
+	if len(digits) != 2*masterKeySize {
+		return nil, fmt.Errorf("it has %s, expected 64 hex digits", text.Count(len(digits), "character"))
+	}
+	if err != nil {
+		return nil, errors.New("it has a character that is not a hex digit")
+	}
+	derived, err := hkdf.Key(sha256.New, master, nil, "vane home v1", 3*32)
+	if err != nil {
+		return nil, err
+	}
+	sealer, err := chacha20poly1305.NewX(derived[:32])
+	return &Vault{sealer: sealer, digestKey: derived[32:64], check: derived[64:]}, err
+}
+
+// CreateKeyFile writes a new master key unless the file exists. The file appears whole or not at all.
+func CreateKeyFile(path string) error {
+	draft, err := os.CreateTemp(filepath.Dir(path), ".new-*.key")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(draft.Name())
+	_, err = draft.WriteString(RandomHex(masterKeySize) + "\n")
+	if err := errors.Join(err, draft.Sync(), draft.Close()); err != nil {
+		return err
+	}
+	if err := os.Link(draft.Name(), path); err != nil && !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	// The key's name must be on disk before anything is sealed under it. Windows cannot sync a folder, and need not.
+	if folder, err := os.Open(filepath.Dir(path)); err == nil {
+		_ = folder.Sync()
+		return folder.Close()
+	}
+	return nil
+}
+
+// RandomHex returns n random bytes in hex.
+func RandomHex(n int) string { return hex.EncodeToString(random(n)) }
+
+func random(n int) []byte {
+	b := make([]byte, n)
+	rand.Read(b)
+	return b
+}
+
+// Check is a value that identifies the master key and reveals nothing of it.
+func (v *Vault) Check() []byte { return v.check }
+
+// Seal encrypts a private key so that it opens only for the same owner and name.
+func (v *Vault) Seal(key ed25519.PrivateKey, owner, name string) []byte {
+	nonce := random(v.sealer.NonceSize())
+	return v.sealer.Seal(nonce, nonce, key.Seed(), binding(owner, name))
+}
+
+// Open is the inverse of Seal.
+func (v *Vault) Open(sealed []byte, owner, name string) (ed25519.PrivateKey, error) {
+	size := v.sealer.NonceSize()
+	if len(sealed) > size {
+		if seed, err := v.sealer.Open(nil, sealed[:size], sealed[size:], binding(owner, name)); err == nil {
+			return ed25519.NewKeyFromSeed(seed), nil
+		}
+	}
+	return nil, errors.New("it was altered, or sealed for another company or key")
+}
+
+// Digest hashes an API key for one company. It is keyed, so that someone with only the database cannot plant one.
+func (v *Vault) Digest(company, apiKey string) []byte {
+	mac := hmac.New(sha256.New, v.digestKey)
+	mac.Write(binding(company, apiKey))
+	return mac.Sum(nil)
+}
+
+// binding is unambiguous because an ID holds no NUL.
+func binding(owner, name string) []byte { return []byte(owner + "\x00" + name) }

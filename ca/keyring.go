@@ -1,0 +1,115 @@
+package ca
+
+import (
+	"bytes"
+	"crypto/ed25519"
+	"encoding/base64"
+
+	"vane.local/console/store"
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+// unsealedKey is a key's material, which never changes and so may be remembered.
+type unsealedKey struct {
+	sealed  []byte
+	private ed25519.PrivateKey
+	public  verify.Key
+}
+
+// signingKey is a key with its state as this transaction read it.
+type signingKey struct {
+	store.SigningKey
+	*unsealedKey
+}
+
+func (k *signingKey) sign(message []byte) string {
+	return base64.RawURLEncoding.EncodeToString(ed25519.Sign(k.private, message))
+}
+
+func (k *signingKey) trusted() verify.Key {
+	key := k.public
+	key.Owner, key.TokensUntil, key.Revoked = k.CompanyID, stored(k.TokensUntil).Time, k.RevokedAt != 0
+	return key
+}
+
+// keyring is a company's keys, newest first.
+type keyring []*signingKey
+
+func (r keyring) active() *signingKey { return r[0] }
+
+func (r keyring) find(kid string) *signingKey {
+	for _, key := range r {
+		if key.ID == kid {
+			return key
+		}
+	}
+	return nil
+}
+
+func (r keyring) trusted() verify.KeySet {
+	set := make(verify.KeySet, len(r))
+	for i, key := range r {
+		set[i] = key.trusted()
+	}
+	return set
+}
+
+func (s *session) keys() (keyring, error) {
+	if s.ring != nil {
+		return s.ring, nil
+	}
+	rows, err := s.tx.SigningKeys(s.ID)
+	if err != nil {
+		return nil, err
+	}
+	if len(rows) == 0 || rows[0].TokensUntil != 0 || rows[0].RevokedAt != 0 {
+		return nil, damaged("%s has no active signing key", s.ID)
+	}
+	ring := make(keyring, len(rows))
+	for i, row := range rows {
+		material, err := s.authority.unseal(row)
+		if err != nil {
+			return nil, damaged("signing key %s does not open: %v", text.Clip(row.ID), err)
+		}
+		ring[i] = &signingKey{row, material}
+	}
+	s.ring = ring
+	return ring, nil
+}
+
+func (a *Authority) unseal(row store.SigningKey) (*unsealedKey, error) {
+	name := row.CompanyID + "/" + row.ID
+	if known, ok := a.unsealed.Load(name); ok && bytes.Equal(known.(*unsealedKey).sealed, row.Sealed) {
+		return known.(*unsealedKey), nil
+	}
+	private, err := a.vault.Open(row.Sealed, row.CompanyID, row.ID)
+	if err != nil {
+		return nil, err
+	}
+	public, err := verify.NewKey(private.Public().(ed25519.PublicKey))
+	if err != nil {
+		return nil, err
+	}
+	material := &unsealedKey{row.Sealed, private, public}
+	a.unsealed.Store(name, material)
+	return material, nil
+}
+
+// addSigningKey makes a new active key. Any earlier keys must be loaded already.
+func (s *session) addSigningKey() error {
+	raw, private, err := ed25519.GenerateKey(nil)
+	if err != nil {
+		return err
+	}
+	public, err := verify.NewKey(raw)
+	if err != nil {
+		return err
+	}
+	row := store.SigningKey{ID: public.ID(), CompanyID: s.ID, CreatedAt: s.millis(), Sealed: s.authority.vault.Seal(private, s.ID, public.ID())}
+	if len(s.ring) > 0 {
+		row.Generation = s.ring.active().Generation + 1
+	}
+	s.ring = append(keyring{{row, &unsealedKey{row.Sealed, private, public}}}, s.ring...)
+	return s.tx.SaveSigningKey(row)
+}

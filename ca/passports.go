@@ -1,0 +1,166 @@
+package ca
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"regexp"
+	"time"
+
+	"vane.local/console/ca/internal/mint"
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+// A passport's life.
+const (
+	DefaultTTL = time.Hour
+	MaxTTL     = 24 * time.Hour
+)
+
+// DefaultScopes is what a passport allows when neither its request nor a delegation says.
+func DefaultScopes() verify.Scopes { return verify.Scopes{"tool:*", "attest:write"} }
+
+// PassportRequest asks for a passport. Only AgentID is required.
+type PassportRequest struct {
+	AgentID string
+	// Scopes defaults, when nil, to the delegation's or else to DefaultScopes. An empty list is refused.
+	Scopes verify.Scopes
+	// TTL is whole seconds from 1 to MaxTTL. It defaults, when nil, to DefaultTTL. A delegation may shorten it.
+	TTL *time.Duration
+	// Delegation is the jti or the text of a live delegation whose current actor is the agent.
+	Delegation string
+	// Nonce, Audience and RequestHash bind the passport to one challenge, recipient or request.
+	Nonce, Audience, RequestHash string
+}
+
+var (
+	nonceFormat       = regexp.MustCompile(`^[0-9a-fA-F]{32}$`)
+	requestHashFormat = regexp.MustCompile(`^[0-9a-f]{64}$`)
+)
+
+func (r PassportRequest) check() error {
+	switch {
+	case r.TTL != nil && (*r.TTL < time.Second || *r.TTL > MaxTTL || *r.TTL%time.Second != 0):
+		return invalid("ttl", "ttl is %g seconds, and must be a whole number from 1 to 86400", r.TTL.Seconds())
+	case r.Nonce != "" && !nonceFormat.MatchString(r.Nonce):
+		return invalid("nonce", "the nonce %s is not 32 hex digits", text.Quote(r.Nonce))
+	case r.RequestHash != "" && !requestHashFormat.MatchString(r.RequestHash):
+		return invalid("requestHash", "the request hash %s is not 64 lower-case hex digits", text.Quote(r.RequestHash))
+	}
+	return checkText("audience", r.Audience, maxNoteLength)
+}
+
+// Passport is a passport just issued.
+type Passport struct {
+	AgentID      string        `json:"agentId"`
+	SpiffeID     string        `json:"spiffeId"`
+	Org          string        `json:"org"`
+	OrgSpiffeID  string        `json:"orgSpiffeId"`
+	Scopes       verify.Scopes `json:"scopes"`
+	Chain        []string      `json:"delegationChain"`
+	Token        string        `json:"passport"`
+	ExpiresIn    int64         `json:"expiresIn"`
+	CAPublicKey  string        `json:"caPublicKey"`
+	ID           string        `json:"jti"`
+	DelegationID string        `json:"delegationId,omitzero"`
+	RotatedFrom  string        `json:"rotatedFrom,omitzero"`
+}
+
+// IssuePassport issues a passport to a registered agent.
+func (c *Company) IssuePassport(ctx context.Context, request PassportRequest) (Passport, error) {
+	if err := request.check(); err != nil {
+		return Passport{}, err
+	}
+	return write(ctx, c, func(s *session) (Passport, error) { return s.issuePassport(request, "") })
+}
+
+func (s *session) issuePassport(request PassportRequest, rotatedFrom string) (Passport, error) {
+	if err := s.checkActive(request.AgentID); err != nil {
+		return Passport{}, err
+	}
+	parent, err := s.delegationHeldBy(request.AgentID, request.Delegation)
+	if err != nil {
+		return Passport{}, err
+	}
+	scopes, err := parent.narrow("scopes", request.Scopes)
+	if err != nil {
+		return Passport{}, err
+	}
+	if scopes == nil {
+		scopes = DefaultScopes()
+	}
+	expires, err := parent.expiry(s.now, *cmp.Or(request.TTL, new(DefaultTTL)))
+	if err != nil {
+		return Passport{}, err
+	}
+	object := &mint.Passport{
+		Version: 1, AgentID: request.AgentID, Org: s.ID, OrgSpiffeID: s.SpiffeID, Scopes: scopes,
+		Chain: []string{s.SpiffeID, s.agentSpiffeID(request.AgentID)},
+		Nonce: request.Nonce, Audience: request.Audience, RequestHash: request.RequestHash,
+	}
+	if parent != nil {
+		object.DelegationID, object.Chain = parent.ID, parent.Chain
+		if s.agentOf(parent.Subject) != "" {
+			object.Chain = append([]string{s.SpiffeID}, parent.Chain...)
+		}
+	}
+	claims := mint.PassportClaims(s.Profile, s.authority.issuer(), object, s.now, expires)
+	change := passportIssued
+	if rotatedFrom != "" {
+		change = passportRotated
+	}
+	token, err := s.issue(issuance{
+		kind: verify.KindPassport, change: change, claims: claims, chain: object.Chain, scopes: scopes, parent: parent, rotatedFrom: rotatedFrom,
+	})
+	if err != nil {
+		return Passport{}, err
+	}
+	return Passport{
+		AgentID: request.AgentID, SpiffeID: claims.Subject, Org: s.ID, OrgSpiffeID: s.SpiffeID, Scopes: scopes, Chain: object.Chain,
+		Token: token, ExpiresIn: expires.Unix() - s.now.Unix(), CAPublicKey: s.ring.active().public.PEM(),
+		ID: claims.ID, DelegationID: object.DelegationID, RotatedFrom: rotatedFrom,
+	}, nil
+}
+
+// RotatePassport revokes a valid passport, given by its jti or its text, and issues one with the same scopes, TTL,
+// delegation and bindings. Of any number of rotations of one passport, exactly one succeeds.
+func (c *Company) RotatePassport(ctx context.Context, ref string) (Passport, error) {
+	return write(ctx, c, func(s *session) (Passport, error) {
+		token, err := s.tokenText("passport", verify.KindPassport, ref)
+		if err != nil {
+			return Passport{}, err
+		}
+		return s.rotatePassport(token)
+	})
+}
+
+func (s *session) rotatePassport(token string) (Passport, error) {
+	old, err := s.presented("passport", verify.KindPassport, token)
+	if err != nil {
+		return Passport{}, s.whyNotRotated(token, err)
+	}
+	fresh, err := s.issuePassport(PassportRequest{
+		AgentID: old.AgentID, Scopes: old.Scopes, TTL: new(old.ExpiresAt.Sub(old.IssuedAt)), Delegation: old.DelegationID,
+		Nonce: old.Nonce, Audience: old.Audience, RequestHash: old.RequestHash,
+	}, old.ID)
+	if err != nil {
+		return Passport{}, err
+	}
+	return fresh, s.tx.RevokeToken(s.ID, old.ID, s.millis(), "rotated to "+fresh.ID)
+}
+
+// whyNotRotated gives the protocol's own answers for a revoked passport and for another company's.
+func (s *session) whyNotRotated(token string, err error) error {
+	refusal, _ := errors.AsType[*Error](err)
+	switch {
+	case refusal == nil:
+	case refusal.Code == verify.PassportRevoked:
+		return fail(Conflict, "passport", "Passport has already been revoked").coded(verify.PassportRevoked)
+	case refusal.Code == verify.SignatureInvalid:
+		if signer, _ := s.authority.signer(s.tx, token); signer != nil && signer.ID != s.ID {
+			return fail(Denied, "passport", "Passport was not issued by the authenticated company")
+		}
+	}
+	return err
+}

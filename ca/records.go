@@ -1,0 +1,137 @@
+package ca
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"strconv"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	"golang.org/x/mod/sumdb/tlog"
+
+	"vane.local/console/store"
+	"vane.local/console/verify"
+	"vane.local/console/verify/merkle"
+	"vane.local/console/verify/text"
+)
+
+// Entry is a record, decoded and checked for a reader.
+type Entry struct {
+	Record  verify.Record
+	At      Time
+	Action  verify.Action
+	Binding verify.Binding
+	// Change is set on the authority's own records.
+	Change *Change
+	// Root is the root of the log just after this record.
+	Root string
+	// Fault is nil if the record's hash and signature are sound. Only an audit shows that it is in its place.
+	Fault error
+}
+
+// Cursor implements Row.
+func (e Entry) Cursor() string { return strconv.FormatInt(e.Record.Index, 10) }
+
+// RecordFilter narrows a list of records. Empty fields do not narrow it.
+type RecordFilter struct {
+	// AgentID keeps what the agent did, and the changes that concern it.
+	AgentID string
+	// DelegationID keeps what was attested under that delegation.
+	DelegationID string
+	OldestFirst  bool
+}
+
+// Entries lists the log, newest first unless the filter says otherwise.
+func (c *Company) Entries(ctx context.Context, f RecordFilter, p Page) ([]Entry, error) {
+	page, err := storePage(p, byNumber)
+	if err != nil {
+		return nil, err
+	}
+	return read(ctx, c, func(s *session) ([]Entry, error) { return s.entries(f, page) })
+}
+
+func (s *session) entries(f RecordFilter, page store.Page[int64]) ([]Entry, error) {
+	ring, err := s.keys()
+	if err != nil {
+		return nil, err
+	}
+	keys, hashes := ring.trusted(), s.hashReader()
+	rows, err := s.tx.Records(s.ID, store.RecordFilter(f), page)
+	return convert(rows, err, func(row store.Record) Entry {
+		entry := Entry{
+			Record: recordOf(row), At: stored(row.RecordedAt), Change: changeOf(row.ActionType, row.Payload),
+			Action: verify.Action{Type: row.ActionType, AgentID: row.AgentID, CompanyID: row.CompanyID, Payload: jsontext.Value(row.Payload)},
+		}
+		var bindingErr error
+		entry.Binding, bindingErr = entry.Record.Binding()
+		root, rootErr := tlog.TreeHash(min(max(row.Index, 0), lastIndex)+1, hashes)
+		if rootErr == nil {
+			entry.Root = merkle.Hex(root)
+		}
+		entry.Fault = cmp.Or(entry.Record.Verify(keys), bindingErr, rootErr)
+		return entry
+	})
+}
+
+// CountRecords counts the records that match, and stops counting at most.
+func (c *Company) CountRecords(ctx context.Context, f RecordFilter, most int64) (int64, error) {
+	return read(ctx, c, func(s *session) (int64, error) { return s.tx.CountRecords(c.ID, store.RecordFilter(f), most) })
+}
+
+// Progress is told how many of a log's records have been read. It may be nil.
+type Progress func(done, total int64)
+
+// walk visits every row of the log in order, a page at a time, until visit returns false.
+func (s *session) walk(total int64, progress Progress, visit func(store.Record) (bool, error)) error {
+	page := store.Page[int64]{Limit: 128}
+	for {
+		rows, err := s.tx.Records(s.ID, store.RecordFilter{OldestFirst: true}, page)
+		if err != nil || len(rows) == 0 {
+			return err
+		}
+		for _, row := range rows {
+			if more, err := visit(row); !more || err != nil {
+				return err
+			}
+		}
+		page.From = new(rows[len(rows)-1].Index + 1)
+		if progress != nil {
+			progress(min(*page.From, total), total)
+		}
+	}
+}
+
+// Export writes one snapshot of the log as JSON Lines, in memory that does not grow with it.
+func (c *Company) Export(ctx context.Context, w io.Writer, progress Progress) (verify.Checkpoint, error) {
+	return read(ctx, c, func(s *session) (verify.Checkpoint, error) {
+		head, err := s.signedHead()
+		if err != nil {
+			return head.Checkpoint, err
+		}
+		out := bufio.NewWriterSize(w, 64<<10)
+		err = writeLine(out, verify.ExportHeader{
+			Type: verify.ExportType, Version: verify.ExportVersion, CompanyID: c.ID, Checkpoint: head.Checkpoint, Keys: s.ring.trusted().JWKS().Keys,
+		})
+		if err != nil {
+			return head.Checkpoint, err
+		}
+		err = s.walk(head.TreeSize, progress, func(row store.Record) (bool, error) {
+			if err := writeLine(out, recordOf(row)); err != nil {
+				return false, fmt.Errorf("record %d: %w", row.Index, err)
+			}
+			return true, nil
+		})
+		return head.Checkpoint, cmp.Or(err, out.Flush())
+	})
+}
+
+func writeLine(out *bufio.Writer, v any) error {
+	line, err := json.Marshal(v)
+	if err == nil {
+		_, err = out.WriteString(text.Escape(string(line)) + "\n")
+	}
+	return err
+}

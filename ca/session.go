@@ -1,0 +1,71 @@
+package ca
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"vane.local/console/store"
+	"vane.local/console/verify/merkle"
+)
+
+// session is one transaction on one company. It reads the clock once, after it has its turn.
+type session struct {
+	*Company
+	tx  *store.Tx
+	now time.Time
+
+	ring keyring      // loaded on first use
+	tree *merkle.Tree // loaded on the first append
+}
+
+func inTransaction[T any](
+	ctx context.Context, transact func(context.Context, func(*store.Tx) error) error, fn func(*store.Tx) (T, error),
+) (T, error) {
+	var result T
+	err := transact(ctx, func(tx *store.Tx) (err error) {
+		result, err = fn(tx)
+		return err
+	})
+	switch {
+	case err == nil:
+		return result, nil
+	case errors.Is(err, store.ErrReadOnly):
+		err = fail(Denied, "", "the home is open read-only, so nothing can be changed")
+	case ctx.Err() != nil && !errors.As(err, new(*Error)):
+		err = ctx.Err() // the driver words an interruption in several ways
+	}
+	return *new(T), err
+}
+
+func (c *Company) begin(tx *store.Tx) *session {
+	return &session{Company: c, tx: tx, now: c.authority.Now()}
+}
+
+// read runs fn on a snapshot of the company.
+func read[T any](ctx context.Context, c *Company, fn func(*session) (T, error)) (T, error) {
+	return inTransaction(ctx, c.authority.db.Read, func(tx *store.Tx) (T, error) { return fn(c.begin(tx)) })
+}
+
+// write is the one path by which a company changes. What fn did, its records and their checkpoint commit together.
+func write[T any](ctx context.Context, c *Company, fn func(*session) (T, error)) (T, error) {
+	return inTransaction(ctx, c.authority.db.Write, func(tx *store.Tx) (T, error) {
+		s := c.begin(tx)
+		result, err := fn(s)
+		if err != nil {
+			return result, err
+		}
+		return result, s.signCheckpoint()
+	})
+}
+
+func (s *session) millis() int64 { return s.now.UnixMilli() }
+
+// convert maps the rows of a query that may have failed. The result is never nil, so it is [] in JSON.
+func convert[R, T any](rows []R, err error, view func(R) T) ([]T, error) {
+	views := make([]T, len(rows))
+	for i, row := range rows {
+		views[i] = view(row)
+	}
+	return views, err
+}

@@ -1,0 +1,140 @@
+package ca
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"vane.local/console/store"
+	"vane.local/console/verify"
+)
+
+// A tree path is one fixed-width segment for each level. Sorting paths walks the tree depth first, and a subtree is
+// one range of them, so neither paging nor a cascade needs recursion.
+const (
+	segmentWidth = 11
+	lastIndex    = 1<<40 - 1
+	pastSegments = "~" // sorts after any segment
+)
+
+// treePath puts the newest roots first. Under a delegation come its delegations, oldest first, then its passports.
+func treePath(parent *mandate, kind verify.Kind, recordIndex int64) string {
+	switch {
+	case parent == nil && kind == verify.KindDelegation:
+		return fmt.Sprintf("d%010x", lastIndex-recordIndex)
+	case parent == nil:
+		return ""
+	case kind == verify.KindDelegation:
+		return fmt.Sprintf("%sd%010x", parent.treePath, recordIndex)
+	}
+	return fmt.Sprintf("%sp%010x", parent.treePath, lastIndex-recordIndex)
+}
+
+// below is the range of a node's descendants.
+func below(path string) store.PathRange {
+	return store.PathRange{From: path + "d", To: path + pastSegments}
+}
+
+// TreeNode is a delegation, or a passport issued from one, in its place in the tree.
+type TreeNode struct {
+	Credential
+	// HasChildren reports whether anything was derived from it, shown or folded.
+	HasChildren bool `json:"-"`
+	// Continues has an entry for each level from the top down to the node's own: whether a sibling follows there.
+	// It is nil in a filtered list, whose rows are not neighbours.
+	Continues []bool `json:"-"`
+}
+
+// Cursor implements Row.
+func (n TreeNode) Cursor() string { return n.TreePath }
+
+// TreeView says which nodes to list.
+type TreeView struct {
+	// Folded holds the cursors of nodes whose descendants are hidden. A filter looks inside them all the same.
+	Folded []string
+	// AgentID keeps only what this agent holds.
+	AgentID string
+}
+
+// Tree lists delegations depth first, with passports as leaves.
+func (c *Company) Tree(ctx context.Context, view TreeView, p Page) ([]TreeNode, error) {
+	page, err := storePage(p, byName)
+	if err != nil {
+		return nil, err
+	}
+	filtered := len(page.Words) > 0 || view.AgentID != ""
+	if filtered {
+		view.Folded = nil
+	}
+	return read(ctx, c, func(s *session) ([]TreeNode, error) {
+		rows, err := s.treeRows(view, page)
+		nodes := make([]TreeNode, len(rows))
+		for i := 0; err == nil && i < len(rows); i++ {
+			if nodes[i].Credential = s.credential(rows[i]); nodes[i].Kind == verify.KindDelegation {
+				nodes[i].HasChildren, err = s.tx.AnyInTree(c.ID, below(rows[i].TreePath))
+			}
+		}
+		if err == nil && !filtered {
+			err = s.markSiblings(nodes)
+		}
+		return nodes, err
+	})
+}
+
+// treeRows queries the stretches between folded subtrees, so that a folded one costs nothing however large it is.
+func (s *session) treeRows(view TreeView, page store.Page[string]) (rows []tokenRow, _ error) {
+	stretches := unfolded(view.Folded)
+	if page.Backward {
+		slices.Reverse(stretches)
+	}
+	for _, stretch := range stretches {
+		if page.From != nil && page.Backward {
+			stretch.To = min(stretch.To, *page.From)
+		} else if page.From != nil {
+			stretch.From = max(stretch.From, *page.From)
+		}
+		if stretch.From >= stretch.To || len(rows) == page.Limit {
+			continue
+		}
+		more, err := s.tx.TreeTokens(s.ID, s.tokenFilter(CredentialFilter{AgentID: view.AgentID}), stretch, page.Backward, page.Limit-len(rows), page.Words)
+		if err != nil {
+			return nil, err
+		}
+		if page.Backward {
+			rows = append(more, rows...)
+		} else {
+			rows = append(rows, more...)
+		}
+	}
+	return rows, nil
+}
+
+func unfolded(folded []string) (stretches []store.PathRange) {
+	from := below("").From
+	for _, path := range slices.Sorted(slices.Values(folded)) {
+		if hidden := below(path); hidden.From > from {
+			stretches, from = append(stretches, store.PathRange{From: from, To: hidden.From}), hidden.To
+		}
+	}
+	return append(stretches, store.PathRange{From: from, To: pastSegments})
+}
+
+// markSiblings asks the store about the last node only. Each earlier node's answer follows from the node after it.
+func (s *session) markSiblings(nodes []TreeNode) (err error) {
+	for i := range slices.Backward(nodes) {
+		path := nodes[i].TreePath
+		nodes[i].Continues = make([]bool, len(path)/segmentWidth)
+		for level := range nodes[i].Continues {
+			parent, self := path[:level*segmentWidth], path[:(level+1)*segmentWidth]
+			if i == len(nodes)-1 {
+				later := store.PathRange{From: below(self).To, To: below(parent).To}
+				if nodes[i].Continues[level], err = s.tx.AnyInTree(s.ID, later); err != nil {
+					return err
+				}
+			} else if next := nodes[i+1]; len(next.TreePath) >= len(self) && next.TreePath[:len(parent)] == parent {
+				nodes[i].Continues[level] = next.TreePath[:len(self)] != self || next.Continues[level]
+			}
+		}
+	}
+	return nil
+}

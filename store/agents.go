@@ -1,0 +1,49 @@
+package store
+
+// Agent is a registered agent.
+type Agent struct {
+	CompanyID, ID             string
+	RegisteredAt, SuspendedAt int64
+	Reason, LastAction        string
+	LastActionAt              int64
+	Metadata                  string
+}
+
+func (a *Agent) columns() []any {
+	return []any{&a.CompanyID, &a.ID, &a.RegisteredAt, &a.SuspendedAt, &a.Reason, &a.LastAction, &a.LastActionAt, &a.Metadata}
+}
+
+const agentColumns = `company_id, id, registered_at, suspended_at, reason, last_action, last_action_at, metadata`
+
+// SaveAgent adds an agent, or updates its metadata and suspension.
+func (t *Tx) SaveAgent(a Agent) error {
+	return t.exec(`INSERT INTO agents (`+agentColumns+`) VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
+		ON CONFLICT (company_id, id) DO UPDATE SET suspended_at = $4, reason = $5, metadata = $8`, a.columns()...)
+}
+
+// NoteAction saves an agent's latest action, if the agent is registered.
+func (t *Tx) NoteAction(company, id, action string, at int64) error {
+	return t.exec(`UPDATE agents SET last_action = $1, last_action_at = $2 WHERE company_id = $3 AND id = $4`, action, at, company, id)
+}
+
+// Agent returns one agent.
+func (t *Tx) Agent(company, id string) (Agent, error) {
+	return one(t, (*Agent).columns, `SELECT `+agentColumns+` FROM agents WHERE company_id = $1 AND id = $2`, company, id)
+}
+
+// Agents lists a company's agents by ID.
+func (t *Tx) Agents(company string, p Page[string]) ([]Agent, error) {
+	s := (&selection{head: `SELECT ` + agentColumns + ` FROM agents`}).where(`company_id = ?`, company).
+		matching(p.Words, `id || ' ' || metadata || CASE WHEN suspended_at > 0 THEN ' suspended' ELSE ' active' END`)
+	return page(t, (*Agent).columns, s, order{column: "id"}, p)
+}
+
+// AgentCounts is how many agents a company has.
+type AgentCounts struct{ All, Suspended int64 }
+
+// CountAgents counts a company's agents.
+func (t *Tx) CountAgents(company string) (AgentCounts, error) {
+	return one(t, func(c *AgentCounts) []any { return []any{&c.All, &c.Suspended} }, `SELECT
+		(SELECT count(*) FROM agents WHERE company_id = $1),
+		(SELECT count(*) FROM agents WHERE company_id = $1 AND suspended_at > 0)`, company)
+}

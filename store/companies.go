@@ -1,0 +1,48 @@
+package store
+
+// Home is the settings of the whole store.
+type Home struct {
+	TrustDomain string
+	KeyCheck    []byte
+}
+
+// Home returns the settings, or ErrNotFound before they are first saved.
+func (t *Tx) Home() (Home, error) {
+	return one(t, func(h *Home) []any { return []any{&h.TrustDomain, &h.KeyCheck} }, `SELECT trust_domain, key_check FROM home`)
+}
+
+// InitHome saves the settings.
+func (t *Tx) InitHome(h Home) error {
+	return t.exec(`INSERT INTO home (id, trust_domain, key_check) VALUES (1, $1, $2)`, h.TrustDomain, h.KeyCheck)
+}
+
+// Revision is a number that changes whenever any log grows or is audited.
+func (t *Tx) Revision() (int64, error) {
+	return one(t, scalar[int64], `SELECT (SELECT coalesce(sum(tree_size), 0) FROM checkpoints) + (SELECT coalesce(sum(audited_at), 0) FROM audits)`)
+}
+
+// Company is a tenant.
+type Company struct {
+	ID, Profile string
+	CreatedAt   int64
+}
+
+const selectCompany = `SELECT id, profile, created_at FROM companies`
+
+func (c *Company) columns() []any { return []any{&c.ID, &c.Profile, &c.CreatedAt} }
+
+// InsertCompany adds a company.
+func (t *Tx) InsertCompany(c Company) error {
+	return t.exec(`INSERT INTO companies (id, profile, created_at) VALUES ($1, $2, $3)`, c.ID, c.Profile, c.CreatedAt)
+}
+
+// Company returns one company.
+func (t *Tx) Company(id string) (Company, error) {
+	return one(t, (*Company).columns, selectCompany+` WHERE id = $1`, id)
+}
+
+// Companies lists companies by ID.
+func (t *Tx) Companies(p Page[string]) ([]Company, error) {
+	s := (&selection{head: selectCompany}).matching(p.Words, `id || ' ' || profile`)
+	return page(t, (*Company).columns, s, order{column: "id"}, p)
+}

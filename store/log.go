@@ -1,0 +1,112 @@
+package store
+
+// Record is one row of a log. The record's payload object is rebuilt from CompanyID, AgentID, ActionType and Payload,
+// so an edit to any column that is searched changes its hash.
+type Record struct {
+	CompanyID                         string
+	Index                             int64
+	TreeHashes                        []byte
+	RecordedAt                        int64
+	AgentID, ActionType, DelegationID string
+	Hash, Signature, KeyID            string
+	// Delegation and Payload are canonical JSON. Delegation is empty where there is none.
+	Delegation, Payload string
+}
+
+func (r *Record) columns() []any {
+	return []any{
+		&r.CompanyID, &r.Index, &r.TreeHashes, &r.RecordedAt, &r.AgentID, &r.ActionType, &r.DelegationID,
+		&r.Hash, &r.Signature, &r.KeyID, &r.Delegation, &r.Payload,
+	}
+}
+
+const recordColumns = `company_id, idx, tree_hashes, recorded_at, agent_id, action_type, delegation_jti, hash, signature, kid, delegation, payload`
+
+// InsertRecord appends a record.
+func (t *Tx) InsertRecord(r Record) error {
+	return t.exec(`INSERT INTO records (`+recordColumns+`) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)`, r.columns()...)
+}
+
+// Record returns one record.
+func (t *Tx) Record(company string, index int64) (Record, error) {
+	return one(t, (*Record).columns, `SELECT `+recordColumns+` FROM records WHERE company_id = $1 AND idx = $2`, company, index)
+}
+
+// TreeHashes returns the Merkle hashes that one record completed.
+func (t *Tx) TreeHashes(company string, index int64) ([]byte, error) {
+	return one(t, scalar[[]byte], `SELECT tree_hashes FROM records WHERE company_id = $1 AND idx = $2`, company, index)
+}
+
+// RecordFilter narrows a list of records. Empty fields do not narrow it.
+type RecordFilter struct {
+	AgentID, DelegationID string
+	OldestFirst           bool
+}
+
+func (f RecordFilter) selection(columns, company string) *selection {
+	s := (&selection{head: `SELECT ` + columns + ` FROM records`}).where(`company_id = ?`, company)
+	if f.AgentID != "" {
+		s.where(`agent_id = ?`, f.AgentID)
+	}
+	if f.DelegationID != "" {
+		s.where(`delegation_jti <> '' AND delegation_jti = ?`, f.DelegationID)
+	}
+	return s
+}
+
+// Records lists a company's records, newest first unless the filter says otherwise.
+func (t *Tx) Records(company string, f RecordFilter, p Page[int64]) ([]Record, error) {
+	s := f.selection(recordColumns, company).
+		matching(p.Words, `'#' || idx || ' ' || agent_id || ' ' || action_type || ' ' || hash || ' ' || delegation || ' ' || payload`)
+	return page(t, (*Record).columns, s, order{"idx", !f.OldestFirst}, p)
+}
+
+// CountRecords counts matching records, and stops at most.
+func (t *Tx) CountRecords(company string, f RecordFilter, most int64) (int64, error) {
+	s := f.selection(`1`, company)
+	query := `SELECT count(*) FROM (` + s.sql() + s.bind(` LIMIT ?) AS counted`, most)
+	return one(t, scalar[int64], query, s.args...)
+}
+
+// FirstRecordSince returns the index of the earliest record at or after a time.
+func (t *Tx) FirstRecordSince(company string, at int64) (int64, error) {
+	return one(t, scalar[int64], `SELECT idx FROM records WHERE company_id = $1 AND recorded_at >= $2 ORDER BY recorded_at, idx LIMIT 1`, company, at)
+}
+
+// Checkpoint is the latest signed head of a log.
+type Checkpoint struct {
+	TreeSize  int64
+	RootHash  string
+	Timestamp int64
+	Signature string
+}
+
+// SaveCheckpoint replaces a company's checkpoint.
+func (t *Tx) SaveCheckpoint(company string, c Checkpoint) error {
+	return t.exec(`INSERT INTO checkpoints (company_id, tree_size, root_hash, signed_at, signature) VALUES ($1, $2, $3, $4, $5)
+		ON CONFLICT (company_id) DO UPDATE SET tree_size = $2, root_hash = $3, signed_at = $4, signature = $5`,
+		company, c.TreeSize, c.RootHash, c.Timestamp, c.Signature)
+}
+
+// Checkpoint returns a company's checkpoint.
+func (t *Tx) Checkpoint(company string) (Checkpoint, error) {
+	return one(t, func(c *Checkpoint) []any { return []any{&c.TreeSize, &c.RootHash, &c.Timestamp, &c.Signature} },
+		`SELECT tree_size, root_hash, signed_at, signature FROM checkpoints WHERE company_id = $1`, company)
+}
+
+// Audit is the last audit of a log. Outcome is JSON.
+type Audit struct {
+	AuditedAt int64
+	Outcome   string
+}
+
+// SaveAudit replaces a company's last audit.
+func (t *Tx) SaveAudit(company string, a Audit) error {
+	return t.exec(`INSERT INTO audits (company_id, audited_at, outcome) VALUES ($1, $2, $3)
+		ON CONFLICT (company_id) DO UPDATE SET audited_at = $2, outcome = $3`, company, a.AuditedAt, a.Outcome)
+}
+
+// Audit returns a company's last audit.
+func (t *Tx) Audit(company string) (Audit, error) {
+	return one(t, func(a *Audit) []any { return []any{&a.AuditedAt, &a.Outcome} }, `SELECT audited_at, outcome FROM audits WHERE company_id = $1`, company)
+}

@@ -1,0 +1,57 @@
+package store
+
+import (
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+// TestListsUseTheirIndexes holds each query that a screen runs to the index that keeps it cheap.
+func TestListsUseTheirIndexes(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "vane.db")
+	if err := Create(t.Context(), path); err != nil {
+		t.Fatal(err)
+	}
+	db, err := Open(t.Context(), path, true)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer db.Close()
+	deep := Page[int64]{From: new(int64(5)), Limit: 10}
+	for _, c := range []struct {
+		index string
+		run   func(*Tx)
+	}{
+		{"sqlite_autoindex_records_1", func(tx *Tx) { _, _ = tx.Records("c", RecordFilter{}, deep) }},
+		{"records_by_agent", func(tx *Tx) { _, _ = tx.Records("c", RecordFilter{AgentID: "a"}, deep) }},
+		{"records_by_delegation", func(tx *Tx) { _, _ = tx.Records("c", RecordFilter{DelegationID: "d"}, deep) }},
+		{"records_by_delegation", func(tx *Tx) { _, _ = tx.CountRecords("c", RecordFilter{DelegationID: "d"}, 9) }},
+		{"records_by_time", func(tx *Tx) { _, _ = tx.FirstRecordSince("c", 1) }},
+		{"sqlite_autoindex_agents_1", func(tx *Tx) { _, _ = tx.Agents("c", Page[string]{From: new("a"), Backward: true}) }},
+		{"tokens_by_age ", func(tx *Tx) { _, _ = tx.Tokens("c", TokenFilter{}, deep) }},
+		{"tokens_by_agent", func(tx *Tx) { _, _ = tx.Tokens("c", TokenFilter{AgentID: "a"}, deep) }},
+		{"tokens_by_parent", func(tx *Tx) { _, _ = tx.Tokens("c", TokenFilter{ParentID: "d"}, deep) }},
+		{"tokens_tree", func(tx *Tx) { _, _ = tx.TreeTokens("c", TokenFilter{}, PathRange{}, true, 9, nil) }},
+		{"tokens_tree", func(tx *Tx) { _, _ = tx.StandingInTree("c", PathRange{}) }},
+		{"tokens_standing_by_agent", func(tx *Tx) { _, _ = tx.CountLive("c", "k", "a", 1) }},
+		{"tokens_by_subject", func(tx *Tx) { _, _ = tx.StandingOfAgent("c", "a", 1) }},
+		{"tokens_standing ", func(tx *Tx) { _, _ = tx.EndingTokens("c", "k", 1, 2, 9) }},
+		{"tokens_revoked", func(tx *Tx) { _, _ = tx.CountTokens("c", "k", 1, 2) }},
+		{"tokens_unlimited", func(tx *Tx) { _, _ = tx.UnlimitedTokens("c", 1, 9) }},
+	} {
+		var plan string
+		err := db.Read(t.Context(), func(tx *Tx) error {
+			c.run(tx)
+			for query := range tx.bound {
+				steps, err := many(tx, func(detail *string) []any { return []any{new(int), new(int), new(int), detail} },
+					"EXPLAIN QUERY PLAN "+query, make([]any, 9)...)
+				plan = strings.Join(steps, "; ")
+				return err
+			}
+			return nil
+		})
+		if err != nil || !strings.Contains(plan, c.index) || strings.Contains(plan, "TEMP B-TREE") {
+			t.Errorf("want %s and no sort, got %q, %v", c.index, plan, err)
+		}
+	}
+}
