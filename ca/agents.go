@@ -54,7 +54,7 @@ func (s *session) describeAgent(row store.Agent) (agent Agent, err error) {
 }
 
 func (s *session) agent(id string) (store.Agent, error) {
-	if err := checkID("agentId", id); err != nil {
+	if err := CheckID("agentId", id); err != nil {
 		return store.Agent{}, err
 	}
 	row, err := s.tx.Agent(s.ID, id)

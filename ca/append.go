@@ -74,7 +74,7 @@ func (c *Company) AttestAll(ctx context.Context, attestations []Attestation) ([]
 
 // check returns the canonical payload.
 func (a Attestation) check() (jsontext.Value, error) {
-	if err := checkID("agentId", a.AgentID); err != nil {
+	if err := CheckID("agentId", a.AgentID); err != nil {
 		return nil, err
 	}
 	if strings.TrimSpace(a.ActionType) == "" {

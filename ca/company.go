@@ -61,7 +61,7 @@ type NewCompany struct {
 
 // CreateCompany adds a company with its own signing key, log and first API key. The default profile is counsel.
 func (a *Authority) CreateCompany(ctx context.Context, id string, profile verify.Profile) (NewCompany, error) {
-	if err := checkID("companyId", id); err != nil {
+	if err := CheckID("companyId", id); err != nil {
 		return NewCompany{}, err
 	}
 	profile, err := verify.ParseProfile(string(cmp.Or(profile, verify.ProfileCounsel)))

@@ -150,6 +150,14 @@ func (c *Company) Credentials(ctx context.Context, f CredentialFilter, p Page) (
 	})
 }
 
+// LiveCredentials lists up to limit of the live credentials of a kind, those that last longest first.
+// An empty agentID stands for any agent.
+func (c *Company) LiveCredentials(ctx context.Context, kind verify.Kind, agentID string, limit int) ([]Credential, error) {
+	return read(ctx, c, func(s *session) ([]Credential, error) {
+		return s.credentials(s.tx.LiveTokens(c.ID, string(kind), agentID, s.millis(), limit))
+	})
+}
+
 // CredentialsWithPrefix lists up to limit credentials whose jti starts with prefix.
 func (c *Company) CredentialsWithPrefix(ctx context.Context, prefix string, limit int) ([]Credential, error) {
 	return read(ctx, c, func(s *session) ([]Credential, error) {

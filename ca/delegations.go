@@ -37,7 +37,7 @@ func (c *Company) Delegate(ctx context.Context, request DelegationRequest) (Dele
 		return Delegation{}, invalid("actingOn", "a delegation from another one keeps its subject, so it cannot name a company to act on")
 	}
 	actingOn := cmp.Or(request.ActingOn, c.ID)
-	if err := checkID("actingOn", actingOn); err != nil {
+	if err := CheckID("actingOn", actingOn); err != nil {
 		return Delegation{}, err
 	}
 	return write(ctx, c, func(s *session) (Delegation, error) {

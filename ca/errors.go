@@ -88,7 +88,8 @@ const (
 	maxNoteLength = 1024
 )
 
-func checkID(field, id string) error {
+// CheckID refuses an ID that is not a SPIFFE path segment of at most 128 characters. Field names it in the error.
+func CheckID(field, id string) error {
 	switch {
 	case id == "":
 		return missingField(field)

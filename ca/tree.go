@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"vane.local/console/store"
 	"vane.local/console/verify"
@@ -47,6 +48,24 @@ type TreeNode struct {
 
 // Cursor implements Row.
 func (n TreeNode) Cursor() string { return n.TreePath }
+
+// Branches draws the lines that lead to the node, two cells for each level.
+func (n TreeNode) Branches() string {
+	var drawn strings.Builder
+	for level, more := range n.Continues {
+		switch own := level == len(n.Continues)-1; {
+		case own && more:
+			drawn.WriteString("├─")
+		case own:
+			drawn.WriteString("└─")
+		case more:
+			drawn.WriteString("│ ")
+		default:
+			drawn.WriteString("  ")
+		}
+	}
+	return drawn.String()
+}
 
 // TreeView says which nodes to list.
 type TreeView struct {

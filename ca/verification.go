@@ -65,7 +65,7 @@ type bound struct {
 // peek reads a token without trusting it. What does not decode stays empty.
 func peek(token string) unverified {
 	var fromHeader, said unverified
-	header, payload := verify.Passport(token, time.Time{}, verify.Options{}).Unverified()
+	header, payload := verify.InsecureDecode(token)
 	_, _ = json.Unmarshal(header, &fromHeader), json.Unmarshal(payload, &said)
 	said.KeyID = fromHeader.KeyID
 	return said

@@ -144,6 +144,15 @@ func (t *Tx) UnlimitedTokens(company string, now int64, limit int) ([]Token, err
 		ORDER BY ends_at DESC LIMIT $3`, company, now, limit)
 }
 
+// LiveTokens lists the live tokens of one kind, latest ending first. An empty agent stands for any.
+func (t *Tx) LiveTokens(company, kind, agent string, now int64, limit int) ([]Token, error) {
+	s := (&selection{head: selectToken}).where(`company_id = ? AND kind = ? AND revoked_at = 0 AND ends_at > ?`, company, kind, now)
+	if agent != "" {
+		s.where(`agent_id = ?`, agent)
+	}
+	return page(t, (*Token).columns, s, order{"ends_at", true}, Page[int64]{Limit: limit})
+}
+
 // EndingTokens lists the unrevoked tokens of one kind that end between two times, soonest first.
 func (t *Tx) EndingTokens(company, kind string, after, until int64, limit int) ([]Token, error) {
 	return many(t, (*Token).columns, selectToken+` WHERE company_id = $1 AND kind = $2 AND revoked_at = 0 AND ends_at > $3 AND ends_at <= $4

@@ -18,7 +18,8 @@ const (
 	ExportVersion = 1
 )
 
-// ExportHeader is the first line of an export. A record follows on each later line.
+// ExportHeader is the first line of an export. A record follows on each later line or, where the export must be one
+// JSON value, in a "records" member.
 type ExportHeader struct {
 	Type       string     `json:"type"`
 	Version    int        `json:"v"`
@@ -45,7 +46,7 @@ func AuditFile(r io.Reader, keys KeySet, since *Checkpoint) (Audit, error) {
 		return f.auditor.Finish(nil), nil
 	case err != nil:
 		return Audit{}, fmt.Errorf("%w: %w", errNotALog, jcs.Explain(err))
-	case members["type"] != nil && !f.isChain:
+	case members["type"] != nil:
 		return f.auditExport(members)
 	}
 	if _, err := f.decoder.ReadToken(); !errors.Is(err, io.EOF) {
@@ -67,7 +68,7 @@ type logFile struct {
 	decoder *jsontext.Decoder
 	auditor *Auditor
 	isChain bool
-	company string
+	company string // of the first record
 }
 
 // valueLimiter keeps one huge JSON value from filling memory, in a stream of any length.
@@ -150,17 +151,12 @@ func (f *logFile) auditNext() bool {
 		f.auditor.Reject(index, fmt.Errorf("it cannot be read: %w", jcs.Explain(err)))
 		return false
 	}
-	if _, ok := f.auditor.Add(record); !ok {
-		return false
+	if index == 0 {
+		action, _ := record.Action() // with no company, it matches no header
+		f.company = action.CompanyID
 	}
-	// One key signs one company's log, so the first record settles whose log this is.
-	if index == 0 && f.company != "" {
-		if action, _ := record.Action(); action.CompanyID != f.company {
-			f.auditor.Reject(0, fmt.Errorf("it belongs to %s, and the export says %s", text.Quote(action.CompanyID), text.Quote(f.company)))
-			return false
-		}
-	}
-	return true
+	_, ok := f.auditor.Add(record)
+	return ok
 }
 
 // decodeRecord refuses an unknown member, since no signature covers it.
@@ -190,9 +186,11 @@ func (f *logFile) auditExport(members map[string]jsontext.Value) (Audit, error) 
 		return Audit{}, fmt.Errorf("the export has type %s and version %d, and this vane reads %q version %d",
 			text.Quote(header.Type), header.Version, ExportType, ExportVersion)
 	}
-	f.company = header.CompanyID
-	for more := true; more; {
-		more = f.auditNext()
+	for f.auditNext() {
+	}
+	// One key signs one company's log, so the first record settles whose log this is.
+	if f.auditor.tree.Size() > 0 && f.company != header.CompanyID {
+		f.auditor.Reject(0, fmt.Errorf("it belongs to %s, and the export says %s", text.Quote(f.company), text.Quote(header.CompanyID)))
 	}
 	return f.auditor.Finish(&header.Checkpoint), nil
 }

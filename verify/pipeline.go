@@ -3,8 +3,6 @@ package verify
 import (
 	"fmt"
 	"time"
-
-	"github.com/go-json-experiment/json/jsontext"
 )
 
 // Options says what a verifier trusts and expects. An empty string expects nothing.
@@ -82,11 +80,6 @@ type Result struct {
 
 // Valid reports whether the token passed every step that applies.
 func (r *Result) Valid() bool { return r.Claims != nil }
-
-// Unverified returns the header and payload as far as they decode. Rely on them only if the result is valid.
-func (r *Result) Unverified() (header, payload jsontext.Value) {
-	return r.run.token.headerJSON, r.run.token.payloadJSON
-}
 
 // step is one row of a pipeline. Only check and omit run while verifying; the rest is for traces.
 type step struct {

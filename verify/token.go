@@ -86,6 +86,12 @@ func parseToken(token string) *parsedToken {
 	return t
 }
 
+// InsecureDecode returns a token's header and payload as far as they decode, and checks nothing.
+func InsecureDecode(token string) (header, payload jsontext.Value) {
+	parsed := parseToken(token)
+	return parsed.headerJSON, parsed.payloadJSON
+}
+
 func (t *parsedToken) signedBytes() []byte {
 	return []byte(t.text[:strings.LastIndexByte(t.text, '.')])
 }

@@ -124,7 +124,7 @@ func (s *stage) keep(name, jti, token string) {
 
 // attest records actions by some of the agents, each under its delegation if it holds a live one.
 func (s *stage) attest(ctx context.Context, count int, agents []agentStory) error {
-	live, err := s.company.Credentials(ctx, ca.CredentialFilter{Kind: verify.KindDelegation}, ca.Page{Filter: "live"})
+	live, err := s.company.LiveCredentials(ctx, verify.KindDelegation, "", len(s.story.Events))
 	if err != nil {
 		return err
 	}
@@ -132,7 +132,7 @@ func (s *stage) attest(ctx context.Context, count int, agents []agentStory) erro
 	for _, agent := range agents {
 		attestation := ca.Attestation{AgentID: agent.ID}
 		for _, delegation := range live {
-			if delegation.AgentID == agent.ID && delegation.Status == ca.Live {
+			if delegation.AgentID == agent.ID {
 				attestation.Delegation = delegation.ID
 			}
 		}

@@ -1,0 +1,26 @@
+GOLANGCI_LINT_VERSION := v2.15.0
+GOLANGCI_LINT := .tools/golangci-lint-$(GOLANGCI_LINT_VERSION)
+
+.PHONY: run demo build test lint
+
+run: build
+	bin/vane $(ARGS)
+
+demo: build
+	bin/vane demo $(ARGS)
+
+build:
+	CGO_ENABLED=0 go build -trimpath -o bin/vane ./cmd/vane
+
+test:
+	go test $(TESTFLAGS) ./...
+
+lint: $(GOLANGCI_LINT)
+	go build ./...
+	go vet ./...
+	$(GOLANGCI_LINT) run
+
+# The linter stays out of go.mod, so that nobody who imports this module inherits its dependencies.
+$(GOLANGCI_LINT):
+	GOBIN="$(CURDIR)/.tools" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
+	mv .tools/golangci-lint $@

@@ -1,0 +1,116 @@
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"vane.local/console/ca"
+	"vane.local/console/verify/text"
+)
+
+func (a *app) agentCommand() *cobra.Command {
+	return group("agent", "Register, inspect and suspend agents", a.agentAdd(), a.agentList(), a.agentShow(),
+		leaf("svid ID", "Issue an SVID for an agent", "vane agent svid researcher-1",
+			a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+				return a.printSVID(company.AgentSVID(ctx, args[0]))
+			})),
+		a.agentSuspend(), a.agentResume())
+}
+
+func (a *app) agentAdd() *cobra.Command {
+	var metadata string
+	command := leaf("add ID", `Register an agent, and print an SVID for it
+
+Adding an agent again updates its metadata.`, "vane agent add researcher-1\n"+`vane agent add billing-bot --metadata '{"team": "finance"}'`,
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
+			request := ca.AgentRequest{AgentID: args[0]}
+			if request.Metadata, err = a.readJSON(ctx, metadata); err != nil {
+				return err
+			}
+			registration, err := company.RegisterAgent(ctx, request)
+			if err != nil {
+				return err
+			}
+			verb := "Registered"
+			if registration.Updated {
+				verb = "Updated"
+			}
+			return a.printToken(registration, registration.Token, "%s %s. Its SVID, good for an hour:", verb, registration.SpiffeID)
+		}))
+	command.Flags().StringVar(&metadata, "metadata", "", "a `JSON` object, or @FILE")
+	return command
+}
+
+func filterFlag(command *cobra.Command, filter *string) {
+	command.Flags().StringVar(filter, "filter", "", "`words` that a row must hold")
+}
+
+func (a *app) agentList() *cobra.Command {
+	var filter string
+	command := leaf("list", "List the agents", "vane agent list\nvane agent list --filter suspended",
+		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+			return listing[ca.Agent]{
+				member: "agents", columns: []string{"AGENT", "STATUS", "LIVE PASSPORTS", "LAST ACTED", "LAST ACTION"},
+				cells: func(agent ca.Agent) []string {
+					return []string{agent.ID, agent.Status, text.Number(agent.LivePassports), ago(agent.LastActionAt), agent.LastAction}
+				},
+			}.print(a, ca.All(ctx, filter, company.Agents))
+		}))
+	filterFlag(command, &filter)
+	return command
+}
+
+func (a *app) agentShow() *cobra.Command {
+	return leaf("show ID", "Show an agent", "vane agent show researcher-1", a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+		agent, err := company.Agent(ctx, args[0])
+		if err != nil {
+			return err
+		}
+		return a.print(agent, func() {
+			a.fields([][2]string{
+				{"agent", agent.ID},
+				{"SPIFFE ID", agent.SpiffeID},
+				{"status", agent.Status},
+				{"reason", agent.Reason},
+				{"suspended", when(agent.SuspendedAt)},
+				{"registered", when(agent.RegisteredAt)},
+				{"holds", text.Count(agent.LivePassports, "live passport") + ", " + text.Count(agent.LiveDelegations, "live delegation")},
+				{"last action", agent.LastAction},
+				{"last acted", when(agent.LastActionAt)},
+				{"metadata", string(agent.Metadata)},
+			}...)
+		})
+	}))
+}
+
+func (a *app) agentSuspend() *cobra.Command {
+	var reason string
+	command := leaf("suspend ID", `Cut an agent off
+
+Its passports and every delegation through it are revoked for good. Its SVIDs are refused, and it gets nothing new,
+until it is resumed.`, `vane agent suspend researcher-1 --reason "prompt injection"`,
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+			suspension, err := company.SuspendAgent(ctx, args[0], reason)
+			if err != nil {
+				return err
+			}
+			return a.print(suspension, func() {
+				a.line("Suspended %s, and revoked %s", suspension.ID, text.Count(len(suspension.Cascade), "credential"))
+				a.printCascade(suspension.Cascade)
+			})
+		}))
+	reasonFlag(command, &reason)
+	return command
+}
+
+func (a *app) agentResume() *cobra.Command {
+	return leaf("resume ID", "Lift an agent's suspension", "vane agent resume researcher-1",
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+			agent, err := company.ResumeAgent(ctx, args[0])
+			if err != nil {
+				return err
+			}
+			return a.print(agent, func() { a.line("Resumed %s. What was revoked stays revoked.", agent.ID) })
+		}))
+}

@@ -1,0 +1,47 @@
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"vane.local/console/ca"
+)
+
+func (a *app) apiKeyCommand() *cobra.Command {
+	var label, reason string
+	create := leaf("create", "Create an API key, which is shown only once", `vane apikey create --label "build pipeline"`,
+		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+			key, err := company.CreateAPIKey(ctx, label)
+			if err != nil {
+				return err
+			}
+			return a.printToken(key, key.Secret, "API key %s is shown only this once:", key.ID)
+		}))
+	create.Flags().StringVar(&label, "label", "", "what will use it")
+
+	list := leaf("list", "List the API keys", "vane apikey list", a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+		return listing[ca.APIKey]{member: "apiKeys", columns: []string{"ID", "STATUS", "CREATED", "LABEL"}, cells: func(key ca.APIKey) []string {
+			status := "active"
+			if !key.RevokedAt.IsZero() {
+				status = "revoked"
+			}
+			return []string{key.ID, status, ago(key.CreatedAt), key.Label}
+		}}.print(a, ca.All(ctx, "", company.APIKeys))
+	}))
+
+	revoke := leaf("revoke ID", "Revoke an API key, given its ID or the key itself", "vane apikey revoke 3f9a1c0b77de",
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+			key, err := company.RevokeAPIKey(ctx, args[0], reason)
+			if err != nil {
+				return err
+			}
+			return a.print(key, func() { a.line("Revoked API key %s", key.ID) })
+		}))
+	reasonFlag(revoke, &reason)
+	return group("apikey", "Create, list and revoke API keys", create, list, revoke)
+}
+
+func reasonFlag(command *cobra.Command, reason *string) {
+	command.Flags().StringVar(reason, "reason", "", "why; it goes in the log")
+}

@@ -1,0 +1,34 @@
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"vane.local/console/ca"
+)
+
+func (a *app) attestCommand() *cobra.Command {
+	var payload, delegation string
+	command := leaf("attest AGENT ACTION", `Put an agent's action on the log
+
+Under a delegation, the record carries its chain. The delegation must be live, and the agent its current actor.`,
+		`vane attest sub-researcher document-search --payload '{"query": "penalty clauses"}' --delegation "$DELEGATION"`+"\nvane attest billing-bot invoice-paid --payload @invoice.json",
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
+			attestation := ca.Attestation{AgentID: args[0], ActionType: args[1]}
+			if attestation.Payload, err = a.readJSON(ctx, payload); err != nil {
+				return err
+			}
+			if attestation.Delegation, err = a.reference(delegation); err != nil {
+				return err
+			}
+			record, err := company.Attest(ctx, attestation)
+			if err != nil {
+				return err
+			}
+			return a.print(record, func() { a.line("Recorded #%d with hash %s", record.Index, record.Hash) })
+		}))
+	command.Flags().StringVar(&payload, "payload", "", "any `JSON`, or @FILE, or @- for standard input (default {})")
+	command.Flags().StringVar(&delegation, "delegation", "", "the `jti or token` of the delegation that allowed it")
+	return command
+}

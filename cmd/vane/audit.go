@@ -1,0 +1,83 @@
+package main
+
+import (
+	"context"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+func (a *app) logVerify() *cobra.Command {
+	var file, sincePath string
+	var keyPaths []string
+	command := leaf("verify", `Audit the log, or an export, a proof or a chain
+
+It recomputes every hash, checks every signature, the order and the checkpoint, and names the first bad record.
+A file is checked against --key alone, never against a key inside it, and needs no home.`,
+		"vane log verify\nvane log verify --since checkpoint.json\nvane log verify --file acme.jsonl --key acme-keys.pem",
+		func(ctx context.Context, extraKeys []string) error {
+			if keyPaths = append(keyPaths, extraKeys...); (file == "") != (len(keyPaths) == 0) {
+				return wrongCall("--file and --key go together").hint(`A file is checked only against keys that you got some other way, such as by "vane ca show --all".`)
+			}
+			var since *verify.Checkpoint
+			if sincePath != "" {
+				checkpoint, err := withFile(ctx, a, sincePath, verify.ReadCheckpoint)
+				if err != nil {
+					return err
+				}
+				since = &checkpoint
+			}
+			audit, err := a.audit(ctx, file, keyPaths, since)
+			if err != nil {
+				return err
+			}
+			return a.printAudit(audit, since)
+		})
+	command.Args = func(_ *cobra.Command, args []string) error {
+		if len(args) > 0 && len(keyPaths) == 0 {
+			return wrongCall("unexpected argument %s", text.Quote(args[0])).hint("To check a file, use: vane log verify --file FILE --key KEY")
+		}
+		return nil
+	}
+	command.Flags().StringVar(&file, "file", "", "check this `file`, or - for standard input, in place of the home's log")
+	command.Flags().StringArrayVar(&keyPaths, "key", nil, "a `file` of public keys to trust; give several for more")
+	command.Flags().StringVar(&sincePath, "since", "", "also prove that the log has only grown since the checkpoint in this `file`")
+	return command
+}
+
+func (a *app) audit(ctx context.Context, file string, keyPaths []string, since *verify.Checkpoint) (verify.Audit, error) {
+	if file != "" {
+		keys, err := a.readKeys(ctx, keyPaths)
+		if err != nil {
+			return verify.Audit{}, err
+		}
+		return withFile(ctx, a, file, func(r io.Reader) (verify.Audit, error) { return verify.AuditFile(r, keys, since) })
+	}
+	company, err := a.company(ctx)
+	if err != nil {
+		return verify.Audit{}, err
+	}
+	progress, finish := a.progress("Auditing")
+	defer finish()
+	return company.Audit(ctx, since, progress)
+}
+
+func (a *app) printAudit(audit verify.Audit, since *verify.Checkpoint) error {
+	_ = a.print(audit, func() {
+		if !audit.Valid {
+			a.line("✗ INVALID: %s", audit.Error)
+			return
+		}
+		a.line("✓ VALID: %s, root %s", text.Count(audit.Records, "record"), audit.MerkleRoot)
+		if since != nil {
+			a.line("The log has only grown since it had %s.", text.Count(since.TreeSize, "record"))
+		}
+		if audit.Caveat != "" {
+			a.line("Note: %s.", audit.Caveat)
+		}
+	})
+	return verdict(audit.Valid)
+}

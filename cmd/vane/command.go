@@ -1,0 +1,69 @@
+package main
+
+import (
+	"context"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"vane.local/console/ca"
+	"vane.local/console/verify/text"
+)
+
+// group is a command that only holds others.
+func group(name, short string, commands ...*cobra.Command) *cobra.Command {
+	command := &cobra.Command{Use: name, Short: short, Args: unknownCommand, SuggestionsMinimumDistance: 2}
+	var names, examples []string
+	for _, sub := range commands {
+		first, _, _ := strings.Cut(sub.Example, "\n")
+		names, examples = append(names, sub.Name()), append(examples, first)
+	}
+	command.Example = strings.Join(examples, "\n")
+	command.RunE = func(*cobra.Command, []string) error {
+		return wrongCall("vane %s needs a command: %s", name, strings.Join(names, ", "))
+	}
+	command.AddCommand(commands...)
+	return command
+}
+
+func unknownCommand(command *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return nil
+	}
+	err := wrongCall("%s has no command %s", command.CommandPath(), text.Quote(args[0]))
+	if near := command.SuggestionsFor(args[0]); len(near) > 0 {
+		return err.hint("Did you mean: " + command.CommandPath() + " " + near[0])
+	}
+	return err
+}
+
+// leaf is a command that does something. Use names its arguments, with the optional ones in brackets.
+// About is a line of summary, and then any longer help.
+func leaf(use, about, example string, run func(ctx context.Context, args []string) error) *cobra.Command {
+	names := strings.Fields(use)[1:]
+	short, _, _ := strings.Cut(about, "\n")
+	return &cobra.Command{
+		Use: use, Short: short, Long: about, Example: "  " + strings.ReplaceAll(example, "\n", "\n  "),
+		Args: func(command *cobra.Command, args []string) error {
+			if len(args) > len(names) {
+				return wrongCall("too many arguments for: %s", command.UseLine())
+			}
+			if len(args) < len(names) && !strings.HasPrefix(names[len(args)], "[") {
+				return wrongCall("%s is missing from: %s", names[len(args)], command.UseLine())
+			}
+			return nil
+		},
+		RunE: func(command *cobra.Command, args []string) error { return run(command.Context(), args) },
+	}
+}
+
+// onCompany adapts what a command does to a company.
+func (a *app) onCompany(run func(ctx context.Context, company *ca.Company, args []string) error) func(context.Context, []string) error {
+	return func(ctx context.Context, args []string) error {
+		company, err := a.company(ctx)
+		if err != nil {
+			return err
+		}
+		return run(ctx, company, args)
+	}
+}

@@ -1,0 +1,126 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/go-json-experiment/json"
+	"github.com/spf13/cobra"
+
+	"vane.local/console/ca"
+	"vane.local/console/verify"
+)
+
+// Commands that passports and delegations share.
+
+const exampleJTI = "550e8400-e29b-41d4-a716-446655440000"
+
+// jti takes a jti as it is, and reads one out of a token. The token only names what to look up, so it is not verified.
+func (a *app) jti(given string) (string, error) {
+	ref, err := a.reference(given)
+	var claims struct {
+		ID string `json:"jti"`
+	}
+	if _, payload := verify.InsecureDecode(ref); json.Unmarshal(payload, &claims) == nil && claims.ID != "" {
+		return claims.ID, nil
+	}
+	return ref, err
+}
+
+func (a *app) showCommand(kind verify.Kind) *cobra.Command {
+	var tokenOnly bool
+	command := leaf("show JTI", fmt.Sprintf("Show a %s, and its token", kind), fmt.Sprintf("vane %s show %s\nvane %[1]s show %[2]s --token | vane verify", kind, exampleJTI),
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+			jti, err := a.jti(args[0])
+			if err != nil {
+				return err
+			}
+			c, err := company.Credential(ctx, kind, jti)
+			if err != nil {
+				return err
+			}
+			token, err := company.Token(ctx, jti)
+			if err != nil {
+				return err
+			}
+			reply := struct {
+				ca.Credential
+				Passport string `json:"passport,omitzero"`
+				Token    string `json:"token,omitzero"`
+			}{Credential: c, Token: token}
+			if kind == verify.KindPassport {
+				reply.Passport, reply.Token = token, ""
+			}
+			return a.print(reply, func() {
+				if tokenOnly {
+					a.line("%s", token)
+				} else {
+					a.printCredential(c, token)
+				}
+			})
+		}))
+	command.Flags().BoolVar(&tokenOnly, "token", false, "print the token alone")
+	return command
+}
+
+func (a *app) printCredential(c ca.Credential, token string) {
+	a.fields([][2]string{
+		{"jti", c.ID},
+		{"status", string(c.Status)},
+		{"reason", c.Reason},
+		{"revoked", when(c.RevokedAt)},
+		{"chain", verify.ChainText(c.Chain)},
+		{"scopes", scopesText(c.Scopes)},
+		{"issued", when(c.IssuedAt)},
+		{"expires", when(c.EndsAt)},
+		{"delegation", c.DelegationID},
+		{"rotated from", c.RotatedFrom},
+		{"signed by", c.KeyID},
+		{"token", token},
+	}...)
+}
+
+func (a *app) revokeCommand(kind verify.Kind) *cobra.Command {
+	var reason string
+	var dryRun bool
+	about := "Revoke a passport, given its jti or the token"
+	if kind == verify.KindDelegation {
+		about = "Revoke a delegation, and every delegation and passport derived from it"
+	}
+	command := leaf("revoke JTI", about, fmt.Sprintf(`vane %s revoke %s --reason "prompt injection"`, kind, exampleJTI),
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+			jti, err := a.jti(args[0])
+			if err != nil {
+				return err
+			}
+			if dryRun {
+				return a.previewRevocation(ctx, company, kind, jti)
+			}
+			revocation, err := company.Revoke(ctx, kind, jti, reason)
+			if err != nil {
+				return err
+			}
+			return a.print(revocation, func() {
+				a.line("Revoked %s %s%s", kind, jti, andWithIt(revocation.Cascade))
+				a.printCascade(revocation.Cascade)
+			})
+		}))
+	reasonFlag(command, &reason)
+	command.Flags().BoolVar(&dryRun, "dry-run", false, "list what would be revoked, and change nothing")
+	return command
+}
+
+func (a *app) previewRevocation(ctx context.Context, company *ca.Company, kind verify.Kind, jti string) error {
+	cascade, err := company.Fallout(ctx, kind, jti)
+	if err != nil {
+		return err
+	}
+	return a.print(struct {
+		ID      string          `json:"jti"`
+		DryRun  bool            `json:"dryRun"`
+		Cascade []ca.Credential `json:"cascade"`
+	}{jti, true, cascade}, func() {
+		a.line("Would revoke %s %s%s", kind, jti, andWithIt(cascade))
+		a.printCascade(cascade)
+	})
+}

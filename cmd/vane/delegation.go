@@ -1,0 +1,89 @@
+package main
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"vane.local/console/ca"
+	"vane.local/console/verify"
+)
+
+func (a *app) delegationCommand() *cobra.Command {
+	return group("delegation", "Grow, inspect and cut the delegation tree", a.delegationCreate(), a.delegationExchange(), a.delegationTree(),
+		a.showCommand(verify.KindDelegation), a.revokeCommand(verify.KindDelegation))
+}
+
+func (a *app) printDelegation(d ca.Delegation, err error) error {
+	if err != nil {
+		return err
+	}
+	return a.printToken(d, d.Token, "Delegation %s for %s, allowing %s for %s:", d.ID, verify.ChainText(d.Chain), cmp.Or(d.Scope, "any scope"), secondsText(d.ExpiresIn))
+}
+
+func delegatedScopeFlag(command *cobra.Command, scopes *verify.Scopes) {
+	command.Flags().StringArrayVar((*[]string)(scopes), "scope", nil, "a `scope` to allow; repeat it for more (default the parent's, else no restriction)")
+}
+
+func (a *app) delegationCreate() *cobra.Command {
+	var request ca.DelegationRequest
+	command := leaf("create AGENT", `Let an agent act for the company, or for another agent
+
+A delegation lasts an hour, and never has more scope or time than the one that it comes from.`,
+		`TOP=$(vane delegation create orchestrator --scope 'tool:*' --scope attest:write)`+"\n"+`vane delegation create sub-researcher --from "$TOP" --scope tool:search`,
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
+			request.AgentID = args[0]
+			if request.From, err = a.reference(request.From); err != nil {
+				return err
+			}
+			return a.printDelegation(company.Delegate(ctx, request))
+		}))
+	delegatedScopeFlag(command, &request.Scopes)
+	command.Flags().StringVar(&request.From, "from", "", "the `jti or token` of the delegation, or of the SVID, to delegate from")
+	command.Flags().StringVar(&request.ActingOn, "acting-on", "", "act for the company with this `ID`, on this company's word alone")
+	return command
+}
+
+func (a *app) delegationExchange() *cobra.Command {
+	var scopes verify.Scopes
+	command := leaf("exchange SUBJECT_TOKEN ACTOR_TOKEN", `Make a delegation by RFC 8693 token exchange
+
+The subject token is an SVID or a live delegation. The actor token is a registered agent's SVID.`,
+		`vane delegation exchange "$(vane company svid)" "$(vane agent svid orchestrator)"`,
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
+			for i := range args {
+				if args[i], err = a.reference(args[i]); err != nil {
+					return err
+				}
+			}
+			return a.printDelegation(company.Exchange(ctx, args[0], args[1], scopes))
+		}))
+	delegatedScopeFlag(command, &scopes)
+	return command
+}
+
+func (a *app) delegationTree() *cobra.Command {
+	return leaf("tree", `Draw the delegations, with their passports as leaves
+
+With --json the nodes are listed depth first, each with the delegationId of its parent.`, "vane delegation tree",
+		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+			return listing[ca.TreeNode]{member: "nodes", columns: []string{company.ID, "JTI", "STATUS", "EXPIRES", "SCOPES"}, cells: func(n ca.TreeNode) []string {
+				name, allows := n.AgentID, scopesText(n.Scopes)
+				switch {
+				case n.Kind == verify.KindPassport:
+					name = "(passport)"
+				case n.DelegationID == "" && company.Foreign(n.Chain):
+					name += " for " + verify.Name(n.Chain[0]) + ", asserted by " + company.ID + " alone"
+				case n.DelegationID == "" && len(n.Chain) > 0 && n.Chain[0] != company.SpiffeID:
+					name += " for " + verify.Name(n.Chain[0])
+				}
+				if n.Reason != "" {
+					allows += "  (" + n.Reason + ")"
+				}
+				return []string{n.Branches() + " " + name, n.ID, string(n.Status), ago(n.EndsAt), allows}
+			}}.print(a, ca.All(ctx, "", func(ctx context.Context, p ca.Page) ([]ca.TreeNode, error) {
+				return company.Tree(ctx, ca.TreeView{}, p)
+			}))
+		}))
+}

@@ -1,0 +1,97 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+
+	"vane.local/console/ca"
+)
+
+// app is one run of the program.
+type app struct {
+	stdin, stdout, stderr *os.File
+
+	home, companyID, trustDomain string
+	json, readOnly               bool
+
+	authority *ca.Authority
+	writeErr  error
+}
+
+func (a *app) config(operator string) (ca.Config, error) {
+	config := ca.Config{
+		Home: cmp.Or(a.home, os.Getenv("VANE_HOME")), MasterKey: os.Getenv("VANE_MASTER_KEY"),
+		TrustDomain: a.trustDomain, ReadOnly: a.readOnly, Operator: operator,
+	}
+	if config.Home != "" {
+		return config, nil
+	}
+	folder, err := dataFolder()
+	if err != nil {
+		return config, wrongCall("there is no data folder to keep a home in: %v", err).hint("Name one with --home or VANE_HOME.")
+	}
+	config.Home = filepath.Join(folder, "vane")
+	return config, nil
+}
+
+func dataFolder() (string, error) {
+	if folder := os.Getenv("XDG_DATA_HOME"); filepath.IsAbs(folder) {
+		return folder, nil
+	}
+	switch runtime.GOOS {
+	case "windows":
+		return os.UserCacheDir() // %LocalAppData%, so that keys do not roam
+	case "darwin":
+		return os.UserConfigDir()
+	}
+	home, err := os.UserHomeDir()
+	return filepath.Join(home, ".local", "share"), err
+}
+
+// open opens the home, and makes it only if asked to.
+func (a *app) open(ctx context.Context, operator string, create bool) (*ca.Authority, error) {
+	config, err := a.config(operator)
+	if err == nil {
+		config.Create = create
+		a.authority, err = ca.Open(ctx, config)
+	}
+	return a.authority, err
+}
+
+func (a *app) close() error {
+	if a.authority == nil {
+		return a.writeErr
+	}
+	return cmp.Or(a.writeErr, a.authority.Close())
+}
+
+func (a *app) chosenCompany() string { return cmp.Or(a.companyID, os.Getenv("VANE_COMPANY")) }
+
+// company is the one that was named, or else the only one.
+func (a *app) company(ctx context.Context) (*ca.Company, error) {
+	authority, err := a.open(ctx, "cli", false)
+	if err != nil {
+		return nil, err
+	}
+	if id := a.chosenCompany(); id != "" {
+		return authority.Company(ctx, id)
+	}
+	companies, err := authority.Companies(ctx, ca.Page{Limit: 10})
+	switch {
+	case err != nil:
+		return nil, err
+	case len(companies) == 0:
+		return nil, wrongCall("this home has no company yet").hint("Make one with: vane company create ID")
+	case len(companies) == 1:
+		return companies[0], nil
+	}
+	ids := make([]string, len(companies))
+	for i, company := range companies {
+		ids[i] = company.ID
+	}
+	return nil, wrongCall("this home has several companies, so --company is needed").hint("Among them: " + strings.Join(ids, ", "))
+}

@@ -1,0 +1,146 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+	"golang.org/x/term"
+
+	"vane.local/console/verify"
+	"vane.local/console/verify/paste"
+	"vane.local/console/verify/text"
+)
+
+func isTerminal(file *os.File) bool { return term.IsTerminal(int(file.Fd())) }
+
+// withFile hands a file, or standard input for "-", to read. Errors name the file, and an interrupt ends the wait.
+func withFile[T any](ctx context.Context, a *app, path string, read func(io.Reader) (T, error)) (T, error) {
+	type outcome struct {
+		value T
+		err   error
+	}
+	done, name := make(chan outcome, 1), text.Clip(path)
+	if path == "-" {
+		name = "standard input"
+	}
+	go func() {
+		var o outcome
+		file := a.stdin
+		if path != "-" {
+			if file, o.err = os.Open(path); o.err == nil {
+				defer file.Close()
+			}
+		}
+		if o.err == nil {
+			o.value, o.err = read(file)
+		}
+		done <- o
+	}()
+	select {
+	case <-ctx.Done():
+		return *new(T), ctx.Err()
+	case o := <-done:
+		if failure, ok := errors.AsType[*fs.PathError](o.err); ok {
+			o.err = failure.Err // without the path, which may be a token given by mistake
+		}
+		if o.err != nil {
+			return o.value, wrongCall("%s: %w", name, o.err)
+		}
+		return o.value, nil
+	}
+}
+
+// readKeys reads the trusted keys from files.
+func (a *app) readKeys(ctx context.Context, paths []string) (all verify.KeySet, _ error) {
+	for _, path := range paths {
+		keys, err := withFile(ctx, a, path, func(r io.Reader) (verify.KeySet, error) {
+			data, err := text.ReadAll(r)
+			if err != nil {
+				return nil, err
+			}
+			return verify.ParseKeys(data)
+		})
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, keys...)
+	}
+	return all, nil
+}
+
+// readJSON takes JSON as it is, or from the file named after "@". The empty string gives nil.
+func (a *app) readJSON(ctx context.Context, given string) (jsontext.Value, error) {
+	path, fromFile := strings.CutPrefix(given, "@")
+	switch {
+	case given == "":
+		return nil, nil
+	case !fromFile:
+		return jsontext.Value(given), nil
+	}
+	return withFile(ctx, a, path, func(r io.Reader) (jsontext.Value, error) {
+		data, err := text.ReadAll(r)
+		if err == nil {
+			data, _, err = text.Decode(data)
+		}
+		return append(jsontext.Value{}, data...), err // never nil, so that an empty file is refused
+	})
+}
+
+// oneToken finds the single token in what a person gave, and says what it removed.
+func (a *app) oneToken(given []byte) (paste.Found, error) {
+	found, err := paste.Find(given)
+	if err != nil {
+		return found, wrongCall("%w", err)
+	}
+	if len(found.Tokens) > 1 {
+		return found, wrongCall("found %d different tokens in the input, expected one", len(found.Tokens)).
+			hint("Give one of them, or paste the text into the console to choose.")
+	}
+	if len(found.Removed) > 0 {
+		a.remark("Found the token. Removed %s.", strings.Join(found.Removed, ", "))
+	}
+	return found, nil
+}
+
+// reference cleans up a jti or a pasted token. The empty string stays empty.
+func (a *app) reference(given string) (string, error) {
+	if given == "" {
+		return "", nil
+	}
+	found, err := a.oneToken([]byte(given))
+	if err != nil {
+		return "", err
+	}
+	return found.Tokens[0], nil
+}
+
+// durationFlag reads "1h" or "3600". Its value is nil until it is set.
+type durationFlag struct{ value *time.Duration }
+
+func (f *durationFlag) Set(s string) error {
+	d, err := text.ParseDuration(s)
+	f.value = &d
+	return err
+}
+
+func (f *durationFlag) String() string {
+	if f.value == nil {
+		return ""
+	}
+	return f.value.String()
+}
+
+func (*durationFlag) Type() string { return "duration" }
+
+func (f *durationFlag) or(fallback time.Duration) time.Duration {
+	if f.value == nil {
+		return fallback
+	}
+	return *f.value
+}

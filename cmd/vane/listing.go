@@ -1,0 +1,101 @@
+package main
+
+import (
+	"bufio"
+	"cmp"
+	"fmt"
+	"io"
+	"iter"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"vane.local/console/verify/text"
+)
+
+// listing is a list that is printed as it is read, so that its length does not matter.
+type listing[T any] struct {
+	// member names the array in JSON.
+	member  string
+	columns []string
+	cells   func(T) []string
+	// value gives a row's JSON, if that is not the row itself.
+	value func(T) any
+}
+
+func (l listing[T]) print(a *app, rows iter.Seq2[T, error]) error {
+	if a.json {
+		return l.printJSON(a, rows)
+	}
+	const rowsAligned = 2000
+	out := bufio.NewWriter(a)
+	t, count := newTable(out), 0
+	defer func() { _, _ = t.Flush(), out.Flush() }() // Write keeps the error
+	for row, err := range rows {
+		if err = cmp.Or(err, a.writeErr); err != nil {
+			return err
+		}
+		if count == 0 {
+			t.row(l.columns...)
+		}
+		t.row(l.cells(row)...)
+		if count++; count%rowsAligned == 0 {
+			_ = t.Flush()
+		}
+	}
+	if count == 0 {
+		a.remark("There is nothing to list.")
+	}
+	return nil
+}
+
+func (l listing[T]) printJSON(a *app, rows iter.Seq2[T, error]) error {
+	out := bufio.NewWriter(a)
+	defer out.Flush()
+	opening := `{"` + l.member + `": [`
+	separator := opening
+	for row, err := range rows {
+		var encoded []byte
+		if err = cmp.Or(err, a.writeErr); err == nil && l.value != nil {
+			encoded, err = json.Marshal(l.value(row))
+		} else if err == nil {
+			encoded, err = json.Marshal(row)
+		}
+		if err != nil && separator == opening {
+			return err
+		}
+		if err != nil {
+			return endList(out, err)
+		}
+		fmt.Fprintf(out, "%s\n  %s", separator, text.Escape(string(encoded)))
+		separator = ","
+	}
+	if separator == opening {
+		fmt.Fprintln(out, opening+"]}")
+		return nil
+	}
+	return endList(out, nil)
+}
+
+// endList closes an array and its object. Part of the list is out already, so an error joins it in the one value.
+func endList(out io.Writer, err error) error {
+	if err == nil {
+		fmt.Fprintln(out, "\n]}")
+		return nil
+	}
+	reply, status := describeError(err)
+	quoted, _ := jsontext.AppendQuote(nil, text.Escape(reply.Error))
+	fmt.Fprintf(out, "\n], \"error\": %s}\n", quoted)
+	return reportedError(status)
+}
+
+// each feeds a listing from a slice.
+func each[T any](rows []T) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) {
+		for _, row := range rows {
+			if !yield(row, nil) {
+				return
+			}
+		}
+	}
+}

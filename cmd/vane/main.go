@@ -1,0 +1,80 @@
+// Command vane is a certificate authority for AI agents: a console, and a command line for scripts.
+package main
+
+import (
+	"context"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"vane.local/console/verify"
+)
+
+func main() { os.Exit(run(os.Args[1:])) }
+
+func run(args []string) int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	defer stop()
+	a := &app{stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr}
+	root := a.rootCommand()
+	root.SetArgs(args)
+	err := root.ExecuteContext(ctx)
+	if closeErr := a.close(); err == nil {
+		err = closeErr
+	}
+	return a.exitStatus(err, args)
+}
+
+func (a *app) rootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "vane",
+		Short: "Who allowed that agent to do that, and can we prove it?",
+		Long: `vane is a certificate authority for AI agents. It registers them, delegates authority to them, issues
+short-lived passports, verifies tokens step by step, and keeps a tamper-evident log.
+
+With no command it opens the console.
+
+Exit status: 0 done or valid, 1 refused or invalid, 2 a wrong call or unusable input.`,
+		Example: `  vane demo
+  vane company create acme
+  vane agent add researcher-1
+  vane passport issue researcher-1 --scope tool:search | vane verify --tool search`,
+		Version: verify.Version, SilenceErrors: true, SilenceUsage: true, SuggestionsMinimumDistance: 2,
+		Args:              unknownCommand,
+		PersistentPreRunE: func(command *cobra.Command, _ []string) error { return refuseEmptyFlags(command) },
+		RunE:              a.console,
+	}
+	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
+		return wrongCall("%w", err).hint("See: " + command.CommandPath() + " --help")
+	})
+	flags := root.PersistentFlags()
+	flags.StringVar(&a.home, "home", "", "the home `folder` (default $VANE_HOME, else vane in your data folder)")
+	flags.StringVar(&a.companyID, "company", "", "the company's `ID`, where there are several (default $VANE_COMPANY)")
+	flags.StringVar(&a.trustDomain, "trust-domain", "", "the trust `domain` of a new home (default vane.local)")
+	flags.BoolVar(&a.json, "json", false, "print one JSON value")
+	flags.BoolVar(&a.readOnly, "read-only", false, "refuse every change")
+	root.AddCommand(a.demoCommand(), a.companyCommand(), a.apiKeyCommand(), a.caCommand(), a.agentCommand(), a.passportCommand(),
+		a.delegationCommand(), a.attestCommand(), a.logCommand(), a.verifyCommand(), a.versionCommand())
+	return root
+}
+
+// refuseEmptyFlags keeps an unset shell variable, as in --delegation "$D", from quietly meaning the wider default.
+func refuseEmptyFlags(command *cobra.Command) (err error) {
+	command.Flags().Visit(func(flag *pflag.Flag) {
+		if flag.Value.String() == "" && flag.Name != "reason" && flag.Name != "label" && flag.Name != "filter" {
+			err = wrongCall("--%s is empty", flag.Name).hint("Give it a value, or leave it out.")
+		}
+	})
+	return err
+}
+
+func (a *app) versionCommand() *cobra.Command {
+	return leaf("version", "Print the version", "vane version", func(context.Context, []string) error {
+		return a.print(struct {
+			Version string `json:"version"`
+		}{verify.Version}, func() { a.line("vane %s", verify.Version) })
+	})
+}

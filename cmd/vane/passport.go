@@ -1,0 +1,112 @@
+package main
+
+import (
+	"context"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"vane.local/console/ca"
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+func (a *app) passportCommand() *cobra.Command {
+	return group("passport", "Issue, rotate and revoke passports", a.passportIssue(), a.passportList(), a.showCommand(verify.KindPassport),
+		a.passportRotate(), a.revokeCommand(verify.KindPassport), a.passportRevoked(), a.passportStatus())
+}
+
+func (a *app) printPassport(p ca.Passport, err error) error {
+	if err != nil {
+		return err
+	}
+	return a.printToken(p, p.Token, "Passport %s for %s, allowing %s for %s:", p.ID, verify.ChainText(p.Chain), p.Scopes, secondsText(p.ExpiresIn))
+}
+
+func secondsText(seconds int64) string { return text.Span(time.Duration(seconds) * time.Second) }
+
+func bindingFlags(command *cobra.Command, verb string, nonce, audience, requestHash *string) {
+	command.Flags().StringVar(nonce, "nonce", "", verb+" this nonce of 32 hex `digits`")
+	command.Flags().StringVar(audience, "audience", "", verb+" this `recipient`")
+	command.Flags().StringVar(requestHash, "request-hash", "", verb+" the request with this `hash`: SHA-256 of METHOD|url|SHA-256(body), in hex")
+}
+
+func (a *app) passportIssue() *cobra.Command {
+	var request ca.PassportRequest
+	var ttl durationFlag
+	command := leaf("issue AGENT", `Issue a passport
+
+One from a delegation carries its chain, has no scope that it lacks, and expires no later.`,
+		"vane passport issue researcher-1 --scope tool:search --ttl 15m\nvane passport issue sub-researcher --delegation \"$DELEGATION\"",
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
+			request.AgentID, request.TTL = args[0], ttl.value
+			if request.Delegation, err = a.reference(request.Delegation); err != nil {
+				return err
+			}
+			return a.printPassport(company.IssuePassport(ctx, request))
+		}))
+	flags := command.Flags()
+	flags.StringArrayVar((*[]string)(&request.Scopes), "scope", nil, "a `scope` to allow; repeat it for more (default the delegation's, else tool:* and attest:write)")
+	flags.Var(&ttl, "ttl", "its life, such as 1h or 3600, up to 24h (default 1h)")
+	flags.StringVar(&request.Delegation, "delegation", "", "the `jti or token` of the delegation to issue it from")
+	bindingFlags(command, "bind it to", &request.Nonce, &request.Audience, &request.RequestHash)
+	return command
+}
+
+func (a *app) passportList() *cobra.Command {
+	filter, words := ca.CredentialFilter{Kind: verify.KindPassport}, ""
+	command := leaf("list", "List the passports, newest first", "vane passport list\nvane passport list --agent researcher-1 --filter live",
+		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+			return listing[ca.Credential]{
+				member: "passports", columns: []string{"JTI", "STATUS", "AGENT", "EXPIRES", "SCOPES"},
+				cells: func(c ca.Credential) []string {
+					return []string{c.ID, string(c.Status), c.AgentID, ago(c.EndsAt), c.Scopes.String()}
+				},
+			}.print(a, ca.All(ctx, words, func(ctx context.Context, p ca.Page) ([]ca.Credential, error) {
+				return company.Credentials(ctx, filter, p)
+			}))
+		}))
+	command.Flags().StringVar(&filter.AgentID, "agent", "", "only those of the agent with this `ID`")
+	filterFlag(command, &words)
+	return command
+}
+
+func (a *app) passportRotate() *cobra.Command {
+	return leaf("rotate JTI", `Replace a valid passport, given its jti or the token
+
+The new one has the same scopes, life, delegation and bindings. The old one is revoked in the same transaction.`,
+		`PASSPORT=$(vane passport rotate "$PASSPORT")`,
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+			ref, err := a.reference(args[0])
+			if err != nil {
+				return err
+			}
+			return a.printPassport(company.RotatePassport(ctx, ref))
+		}))
+}
+
+func (a *app) passportRevoked() *cobra.Command {
+	var live bool
+	command := leaf("revoked", `List the revoked passports and delegations
+
+With --json this is the file that "vane verify --revoked" takes.`, "vane passport revoked --json > revoked.json",
+		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+			list, err := company.Revocations(ctx, live)
+			if err != nil {
+				return err
+			}
+			return listing[verify.Revocation]{
+				member: "revoked", columns: []string{"JTI", "REVOKED", "REASON"},
+				cells: func(r verify.Revocation) []string { return []string{r.ID, r.RevokedAt, r.Reason} },
+			}.print(a, each(list.Revoked))
+		}))
+	command.Flags().BoolVar(&live, "live", false, "leave out what expired over a day ago")
+	return command
+}
+
+func (a *app) passportStatus() *cobra.Command {
+	return leaf("status JTI", "Print the company's signed word on whether a token is revoked", "vane passport status "+exampleJTI,
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+			return a.printDocument(company.TokenStatus(ctx, args[0]))
+		}))
+}

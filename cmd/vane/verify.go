@@ -1,0 +1,154 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/spf13/cobra"
+
+	"vane.local/console/ca"
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+type verifyFlags struct {
+	verify.Options
+	keyPaths    []string
+	at, revoked string
+	leeway      durationFlag
+}
+
+func (a *app) verifyCommand() *cobra.Command {
+	var f verifyFlags
+	command := leaf("verify [TOKEN|FILE]", `Verify a token, step by step
+
+The token may be inside a header line, a curl command or a JSON reply. With no argument it is read from a pipe.
+It is checked against the company's keys and revocations or, with --key, against those keys alone and with no home.`,
+		`vane verify "$PASSPORT" --tool web-search
+vane passport issue researcher-1 | vane verify --at +2h
+vane verify passport.jwt --key acme.pem --revoked revoked.json --json`,
+		func(ctx context.Context, args []string) error {
+			at, err := f.resolve(ctx, a)
+			if err != nil {
+				return err
+			}
+			given, err := a.tokenInput(ctx, args)
+			if err != nil {
+				return err
+			}
+			found, err := a.oneToken(given)
+			if err != nil {
+				return err
+			}
+			result, err := a.verifyToken(ctx, found.Tokens[0], at, f.Options)
+			if err != nil {
+				return err
+			}
+			report := result.Report()
+			_ = a.print(struct {
+				verify.Report
+				Removed []string `json:"removed,omitempty"`
+			}{report, found.Removed}, func() { a.printReport(report) })
+			return verdict(report.Valid)
+		})
+	flags := command.Flags()
+	flags.StringArrayVar(&f.keyPaths, "key", nil, "a `file` of public keys to trust; repeat it for more")
+	flags.StringVar((*string)(&f.Kind), "kind", "", "demand this `kind`: passport, svid or delegation (default the token's own)")
+	flags.StringVar(&f.Tool, "tool", "", "check that a passport allows the tool of this `name`")
+	flags.StringVar(&f.at, "at", "", "verify at this `time`: Unix seconds, RFC 3339, or an offset such as +2h (default now)")
+	flags.Var(&f.leeway, "leeway", "how much clock skew to forgive (default 0)")
+	flags.StringVar(&f.revoked, "revoked", "", "refuse the tokens in this `file` from \"vane passport revoked --json\"")
+	bindingFlags(command, "expect", &f.Nonce, &f.Audience, &f.RequestHash)
+	return command
+}
+
+// resolve completes the options from the flags, and returns the time to verify at.
+func (f *verifyFlags) resolve(ctx context.Context, a *app) (at time.Time, err error) {
+	if !slices.Contains([]verify.Kind{"", verify.KindPassport, verify.KindSVID, verify.KindDelegation}, f.Kind) {
+		return at, wrongCall("--kind is %s, expected passport, svid or delegation", text.Quote(string(f.Kind)))
+	}
+	if f.Leeway = f.leeway.or(0); f.Leeway < 0 {
+		return at, wrongCall("--leeway cannot be negative")
+	}
+	if f.Keys, err = a.readKeys(ctx, f.keyPaths); err != nil {
+		return at, err
+	}
+	if f.revoked != "" {
+		if f.Revocations, err = withFile(ctx, a, f.revoked, verify.ReadRevocations); err != nil {
+			return at, err
+		}
+	}
+	if f.at != "" {
+		if at, err = text.ParseTime(f.at, time.Now()); err != nil {
+			return at, wrongCall("--at: %w", err)
+		}
+	}
+	return at, nil
+}
+
+var looksLikeAPath = regexp.MustCompile(`^(\.{0,2}/|~/|[A-Za-z]:\\)\S*$|^[\w/-]+\.(jwt|txt|json|token)$`)
+
+func (a *app) tokenInput(ctx context.Context, args []string) ([]byte, error) {
+	if len(args) == 0 {
+		if isTerminal(a.stdin) {
+			return nil, wrongCall("there is no token to verify").hint("Give a token or a file, or pipe one in.")
+		}
+		args = []string{"-"}
+	}
+	if _, err := os.Stat(args[0]); err == nil || args[0] == "-" || looksLikeAPath.MatchString(args[0]) {
+		return withFile(ctx, a, args[0], text.ReadAll)
+	}
+	return []byte(args[0]), nil
+}
+
+// verifyToken reads the clock last, if no time was given, since the token may have been made while this waited for it.
+func (a *app) verifyToken(ctx context.Context, token string, at time.Time, opts verify.Options) (*verify.Result, error) {
+	if at.IsZero() {
+		at = time.Now()
+	}
+	if opts.Keys != nil {
+		return verify.Token(token, at, opts), nil
+	}
+	company, err := a.company(ctx)
+	if errors.Is(err, ca.ErrNoHome) {
+		return nil, wrongCall("there is no key to trust: %w", err).hint("Give the issuer's public key with --key FILE.")
+	}
+	if err != nil {
+		return nil, err
+	}
+	return company.Verify(ctx, token, at, opts)
+}
+
+func (a *app) printReport(report verify.Report) {
+	claims := report.Claims
+	if report.Valid {
+		a.line("✓ VALID %s", report.Kind)
+	} else {
+		a.line("✗ REFUSED at step %s · %s", report.FailedStep().ID, report.Code)
+		claims = report.UnverifiedClaims
+	}
+	a.line("")
+	marks := map[verify.StepStatus]string{verify.Passed: "✓", verify.Failed: "✗", verify.Skipped: "·"}
+	for _, step := range report.Steps {
+		a.line("%s %3s %-11s %s", marks[step.Status], step.ID, step.Name, step.Detail)
+	}
+	if claims = claims.Clone(); claims.Indent(jsontext.WithIndent("  ")) == nil {
+		a.line("")
+		a.lines(map[bool]string{true: "Claims: ", false: "Claims (unverified): "}[report.Valid] + string(claims))
+	}
+	if r := report.Receipt; r != nil {
+		a.line("")
+		a.line("Receipt: %s was granted %s for tool %s, by %s", r.AgentID, r.ScopeGranted, r.Tool, verify.ChainText(r.DelegationChain))
+	}
+	if !report.Valid {
+		a.line("")
+		a.line("%s: %s.", report.Code, strings.TrimSuffix(report.Error, "."))
+		a.line("%s", report.Hint)
+	}
+}

@@ -1,0 +1,88 @@
+package authority
+
+import (
+	"context"
+
+	tea "charm.land/bubbletea/v2"
+
+	"vane.local/console/ca"
+	"vane.local/console/ui/internal/flow"
+	"vane.local/console/ui/internal/kit"
+	"vane.local/console/verify/text"
+)
+
+type apiKeys struct {
+	*kit.Browser[ca.APIKey, struct{}]
+	sh *kit.Shell
+}
+
+func newAPIKeys(sh *kit.Shell) section {
+	a := &apiKeys{sh: sh}
+	a.Browser = (&kit.Browser[ca.APIKey, struct{}]{
+		Table: kit.Table[ca.APIKey]{
+			Title: "API keys",
+			Columns: []kit.Column{
+				{Title: "STATE", Width: 9},
+				{Title: "ID", Width: 16},
+				{Title: "LABEL", Width: 16, Grow: 1},
+				{Title: "CREATED", Width: 8, Right: true},
+			},
+			Cells: func(key ca.APIKey) []string {
+				return []string{a.state(key), sh.Text(key.ID), sh.Text(key.Label), sh.Dim(text.Relative(key.CreatedAt.Time, sh.Now()))}
+			},
+		},
+		Fetch:    func(ctx context.Context, c *ca.Company, p ca.Page) ([]ca.APIKey, error) { return c.APIKeys(ctx, p) },
+		Describe: a.describe,
+	}).Init(sh, kit.Link{})
+	return a
+}
+
+func (a *apiKeys) state(key ca.APIKey) string {
+	if key.RevokedAt.IsZero() {
+		return a.sh.Good("● active")
+	}
+	return a.sh.Bad("✗ revoked")
+}
+
+func (a *apiKeys) describe(d *kit.Doc, key ca.APIKey, _ struct{}) string {
+	d.Field("state", a.state(key))
+	d.Field("label", d.Text(key.Label))
+	d.Field("starts", d.Text("vane_"+key.ID+"_…"))
+	d.Time("created", key.CreatedAt.Time)
+	d.Time("revoked", key.RevokedAt.Time)
+	d.Gap()
+	d.Para(d.Dim("An API key lets a program act for this company. It was shown once, and only its digest is stored."))
+	return "API key " + key.ID
+}
+
+// Actions implements kit.Screen.
+func (a *apiKeys) Actions() []kit.Action {
+	sh := a.sh
+	key, ok := a.Selected()
+	cut := flow.Cut{
+		Title: "Revoke API key " + key.ID, Verb: "revoke", Done: "Revoked API key " + key.ID,
+		Effect: "Programs that use it are refused from now on. Tokens issued through it stay as they are.",
+		Apply: func(ctx context.Context, c *ca.Company, reason string) ([]ca.Credential, error) {
+			_, err := c.RevokeAPIKey(ctx, key.ID, reason)
+			return nil, err
+		},
+	}
+	return append([]kit.Action{
+		sh.Changing(kit.Act("n", "new", "Create an API key", a.create)).Global(),
+		sh.Changing(kit.Act("x", "revoke", "Revoke the API key", func() tea.Cmd { return cut.Confirm(sh) })).
+			Unless(!ok, "select an API key first").Unless(!key.RevokedAt.IsZero(), "it is already revoked"),
+	}, a.Browser.Actions()...)
+}
+
+func (a *apiKeys) create() tea.Cmd {
+	label := &kit.Field{Name: "label", Label: "label", Placeholder: "none", Help: "What will use it, so that you know what breaks if you revoke it."}
+	form := &kit.Form{Title: "Create an API key", Verb: "create", Fields: []*kit.Field{label}}
+	form.Submit = func() tea.Cmd {
+		label := label.Value()
+		return kit.Save(form, func(ctx context.Context, c *ca.Company) (ca.APIKey, error) { return c.CreateAPIKey(ctx, label) }, func(key ca.APIKey) tea.Cmd {
+			flow.ShowAPIKey(a.sh, "API key created", a.sh.Company.ID, key.Secret)
+			return a.Reveal(key.Cursor())
+		})
+	}
+	return form.Open(a.sh)
+}

@@ -1,0 +1,38 @@
+package flow
+
+import (
+	"context"
+
+	tea "charm.land/bubbletea/v2"
+
+	"vane.local/console/ca"
+	"vane.local/console/ui/internal/kit"
+	"vane.local/console/verify"
+)
+
+// CreateCompanyAction opens the form for a new company, and then shows that company.
+func CreateCompanyAction(sh *kit.Shell, keys, label string) kit.Action {
+	return sh.Changing(kit.Act(keys, label, "Create a company", func() tea.Cmd {
+		id := &kit.Field{Name: "companyId", Label: "ID", Help: "Letters, digits and . _ - such as acme. It becomes part of every SPIFFE ID."}
+		profile := &kit.Field{
+			Name: "profile", Label: "profile", Help: "How its tokens spell their claims. This verifier reads both.",
+			Choices: []kit.Choice{
+				{Value: string(verify.ProfileCounsel), Label: "counsel, as the protocol is written"},
+				{Value: string(verify.ProfileVane), Label: "vane, for Vane's current verifiers"},
+			},
+		}
+		form := &kit.Form{Title: "Create a company", Verb: "create", Fields: []*kit.Field{id, profile}}
+		form.Submit = func() tea.Cmd {
+			authority, id, profile := sh.Authority, id.Value(), verify.Profile(profile.Value())
+			return kit.Save(form, func(ctx context.Context, _ *ca.Company) (ca.NewCompany, error) {
+				return authority.CreateCompany(ctx, id, profile)
+			},
+				func(created ca.NewCompany) tea.Cmd {
+					switched := sh.SwitchTo(created.Company)
+					ShowAPIKey(sh, "Created "+created.ID, created.ID, created.APIKey)
+					return switched
+				})
+		}
+		return form.Open(sh)
+	})).Global()
+}

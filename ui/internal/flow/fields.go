@@ -1,0 +1,155 @@
+package flow
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	tea "charm.land/bubbletea/v2"
+
+	"vane.local/console/ca"
+	"vane.local/console/ui/internal/kit"
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+// mostOffered bounds what a form loads to offer. Anything else is reached from its own row.
+const mostOffered = 50
+
+func agentField(agentID string) *kit.Field {
+	return &kit.Field{Name: "agentId", Label: "agent", Default: agentID, Suggest: func(ctx context.Context, c *ca.Company, word string) ([]string, error) {
+		agents, err := c.Agents(ctx, ca.Page{From: word, Limit: 12})
+		var ids []string
+		for _, agent := range agents {
+			if strings.HasPrefix(agent.ID, word) && !agent.Suspended() {
+				ids = append(ids, agent.ID)
+			}
+		}
+		return ids, err
+	}}
+}
+
+// scopesField offers the scopes of recent credentials.
+func scopesField() *kit.Field {
+	return &kit.Field{
+		Name: "scopes", Label: "scopes", Default: ca.DefaultScopes().String(),
+		Check: func(value string) error { return scopesOf(value).Validate() },
+		Suggest: func(ctx context.Context, c *ca.Company, word string) ([]string, error) {
+			inUse := map[string]bool{}
+			credentials := []ca.Credential{{Scopes: ca.DefaultScopes()}}
+			for _, kind := range []verify.Kind{verify.KindPassport, verify.KindDelegation} {
+				recent, err := c.Credentials(ctx, ca.CredentialFilter{Kind: kind}, ca.Page{Limit: mostOffered})
+				if err != nil {
+					return nil, err
+				}
+				credentials = append(credentials, recent...)
+			}
+			for _, credential := range credentials {
+				for _, scope := range credential.Scopes {
+					if scope != "*" && strings.HasPrefix(scope, word) {
+						inUse[scope] = true
+					}
+				}
+			}
+			return slices.Sorted(maps.Keys(inUse)), nil
+		},
+	}
+}
+
+// scopesOf never returns nil, which would ask for a default.
+func scopesOf(typed string) verify.Scopes {
+	return append(verify.Scopes{}, strings.Fields(strings.ReplaceAll(typed, ",", " "))...)
+}
+
+// source is a selector of the delegation to act under, with the company itself as its first choice.
+type source struct {
+	*kit.Field
+	sh          *kit.Shell
+	none        string
+	delegations []ca.Credential
+}
+
+func newSource(sh *kit.Shell, label, none string, preset *ca.Credential) *source {
+	s := &source{Field: &kit.Field{Name: "delegation", Label: label}, sh: sh, none: none}
+	s.offer(nil)
+	if preset != nil {
+		s.offer([]ca.Credential{*preset})
+		s.Default = preset.ID
+	}
+	return s
+}
+
+func (s *source) offer(delegations []ca.Credential) {
+	s.delegations, s.Choices = delegations, []kit.Choice{{Label: s.none}}
+	for _, d := range delegations {
+		s.Choices = append(s.Choices, kit.Choice{Value: d.ID, Label: verify.ChainText(d.Chain) + "  " + kit.Short(d.ID)})
+	}
+}
+
+func (s *source) chosen() *ca.Credential {
+	if i := slices.IndexFunc(s.delegations, func(d ca.Credential) bool { return d.ID == s.Value() }); i >= 0 {
+		return &s.delegations[i]
+	}
+	return nil
+}
+
+// load offers the live delegations that an agent holds or, with a nil holder, that any agent holds.
+// The one chosen stays chosen if it still can be.
+func (s *source) load(holder *kit.Field, loaded func()) tea.Cmd {
+	agentID := ""
+	if holder != nil {
+		agentID = holder.Value()
+	}
+	return kit.Do(s.sh, func(ctx context.Context, c *ca.Company) ([]ca.Credential, error) {
+		if holder != nil && agentID == "" {
+			return nil, nil
+		}
+		return c.LiveCredentials(ctx, verify.KindDelegation, agentID, mostOffered)
+	}, func(live []ca.Credential) tea.Cmd {
+		if holder != nil && holder.Value() != agentID {
+			return nil
+		}
+		was := s.Value()
+		if d := s.chosen(); d != nil && (holder == nil || d.AgentID == agentID) {
+			live = append([]ca.Credential{*d}, slices.DeleteFunc(live, func(other ca.Credential) bool { return other.ID == was })...)
+		}
+		s.offer(live)
+		s.SetDefault(was)
+		loaded()
+		return nil
+	})
+}
+
+// limit shows on the scopes field what the chosen delegation allows, and makes that its default.
+func (s *source) limit(scopes *kit.Field) {
+	allowed := ca.DefaultScopes()
+	scopes.Help = "Separated by spaces: *, category:* or category:name."
+	if d := s.chosen(); d != nil {
+		allows := "any scope"
+		if d.Scopes != nil {
+			allowed, allows = d.Scopes, d.Scopes.String()
+		}
+		scopes.Help = fmt.Sprintf("The delegation allows %s, for %s more.", allows, text.Brief(d.EndsAt.Sub(s.sh.Now())))
+	}
+	scopes.SetDefault(allowed.String())
+}
+
+// Duration is a field that holds a length of time.
+type Duration struct{ *kit.Field }
+
+// DurationField makes one.
+func DurationField(name, label, value, help string) Duration {
+	return Duration{&kit.Field{Name: name, Label: label, Default: value, Help: help, Check: func(value string) error {
+		_, err := text.ParseDuration(value)
+		return err
+	}}}
+}
+
+// Duration is the value of a field that has passed its check.
+func (f Duration) Duration() time.Duration {
+	d, _ := text.ParseDuration(f.Value())
+	return d
+}

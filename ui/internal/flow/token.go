@@ -1,0 +1,163 @@
+package flow
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	tea "charm.land/bubbletea/v2"
+
+	"vane.local/console/ca"
+	"vane.local/console/ui/internal/kit"
+	"vane.local/console/verify"
+)
+
+// ShowToken shows a new token, ready to copy, write or verify.
+func ShowToken(sh *kit.Shell, title, what, holder, token string, describe func(*kit.Doc)) {
+	pager := kit.NewPager(sh, title, func(d *kit.Doc) {
+		describe(d)
+		d.Gap()
+		d.Line(kit.Chop(d.Token(token, len(token)), d.Width)...)
+	})
+	pager.Extra = append(CopyActions(sh, what, holder+"-"+strings.ToLower(what)+".jwt", Text(token)),
+		kit.Act("v", "verify", "", func() tea.Cmd {
+			sh.Close(pager)
+			return sh.Inspect(token, holder+"'s "+what)
+		}))
+	sh.Show(pager)
+}
+
+// ShowAPIKey shows a new API key, for the only time.
+func ShowAPIKey(sh *kit.Shell, title, companyID, secret string) {
+	pager := kit.NewPager(sh, title, func(d *kit.Doc) {
+		d.Para("Programs act for " + d.Strong(companyID) + " with this API key. The console does not need it.")
+		d.Gap()
+		d.Bytes([]byte(secret), d.Signature)
+		d.Gap()
+		d.Hang(d.Warn("! "), d.Warn("It is shown only this once. Only its digest is stored."))
+	})
+	pager.Extra, pager.Sticky = CopyActions(sh, "API key", companyID+"-api-key.txt", Text(secret)), true
+	sh.Show(pager)
+}
+
+// Text is content that is at hand.
+func Text(content string) kit.Work[string] {
+	return func(context.Context, *ca.Company) (string, error) { return content, nil }
+}
+
+// CopyActions gives y, which copies content, and w, which writes it to a file.
+func CopyActions(sh *kit.Shell, what, fileName string, content kit.Work[string]) []kit.Action {
+	return []kit.Action{
+		kit.Act("y", "copy", "Copy the "+what, func() tea.Cmd {
+			return kit.Do(sh, content, func(s string) tea.Cmd { return sh.Copy(what, s) })
+		}),
+		kit.Act("w", "write", "Write the "+what+" to a file", func() tea.Cmd {
+			return WriteFile(sh, what, fileName, func(ctx context.Context, c *ca.Company, w io.Writer, _ ca.Progress) error {
+				s, err := content(ctx, c)
+				if err == nil {
+					_, err = io.WriteString(w, strings.TrimSuffix(s, "\n")+"\n")
+				}
+				return err
+			})
+		}),
+	}
+}
+
+// TokenActions gives v, y and w for a stored credential. They are blocked while its ID is empty.
+func TokenActions(sh *kit.Shell, c ca.Credential) []kit.Action {
+	token := func(ctx context.Context, company *ca.Company) (string, error) { return company.Token(ctx, c.ID) }
+	what := string(c.Kind)
+	if what == "" {
+		what = "token"
+	}
+	inspect := kit.Act("v", "verify", "Verify the "+what, func() tea.Cmd {
+		return kit.Do(sh, token, func(token string) tea.Cmd { return sh.Inspect(token, c.AgentID+"'s "+what) })
+	})
+	return Needing(c.ID != "", "select a "+what+" first", append([]kit.Action{inspect}, CopyActions(sh, what, c.AgentID+"-"+what+".jwt", token)...)...)
+}
+
+// Needing blocks actions unless a condition holds.
+func Needing(condition bool, why string, actions ...kit.Action) []kit.Action {
+	for i, action := range actions {
+		actions[i] = action.Unless(!condition, why)
+	}
+	return actions
+}
+
+// WriteFile asks for a path, and fills a new file that only its owner can read. It never replaces a file, and leaves
+// none behind if it fails.
+func WriteFile(sh *kit.Shell, what, name string, fill func(context.Context, *ca.Company, io.Writer, ca.Progress) error) tea.Cmd {
+	path := &kit.Field{Name: "file", Label: "file", Default: name, Help: "A new file, which only you can read."}
+	form := &kit.Form{Title: "Write the " + what, Verb: "write", Fields: []*kit.Field{path}}
+	form.Submit = func() tea.Cmd {
+		if sh.Job != nil {
+			sh.Note("Other long work is under way. Write the file when it has ended.")
+			return nil
+		}
+		typed := path.Value()
+		return kit.Save(form, func(context.Context, *ca.Company) (*os.File, error) { return createFile(typed) }, func(file *os.File) tea.Cmd {
+			return kit.StartJob(sh, "Writing the "+what, func(ctx context.Context, c *ca.Company, progress ca.Progress) (struct{}, error) {
+				err := errors.Join(fill(ctx, c, file, progress), file.Close())
+				if err != nil {
+					_ = os.Remove(file.Name()) // the first error is the one to tell
+				}
+				return struct{}{}, err
+			}, func(struct{}) tea.Cmd {
+				sh.Say("Wrote the " + what + " to " + file.Name())
+				return nil
+			})
+		})
+	}
+	return form.Open(sh)
+}
+
+// ExpandHome reads a leading "~/" as a shell would.
+func ExpandHome(path string) string {
+	rest, found := strings.CutPrefix(path, "~/")
+	if home, err := os.UserHomeDir(); found && err == nil {
+		return filepath.Join(home, rest)
+	}
+	return path
+}
+
+func createFile(typed string) (*os.File, error) {
+	path, err := filepath.Abs(ExpandHome(typed))
+	if err != nil {
+		return nil, err
+	}
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if errors.Is(err, fs.ErrExist) {
+		return nil, fmt.Errorf("%s already exists: choose another name", path)
+	}
+	return file, err
+}
+
+// LinkTo is the place where a credential is listed.
+func LinkTo(c ca.Credential) kit.Link {
+	switch c.Kind {
+	case verify.KindPassport:
+		return kit.Link{Screen: kit.Passports, Select: c.Cursor()}
+	case verify.KindDelegation:
+		return kit.Link{Screen: kit.Delegations, Select: c.TreePath}
+	default:
+		return kit.Link{Screen: kit.Log, Select: c.Cursor()}
+	}
+}
+
+// GoTo makes an action that follows a link.
+func GoTo(sh *kit.Shell, keys, label, title string, link kit.Link) kit.Action {
+	return kit.Act(keys, label, title, func() tea.Cmd { return sh.Follow(link) })
+}
+
+// GoToCredential makes an action that finds a credential by its jti and goes to it.
+func GoToCredential(sh *kit.Shell, keys, label, title, jti string) kit.Action {
+	return kit.Act(keys, label, title, func() tea.Cmd {
+		return kit.Do(sh, func(ctx context.Context, c *ca.Company) (ca.Credential, error) { return c.Credential(ctx, "", jti) },
+			func(c ca.Credential) tea.Cmd { return sh.Follow(LinkTo(c)) })
+	})
+}

@@ -1,0 +1,84 @@
+package kit
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+
+	tea "charm.land/bubbletea/v2"
+
+	"vane.local/console/ca"
+)
+
+// Field is one line of a Form.
+type Field struct {
+	// Name is the field's JSON name, by which the authority's errors find it.
+	Name, Label, Default, Help string
+	// Placeholder says what an empty field means. A field with none is required.
+	Placeholder string
+	// Choices makes the field a selector in place of text.
+	Choices []Choice
+	// Suggest offers completions for the word being typed.
+	Suggest func(ctx context.Context, company *ca.Company, word string) ([]string, error)
+	// Check vets the value on leaving the field.
+	Check func(string) error
+	// Changed is told of each new value.
+	Changed func() tea.Cmd
+	// Extra fields come last. Enter submits before reaching them, and tab goes on to them.
+	Extra bool
+	// Secret lets a token be pasted in. Other fields refuse one, since what they hold may be logged.
+	Secret bool
+
+	input       *Input
+	chosen      int
+	edited      bool
+	suggestions []string
+	err         error
+}
+
+// Choice is one option of a selector.
+type Choice struct{ Value, Label string }
+
+// Value is the chosen option's value, or the text without its outer spaces.
+func (f *Field) Value() string {
+	if f.Choices != nil {
+		return f.Choices[f.chosen].Value
+	}
+	return strings.TrimSpace(f.input.Value())
+}
+
+// SetDefault changes the default, unless the field was edited.
+func (f *Field) SetDefault(value string) {
+	f.chosen = max(0, slices.IndexFunc(f.Choices, func(c Choice) bool { return c.Value == value }))
+	if !f.edited {
+		f.input.Suggest(value)
+	}
+}
+
+func (f *Field) vet() bool {
+	if f.err = nil; f.Choices == nil && f.Value() == "" && f.Placeholder == "" {
+		f.err = errors.New("this is required")
+	} else if f.Check != nil && f.Value() != "" {
+		f.err = f.Check(f.Value())
+	}
+	return f.err == nil
+}
+
+// word is the part of the text after its last space.
+func (f *Field) word() string {
+	value := f.input.Value()
+	return value[strings.LastIndexByte(value, ' ')+1:]
+}
+
+// completion is what the first suggestion would add to the word being typed.
+func (f *Field) completion() string {
+	if f.input.suggested || !f.input.atEnd() || len(f.suggestions) == 0 || slices.Contains(f.suggestions, f.word()) {
+		return ""
+	}
+	rest, matches := strings.CutPrefix(f.suggestions[0], f.word())
+	if !matches || (f.input.Value() == "" && f.Placeholder != "") {
+		return ""
+	}
+	return rest
+}

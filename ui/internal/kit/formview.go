@@ -1,0 +1,80 @@
+package kit
+
+import (
+	"fmt"
+	"strings"
+)
+
+const fieldIndent = 15
+
+// View implements Dialog.
+func (f *Form) View() []string {
+	sh := f.sh
+	width := sh.DialogWidth()
+	fields := sh.NewDoc(width - 4)
+	var focusedFrom, focusedTo int
+	for i, field := range f.Fields {
+		from := len(fields.Lines)
+		if field.draw(fields, i == f.focus); i == f.focus {
+			focusedFrom, focusedTo = from, len(fields.Lines)-1
+		}
+	}
+	if f.err != nil {
+		fields.Gap()
+		fields.Error(f.err)
+		focusedTo = len(fields.Lines) - 1
+	}
+	var fieldScroll Scroll
+	room := sh.Height - 4
+	fieldScroll.Show(focusedFrom, focusedTo, room)
+	fieldLines, _ := fieldScroll.View(fields.Lines, room)
+
+	lines := []string{""}
+	pane := Pane{Title: sh.Title(f.Title), Border: sh.Accent}
+	if f.Intro != nil {
+		intro := sh.NewDoc(width - 4)
+		f.Intro(intro)
+		shown, more := f.scroll.View(intro.Lines, room-len(fieldLines)-1)
+		if len(shown) > 0 {
+			lines = append(append(lines, shown...), Right(sh.Dim(more), width-4))
+		}
+	}
+	if f.Danger {
+		pane = Pane{Title: sh.Bad(f.Title), Border: sh.Bad}
+	}
+	if f.busy {
+		pane.Note = sh.Warn("working…")
+	}
+	lines = append(append(lines, fieldLines...), "")
+	return sh.Pane(pane, Indent(lines), width, len(lines)+2)
+}
+
+func (f *Field) draw(d *Doc, focused bool) {
+	label := d.Dim("  " + f.Label)
+	if focused {
+		label = d.Title("› " + f.Label)
+	}
+	d.Line(Fit(label, fieldIndent) + f.valueView(d.Theme, d.Width-fieldIndent, focused))
+	if f.err != nil {
+		d.Hang(spaces(fieldIndent)+d.Bad("✗ "), d.Bad(f.err.Error())+" "+d.Dim(HintOf(f.err)))
+	} else if focused && f.Help != "" {
+		d.Hang(spaces(fieldIndent), d.Dim(f.Help))
+	}
+	if focused && len(f.suggestions) > 0 {
+		d.Line(spaces(fieldIndent) + Clip(d.Info(strings.Join(f.suggestions, "  ")), d.Width-fieldIndent))
+	}
+}
+
+func (f *Field) valueView(t *Theme, width int, focused bool) string {
+	switch {
+	case len(f.Choices) > 1 && focused:
+		return Spread(t.Key("‹ ")+Clip(t.Text(f.Choices[f.chosen].Label), width-12)+t.Key(" ›"), t.Dim(fmt.Sprintf("%d/%d", f.chosen+1, len(f.Choices))), width)
+	case f.Choices != nil:
+		return Fit(t.Text(f.Choices[f.chosen].Label), width)
+	case f.input.Value() == "" && f.Placeholder != "":
+		return f.input.View(t, width, focused, f.Placeholder)
+	case focused:
+		return f.input.View(t, width, focused, f.completion())
+	}
+	return f.input.View(t, width, focused, "")
+}

@@ -1,0 +1,129 @@
+package kit
+
+import (
+	"charm.land/bubbles/v2/textinput"
+	tea "charm.land/bubbletea/v2"
+	"github.com/charmbracelet/x/ansi"
+)
+
+// Input is one line of editable text. Bubbles does the editing; the drawing is here so that the text is escaped.
+type Input struct {
+	model textinput.Model
+	// suggested marks a default, which typing replaces and any other edit keeps.
+	suggested bool
+}
+
+// NewInput returns an input with the cursor after its text.
+func NewInput(value string) *Input {
+	in := &Input{model: textinput.New()}
+	in.model.SetVirtualCursor(false)
+	in.model.Focus()
+	in.Set(value)
+	return in
+}
+
+// Value is the text.
+func (in *Input) Value() string { return in.model.Value() }
+
+// Set replaces the text.
+func (in *Input) Set(value string) {
+	in.model.SetValue(value)
+	in.model.CursorEnd()
+	in.suggested = false
+}
+
+// Suggest sets a default that typing replaces.
+func (in *Input) Suggest(value string) {
+	in.Set(value)
+	in.suggested = true
+}
+
+// Type takes a key or a paste, and reports whether the text changed.
+func (in *Input) Type(msg tea.Msg) bool {
+	before := in.Value()
+	// A space after a default adds to it.
+	if key, isKey := msg.(tea.KeyPressMsg); in.suggested && (!isKey || (key.Text != "" && key.Text != " ")) {
+		in.model.Reset()
+	}
+	in.suggested = false
+	in.model, _ = in.model.Update(msg)
+	return in.Value() != before
+}
+
+func (in *Input) atEnd() bool { return in.model.Position() == len([]rune(in.Value())) }
+
+// View draws the input in exactly width cells, scrolled to its cursor. Ghost is dim text after the value.
+func (in *Input) View(t *Theme, width int, focused bool, ghost string) string {
+	value, ink := []rune(in.Value()), t.Text
+	if in.suggested && focused {
+		ink = t.Accent
+	}
+	if !focused {
+		return Fit(ink(string(value[:min(len(value), width+1)]))+t.Faint(ghost), width)
+	}
+	at := in.model.Position()
+	before, under, after := ink(string(value[max(0, at-width):at])), " ", ""
+	if at < len(value) {
+		under, after = string(value[at]), ink(string(value[at+1:min(len(value), at+width)]))
+	} else if rest := []rune(ghost); len(rest) > 0 {
+		under, after = string(rest[0]), t.Faint(string(rest[1:]))
+	}
+	if over := Width(before) - (width - 8); over > 0 {
+		before = t.Faint("…") + ansi.TruncateLeft(before, over+1, "")
+	}
+	return Fit(before+t.Cursor(under)+after, width)
+}
+
+// Prompt asks for one value on the status line, and applies it as it is typed.
+type Prompt struct {
+	Label, Help string
+	// Change applies a value. Final is true on enter, and on esc, which applies the first value again.
+	// An error is shown, and keeps enter from closing the prompt.
+	Change func(value string, final bool) (tea.Cmd, error)
+
+	sh      *Shell
+	input   *Input
+	initial string
+	err     error
+}
+
+// Ask opens a prompt.
+func (sh *Shell) Ask(p *Prompt, initial string) {
+	p.sh, p.input, p.initial = sh, NewInput(""), initial
+	p.input.Suggest(initial)
+	sh.Prompt = p
+}
+
+// Actions implements Dialog.
+func (p *Prompt) Actions() []Action {
+	finish := func(value string) (cmd tea.Cmd) {
+		if cmd, p.err = p.Change(value, true); p.err == nil {
+			p.sh.Prompt = nil
+		}
+		return cmd
+	}
+	return []Action{
+		Act("enter", "done", "", func() tea.Cmd { return finish(p.input.Value()) }),
+		Act("esc", "cancel", "", func() tea.Cmd { return finish(p.initial) }),
+	}
+}
+
+// Type implements Typist.
+func (p *Prompt) Type(msg tea.Msg) (cmd tea.Cmd) {
+	if p.input.Type(msg) {
+		cmd, _ = p.Change(p.input.Value(), false) // half-typed text is no fault yet
+		p.err = nil
+	}
+	return cmd
+}
+
+// View implements Dialog, with one line.
+func (p *Prompt) View() []string {
+	sh := p.sh
+	label, aside := sh.Title(p.Label)+" ", sh.Dim(p.Help)
+	if p.err != nil {
+		aside = sh.Bad("✗ " + p.err.Error())
+	}
+	width := min(max(16, Width(p.input.Value())+10), sh.Width-2-Width(label))
+	return []string{Spread(label+p.input.View(sh.Theme, width, true, ""), aside, sh.Width-2)}
+}

@@ -1,0 +1,136 @@
+package kit
+
+import (
+	"bytes"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"vane.local/console/verify/text"
+)
+
+// JSONLine is one line of a drawn JSON value.
+type JSONLine struct {
+	// Pointer is the JSON pointer of the value that the line is part of.
+	Pointer string
+	Text    string
+}
+
+// timeClaims are explained as dates.
+var timeClaims = []string{"/payload/iat", "/payload/nbf", "/payload/exp"}
+
+// JSONLines draws valid JSON indented, coloured and wrapped, with its members in their own order. Pointers start at root.
+func (t *Theme) JSONLines(value []byte, root string, width int, now time.Time) []JSONLine {
+	w := jsonWriter{Theme: t, width: width, now: now}
+	w.value(value, root, "", "", 0)
+	return w.lines
+}
+
+type jsonWriter struct {
+	*Theme
+	width int
+	now   time.Time
+	lines []JSONLine
+}
+
+type jsonMember struct {
+	name  string // quoted, or empty in an array
+	key   string
+	value jsontext.Value
+}
+
+func membersOf(container jsontext.Value) (members []jsonMember) {
+	decoder := jsontext.NewDecoder(bytes.NewBuffer(container))
+	_, err := decoder.ReadToken()
+	for err == nil && decoder.PeekKind() != '}' && decoder.PeekKind() != ']' {
+		member := jsonMember{key: strconv.Itoa(len(members))}
+		if container.Kind() == '{' {
+			name, _ := decoder.ReadValue() // an error comes again on the next read
+			key, _ := jsontext.AppendUnquote(nil, name)
+			member.name, member.key = string(name), string(key)
+		}
+		if member.value, err = decoder.ReadValue(); err == nil {
+			member.value = member.value.Clone()
+			members = append(members, member)
+		}
+	}
+	return members
+}
+
+func (w *jsonWriter) value(value jsontext.Value, pointer, lead, comma string, depth int) {
+	kind := value.Kind()
+	if kind != '{' && kind != '[' {
+		w.line(pointer, depth, lead+w.scalar(value)+comma)
+		w.explainTime(value, pointer, depth)
+		return
+	}
+	members := membersOf(value)
+	opener, closer := w.Dim("{"), w.Dim("}")
+	if kind == '[' {
+		opener, closer = w.Dim("["), w.Dim("]")
+	}
+	if inline, ok := w.inline(members); ok && 2*depth+Width(lead+inline+comma)+2 <= w.width {
+		w.line(pointer, depth, lead+opener+inline+closer+comma)
+		return
+	}
+	w.line(pointer, depth, lead+opener)
+	for i, member := range members {
+		memberLead, memberComma := "", w.Dim(",")
+		if member.name != "" {
+			memberLead = w.Info(member.name) + w.Dim(": ")
+		}
+		if i == len(members)-1 {
+			memberComma = ""
+		}
+		w.value(member.value, string(jsontext.Pointer(pointer).AppendToken(member.key)), memberLead, memberComma, depth+1)
+	}
+	w.line(pointer, depth, closer+comma)
+}
+
+// inline draws an empty container, or an array of scalars, on one line.
+func (w *jsonWriter) inline(members []jsonMember) (string, bool) {
+	parts := make([]string, len(members))
+	for i, member := range members {
+		if kind := member.value.Kind(); member.name != "" || kind == '{' || kind == '[' || i > w.width {
+			return "", false
+		}
+		parts[i] = w.scalar(member.value)
+	}
+	return strings.Join(parts, w.Dim(", ")), true
+}
+
+func (w *jsonWriter) scalar(value jsontext.Value) string {
+	if value.Kind() == '"' {
+		return w.Text(string(value))
+	}
+	return w.Header(string(value))
+}
+
+// explainTime puts a time claim's date and age beside it, or below it where they do not fit.
+func (w *jsonWriter) explainTime(value jsontext.Value, pointer string, depth int) {
+	seconds, err := strconv.ParseFloat(string(value), 64)
+	if err != nil || !slices.Contains(timeClaims, pointer) {
+		return
+	}
+	at, last := text.FromSeconds(seconds), &w.lines[len(w.lines)-1]
+	age, date := "  "+w.Accent(text.Relative(at, w.now)), "  "+w.Dim(text.Date(at))
+	if last.Text += age; Width(last.Text+date) <= w.width {
+		last.Text += date
+	} else {
+		w.line(pointer, depth, date)
+	}
+}
+
+func (w *jsonWriter) line(pointer string, depth int, styled string) {
+	indent := min(2*depth, w.width/2)
+	if indent+Width(styled) <= w.width {
+		w.lines = append(w.lines, JSONLine{pointer, spaces(indent) + styled})
+		return
+	}
+	for i, piece := range Chop(styled, w.width-indent-2) {
+		w.lines = append(w.lines, JSONLine{pointer, spaces(indent+2*min(i, 1)) + piece})
+	}
+}

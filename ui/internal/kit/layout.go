@@ -1,0 +1,200 @@
+package kit
+
+import (
+	"strings"
+
+	"charm.land/lipgloss/v2"
+	"github.com/charmbracelet/x/ansi"
+)
+
+// WideWidth is the width from which a list has its detail beside it.
+const WideWidth = 110
+
+// Width is the number of cells that a styled line takes.
+func Width(line string) int { return ansi.StringWidth(line) }
+
+func spaces(n int) string { return strings.Repeat(" ", max(0, n)) }
+
+// Clip shortens a styled line to at most width cells.
+func Clip(line string, width int) string {
+	if Width(line) <= width {
+		return line
+	}
+	return ansi.Truncate(line, max(0, width), "…")
+}
+
+// Fit clips or pads a styled line to exactly width cells.
+func Fit(line string, width int) string {
+	if used := Width(line); used <= width {
+		return line + spaces(width-used)
+	}
+	line = Clip(line, width)
+	return line + spaces(width-Width(line))
+}
+
+// Right is Fit, padding on the left.
+func Right(line string, width int) string { return Fit(spaces(width-Width(line))+line, width) }
+
+// Spread puts one piece at each end of a line. If they do not fit, the right one gives way.
+func Spread(left, right string, width int) string {
+	if room := width - Width(left) - 2; room >= 8 || Width(right) <= room {
+		right = Clip(right, room)
+		return left + spaces(width-Width(left)-Width(right)) + right
+	}
+	return Fit(left, width)
+}
+
+// Wrap breaks styled text into lines at spaces where it can, and keeps its styles across the breaks.
+func Wrap(styled string, width int) []string {
+	if Width(styled) <= width {
+		return []string{styled}
+	}
+	return strings.Split(lipgloss.Wrap(styled, max(1, width), ""), "\n")
+}
+
+// Chop breaks styled text into lines of exactly width cells, for text such as a hash in which a space is no break.
+func Chop(styled string, width int) []string {
+	var out strings.Builder
+	writer := lipgloss.NewWrapWriter(&out)
+	_, _ = writer.Write([]byte(ansi.Hardwrap(styled, max(1, width), true))) // a Builder cannot fail
+	_ = writer.Close()
+	return strings.Split(out.String(), "\n")
+}
+
+// Block makes lines exactly width by height.
+func Block(lines []string, width, height int) []string {
+	block := make([]string, max(0, height))
+	for i := range block {
+		if i < len(lines) {
+			block[i] = Fit(lines[i], width)
+		} else {
+			block[i] = spaces(width)
+		}
+	}
+	return block
+}
+
+// Beside joins blocks of one height from left to right.
+func Beside(first []string, rest ...[]string) []string {
+	joined := append([]string(nil), first...)
+	for _, block := range rest {
+		for i := range min(len(joined), len(block)) {
+			joined[i] += block[i]
+		}
+	}
+	return joined
+}
+
+// Centre puts lines, as one left-aligned block, in the middle of an area.
+func Centre(lines []string, width, height int) []string {
+	widest := 0
+	for _, line := range lines {
+		widest = max(widest, Width(line))
+	}
+	placed := make([]string, max(0, (height-len(lines))/2), max(height, len(lines)))
+	for _, line := range lines {
+		placed = append(placed, spaces((width-widest)/2)+line)
+	}
+	return Block(placed, width, height)
+}
+
+// Indent moves lines one cell in, off a pane's border.
+func Indent(lines []string) []string {
+	indented := make([]string, len(lines))
+	for i, line := range lines {
+		indented[i] = " " + line
+	}
+	return indented
+}
+
+// Pane is a rounded frame with a title above and a note below, both already styled.
+type Pane struct {
+	Title, Note string
+	// Border is the frame's ink. The default is faint.
+	Border Ink
+}
+
+// Pane draws lines inside a frame that is width by height overall.
+func (t *Theme) Pane(p Pane, lines []string, width, height int) []string {
+	if width < 6 || height < 2 {
+		return Block(nil, width, height)
+	}
+	border := p.Border
+	if border == nil {
+		border = t.Faint
+	}
+	label := func(s string) (string, string) {
+		if s != "" {
+			s = " " + Clip(s, width-6) + " "
+		}
+		return s, strings.Repeat("─", width-3-Width(s))
+	}
+	title, afterTitle := label(p.Title)
+	note, beforeNote := label(p.Note)
+	side := border("│")
+	pane := append(make([]string, 0, height), border("╭─")+title+border(afterTitle+"╮"))
+	for _, line := range Block(lines, width-2, height-2) {
+		pane = append(pane, side+line+side)
+	}
+	return append(pane, border("╰"+beforeNote)+note+border("─╯"))
+}
+
+// Overlay centres a box on a faded background.
+func (t *Theme) Overlay(background, box []string, width int) []string {
+	top := max(0, (len(background)-len(box))/3)
+	out := make([]string, len(background))
+	for y, line := range background {
+		plain := ansi.Strip(line)
+		if y < top || y >= top+len(box) {
+			out[y] = t.Faint(plain)
+			continue
+		}
+		row := box[y-top]
+		left := max(0, (width-Width(row))/2)
+		right := width - left - Width(row)
+		tail := ansi.TruncateLeft(plain, width-right, "")
+		if Width(tail) > right { // the box's edge fell inside a wide character
+			tail = " " + ansi.TruncateLeft(plain, width-right+1, "")
+		}
+		out[y] = Fit(t.Faint(ansi.Truncate(plain, left, "")), left) + row + Fit(t.Faint(tail), right)
+	}
+	return out
+}
+
+// Bar draws a share from 0 to 1.
+func (t *Theme) Bar(share float64, width int, filled Ink) string {
+	cells := min(width, max(0, int(share*float64(width)+0.999)))
+	return filled(strings.Repeat("━", cells)) + t.Faint(strings.Repeat("─", width-cells))
+}
+
+// Scroll is a position in lines that may not all fit.
+type Scroll struct{ offset int }
+
+// By moves the position. View keeps it within the lines.
+func (s *Scroll) By(lines int) { s.offset = max(0, s.offset+lines) }
+
+// Offset is the first line in view.
+func (s *Scroll) Offset() int { return s.offset }
+
+// Show moves just enough to bring the lines from first to last into view, or as many as fit from first.
+func (s *Scroll) Show(first, last, height int) { s.offset = min(first, max(s.offset, last-height+1)) }
+
+// View returns the lines in view, and arrows that say where there are more.
+func (s *Scroll) View(lines []string, height int) (visible []string, more string) {
+	height = max(0, height)
+	s.offset = max(0, min(s.offset, len(lines)-height))
+	end := min(len(lines), s.offset+height)
+	return lines[s.offset:end], arrows(s.offset > 0, end < len(lines))
+}
+
+func arrows(above, below bool) string {
+	switch {
+	case above && below:
+		return "↑↓ more"
+	case above:
+		return "↑ more"
+	case below:
+		return "↓ more"
+	}
+	return ""
+}

@@ -1,0 +1,135 @@
+package kit
+
+import (
+	"fmt"
+	"strings"
+)
+
+// Table is how a Browser draws its rows.
+type Table[T any] struct {
+	Title string
+	// Scope says what a link narrowed the list to.
+	Scope   string
+	Columns []Column
+	// Cells gives a styled cell for each column.
+	Cells func(T) []string
+	// Below gives a row's second line, or "". It may be nil.
+	Below func(T) string
+	// Footnote gives styled lines to put under a short list. It may be nil.
+	Footnote func(rows, width int) []string
+	// Empty gives the title and paragraphs that say what the list is for.
+	Empty func() (string, []string)
+}
+
+// Column is one column of a table.
+type Column struct {
+	Title string
+	// Width is the least that it takes, and Grow its share of what is left over.
+	Width, Grow int
+	// From is the table width below which it is left out.
+	From  int
+	Right bool
+}
+
+const columnGap = 2
+
+func columnWidths(columns []Column, width int) []int {
+	widths := make([]int, len(columns))
+	spare, shares := width+columnGap, 0
+	for i, column := range columns {
+		if width >= column.From {
+			widths[i] = column.Width
+			spare, shares = spare-column.Width-columnGap, shares+column.Grow
+		}
+	}
+	for i, column := range columns {
+		if widths[i] > 0 && column.Grow > 0 {
+			extra := spare * column.Grow / shares
+			widths[i], spare, shares = max(1, widths[i]+extra), spare-extra, shares-column.Grow
+		}
+	}
+	return widths
+}
+
+func joinCells(columns []Column, widths []int, cells []string) string {
+	var drawn []string
+	for i, cell := range cells {
+		switch {
+		case widths[i] == 0:
+		case columns[i].Right:
+			drawn = append(drawn, Right(cell, widths[i]))
+		default:
+			drawn = append(drawn, Fit(cell, widths[i]))
+		}
+	}
+	return strings.Join(drawn, spaces(columnGap))
+}
+
+func (t *Table[T]) below(row T) string {
+	if t.Below == nil {
+		return ""
+	}
+	return t.Below(row)
+}
+
+// ListView draws the list's pane.
+func (b *Browser[T, D]) ListView(width, height int, focused bool) []string {
+	sh, l := b.list.sh, &b.list
+	pane := Pane{Title: sh.Strong(b.Title)}
+	if focused {
+		pane = Pane{Title: sh.Title(b.Title), Border: sh.Accent}
+	}
+	if b.Scope != "" {
+		pane.Title += " " + sh.Text(b.Scope)
+	}
+	if l.filter != "" {
+		pane.Title += " " + sh.Warn("/"+l.filter)
+	}
+	if b.rowAtLine = nil; len(l.rows) == 0 {
+		return sh.Pane(pane, b.emptyView(width-2, height-2), width, height)
+	}
+
+	widths := columnWidths(b.Columns, width-4)
+	titles := make([]string, len(b.Columns))
+	for i, column := range b.Columns {
+		titles[i] = sh.Dim(column.Title)
+	}
+	lines := []string{" " + joinCells(b.Columns, widths, titles)}
+	first, end := l.visible(height-3, func(row T) int { return 1 + min(1, len(b.below(row))) })
+	for i := first; i < end; i++ {
+		for _, line := range []string{joinCells(b.Columns, widths, b.Cells(l.rows[i])), b.below(l.rows[i])} {
+			if line != "" {
+				lines = append(lines, sh.Row(line, width-2, focused && i == l.cursor))
+				b.rowAtLine = append(b.rowAtLine, i)
+			}
+		}
+	}
+	if b.Footnote != nil && l.filter == "" {
+		lines = append(lines, b.Footnote(len(l.rows), width-2)...)
+	}
+	switch more := arrows(first > 0 || l.moreBefore, end < len(l.rows) || l.moreAfter); {
+	case l.cancel != nil && l.filter != "" && !b.Timed:
+		pane.Note = sh.Warn("searching…")
+	case l.moreBefore || l.moreAfter:
+		pane.Note = sh.Dim(more)
+	default:
+		pane.Note = sh.Dim(strings.TrimSpace(fmt.Sprintf("%d of %d %s", l.cursor+1, len(l.rows), more)))
+	}
+	return sh.Pane(pane, lines, width, height)
+}
+
+func (b *Browser[T, D]) emptyView(width, height int) []string {
+	switch sh, l := b.list.sh, &b.list; {
+	case l.err != nil:
+		return sh.Notice(width, height, "This list cannot be read", sh.Bad("✗ "+l.err.Error()), sh.Dim(HintOf(l.err)))
+	case !l.loaded:
+		return nil
+	case l.filter != "":
+		return sh.Notice(width, height, "Nothing matches "+l.filter, sh.Hint("esc", "clears the filter"))
+	case b.Scope != "" || b.Empty == nil:
+		return sh.Notice(width, height, "Nothing here yet", sh.Hint("esc", "goes back"))
+	default:
+		title, paragraphs := b.Empty()
+		return sh.Notice(width, height, title, paragraphs...)
+	}
+}

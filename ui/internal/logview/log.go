@@ -1,0 +1,172 @@
+// Package logview is the Log screen and its tamper lab.
+package logview
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+
+	tea "charm.land/bubbletea/v2"
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"vane.local/console/ca"
+	"vane.local/console/ui/internal/flow"
+	"vane.local/console/ui/internal/kit"
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+// evidence is a record's proof, checked.
+type evidence struct {
+	proof  verify.Proof
+	keys   verify.KeySet
+	hashed []byte
+	ascent ascent
+}
+
+type screen struct {
+	*kit.Browser[ca.Entry, evidence]
+	sh *kit.Shell
+}
+
+// New returns the screen.
+func New(sh *kit.Shell, link kit.Link) kit.Screen {
+	s := &screen{sh: sh}
+	filter := ca.RecordFilter{AgentID: link.AgentID, DelegationID: link.DelegationID}
+	s.Browser = (&kit.Browser[ca.Entry, evidence]{
+		Table: kit.Table[ca.Entry]{
+			Title: "Log", Scope: link.Scope(), Cells: s.cells, Below: s.below,
+			Columns: []kit.Column{
+				{Title: "  RECORD", Width: 10},
+				{Title: "UTC", Width: 8},
+				{Title: "WHO", Width: 13, Grow: 1},
+				{Title: "WHAT", Width: 14, Grow: 3},
+				{Title: "HASH", Width: 8, From: 64},
+				{Title: "ROOT", Width: 8, From: 74},
+				{Width: 1},
+			},
+		},
+		Load: loadEvidence, Describe: s.describe, Enter: s.enter,
+		Fetch: func(ctx context.Context, c *ca.Company, p ca.Page) ([]ca.Entry, error) {
+			return c.Entries(ctx, filter, p)
+		},
+	}).Init(sh, link)
+	return s
+}
+
+func loadEvidence(ctx context.Context, c *ca.Company, e ca.Entry) (ev evidence, err error) {
+	ev.hashed, _ = e.Record.HashedBytes() // the entry's Fault has the reason for a failure
+	if ev.proof, err = c.Proof(ctx, e.Record.Index); err != nil {
+		return ev, err
+	}
+	keys, err := c.PublicKeys(ctx, true)
+	ev.keys = keys.Set
+	ev.ascent = climb(ev.proof, ev.proof.Record, ev.keys)
+	return ev, err
+}
+
+func (s *screen) cells(e ca.Entry) []string {
+	sh := s.sh
+	node, verdict := sh.Accent("●"), sh.Good("✓")
+	if e.Change != nil {
+		node = sh.Dim("◇")
+	}
+	if e.Fault != nil {
+		node, verdict = sh.Bad("✗"), sh.Bad("✗")
+	}
+	return []string{
+		node + " " + sh.Text("#"+e.Cursor()), sh.Dim(kit.Clock(e.At.Time, sh.Now())), sh.Who(e), sh.What(e),
+		sh.Signature(kit.Short(e.Record.Hash)), sh.Dim(kit.Short(e.Root)), verdict,
+	}
+}
+
+func (s *screen) below(e ca.Entry) string {
+	rail := kit.Fit(s.sh.Faint("│"), 12)
+	switch {
+	case e.Fault != nil:
+		return rail + s.sh.Bad("altered: "+e.Fault.Error())
+	case e.Binding.Chain != nil:
+		return rail + s.sh.Dim("↳ "+verify.ChainText(e.Binding.Chain))
+	}
+	return ""
+}
+
+func (s *screen) describe(d *kit.Doc, e ca.Entry, ev evidence) string {
+	d.Para(d.Who(e) + "  " + d.What(e))
+	if e.Binding.Chain != nil {
+		d.Chain(s.sh.Company, e.Binding.Chain)
+	}
+	d.Para(d.Dim(e.Record.Timestamp + "  " + text.Relative(e.At.Time, d.Now)))
+	if e.Fault != nil {
+		d.Error(e.Fault)
+	}
+	d.Gap()
+	d.JSON(e.Action.Payload)
+	if ev.ascent.hashes != nil {
+		d.Heading("Path to the signed root")
+		ev.ascent.draw(d, len(ev.ascent.hashes))
+	}
+	d.Heading("The exact bytes hashed")
+	d.Bytes(ev.hashed, d.Dim)
+	d.Gap()
+	d.Exact("SHA-256", d.Signature(e.Record.Hash))
+	d.Exact("signature", d.Text(e.Record.Signature))
+	if ev.ascent.hashes != nil {
+		d.Field("", d.Check(ev.ascent.signed, "by key "+e.Record.KeyID))
+	}
+	d.Exact("root after", d.Text(e.Root))
+	return "Record #" + e.Cursor()
+}
+
+func (s *screen) enter(e ca.Entry) kit.Action {
+	switch {
+	case e.Binding.TokenID != "":
+		return flow.GoToCredential(s.sh, "enter", "delegation", "Go to the delegation that it was made under", e.Binding.TokenID)
+	case strings.HasPrefix(e.Action.Type, ca.ChangePrefix+"passport.") && e.Change != nil,
+		strings.HasPrefix(e.Action.Type, ca.ChangePrefix+"delegation.") && e.Change != nil:
+		return flow.GoToCredential(s.sh, "enter", "follow", "Go to the credential that it concerns", e.Change.TokenID)
+	case e.Action.AgentID != "":
+		return flow.GoTo(s.sh, "enter", "agent", "Go to the agent", kit.Link{Screen: kit.Agents, Filter: e.Action.AgentID, Select: e.Action.AgentID})
+	}
+	return flow.GoTo(s.sh, "enter", "CA", "Go to the keys", kit.Link{Screen: kit.CA})
+}
+
+// Actions implements kit.Screen.
+func (s *screen) Actions() []kit.Action {
+	sh := s.sh
+	e, ok := s.Selected()
+	proof := func(ctx context.Context, c *ca.Company) (string, error) { return asJSON(c.Proof(ctx, e.Record.Index)) }
+	checkpoint := func(ctx context.Context, c *ca.Company) (string, error) { return asJSON(c.Checkpoint(ctx)) }
+	lab := kit.Act("t", "tamper lab", "Open the tamper lab on a copy of the record", func() tea.Cmd {
+		return kit.Do(sh, func(ctx context.Context, c *ca.Company) (evidence, error) { return loadEvidence(ctx, c, e) }, func(ev evidence) tea.Cmd {
+			sh.Show(newLab(sh, e, ev))
+			return nil
+		})
+	}).Unless(!ok, "select a record first").Unless(len(e.Action.Payload) > mostEditable, "this record's payload is too large to edit by hand")
+	attest := sh.Changing(kit.Act("n", "attest", "Attest an action", func() tea.Cmd {
+		return flow.Attest(sh, "", nil, func(r verify.Record) tea.Cmd { return s.Reveal(strconv.FormatInt(r.Index, 10)) })
+	})).Global()
+	export := kit.Act("E", "export", "Export the whole log to a file", func() tea.Cmd {
+		return flow.WriteFile(sh, "log", sh.Company.ID+"-log.jsonl", func(ctx context.Context, c *ca.Company, w io.Writer, progress ca.Progress) error {
+			_, err := c.Export(ctx, w, progress)
+			return err
+		})
+	}).Global()
+	saveCheckpoint := flow.CopyActions(sh, "checkpoint", sh.Company.ID+"-checkpoint.json", checkpoint)[1].Global()
+	saveCheckpoint.Keys, saveCheckpoint.Label = []string{"C"}, ""
+	return slices.Concat([]kit.Action{flow.AuditAction(sh), lab, attest}, s.Browser.Actions(),
+		flow.Needing(ok, "select a record first", flow.CopyActions(sh, "proof", fmt.Sprintf("%s-proof-%d.json", sh.Company.ID, e.Record.Index), proof)...),
+		[]kit.Action{export, saveCheckpoint})
+}
+
+func asJSON[T any](v T, err error) (string, error) {
+	if err != nil {
+		return "", err
+	}
+	encoded, err := json.Marshal(v, jsontext.Multiline(true))
+	return string(encoded), err
+}

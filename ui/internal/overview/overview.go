@@ -1,0 +1,160 @@
+// Package overview is the Overview screen: a company at a glance.
+package overview
+
+import (
+	"context"
+	"slices"
+
+	tea "charm.land/bubbletea/v2"
+
+	"vane.local/console/ca"
+	"vane.local/console/ui/internal/flow"
+	"vane.local/console/ui/internal/kit"
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+// item is a line that leads somewhere.
+type item struct {
+	id          string
+	text, aside string
+	open        func() tea.Cmd
+}
+
+type screen struct {
+	sh      *kit.Shell
+	summary *ca.Summary
+	err     error
+	loading bool
+
+	// selected is an item's id, so that the selection outlasts a refresh.
+	selected string
+	scrolls  [2]kit.Scroll
+	targets  []target
+}
+
+// target is where an item was last drawn.
+type target struct {
+	x, width, y int
+	item        item
+}
+
+// New returns the screen.
+func New(sh *kit.Shell, _ kit.Link) kit.Screen { return &screen{sh: sh} }
+
+func (s *screen) load(start func(*kit.Shell, kit.Work[ca.Summary], func(ca.Summary, error) tea.Cmd) tea.Cmd) tea.Cmd {
+	s.loading = true
+	limit := max(s.sh.Height, 10)
+	return start(s.sh, func(ctx context.Context, c *ca.Company) (ca.Summary, error) { return c.Summary(ctx, limit) },
+		func(summary ca.Summary, err error) tea.Cmd {
+			s.loading, s.summary, s.err = false, &summary, err
+			return nil
+		})
+}
+
+// Open implements kit.Screen.
+func (s *screen) Open() tea.Cmd { return s.load(kit.Await) }
+
+// Refresh implements kit.Screen.
+func (s *screen) Refresh(bool) tea.Cmd {
+	if s.loading {
+		return nil
+	}
+	return s.load(kit.Go)
+}
+
+func (s *screen) leading(id, line, aside string, link kit.Link) item {
+	return item{id, line, aside, func() tea.Cmd { return s.sh.Follow(link) }}
+}
+
+// attention lists what an operator should look at, the worst first.
+func (s *screen) attention() (items []item) {
+	sh, summary, now := s.sh, s.summary, s.sh.Now()
+	if audit := summary.LastAudit; audit != nil && !audit.Valid {
+		items = append(items, item{"audit", sh.Bad("✗ The last audit failed: " + audit.Error), text.Relative(audit.At.Time, now), func() tea.Cmd {
+			flow.ShowAudit(sh, audit.Audit)
+			return nil
+		}})
+	}
+	for _, c := range summary.Unlimited {
+		what := " holds a passport with the scope *"
+		if c.Kind == verify.KindDelegation {
+			what = " holds a delegation of every scope"
+		}
+		items = append(items, s.leading("wide "+c.ID, sh.Warn("! ")+sh.Text(c.AgentID+what), sh.Remaining(c, now)+" left", flow.LinkTo(c)))
+	}
+	for _, c := range summary.Expiring {
+		items = append(items, s.leading("ending "+c.ID, sh.Warn("◐ ")+sh.Text(c.AgentID+"'s passport is expiring"), sh.Remaining(c, now)+" left", flow.LinkTo(c)))
+	}
+	if n := summary.SuspendedAgents; n > 0 {
+		items = append(items, s.leading("suspended", sh.Bad("✗ ")+text.Count(n, "suspended agent"), "", kit.Link{Screen: kit.Agents, Filter: "suspended"}))
+	}
+	return append(items, s.nextSteps()...)
+}
+
+func (s *screen) nextSteps() []item {
+	sh, summary := s.sh, s.summary
+	step := sh.Accent("→ ")
+	switch {
+	case summary.Agents == 0:
+		return []item{s.leading("start", step+"Register your first agent", "2, then n", kit.Link{Screen: kit.Agents})}
+	case summary.Delegations == ca.Counts{} && summary.Passports == ca.Counts{}:
+		return []item{s.leading("start", step+"No agent holds any authority: delegate some", "3, then n", kit.Link{Screen: kit.Delegations})}
+	case summary.LastAudit == nil:
+		return []item{{"audit", step + "The log has not been audited", "A", flow.AuditAction(sh).Run}}
+	}
+	return nil
+}
+
+func (s *screen) newest() (items []item) {
+	sh := s.sh
+	for _, e := range s.summary.Newest {
+		what := sh.What(e)
+		if e.Fault != nil {
+			what = sh.Bad("✗ altered ") + what
+		}
+		number := kit.Fit(sh.Dim("#"+e.Cursor()), len(s.summary.Newest[0].Cursor())+3)
+		items = append(items, s.leading("#"+e.Cursor(), number+kit.Fit(sh.Who(e), 15)+" "+what,
+			text.Relative(e.At.Time, sh.Now()), kit.Link{Screen: kit.Log, Select: e.Cursor()}))
+	}
+	return items
+}
+
+// items is every link, and the position of the selected one.
+func (s *screen) items() (all []item, cursor int) {
+	if s.summary == nil || s.err != nil {
+		return nil, 0
+	}
+	all = append(s.attention(), s.newest()...)
+	return all, max(0, slices.IndexFunc(all, func(i item) bool { return i.id == s.selected }))
+}
+
+func (s *screen) move(by int) tea.Cmd {
+	if all, cursor := s.items(); len(all) > 0 {
+		s.selected = all[max(0, min(cursor+by, len(all)-1))].id
+	}
+	return nil
+}
+
+// Actions implements kit.Screen.
+func (s *screen) Actions() []kit.Action {
+	all, cursor := s.items()
+	follow := kit.Act("enter", "follow", "Follow the selected line", func() tea.Cmd { return all[cursor].open() }).Unless(len(all) == 0, "nothing is listed")
+	audit := flow.AuditAction(s.sh)
+	audit.Anywhere = false // the Log screen offers it to the palette
+	return append([]kit.Action{follow, audit}, kit.Movements(5, s.move)...)
+}
+
+// Mouse implements kit.Screen.
+func (s *screen) Mouse(m kit.Mouse) tea.Cmd {
+	if m.Wheel != 0 {
+		return s.move(m.Wheel)
+	}
+	for _, t := range s.targets {
+		if m.Y == t.y && m.X >= t.x && m.X < t.x+t.width {
+			s.selected = t.item.id
+			return t.item.open()
+		}
+	}
+	return nil
+}

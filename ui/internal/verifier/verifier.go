@@ -1,0 +1,218 @@
+// Package verifier is the Verify screen: any token, checked step by step.
+package verifier
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	tea "charm.land/bubbletea/v2"
+
+	"vane.local/console/ca"
+	"vane.local/console/ca/demo"
+	"vane.local/console/ui/internal/kit"
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+// mostKept bounds the history. It is never saved.
+const mostKept = 50
+
+// trial is a token and the question asked of it.
+type trial struct {
+	token, source string
+	// original is the token that this one is a mutated copy of, or nil.
+	original *trial
+	options  verify.Options // its Keys, if set, replace the company's
+	company  *ca.Company    // whose keys and revocations to use; nil for the one shown
+	at       string         // as typed; empty for now
+	last     *outcome
+}
+
+// outcome is one run of a trial.
+type outcome struct {
+	verify.Report
+	header, payload []byte
+	at              time.Time
+	// signer is another company of this home whose key signed the token, or nil.
+	signer *ca.Company
+	err    error
+}
+
+// Screen is the Verify screen. Unlike the others there is one of it, so that its history lasts.
+type Screen struct {
+	sh      *kit.Shell
+	gallery []demo.Sample
+
+	history []*trial
+	current *trial
+	runs    int // counts runs, so that a late one is dropped
+	running bool
+
+	// selected is a step, or one past the last for the receipt.
+	selected int
+	// replaying is the number of steps revealed so far, or 0 when the whole result shows.
+	replaying           int
+	steps, claims, note kit.Scroll
+	follow              bool // the claims should scroll to the selected step
+	layout              layout
+}
+
+// New returns the screen. The gallery may be empty.
+func New(sh *kit.Shell, gallery []demo.Sample) *Screen { return &Screen{sh: sh, gallery: gallery} }
+
+// Inspect verifies a token. One seen before keeps the question that was asked of it.
+func (s *Screen) Inspect(token, source string) tea.Cmd {
+	fresh := &trial{token: token, source: source}
+	if i := slices.IndexFunc(s.history, func(t *trial) bool { return t.token == token }); i >= 0 {
+		fresh.options = s.history[i].options
+	}
+	return s.try(fresh)
+}
+
+func (s *Screen) try(t *trial) tea.Cmd {
+	s.history = append(slices.DeleteFunc(s.history, func(old *trial) bool { return old.token == t.token && old.source == t.source }), t)
+	s.history = s.history[max(0, len(s.history)-mostKept):]
+	return s.show(t)
+}
+
+func (s *Screen) show(t *trial) tea.Cmd {
+	s.current, s.replaying = t, 0
+	return s.run(kit.Await, true)
+}
+
+// Open implements kit.Screen.
+func (s *Screen) Open() tea.Cmd { return s.run(kit.Await, false) }
+
+// Refresh implements kit.Screen. The verdict follows the clock and the home.
+func (s *Screen) Refresh(bool) tea.Cmd {
+	if s.running || s.replaying > 0 {
+		return nil
+	}
+	return s.run(kit.Go, false)
+}
+
+func (s *Screen) run(start func(*kit.Shell, kit.Work[*outcome], func(*outcome, error) tea.Cmd) tea.Cmd, reselect bool) tea.Cmd {
+	t := s.current
+	if t == nil {
+		return nil
+	}
+	at := s.sh.Now()
+	if typed, err := text.ParseTime(t.at, at); err == nil {
+		at = typed
+	}
+	s.runs, s.running = s.runs+1, true
+	run, asked, authority := s.runs, *t, s.sh.Authority
+	return start(s.sh,
+		func(ctx context.Context, shown *ca.Company) (*outcome, error) {
+			return asked.verify(ctx, authority, shown, at), nil
+		},
+		func(o *outcome, _ error) tea.Cmd {
+			if run != s.runs {
+				return nil
+			}
+			changed := reselect || t.last == nil || t.last.Code != o.Code || len(t.last.Steps) != len(o.Steps)
+			if t.last, s.running = o, false; changed {
+				s.replaying = 0
+				s.selectStep(s.decisive())
+			}
+			return nil
+		})
+}
+
+func (t trial) verify(ctx context.Context, authority *ca.Authority, company *ca.Company, at time.Time) *outcome {
+	if t.company != nil {
+		company = t.company
+	}
+	var result *verify.Result
+	var err error
+	if t.options.Keys != nil || company == nil {
+		result = verify.Token(t.token, at, t.options)
+	} else if result, err = company.Verify(ctx, t.token, at, t.options); err != nil {
+		return &outcome{err: err}
+	}
+	o := &outcome{Report: result.Report(), at: at}
+	o.header, o.payload = verify.InsecureDecode(t.token)
+	if o.Code == verify.SignatureInvalid {
+		// This only improves the advice, so a failure to look is passed over.
+		if signer, _ := authority.Signer(ctx, t.token); signer != nil && (company == nil || signer.ID != company.ID || t.options.Keys != nil) {
+			o.signer = signer
+		}
+	}
+	return o
+}
+
+// outcome is the current trial's latest, or nil.
+func (s *Screen) outcome() *outcome {
+	if s.current == nil {
+		return nil
+	}
+	return s.current.last
+}
+
+// rows counts the steps, and the receipt if there is one.
+func (o *outcome) rows() int {
+	if o.Receipt != nil {
+		return len(o.Steps) + 1
+	}
+	return len(o.Steps)
+}
+
+// decisive is the row that explains the verdict: the failed step, or else the last row.
+func (s *Screen) decisive() int {
+	o := s.outcome()
+	if i := slices.IndexFunc(o.Steps, func(step verify.Step) bool { return step.Status == verify.Failed }); i >= 0 {
+		return i
+	}
+	return o.rows() - 1
+}
+
+func (s *Screen) selectStep(row int) {
+	s.selected, s.follow, s.note = max(0, min(row, s.outcome().rows()-1)), true, kit.Scroll{}
+}
+
+func (s *Screen) move(by int) tea.Cmd {
+	if s.outcome() != nil {
+		s.replaying = 0
+		s.selectStep(s.selected + by)
+	}
+	return nil
+}
+
+// replay reveals one more step, from the first to the one that decides.
+func (s *Screen) replay() {
+	s.selectStep(s.replaying)
+	if s.replaying++; s.selected >= s.decisive() {
+		s.replaying = 0
+	}
+}
+
+// Mouse implements kit.Screen.
+func (s *Screen) Mouse(m kit.Mouse) tea.Cmd {
+	l := s.layout
+	row := s.steps.Offset() + m.Y - l.steps.y - 1
+	switch o := s.outcome(); {
+	case o == nil:
+	case l.claims.has(m):
+		s.claims.By(m.Wheel)
+	case l.note.has(m):
+		s.note.By(m.Wheel)
+	case m.Wheel != 0:
+		return s.move(m.Wheel)
+	case l.steps.has(m) && row >= 0 && row < o.rows():
+		return s.move(row - s.selected)
+	}
+	return nil
+}
+
+func (t *trial) verdict() string {
+	switch o := t.last; {
+	case o == nil || o.err != nil:
+		return "not verified"
+	case o.Valid:
+		return "✓ valid " + string(o.Kind)
+	default:
+		return fmt.Sprintf("✗ %s", o.Code)
+	}
+}

@@ -1,0 +1,116 @@
+package ui
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	tea "charm.land/bubbletea/v2"
+
+	"vane.local/console/ca"
+	"vane.local/console/ui/internal/flow"
+	"vane.local/console/ui/internal/kit"
+)
+
+func (c *console) openPalette() tea.Cmd {
+	var items []kit.Item
+	add := func(action kit.Action, aside string) {
+		listed := slices.ContainsFunc(items, func(item kit.Item) bool { return item.Title == action.Title })
+		if !action.Movement && !listed {
+			items = append(items, kit.Item{Action: action, Aside: aside})
+		}
+	}
+	for _, action := range c.screen().Actions() {
+		add(action, "")
+	}
+	for _, t := range tabs {
+		if c.sh.Company == nil || t.id == c.here().id {
+			continue
+		}
+		for _, action := range c.tab(t.id).Actions() {
+			if !slices.Contains([]string{"enter", "esc", "/"}, action.KeyName(1)) {
+				add(c.fromAfar(t, action), t.name)
+			}
+		}
+	}
+	for _, action := range append(c.frameActions(), c.demoAction()) {
+		add(action, "")
+	}
+	// What can be done now comes first.
+	slices.SortStableFunc(items, func(a, b kit.Item) int { return min(1, len(a.Blocked)) - min(1, len(b.Blocked)) })
+
+	home, picker := c.sh.Authority, kit.NewPicker(c.sh, "Do, or go to an agent, a company, a jti or #record", items)
+	picker.Search = func(ctx context.Context, company *ca.Company, query string) ([]kit.Item, error) {
+		if company == nil {
+			return nil, nil
+		}
+		return c.places(ctx, company, query)
+	}
+	c.sh.Show(picker)
+	return kit.Do(c.sh, func(ctx context.Context, _ *ca.Company) ([]*ca.Company, error) {
+		return home.Companies(ctx, ca.Page{Limit: mostCompanies})
+	},
+		func(companies []*ca.Company) tea.Cmd {
+			for _, company := range companies {
+				if c.sh.Company == nil || company.ID != c.sh.Company.ID {
+					picker.Add(kit.Pick("Switch company to "+company.ID, "", func() tea.Cmd { return c.SwitchTo(company) }))
+				}
+			}
+			return nil
+		})
+}
+
+const (
+	mostCompanies = 200
+	mostPlaces    = 5
+)
+
+// fromAfar adapts another screen's action. One that needs a row never acts on a selection that the user cannot see.
+func (c *console) fromAfar(t tab, action kit.Action) kit.Action {
+	run, key := action.Run, action.KeyName(1)
+	action.Keys = nil
+	if action.Anywhere {
+		action.Run = func() tea.Cmd {
+			opened := c.openTab(t.id)
+			return tea.Batch(opened, run())
+		}
+		return action
+	}
+	action.Blocked = ""
+	action.Run = func() tea.Cmd {
+		c.sh.Note(action.Title + ": select it, then press " + key)
+		return c.openTab(t.id)
+	}
+	return action
+}
+
+// places finds what a query names. It runs in the background, and only the items' actions touch the console.
+func (c *console) places(ctx context.Context, company *ca.Company, query string) (items []kit.Item, _ error) {
+	goTo := func(title, aside string, link kit.Link) {
+		items = append(items, kit.Pick(title, aside, func() tea.Cmd { return c.Follow(link) }))
+	}
+	if index, err := strconv.ParseInt(strings.TrimPrefix(query, "#"), 10, 64); err == nil && index >= 0 {
+		if head, err := company.Checkpoint(ctx); err == nil && index < head.TreeSize {
+			goTo(fmt.Sprint("Record #", index), "Log", kit.Link{Screen: kit.Log, Select: fmt.Sprint(index)})
+		}
+	}
+	agents, err := company.Agents(ctx, ca.Page{From: query, Limit: mostPlaces})
+	if err != nil {
+		return nil, err
+	}
+	for _, agent := range agents {
+		if strings.HasPrefix(agent.ID, query) {
+			goTo("Agent "+agent.ID, agent.Status, kit.Link{Screen: kit.Agents, Select: agent.ID})
+		}
+	}
+	if len(query) < 4 {
+		return items, nil
+	}
+	credentials, err := company.CredentialsWithPrefix(ctx, query, mostPlaces)
+	for _, credential := range credentials {
+		goTo(fmt.Sprintf("%s's %s %s", credential.AgentID, credential.Kind, kit.Short(credential.ID)), string(credential.Status), flow.LinkTo(credential))
+	}
+	return items, err
+}
