@@ -169,7 +169,7 @@ func TestEditedRowsNeverBecomeAuthority(t *testing.T) {
 	}
 	f.tamper(`UPDATE tokens SET (signed_text, signature_digest) = (SELECT signed_text, signature_digest FROM tokens WHERE jti = ?) WHERE jti = ?`, wide.ID, narrow.ID)
 	wantError(t, errorOf(f.Token(ctx, narrow.ID)), ca.Unusable, "was altered")
-	header := strings.Split(wide.Token, ".")[0]
+	header, _, _ := strings.Cut(wide.Token, ".")
 	forged := base64.RawURLEncoding.EncodeToString(fmt.Appendf(nil, `{"jti":%q,"exp":9999999999}`, wide.ID))
 	f.tamper(`UPDATE tokens SET signed_text = ? WHERE jti = ?`, header+"."+forged, wide.ID)
 	wantError(t, errorOf(f.Token(ctx, wide.ID)), ca.Unusable, "was altered")

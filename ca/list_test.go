@@ -47,7 +47,7 @@ func TestAnyWindowOfAFoldedTreeMatchesTheWhole(t *testing.T) {
 		at, limit := rapid.IntRange(0, len(want)-1).Draw(t, "at"), rapid.IntRange(1, 8).Draw(t, "limit")
 		before := must(f.Tree(ctx, view, ca.Page{From: want[at].Cursor(), Backward: true, Limit: limit}))
 		after := must(f.Tree(ctx, view, ca.Page{From: want[at].Cursor(), Limit: limit}))
-		if got := append(before, after...); !reflect.DeepEqual(got, want[max(0, at-limit):min(len(want), at+limit)]) {
+		if got := slices.Concat(before, after); !reflect.DeepEqual(got, want[max(0, at-limit):min(len(want), at+limit)]) {
 			t.Fatalf("the window of %d around row %d differs from the whole tree", limit, at)
 		}
 	})

@@ -31,7 +31,7 @@ func (c *Company) Revoke(ctx context.Context, kind verify.Kind, jti, reason stri
 		if err != nil {
 			return Revocation{}, err
 		}
-		cascade, err := s.revokeAll(derived, because("the delegation to "+root.AgentID+" above it was revoked", reason), jti)
+		cascade, err := s.revokeAll(derived, because("fell with "+root.AgentID+"'s delegation", reason), jti)
 		if err == nil {
 			_, err = s.revokeAll([]tokenRow{root}, reason, "")
 		}

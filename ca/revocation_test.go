@@ -168,7 +168,7 @@ func TestSuspension(t *testing.T) {
 
 	f.wantCode(verify.PassportRevoked, svid, passport.Token, given.Token, givenPassport.Token)
 	f.wantCode("", bystander.Token)
-	if why := f.check(givenPassport.Token).Refusal.Message; !strings.HasSuffix(why, "a was suspended: misbehaved") {
+	if why := f.check(givenPassport.Token).Refusal.Message; !strings.Contains(why, "a was suspended: misbehaved") {
 		t.Errorf("the reason is %q", why)
 	}
 	for _, err := range []error{

@@ -24,7 +24,9 @@ type Summary struct {
 	Keys     []SigningKey
 	// Unlimited is some of the live credentials that allow every scope, and Expiring the passports that end soonest.
 	Unlimited, Expiring []Credential
-	Newest              []Entry
+	// Acting is some of the live delegations.
+	Acting []Credential
+	Newest []Entry
 }
 
 // Summary describes the company, with up to limit members in each list.
@@ -54,6 +56,9 @@ func (s *session) summariseCredentials(summary *Summary, limit int) error {
 	}
 	summary.Agents, summary.SuspendedAgents = agents.All, agents.Suspended
 	if summary.Unlimited, err = s.credentials(s.tx.UnlimitedTokens(s.ID, s.millis(), limit)); err != nil {
+		return err
+	}
+	if summary.Acting, err = s.credentials(s.tx.LiveTokens(s.ID, string(verify.KindDelegation), "", s.millis(), limit)); err != nil {
 		return err
 	}
 	summary.Expiring, err = s.credentials(s.tx.EndingTokens(s.ID, string(verify.KindPassport), s.millis(), s.soon(), limit))

@@ -83,7 +83,7 @@ func newConsole(ctx context.Context, opts Options) (*console, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.enter(authority, company, opts.Demo)
+	c.begin(authority, company, opts.Demo)
 	return c, nil
 }
 

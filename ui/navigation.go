@@ -55,8 +55,8 @@ func (c *console) here() stop { return c.trail[len(c.trail)-1] }
 
 func (c *console) screen() kit.Screen { return c.here().screen }
 
-// enter starts afresh on a company, or on the welcome screen if that is nil.
-func (c *console) enter(home *ca.Authority, company *ca.Company, shown *demo.Demo) {
+// begin starts afresh on a company, or on the welcome screen if that is nil.
+func (c *console) begin(home *ca.Authority, company *ca.Company, shown *demo.Demo) {
 	if home != c.sh.Authority || c.verifier == nil {
 		var gallery []demo.Sample
 		if shown != nil {
@@ -121,7 +121,7 @@ func (c *console) SwitchTo(company *ca.Company) tea.Cmd {
 }
 
 func (c *console) open(home *ca.Authority, company *ca.Company, shown *demo.Demo) tea.Cmd {
-	c.enter(home, company, shown)
+	c.begin(home, company, shown)
 	return c.Reload()
 }
 

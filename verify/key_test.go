@@ -65,7 +65,7 @@ func TestOtherKeysAreRefusedByType(t *testing.T) {
 	public := func(key any) string { return toPEM("PUBLIC KEY", must(x509.MarshalPKIXPublicKey(key))) }
 	ecKey := must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)).Public()
 	for says, input := range map[string]string{
-		"found an RSA key, and an Ed25519 public key is needed": public(must(rsa.GenerateKey(rand.Reader, 1024)).Public()),
+		"found an RSA key, and an Ed25519 public key is needed": public(must(rsa.GenerateKey(rand.Reader, 2048)).Public()),
 
 		"ECDSA P-256":         caKey.PEM() + public(ecKey),
 		"X25519":              public(must(ecdh.X25519().GenerateKey(rand.Reader)).PublicKey()),

@@ -137,7 +137,7 @@ func TestPassportRefusalsNameTheirCause(t *testing.T) {
 		{`the recipient is "a"`, fault{"13b", verify.AudienceMismatch, func(d *draft) { d.inner["aud"], d.opts.Audience = "a", "b" }}},
 		{"hash is null", fault{"13c", verify.RequestMismatch, func(d *draft) { d.inner["requestHash"], d.opts.RequestHash = nil, "b" }}},
 		{`tool:\u001b[2J`, fault{"14", verify.ScopeDenied, func(d *draft) { d.opts.Tool = "\x1b[2J" }}},
-		{"revoked at 2027-01-15 07:59:00 UTC: leaked", fault{"15", verify.PassportRevoked, revoke}},
+		{"revoked: leaked (at 2027-01-15 07:59:00 UTC)", fault{"15", verify.PassportRevoked, revoke}},
 		{"disk on fire", fault{"15", verify.RevocationUnavailable, func(d *draft) { d.opts.Revocations = brokenSource{} }}},
 	} {
 		t.Run(c.says, func(t *testing.T) {

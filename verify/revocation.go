@@ -94,11 +94,11 @@ func checkRevocation(r *run) *Refusal {
 		return nil
 	}
 	message := "revoked"
-	if at, err := time.Parse(time.RFC3339, revocation.RevokedAt); err == nil {
-		message += " at " + text.Date(at)
-	}
 	if revocation.Reason != "" {
 		message += ": " + text.Escape(revocation.Reason)
+	}
+	if at, err := time.Parse(time.RFC3339, revocation.RevokedAt); err == nil {
+		message += " (at " + text.Date(at) + ")"
 	}
 	return refuse(PassportRevoked, "%s", message).fix("If the agent should still act, issue it a new token under live authority.")
 }

@@ -162,7 +162,7 @@ func checkAudience(r *run, audienceOf func(Profile) string) *Refusal {
 	if one, ok := asString(aud); ok {
 		r.audiences = []string{one}
 	} else {
-		r.audiences, _ = asStrings(aud)
+		r.audiences = asStrings(aud)
 	}
 	for _, profile := range [...]Profile{r.apparentProfile(), ProfileCounsel, ProfileVane} {
 		if slices.Contains(r.audiences, audienceOf(profile)) {

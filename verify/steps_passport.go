@@ -173,7 +173,7 @@ func checkVersion(r *run) *Refusal {
 }
 
 func checkScopes(r *run) *Refusal {
-	if r.claims.Scopes, _ = asStrings(r.object.Scopes); len(r.claims.Scopes) == 0 {
+	if r.claims.Scopes = asStrings(r.object.Scopes); len(r.claims.Scopes) == 0 {
 		return refuse(MalformedClaims, "scopes is %s, expected a non-empty array of strings", shown(r.object.Scopes)).fix(reissueWellFormed)
 	}
 	r.scopeGranted = r.claims.Scopes.Broadest()
@@ -181,7 +181,7 @@ func checkScopes(r *run) *Refusal {
 }
 
 func checkPassportChain(r *run) *Refusal {
-	if r.claims.Chain, _ = asStrings(r.object.Chain); len(r.claims.Chain) == 0 {
+	if r.claims.Chain = asStrings(r.object.Chain); len(r.claims.Chain) == 0 {
 		return refuse(ChainIncoherent, "delegationChain is %s, expected a non-empty array of strings", shown(r.object.Chain)).
 			fix(reissueWellFormed)
 	}

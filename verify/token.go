@@ -153,19 +153,20 @@ func asNumber(c claim) (float64, bool) {
 	return n, err == nil
 }
 
-func asStrings(c claim) ([]string, bool) {
+// asStrings returns nil for anything but an array of strings.
+func asStrings(c claim) []string {
 	var members []claim
 	if c.Kind() != '[' || json.Unmarshal(c, &members) != nil {
-		return nil, false
+		return nil
 	}
 	list := make([]string, len(members))
 	for i, member := range members {
 		var ok bool
 		if list[i], ok = asString(member); !ok {
-			return nil, false
+			return nil
 		}
 	}
-	return list, true
+	return list
 }
 
 // shown writes a claim's value for a message.

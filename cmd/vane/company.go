@@ -55,10 +55,12 @@ It gets its own signing key and log. Its first API key is printed, and cannot be
 }
 
 func (a *app) companyList() *cobra.Command {
-	companies := listing[*ca.Company]{member: "companies", columns: []string{"COMPANY", "PROFILE", "CREATED", "SPIFFE ID"},
+	companies := listing[*ca.Company]{
+		member: "companies", columns: []string{"COMPANY", "PROFILE", "CREATED", "SPIFFE ID"},
 		cells: func(c *ca.Company) []string {
 			return []string{c.ID, string(c.Profile), ago(c.RegisteredAt), c.SpiffeID}
-		}}
+		},
+	}
 	return leaf("list", "List the companies", "vane company list", func(ctx context.Context, _ []string) error {
 		authority, err := a.open(ctx, "cli", false)
 		if errors.Is(err, ca.ErrNoHome) {

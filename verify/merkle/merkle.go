@@ -4,7 +4,6 @@ package merkle
 import (
 	"crypto/sha256"
 	"encoding/hex"
-	"math/bits"
 	"slices"
 
 	"golang.org/x/mod/sumdb/tlog"
@@ -83,7 +82,11 @@ type Node struct {
 func Path(index, size int64) []Node {
 	var path []Node
 	for first, end := int64(0), size; end-first > 1; {
-		split := first + 1<<(bits.Len64(uint64(end-first-1))-1)
+		half := int64(1)
+		for half*2 < end-first {
+			half *= 2
+		}
+		split := first + half
 		path = append(path, Node{First: first, Last: end - 1, SiblingLeft: index >= split})
 		if index >= split {
 			first = split

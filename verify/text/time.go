@@ -44,18 +44,19 @@ func units(d time.Duration) (major, minor string) {
 	if d > 200*year {
 		return "over 200y", "" // time.Duration saturates soon after this
 	}
-	sizes := [...]time.Duration{year, day, time.Hour, time.Minute, time.Second}
-	const names = "ydhms"
-	for i, size := range sizes {
-		if d < size {
+	for _, unit := range [...]struct {
+		size, smaller     time.Duration
+		name, smallerName string
+	}{{year, day, "y", "d"}, {day, time.Hour, "d", "h"}, {time.Hour, time.Minute, "h", "m"}, {time.Minute, time.Second, "m", "s"}} {
+		if d < unit.size {
 			continue
 		}
-		if i+1 < len(sizes) && d%size >= sizes[i+1] {
-			minor = fmt.Sprintf("%d%c", d%size/sizes[i+1], names[i+1])
+		if rest := d % unit.size / unit.smaller; rest > 0 {
+			minor = fmt.Sprintf("%d%s", rest, unit.smallerName)
 		}
-		return fmt.Sprintf("%d%c", d/size, names[i]), minor
+		return fmt.Sprintf("%d%s", d/unit.size, unit.name), minor
 	}
-	return "0s", ""
+	return fmt.Sprintf("%ds", d/time.Second), ""
 }
 
 // Relative places t beside now: "4m ago", "now" or "in 2h".

@@ -119,7 +119,7 @@ func (k *keys) rotate() tea.Cmd {
 		return kit.Save(form, func(ctx context.Context, c *ca.Company) (ca.KeyRotation, error) { return c.RotateKey(ctx, grace) },
 			func(r ca.KeyRotation) tea.Cmd {
 				k.sh.Say("Key " + r.KeyID + " now signs")
-				return k.Reveal(r.KeyID)
+				return tea.Batch(k.sh.Reload(), k.Reveal(r.KeyID)) // the top line has the key too
 			})
 	}
 	return form.Open(k.sh)

@@ -22,11 +22,12 @@ func AuditAction(sh *kit.Shell) kit.Action {
 			},
 			func(audit verify.Audit) tea.Cmd {
 				// A long audit may end while something is being typed, and must not take those keys.
-				if len(sh.Dialogs) == 0 && sh.Prompt == nil && sh.Company == company {
+				switch {
+				case len(sh.Dialogs) == 0 && sh.Prompt == nil && sh.Company == company:
 					ShowAudit(sh, audit)
-				} else if audit.Valid {
+				case audit.Valid:
 					sh.Say("The audit of " + company.ID + " passed")
-				} else {
+				default:
 					sh.Note("The audit of " + company.ID + " FAILED: its Overview has the cause")
 				}
 				return sh.Reload()

@@ -126,11 +126,12 @@ func (s *source) load(holder *kit.Field, loaded func()) tea.Cmd {
 // limit shows on the scopes field what the chosen delegation allows, and makes that its default.
 func (s *source) limit(scopes *kit.Field) {
 	allowed := ca.DefaultScopes()
-	scopes.Help = "Separated by spaces: *, category:* or category:name."
+	scopes.Allows, scopes.Help = nil, "Separated by spaces: *, category:* or category:name."
 	if d := s.chosen(); d != nil {
 		allows := "any scope"
 		if d.Scopes != nil {
 			allowed, allows = d.Scopes, d.Scopes.String()
+			scopes.Allows = func(scope string) bool { return len(allowed.Uncovered(verify.Scopes{scope})) == 0 }
 		}
 		scopes.Help = fmt.Sprintf("The delegation allows %s, for %s more.", allows, text.Brief(d.EndsAt.Sub(s.sh.Now())))
 	}

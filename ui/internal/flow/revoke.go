@@ -58,10 +58,13 @@ func (cut Cut) ask(sh *kit.Shell, falling []ca.Credential) tea.Cmd {
 }
 
 func falloutLines(sh *kit.Shell, falling []ca.Credential) []string {
-	lines := make([]string, len(falling))
+	lines, nameWidth := make([]string, len(falling)), 0
+	for _, c := range falling {
+		nameWidth = min(max(nameWidth, len(c.AgentID)), 24)
+	}
 	for i, c := range falling {
-		lines[i] = kit.Fit(sh.StateOf(c, sh.Now()).String(), 11) + kit.Fit(sh.Text(string(c.Kind)), 11) + sh.Dim(kit.Short(c.ID)) + "  " +
-			sh.Text(c.AgentID) + "  " + sh.Scopes(c.Scopes)
+		lines[i] = kit.Fit(sh.StateOf(c, sh.Now()).String(), 11) + kit.Fit(sh.Text(string(c.Kind)), 12) + sh.Dim(kit.Short(c.ID)) + "  " +
+			kit.Fit(sh.Text(c.AgentID), nameWidth) + "  " + sh.Scopes(c.Scopes)
 	}
 	return lines
 }

@@ -23,8 +23,8 @@ type Browser[T ca.Row, D any] struct {
 	Enter func(T) Action
 
 	list      list[T]
-	start     string // the cursor to select first
-	opened    bool   // the detail has the whole screen
+	link      Link
+	opened    bool // the detail has the whole screen
 	detail    *detail[T, D]
 	detailing bool // a Load is under way
 	outdated  bool // the selection moved during it
@@ -40,21 +40,21 @@ type detail[T, D any] struct {
 
 // Init readies a browser to show the place that a link names.
 func (b *Browser[T, D]) Init(sh *Shell, link Link) *Browser[T, D] {
-	b.list = list[T]{sh: sh, fetch: b.Fetch, filter: link.Filter, moved: b.loadDetail}
-	b.start = link.Select
+	b.list = list[T]{sh: sh, fetch: b.Fetch, filter: link.Filter, moved: b.loadDetail, target: place{cursor: link.Select}}
+	b.link = link
 	return b
 }
 
-// Selected returns the selected row, if there is one.
-func (b *Browser[T, D]) Selected() (T, bool) { return b.list.selected() }
+// Selected returns the row to act on. There is none while a filter or a jump is still loading.
+func (b *Browser[T, D]) Selected() (row T, ok bool) {
+	if b.list.leaving {
+		return row, false
+	}
+	return b.list.selected()
+}
 
 // Open implements Screen.
-func (b *Browser[T, D]) Open() tea.Cmd {
-	if !b.list.loaded {
-		return b.Select(b.start)
-	}
-	return b.list.load(b.list.here(), Await)
-}
+func (b *Browser[T, D]) Open() tea.Cmd { return b.list.load(b.list.here(), Await) }
 
 // Select loads the list around a row and selects it.
 func (b *Browser[T, D]) Select(cursor string) tea.Cmd {
@@ -80,7 +80,7 @@ func (b *Browser[T, D]) Refresh(changed bool) tea.Cmd {
 
 // loadDetail leaves the last detail showing until the next is whole, and runs one load at a time.
 func (b *Browser[T, D]) loadDetail() tea.Cmd {
-	row, ok := b.Selected()
+	row, ok := b.list.selected()
 	show := func(more D, err error) {
 		if b.detail == nil || b.detail.row.Cursor() != row.Cursor() {
 			b.scroll = Scroll{}
@@ -98,7 +98,7 @@ func (b *Browser[T, D]) loadDetail() tea.Cmd {
 		b.detailing, b.outdated = true, false
 		return Go(b.list.sh, func(ctx context.Context, c *ca.Company) (D, error) { return b.Load(ctx, c, row) }, func(more D, err error) tea.Cmd {
 			b.detailing = false
-			if _, still := b.Selected(); still {
+			if _, still := b.list.selected(); still {
 				show(more, err)
 			}
 			if b.outdated {
@@ -128,7 +128,7 @@ func (b *Browser[T, D]) Actions() []Action {
 		return append(append(actions, back), b.scroll.Movements(sh.Height-3)...)
 	}
 	actions = append(actions, Act("/", "filter", "Filter the whole list", Just(b.askFilter)))
-	if b.list.filter != "" {
+	if b.list.filter != "" && b.list.filter != b.link.Filter { // from a link's own filter, esc goes back
 		actions = append(actions, Act("esc", "unfilter", "Clear the filter", func() tea.Cmd {
 			b.list.filter = ""
 			return b.Open()

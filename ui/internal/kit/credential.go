@@ -1,6 +1,7 @@
 package kit
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -109,7 +110,7 @@ func (t *Theme) Token(token string, most int) string {
 // Sentence reads a chain from its holder up: "b acts for a, which acts for acme."
 func (t *Theme) Sentence(chain []string) string {
 	var sentence strings.Builder
-	for i := len(chain) - 1; i >= 0; i-- {
+	for i, id := range slices.Backward(chain) {
 		switch i {
 		case len(chain) - 1:
 		case len(chain) - 2:
@@ -117,7 +118,7 @@ func (t *Theme) Sentence(chain []string) string {
 		default:
 			sentence.WriteString(", which acts for ")
 		}
-		sentence.WriteString(t.Strong(verify.Name(chain[i])))
+		sentence.WriteString(t.Strong(verify.Name(id)))
 	}
 	return sentence.String() + "."
 }

@@ -15,8 +15,8 @@ func (t *Theme) Who(e ca.Entry) string {
 	return t.Text(e.Action.AgentID)
 }
 
-// What gives what a record records: an agent's action, or the authority's change and whom it concerns.
-func (t *Theme) What(e ca.Entry) string {
+// Deed gives what a record records: an agent's action, or the authority's change.
+func (t *Theme) Deed(e ca.Entry) string {
 	if e.Change == nil {
 		return t.Text(e.Action.Type)
 	}
@@ -24,7 +24,17 @@ func (t *Theme) What(e ca.Entry) string {
 	if strings.HasSuffix(e.Action.Type, "revoked") || strings.HasSuffix(e.Action.Type, "suspended") {
 		ink = t.Bad
 	}
-	return ink(strings.ReplaceAll(strings.TrimPrefix(e.Action.Type, ca.ChangePrefix), ".", " ")) + " " + t.Dim(e.Action.AgentID)
+	return ink(changeWords.Replace(strings.TrimPrefix(e.Action.Type, ca.ChangePrefix)))
+}
+
+var changeWords = strings.NewReplacer(".", " ", "svid", "SVID", "apikey", "API key")
+
+// What is Deed, with the agent that a change concerns.
+func (t *Theme) What(e ca.Entry) string {
+	if e.Change == nil {
+		return t.Deed(e)
+	}
+	return t.Deed(e) + " " + t.Dim(e.Action.AgentID)
 }
 
 // Clock gives a time of day or, for a time over a day ago, its date.

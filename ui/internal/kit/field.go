@@ -21,6 +21,8 @@ type Field struct {
 	Choices []Choice
 	// Suggest offers completions for the word being typed.
 	Suggest func(ctx context.Context, company *ca.Company, word string) ([]string, error)
+	// Allows, if set, keeps only the completions that could be accepted.
+	Allows func(string) bool
 	// Check vets the value on leaving the field.
 	Check func(string) error
 	// Changed is told of each new value.
@@ -30,11 +32,11 @@ type Field struct {
 	// Secret lets a token be pasted in. Other fields refuse one, since what they hold may be logged.
 	Secret bool
 
-	input       *Input
-	chosen      int
-	edited      bool
-	suggestions []string
-	err         error
+	input   *Input
+	chosen  int
+	edited  bool
+	offered []string
+	err     error
 }
 
 // Choice is one option of a selector.
@@ -65,20 +67,28 @@ func (f *Field) vet() bool {
 	return f.err == nil
 }
 
-// word is the part of the text after its last space.
+// word is the word being typed: the text after the last space. In an untouched default there is none.
 func (f *Field) word() string {
+	if f.input.suggested {
+		return ""
+	}
 	value := f.input.Value()
 	return value[strings.LastIndexByte(value, ' ')+1:]
 }
 
+// suggestions leaves out what the field already holds.
+func (f *Field) suggestions() []string {
+	word, held := f.word(), strings.Fields(f.input.Value())
+	return slices.DeleteFunc(slices.Clone(f.offered), func(s string) bool {
+		return !strings.HasPrefix(s, word) || (s != word && slices.Contains(held, s)) || (f.Allows != nil && !f.Allows(s))
+	})
+}
+
 // completion is what the first suggestion would add to the word being typed.
 func (f *Field) completion() string {
-	if f.input.suggested || !f.input.atEnd() || len(f.suggestions) == 0 || slices.Contains(f.suggestions, f.word()) {
+	suggestions := f.suggestions()
+	if (f.input.suggested && f.input.Value() != "") || !f.input.atEnd() || len(suggestions) == 0 || slices.Contains(suggestions, f.word()) {
 		return ""
 	}
-	rest, matches := strings.CutPrefix(f.suggestions[0], f.word())
-	if !matches || (f.input.Value() == "" && f.Placeholder != "") {
-		return ""
-	}
-	return rest
+	return strings.TrimPrefix(suggestions[0], f.word())
 }

@@ -178,17 +178,14 @@ func (f *Form) suggest() tea.Cmd {
 	if field.Suggest == nil {
 		return nil
 	}
-	typed, word := field.input.Value(), field.word()
-	if field.input.suggested {
-		word = ""
-	}
+	word := field.word()
 	return Await(f.sh,
 		func(ctx context.Context, company *ca.Company) ([]string, error) {
 			return field.Suggest(ctx, company, word)
 		},
 		func(offered []string, _ error) tea.Cmd { // a failure shows on submitting, and here just offers nothing
-			if field.input.Value() == typed {
-				field.suggestions = slices.DeleteFunc(offered, func(s string) bool { return s != word && slices.Contains(strings.Fields(typed), s) })
+			if field.word() == word {
+				field.offered = offered
 			}
 			return nil
 		})

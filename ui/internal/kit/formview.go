@@ -5,7 +5,7 @@ import (
 	"strings"
 )
 
-const fieldIndent = 15
+const fieldIndent = 16
 
 // View implements Dialog.
 func (f *Form) View() []string {
@@ -60,8 +60,8 @@ func (f *Field) draw(d *Doc, focused bool) {
 	} else if focused && f.Help != "" {
 		d.Hang(spaces(fieldIndent), d.Dim(f.Help))
 	}
-	if focused && len(f.suggestions) > 0 {
-		d.Line(spaces(fieldIndent) + Clip(d.Info(strings.Join(f.suggestions, "  ")), d.Width-fieldIndent))
+	if suggestions := f.suggestions(); focused && len(suggestions) > 0 {
+		d.Line(spaces(fieldIndent) + Clip(d.Info(strings.Join(suggestions, "  ")), d.Width-fieldIndent))
 	}
 }
 
@@ -73,7 +73,7 @@ func (f *Field) valueView(t *Theme, width int, focused bool) string {
 		return Fit(t.Text(f.Choices[f.chosen].Label), width)
 	case f.input.Value() == "" && f.Placeholder != "":
 		return f.input.View(t, width, focused, f.Placeholder)
-	case focused:
+	case focused && f.word() != "": // with nothing typed, a completion would look like a default
 		return f.input.View(t, width, focused, f.completion())
 	}
 	return f.input.View(t, width, focused, "")

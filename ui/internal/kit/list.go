@@ -27,7 +27,10 @@ type list[T ca.Row] struct {
 	err         error
 
 	cancel context.CancelFunc // of the load under way, or nil
-	stale  bool               // something changed during that load
+	// leaving means that the load will move the selection, so the row on show must not be acted on.
+	leaving bool
+	target  place
+	stale   bool // something changed during that load
 }
 
 type window[T any] struct {
@@ -51,10 +54,11 @@ func (l *list[T]) selected() (row T, ok bool) {
 	return l.rows[l.cursor], true
 }
 
+// here is the place to load again without moving: the selected row, or wherever a load under way is taking it.
 func (l *list[T]) here() place {
 	row, ok := l.selected()
-	if !ok {
-		return place{}
+	if !ok || l.leaving {
+		return l.target
 	}
 	return place{cursor: row.Cursor(), keep: true}
 }
@@ -78,7 +82,8 @@ func (l *list[T]) load(at place, start func(*Shell, Work[window[T]], func(window
 		l.cancel()
 	}
 	ctx, cancel := context.WithCancel(l.sh.ctx)
-	l.cancel, l.stale = cancel, false
+	l.cancel, l.leaving, l.stale = cancel, !at.keep, false
+	l.target = at
 	fetch, page := l.fetch, ca.Page{From: at.cursor, Limit: 2*l.sh.Height + 8, Filter: l.filter}
 	return start(l.sh,
 		func(_ context.Context, company *ca.Company) (window[T], error) {
@@ -89,7 +94,7 @@ func (l *list[T]) load(at place, start func(*Shell, Work[window[T]], func(window
 				return nil
 			}
 			cancel()
-			l.cancel, l.loaded, l.err = nil, true, err
+			l.cancel, l.leaving, l.loaded, l.err = nil, false, true, err
 			l.settle(w, at)
 			if l.stale {
 				return tea.Batch(l.moved(), l.refresh())
@@ -124,6 +129,9 @@ func (l *list[T]) refresh() tea.Cmd {
 }
 
 func (l *list[T]) move(by int) tea.Cmd {
+	if l.leaving {
+		return nil
+	}
 	if (by >= Far && l.moreAfter) || (by <= -Far && l.moreBefore) {
 		return l.load(place{end: by > 0}, Await)
 	}

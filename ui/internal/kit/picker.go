@@ -82,7 +82,7 @@ func (p *Picker) Type(msg tea.Msg) tea.Cmd {
 		func(ctx context.Context, company *ca.Company) ([]Item, error) { return p.Search(ctx, company, query) },
 		func(found []Item, _ error) tea.Cmd { // what cannot be searched for is just not offered
 			if strings.TrimSpace(p.input.Value()) == query {
-				p.shown = append(found, matched...)
+				p.shown = slices.Concat(found, matched)
 			}
 			return nil
 		})

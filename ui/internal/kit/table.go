@@ -2,6 +2,7 @@ package kit
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -29,6 +30,8 @@ type Column struct {
 	// From is the table width below which it is left out.
 	From  int
 	Right bool
+	// Whole widens the column to its widest cell on show, for a value that must not be cut short.
+	Whole bool
 }
 
 const columnGap = 2
@@ -89,15 +92,21 @@ func (b *Browser[T, D]) ListView(width, height int, focused bool) []string {
 		return sh.Pane(pane, b.emptyView(width-2, height-2), width, height)
 	}
 
-	widths := columnWidths(b.Columns, width-4)
-	titles := make([]string, len(b.Columns))
-	for i, column := range b.Columns {
-		titles[i] = sh.Dim(column.Title)
-	}
-	lines := []string{" " + joinCells(b.Columns, widths, titles)}
 	first, end := l.visible(height-3, func(row T) int { return 1 + min(1, len(b.below(row))) })
+	columns, titles, cells := slices.Clone(b.Columns), make([]string, len(b.Columns)), make([][]string, end-first)
+	for i, row := range l.rows[first:end] {
+		cells[i] = b.Cells(row)
+	}
+	for x, column := range columns {
+		titles[x] = sh.Dim(column.Title)
+		for i := 0; column.Whole && i < len(cells); i++ {
+			columns[x].Width = max(columns[x].Width, Width(cells[i][x]))
+		}
+	}
+	widths := columnWidths(columns, width-4)
+	lines := []string{" " + joinCells(columns, widths, titles)}
 	for i := first; i < end; i++ {
-		for _, line := range []string{joinCells(b.Columns, widths, b.Cells(l.rows[i])), b.below(l.rows[i])} {
+		for _, line := range []string{joinCells(columns, widths, cells[i-first]), Clip(b.below(l.rows[i]), width-4)} {
 			if line != "" {
 				lines = append(lines, sh.Row(line, width-2, focused && i == l.cursor))
 				b.rowAtLine = append(b.rowAtLine, i)
@@ -108,7 +117,7 @@ func (b *Browser[T, D]) ListView(width, height int, focused bool) []string {
 		lines = append(lines, b.Footnote(len(l.rows), width-2)...)
 	}
 	switch more := arrows(first > 0 || l.moreBefore, end < len(l.rows) || l.moreAfter); {
-	case l.cancel != nil && l.filter != "" && !b.Timed:
+	case l.leaving && l.filter != "":
 		pane.Note = sh.Warn("searching…")
 	case l.moreBefore || l.moreAfter:
 		pane.Note = sh.Dim(more)
@@ -124,8 +133,10 @@ func (b *Browser[T, D]) emptyView(width, height int) []string {
 		return sh.Notice(width, height, "This list cannot be read", sh.Bad("✗ "+l.err.Error()), sh.Dim(HintOf(l.err)))
 	case !l.loaded:
 		return nil
+	case l.leaving && l.filter != "" && !b.Timed:
+		return sh.Notice(width, height, "Searching…")
 	case l.filter != "":
-		return sh.Notice(width, height, "Nothing matches "+l.filter, sh.Hint("esc", "clears the filter"))
+		return sh.Notice(width, height, "Nothing matches "+l.filter, sh.Hint("esc", "goes back"))
 	case b.Scope != "" || b.Empty == nil:
 		return sh.Notice(width, height, "Nothing here yet", sh.Hint("esc", "goes back"))
 	default:

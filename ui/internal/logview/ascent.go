@@ -42,9 +42,9 @@ func (a ascent) draw(d *kit.Doc, most int) {
 	if !a.anchored {
 		ink, mark = d.Bad, "✗"
 	}
-	const margin = "          "
+	const margin = "           "
 	hash := func(level int) string { return ink(mark + " " + kit.Short(a.hashes[level])) }
-	d.Line(margin + d.Faint("┌ ") + hash(0) + margin + "  " + d.Dim(fmt.Sprintf("leaf #%d", a.proof.Index)))
+	d.Line(margin + d.Faint("┌ ") + hash(0) + margin + " " + d.Dim(fmt.Sprintf("leaf #%d", a.proof.Index)))
 	nodes := merkle.Path(a.proof.Index, a.proof.TreeSize)
 	hidden := 0
 	if len(a.hashes) > max(most, 4) {
@@ -60,7 +60,7 @@ func (a ascent) draw(d *kit.Doc, most int) {
 			covers = "root"
 		}
 		if nodes[i].SiblingLeft {
-			d.Line(sibling + d.Faint(" ─┤ ") + hash(i+1) + margin + "  " + d.Dim(covers))
+			d.Line(sibling + d.Faint(" ──┤ ") + hash(i+1) + margin + " " + d.Dim(covers))
 		} else {
 			d.Line(margin + d.Faint("├ ") + hash(i+1) + d.Faint(" ← ") + sibling + " " + d.Dim(covers))
 		}
@@ -68,7 +68,7 @@ func (a ascent) draw(d *kit.Doc, most int) {
 	head := a.proof.Checkpoint
 	verdict := "is signed at size " + text.Number(head.TreeSize)
 	if !a.anchored {
-		verdict = "is the signed root"
+		verdict = "was signed, not this"
 	}
-	d.Line(kit.Right(d.Dim("checkpoint"), len(margin)) + d.Faint("╘ ") + ink(mark+" "+kit.Short(head.RootHash)+" "+verdict))
+	d.Line(kit.Fit(d.Dim("checkpoint"), len(margin)) + d.Faint("╘ ") + ink(mark+" "+kit.Short(head.RootHash)+" "+verdict))
 }

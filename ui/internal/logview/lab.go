@@ -110,7 +110,7 @@ func (l *lab) View() []string {
 		} else if l.touched[i] {
 			note = d.Bad(" edited")
 		}
-		d.Line(kit.Fit(label, 12) + input.View(d.Theme, d.Width-12-kit.Width(note), i == l.focus, "") + note)
+		d.Line(kit.Fit(label, 13) + input.View(d.Theme, d.Width-13-kit.Width(note), i == l.focus, "") + note)
 	}
 	roomy := sh.Height >= 20
 	if roomy {
@@ -127,7 +127,7 @@ func (l *lab) View() []string {
 	if !a.intact || !a.signed || !a.anchored {
 		verdict, border = d.BadBadge(" ✗ TAMPERED ")+d.Dim("  Hiding this would take the signing key."), sh.Bad
 	}
-	d.Line(kit.Fit(d.Dim("  hash"), 12)+d.Check(a.intact, hash), kit.Fit(d.Dim("  signature"), 12)+d.Check(a.signed, signature))
+	d.Line(kit.Fit(d.Dim("  hash"), 13)+d.Check(a.intact, hash), kit.Fit(d.Dim("  signature"), 13)+d.Check(a.signed, signature))
 	if a.hashes != nil {
 		a.draw(d, sh.Height-5-len(d.Lines))
 	}

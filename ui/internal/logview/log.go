@@ -41,12 +41,12 @@ func New(sh *kit.Shell, link kit.Link) kit.Screen {
 		Table: kit.Table[ca.Entry]{
 			Title: "Log", Scope: link.Scope(), Cells: s.cells, Below: s.below,
 			Columns: []kit.Column{
-				{Title: "  RECORD", Width: 10},
+				{Title: "  INDEX", Width: 7, Whole: true},
 				{Title: "UTC", Width: 8},
-				{Title: "WHO", Width: 13, Grow: 1},
-				{Title: "WHAT", Width: 14, Grow: 3},
-				{Title: "HASH", Width: 8, From: 64},
-				{Title: "ROOT", Width: 8, From: 74},
+				{Title: "WHO", Width: 14, Grow: 1},
+				{Title: "WHAT", Width: 14, Grow: 6},
+				{Title: "HASH", Width: 8, From: 66},
+				{Title: "ROOT", Width: 8, From: 76},
 				{Width: 1},
 			},
 		},
@@ -79,18 +79,22 @@ func (s *screen) cells(e ca.Entry) []string {
 		node, verdict = sh.Bad("✗"), sh.Bad("✗")
 	}
 	return []string{
-		node + " " + sh.Text("#"+e.Cursor()), sh.Dim(kit.Clock(e.At.Time, sh.Now())), sh.Who(e), sh.What(e),
+		node + " " + sh.Text("#"+e.Cursor()), sh.Dim(kit.Clock(e.At.Time, sh.Now())), sh.Who(e), sh.Deed(e),
 		sh.Signature(kit.Short(e.Record.Hash)), sh.Dim(kit.Short(e.Root)), verdict,
 	}
 }
 
 func (s *screen) below(e ca.Entry) string {
-	rail := kit.Fit(s.sh.Faint("│"), 12)
+	rail := kit.Fit(s.sh.Faint("│"), 9)
 	switch {
 	case e.Fault != nil:
 		return rail + s.sh.Bad("altered: "+e.Fault.Error())
 	case e.Binding.Chain != nil:
 		return rail + s.sh.Dim("↳ "+verify.ChainText(e.Binding.Chain))
+	case e.Change != nil && e.Change.Chain != nil:
+		return rail + s.sh.Dim("↳ "+verify.ChainText(e.Change.Chain))
+	case e.Change != nil && e.Action.AgentID != "":
+		return rail + s.sh.Dim(strings.TrimSuffix("↳ "+e.Action.AgentID+": "+e.Change.Reason, ": "))
 	}
 	return ""
 }

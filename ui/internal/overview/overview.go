@@ -4,6 +4,7 @@ package overview
 import (
 	"context"
 	"slices"
+	"strings"
 
 	tea "charm.land/bubbletea/v2"
 
@@ -29,7 +30,7 @@ type screen struct {
 
 	// selected is an item's id, so that the selection outlasts a refresh.
 	selected string
-	scrolls  [2]kit.Scroll
+	scrolls  [3]kit.Scroll
 	targets  []target
 }
 
@@ -106,6 +107,20 @@ func (s *screen) nextSteps() []item {
 	return nil
 }
 
+// acting lists live delegations, where there is room for them.
+func (s *screen) acting() (items []item) {
+	sh := s.sh
+	if !sh.Wide() || sh.Height < 24 {
+		return nil
+	}
+	byPlace := func(a, b ca.Credential) int { return strings.Compare(a.TreePath, b.TreePath) }
+	for _, c := range slices.SortedFunc(slices.Values(s.summary.Acting), byPlace) {
+		state := sh.StateOf(c, sh.Now())
+		items = append(items, s.leading(c.ID, state.Ink(state.Symbol)+" "+verify.ChainText(c.Chain), sh.Remaining(c, sh.Now())+" left", flow.LinkTo(c)))
+	}
+	return items
+}
+
 func (s *screen) newest() (items []item) {
 	sh := s.sh
 	for _, e := range s.summary.Newest {
@@ -125,7 +140,7 @@ func (s *screen) items() (all []item, cursor int) {
 	if s.summary == nil || s.err != nil {
 		return nil, 0
 	}
-	all = append(s.attention(), s.newest()...)
+	all = slices.Concat(s.attention(), s.acting(), s.newest())
 	return all, max(0, slices.IndexFunc(all, func(i item) bool { return i.id == s.selected }))
 }
 

@@ -32,15 +32,22 @@ func (s *screen) View() []string {
 		selected = all[cursor].id
 	}
 	top, room := len(lines), sh.Height-len(lines)
-	if half := sh.Width / 2; sh.Wide() {
-		return append(lines, kit.Beside(
-			s.links(0, "Needs attention", attention, selected, target{x: 0, y: top, width: half}, room),
-			s.links(1, "Newest records", newest, selected, target{x: half, y: top, width: sh.Width - half}, room))...)
-	}
 	upper := min(max(1, len(attention))+2, (room+1)/2)
-	return slices.Concat(lines,
-		s.links(0, "Needs attention", attention, selected, target{y: top, width: sh.Width}, upper),
-		s.links(1, "Newest records", newest, selected, target{y: top + upper, width: sh.Width}, room-upper))
+	if !sh.Wide() {
+		return slices.Concat(lines,
+			s.links(0, "Needs attention", attention, selected, target{y: top, width: sh.Width}, upper),
+			s.links(1, "Newest records", newest, selected, target{y: top + upper, width: sh.Width}, room-upper))
+	}
+	half, acting := sh.Width/2, s.acting()
+	var below []string
+	if len(acting) == 0 {
+		upper = room
+	} else {
+		below = s.links(2, "Live delegations", acting, selected, target{y: top + upper, width: half}, room-upper)
+	}
+	return append(lines, kit.Beside(
+		append(s.links(0, "Needs attention", attention, selected, target{y: top, width: half}, upper), below...),
+		s.links(1, "Newest records", newest, selected, target{x: half, y: top, width: sh.Width - half}, room))...)
 }
 
 func (s *screen) cards() []string {
@@ -53,13 +60,13 @@ func (s *screen) cards() []string {
 	if third := sh.Width / 3; sh.Width >= 126 {
 		return kit.Beside(card("Credentials", s.credentials, third), card("Log", s.log, sh.Width-2*third), card("Authority", s.authority, third))
 	}
-	left := max(sh.Width/2+2, 36)
+	left := max(sh.Width/2, min(44, sh.Width-18))
 	return kit.Beside(card("Credentials", s.credentials, left), card("Log", s.log, sh.Width-left))
 }
 
 func (s *screen) credentials(d *kit.Doc) {
-	const label = 12
-	cell := min(12, (d.Width-label+1)/3)
+	const label = 13
+	cell := min(12, max(9, (d.Width-label)/3))
 	count := func(n int64, symbol string, ink kit.Ink) string {
 		if n == 0 {
 			ink = d.Faint
@@ -103,7 +110,7 @@ func (s *screen) authority(d *kit.Doc) {
 }
 
 func fact(d *kit.Doc, label, styled string) {
-	d.Line(kit.Clip(kit.Fit(d.Dim(label), 9)+styled, d.Width))
+	d.Line(kit.Clip(kit.Fit(d.Dim(label), min(9, d.Width/2))+styled, d.Width))
 }
 
 var eighths = []rune(" ▁▂▃▄▅▆▇█")

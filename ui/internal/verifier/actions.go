@@ -44,7 +44,7 @@ func (s *Screen) Actions() []kit.Action {
 		onToken(
 			kit.Act("t", "tool", "Change the tool to check for", s.askTool),
 			kit.Act("T", "time", "Change the time to verify at", s.askTime),
-			kit.Act("K", "key", "Change the trusted key", s.askKey),
+			kit.Act("c", "CA key", "Change the trusted key", s.askKey),
 			kit.Act("enter", "full", "Read the whole result", s.openReport),
 			kit.Act("b", "bindings", "Change the nonce, recipient, request hash and leeway", s.askBindings)),
 		[]kit.Action{
@@ -52,8 +52,8 @@ func (s *Screen) Actions() []kit.Action {
 			kit.Act("h", "history", "Choose an earlier token of this run", s.openHistory).Unless(len(s.history) < 2, "there is no earlier token"),
 			kit.Move("[", "The token before", func() tea.Cmd { return s.show(s.history[place-1]) }).Unless(place < 1, "there is no earlier token"),
 			kit.Move("]", "The token after", func() tea.Cmd { return s.show(s.history[place+1]) }).Unless(place+1 >= len(s.history), "there is no later token"),
-			kit.Move("right", "Scroll the claims down", kit.Just(func() { s.claims.By(3) })),
-			kit.Move("left", "Scroll the claims up", kit.Just(func() { s.claims.By(-3) })),
+			kit.Move("J", "Scroll the claims down", kit.Just(func() { s.claims.By(3) })),
+			kit.Move("K", "Scroll the claims up", kit.Just(func() { s.claims.By(-3) })),
 		},
 		onToken(flow.CopyActions(sh, "token", "token.jwt", flow.Text(token))...), kit.Movements(5, s.move))
 }
@@ -71,7 +71,7 @@ func (s *Screen) Paste(pasted []byte, source string) tea.Cmd {
 		return r, err
 	}, func(r reading) tea.Cmd {
 		if r.keys != nil && s.current != nil {
-			s.sh.Say("Trusting the pasted key for this token. K changes that.")
+			s.sh.Say("Trusting the pasted key for this token. c changes that.")
 			return s.trust(nil, r.keys)
 		}
 		inspect := func(token string) tea.Cmd {

@@ -78,7 +78,7 @@ func (s *Screen) try(t *trial) tea.Cmd {
 }
 
 func (s *Screen) show(t *trial) tea.Cmd {
-	s.current, s.replaying = t, 0
+	s.current, s.replaying, s.claims = t, 0, kit.Scroll{}
 	return s.run(kit.Await, true)
 }
 

@@ -30,7 +30,7 @@ func (s *Screen) View() []string {
 		return sh.Notice(sh.Width, sh.Height, "No verdict could be reached", sh.Bad("✗ "+o.err.Error()), sh.Dim(kit.HintOf(o.err)))
 	}
 	lines := append([]string{" " + kit.Spread(s.verdictView(), s.questionView(), sh.Width-2)}, s.tokenView()...)
-	top, room, left := len(lines), sh.Height-len(lines), sh.Width/2+1
+	top, room, left := len(lines), sh.Height-len(lines), max(sh.Width/2+1, min(45, sh.Width-26))
 	right := sh.Width - left
 
 	// With the height for it, the note goes under the steps. Otherwise it takes what it needs from the claims.
@@ -138,10 +138,10 @@ func (s *Screen) stepLine(step verify.Step) string {
 	case verify.Failed:
 		mark, name, detail = sh.Bad("✗"), sh.Bad, sh.Bad
 	case verify.Skipped:
-		mark, name, detail = sh.Dim("·"), sh.Dim, sh.Faint
+		mark, name, detail = sh.Dim("·"), sh.Dim, sh.Dim
 	case verify.Passed:
 	}
-	return mark + kit.Right(sh.Dim(step.ID), 4) + " " + kit.Fit(name(step.Name), 11) + detail(step.Detail)
+	return mark + kit.Right(sh.Dim(step.ID), 4) + " " + kit.Fit(name(step.Name), 12) + detail(step.Detail)
 }
 
 func (s *Screen) stepsView() []string {
@@ -154,7 +154,7 @@ func (s *Screen) stepsView() []string {
 		rows = append(rows, sh.Row(kit.Clip(s.stepLine(step), at.width-4), at.width-2, i == s.selected))
 	}
 	if o.Receipt != nil && s.replaying == 0 {
-		line := sh.Good("◆") + "     " + kit.Fit(sh.Good("Receipt"), 11) + sh.Dim(o.Receipt.AgentID+" holds "+o.ScopeGranted)
+		line := sh.Good("◆") + "     " + kit.Fit(sh.Good("Receipt"), 12) + sh.Dim(o.Receipt.AgentID+" holds "+o.ScopeGranted)
 		rows = append(rows, sh.Row(kit.Clip(line, at.width-4), at.width-2, s.selected == len(o.Steps)))
 	}
 	s.steps.Show(s.selected, s.selected, at.height-2)
@@ -214,7 +214,7 @@ func (s *Screen) claimsView() []string {
 		pane.Title = sh.Strong("Claims") + " " + sh.Good("verified")
 	}
 	if more != "" {
-		pane.Note = sh.Hint("← →", more)
+		pane.Note = sh.Hint("J K", more)
 	}
 	return sh.Pane(pane, rows, at.width, at.height)
 }

@@ -1,0 +1,78 @@
+version: "2"
+
+linters:
+  default: standard
+  enable:
+    - bodyclose
+    - copyloopvar
+    - depguard
+    - errorlint
+    - exhaustive
+    - gocritic
+    - gocyclo
+    - gosec
+    - intrange
+    - modernize
+    - noctx
+    - nolintlint
+    - predeclared
+    - revive
+    - rowserrcheck
+    - unconvert
+    - unparam
+    - usetesting
+  settings:
+    gocyclo:
+      min-complexity: 22
+    exhaustive:
+      default-signifies-exhaustive: true
+    nolintlint:
+      require-explanation: true
+      require-specific: true
+    gosec:
+      excludes:
+        - G101 # it takes any constant with "token" or "key" in its name for a secret
+        - G104 # errcheck covers it
+        - G304 # reading the files that its user names is what a command line is for
+    depguard:
+      rules:
+        json:
+          deny:
+            - pkg: encoding/json$
+              desc: it matches names in any case and accepts duplicates
+        verify:
+          files: ["**/verify/**"]
+          list-mode: lax
+          allow: [vane.local/console/verify]
+          deny:
+            - {pkg: vane.local/console, desc: verify imports nothing of the project outside itself}
+            - {pkg: database/sql, desc: verify is pure}
+            - {pkg: modernc.org, desc: verify is pure}
+            - {pkg: charm.land, desc: verify is pure}
+        store:
+          files: ["**/store/**"]
+          deny:
+            - {pkg: vane.local/console, desc: the store has no rules and imports nothing of the project}
+        ca:
+          files: ["**/ca/**"]
+          deny:
+            - {pkg: vane.local/console/ui, desc: the authority knows none of its faces}
+        faces:
+          files: ["**/ui/**", "**/cmd/**", "**/ca/*/*.go"]
+          deny:
+            - {pkg: vane.local/console/store, desc: only the authority uses the store}
+  exclusions:
+    presets: [std-error-handling]
+    rules:
+      # Tests start the program, seed their dice and put odd white space in table keys, all on purpose.
+      - {path: _test\.go, text: "G204|G404|mapKey"}
+
+formatters:
+  enable: [gofumpt, goimports]
+  settings:
+    goimports:
+      local-prefixes: [vane.local/console]
+
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0

@@ -1,0 +1,105 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/rogpeppe/go-internal/testscript"
+	"github.com/spf13/cobra"
+)
+
+// binary is the real program, built once for these tests.
+var binary string
+
+func TestMain(m *testing.M) {
+	folder, err := os.MkdirTemp("", "vane-test-")
+	if err != nil {
+		panic(err)
+	}
+	defer os.RemoveAll(folder)
+	binary = filepath.Join(folder, "vane")
+	if output, err := exec.CommandContext(context.Background(), "go", "build", "-o", binary, ".").CombinedOutput(); err != nil {
+		panic(fmt.Sprintf("building vane: %v\n%s", err, output))
+	}
+	m.Run()
+}
+
+func TestScripts(t *testing.T) {
+	testscript.Run(t, testscript.Params{
+		Dir: "testdata/script",
+		Setup: func(env *testscript.Env) error {
+			env.Setenv("VANE_HOME", filepath.Join(env.WorkDir, "home"))
+			return nil
+		},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"vane": runVane, "keep": keep, "replace": replace, "repeat": repeat},
+	})
+}
+
+// runVane is "vane [=STATUS] ARGS". Under --json it also wants exactly one JSON value.
+func runVane(ts *testscript.TestScript, _ bool, args []string) {
+	want, got := 0, 0
+	if len(args) > 0 && strings.HasPrefix(args[0], "=") {
+		want, _ = strconv.Atoi(args[0][1:])
+		args = args[1:]
+	}
+	err := ts.Exec(binary, args...)
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
+		got, err = exit.ExitCode(), nil
+	}
+	if ts.Check(err); got != want {
+		ts.Fatalf("exit status %d, want %d", got, want)
+	}
+	if strings.Contains(strings.Join(args, " "), "--json") && !jsontext.Value(ts.ReadFile("stdout")).IsValid() {
+		ts.Fatalf("standard output is not one JSON value")
+	}
+}
+
+// keep is "keep NAME [MEMBER]": it puts standard output, or one string member of it, in a variable.
+func keep(ts *testscript.TestScript, _ bool, args []string) {
+	value := strings.TrimSpace(ts.ReadFile("stdout"))
+	if len(args) == 2 {
+		var members map[string]jsontext.Value
+		ts.Check(json.Unmarshal([]byte(value), &members))
+		ts.Check(json.Unmarshal(members[args[1]], &value))
+	}
+	ts.Setenv(args[0], value)
+}
+
+// replace is "replace FILE OLD NEW", for the first OLD.
+func replace(ts *testscript.TestScript, _ bool, args []string) {
+	content := ts.ReadFile(args[0])
+	if !strings.Contains(content, args[1]) {
+		ts.Fatalf("%s lacks %q", args[0], args[1])
+	}
+	ts.Check(os.WriteFile(ts.MkAbs(args[0]), []byte(strings.Replace(content, args[1], args[2], 1)), 0o600))
+}
+
+// repeat is "repeat FILE COUNT TEXT".
+func repeat(ts *testscript.TestScript, _ bool, args []string) {
+	count, err := strconv.Atoi(args[1])
+	ts.Check(err)
+	ts.Check(os.WriteFile(ts.MkAbs(args[0]), bytes.Repeat([]byte(args[2]), count), 0o600))
+}
+
+func TestEveryCommandHasHelpAndAnExample(t *testing.T) {
+	var visit func(*cobra.Command)
+	visit = func(command *cobra.Command) {
+		if command.Short == "" || !strings.Contains(command.Example, command.CommandPath()) {
+			t.Errorf("%s lacks a summary, or an example of itself", command.CommandPath())
+		}
+		for _, sub := range command.Commands() {
+			visit(sub)
+		}
+	}
+	visit(new(app).rootCommand())
+}
