@@ -1,7 +1,7 @@
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT := .tools/golangci-lint-$(GOLANGCI_LINT_VERSION)
 
-.PHONY: run demo build test lint
+.PHONY: run demo build test lint pictures
 
 run: build
 	bin/vane $(ARGS)
@@ -14,6 +14,11 @@ build:
 
 test:
 	go test $(TESTFLAGS) ./...
+
+# Captures the README's pictures from the running demo. It needs rsvg-convert and the font DejaVu Sans Mono.
+pictures:
+	go test ./cmd/vane -count=1 -run TestPictures -pictures "$(CURDIR)/assets"
+	for svg in assets/*.svg; do rsvg-convert --zoom 1.25 "$$svg" -o "$${svg%.svg}.png" && rm "$$svg" || exit; done
 
 lint: $(GOLANGCI_LINT)
 	go build ./...

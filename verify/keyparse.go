@@ -39,6 +39,10 @@ func ParseKeys(data []byte) (KeySet, error) {
 		return nil, err
 	}
 	input := strings.TrimSpace(strings.Map(plainSpacing, string(decoded)))
+	// A JSON key may come inside a code fence, or below a comment.
+	if first, last := strings.IndexByte(input, '{'), strings.LastIndexByte(input, '}'); 0 < first && first < last && strings.Contains(input, `"kty"`) {
+		input = "[" + input[first:last+1] + "]"
+	}
 	var found keyCollector
 	if strings.HasPrefix(input, "{") || strings.HasPrefix(input, "[") {
 		err = found.addJSON(jsontext.Value(input))
@@ -165,7 +169,10 @@ func (c *keyCollector) addDocument(document keyDocument) error {
 	if document.KeyType != "" {
 		return c.addJWK(document)
 	}
-	for _, member := range document.Keys {
+	for i, member := range document.Keys {
+		if member.KeyType == "" && member.Keys == nil && member.PEM == "" && member.CAPublicKey == "" {
+			return fmt.Errorf(`key %d of the set has no "kty", so it is not a JWK`, i+1)
+		}
 		if err := c.addDocument(member); err != nil {
 			return err
 		}

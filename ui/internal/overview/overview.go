@@ -116,7 +116,11 @@ func (s *screen) acting() (items []item) {
 	byPlace := func(a, b ca.Credential) int { return strings.Compare(a.TreePath, b.TreePath) }
 	for _, c := range slices.SortedFunc(slices.Values(s.summary.Acting), byPlace) {
 		state := sh.StateOf(c, sh.Now())
-		items = append(items, s.leading(c.ID, state.Ink(state.Symbol)+" "+verify.ChainText(c.Chain), sh.Remaining(c, sh.Now())+" left", flow.LinkTo(c)))
+		line := state.Ink(state.Symbol) + " " + kit.Fit(sh.Text(c.AgentID), 16) + sh.Dim(" for "+verify.ChainText(c.Chain[:max(1, len(c.Chain))-1]))
+		if sh.Company.Foreign(c.Chain) {
+			line += sh.Warn(", on " + sh.Company.ID + "'s word alone")
+		}
+		items = append(items, s.leading(c.ID, line, sh.Remaining(c, sh.Now())+" left", flow.LinkTo(c)))
 	}
 	return items
 }
