@@ -1,5 +1,8 @@
 version: "2"
 
+run:
+  build-tags: [services]
+
 linters:
   default: standard
   enable:
@@ -49,6 +52,10 @@ linters:
             - {pkg: database/sql, desc: verify is pure}
             - {pkg: modernc.org, desc: verify is pure}
             - {pkg: charm.land, desc: verify is pure}
+        redis:
+          files: ["!**/redisreplay/**"]
+          deny:
+            - {pkg: github.com/redis, desc: only those who use Redis should compile it in}
         store:
           files: ["**/store/**"]
           deny:

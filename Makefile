@@ -1,7 +1,7 @@
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT := .tools/golangci-lint-$(GOLANGCI_LINT_VERSION)
 
-.PHONY: run demo build test lint pictures
+.PHONY: run demo build test test-services lint pictures
 
 run: build
 	bin/vane $(ARGS)
@@ -15,6 +15,10 @@ build:
 test:
 	go test $(TESTFLAGS) ./...
 
+# The tests that need a real redis-server. Each starts its own on loopback, and stops it.
+test-services:
+	go test -tags services $(TESTFLAGS) ./verify/replay/redisreplay
+
 # Captures the README's pictures from the running demo. It needs rsvg-convert and the font DejaVu Sans Mono.
 pictures:
 	go test ./cmd/vane -count=1 -run TestPictures -pictures "$(CURDIR)/assets"
@@ -22,7 +26,7 @@ pictures:
 
 lint: $(GOLANGCI_LINT)
 	go build ./...
-	go vet ./...
+	go vet -tags services ./...
 	$(GOLANGCI_LINT) run
 
 # The linter stays out of go.mod, so that nobody who imports this module inherits its dependencies.

@@ -1,6 +1,6 @@
-// Package verify checks Vane passports, SVIDs, delegation tokens and attestation logs.
+// Package verify checks Vane passports, SVIDs, delegation tokens, call tokens and attestation logs.
 //
-// It is pure: it reads no clock, file or network, and trusts only the keys that it is given. [Passport] and [Token]
+// It is pure: it reads no clock, file or network, and trusts only the keys that it is given. [Passport], [Call] and [Token]
 // run a pipeline of named steps and return a [Result], whose [Result.Trace] explains each step. [Auditor],
 // [AuditFile] and [Proof] check the log.
 package verify
@@ -20,6 +20,7 @@ const (
 	Algorithm    = "EdDSA"
 	PassportType = "CAP+JWT"
 	IdentityType = "JWT"
+	CallType     = "agent+jwt"
 )
 
 // Kind is what a token is for.
@@ -30,12 +31,13 @@ const (
 	KindPassport   Kind = "passport"
 	KindSVID       Kind = "svid"
 	KindDelegation Kind = "delegation"
+	KindCall       Kind = "call"
 )
 
 // Code names the reason for a refusal.
 type Code string
 
-// The protocol's error codes.
+// The protocol's error codes for passports, SVIDs and delegation tokens.
 const (
 	MalformedToken     Code = "MALFORMED_TOKEN"
 	AlgorithmMismatch  Code = "ALGORITHM_MISMATCH"

@@ -26,6 +26,7 @@ type Key struct {
 	public      ed25519.PublicKey
 	spki        []byte
 	fingerprint string
+	thumbprint  string
 	verifier    *edsig.Verifier
 }
 
@@ -43,7 +44,9 @@ func NewKey(public ed25519.PublicKey) (Key, error) {
 		return Key{}, err
 	}
 	digest := sha256.Sum256(spki)
-	return Key{public: public, spki: spki, fingerprint: hex.EncodeToString(digest[:]), verifier: verifier}, nil
+	encode := base64.RawURLEncoding.EncodeToString
+	thumbprint := sha256.Sum256([]byte(`{"crv":"Ed25519","kty":"OKP","x":"` + encode(public) + `"}`))
+	return Key{public: public, spki: spki, fingerprint: hex.EncodeToString(digest[:]), thumbprint: encode(thumbprint[:]), verifier: verifier}, nil
 }
 
 // Public is the raw key.
@@ -51,6 +54,9 @@ func (k Key) Public() ed25519.PublicKey { return k.public }
 
 // Fingerprint is the hex SHA-256 of the key's SPKI encoding.
 func (k Key) Fingerprint() string { return k.fingerprint }
+
+// Thumbprint is the key's RFC 7638 thumbprint, by which call tokens name it.
+func (k Key) Thumbprint() string { return k.thumbprint }
 
 // ID is the key's kid: the first 16 digits of its fingerprint.
 func (k Key) ID() string { return k.fingerprint[:min(16, len(k.fingerprint))] }

@@ -1,6 +1,7 @@
 package verify
 
 import (
+	"context"
 	"fmt"
 	"time"
 )
@@ -20,6 +21,9 @@ type Options struct {
 	Tool string
 	// Nonce, Audience and RequestHash must equal the passport's bindings.
 	Nonce, Audience, RequestHash string
+
+	// Call is for call tokens.
+	Call CallOptions
 }
 
 // Refusal says why a token was refused.
@@ -29,6 +33,8 @@ type Refusal struct {
 	Message string
 	// Hint says what to do about it.
 	Hint string
+	// Violations is every field that a grant refused.
+	Violations []FieldCheck
 }
 
 func (r *Refusal) Error() string { return r.Message }
@@ -56,9 +62,12 @@ type Claims struct {
 	// Act is a delegation's nested act claim.
 	Act *Actor
 
+	// AgentID is a passport's or a call token's, and Capability a call token's.
+	AgentID, Capability string
+
 	// The rest is a passport's.
-	AgentID, Org, OrgSpiffeID, DelegationID string
-	Nonce, Audience, RequestHash            string
+	Org, OrgSpiffeID, DelegationID string
+	Nonce, Audience, RequestHash   string
 }
 
 // Holder is the SPIFFE ID at the end of the chain.
@@ -85,7 +94,7 @@ func (r *Result) Valid() bool { return r.Claims != nil }
 type step struct {
 	id, name string
 	about    string
-	// reads holds JSON pointers into the payload, or the header if they start with "/header".
+	// reads holds JSON pointers into the payload, unless they start with "/header" or "/args".
 	// "/@" stands for the passport's claim object.
 	reads []string
 	// omit drops the step from the run and the trace.
@@ -108,6 +117,7 @@ type run struct {
 	object       passportObject
 	claims       Claims
 	scopeGranted string
+	call         callState
 }
 
 func (s *step) omitted(r *run) bool { return s.omit != nil && s.omit(r) }
@@ -119,9 +129,8 @@ func (s *step) skipped(r *run) string {
 	return s.skip(r)
 }
 
-func execute(kind Kind, steps []*step, token *parsedToken, now time.Time, opts Options) *Result {
-	r := &run{Options: opts, steps: steps, now: now, token: token}
-	for i, s := range steps {
+func (r *run) execute(kind Kind) *Result {
+	for i, s := range r.steps {
 		if s.omitted(r) || s.skipped(r) != "" {
 			continue
 		}
@@ -129,25 +138,46 @@ func execute(kind Kind, steps []*step, token *parsedToken, now time.Time, opts O
 			return &Result{Kind: kind, Refusal: refusal, run: r, failedAt: i}
 		}
 	}
-	return &Result{Kind: kind, Claims: &r.claims, ScopeGranted: r.scopeGranted, run: r, failedAt: len(steps)}
+	return &Result{Kind: kind, Claims: &r.claims, ScopeGranted: r.scopeGranted, run: r, failedAt: len(r.steps)}
 }
 
 // Passport verifies a CAP+JWT passport at the given time.
 func Passport(token string, now time.Time, opts Options) *Result {
-	return execute(KindPassport, passportSteps, parseToken(token), now, opts)
+	return (&run{Options: opts, steps: passportSteps, now: now, token: parseToken(token)}).execute(KindPassport)
 }
 
 // Token verifies a token of any kind at the given time. The kind comes from opts.Kind, or else from the token.
-// A tool or a binding in opts always takes the passport pipeline, so that no other kind can answer for a passport.
+// A tool or a binding in opts always takes the passport pipeline, and a capability or arguments the call pipeline,
+// so that no token can answer a question meant for another kind.
 func Token(token string, now time.Time, opts Options) *Result {
-	parsed := parseToken(token)
-	kind := opts.Kind
-	if typ, _ := asString(parsed.header.Type); kind == "" && typ == IdentityType {
-		kind = identityKind(parsed)
+	r := &run{Options: opts, now: now, token: parseToken(token), call: callState{ctx: context.Background()}}
+	kind := r.kind()
+	switch kind {
+	case KindCall:
+		r.steps = callSteps
+	case KindSVID, KindDelegation:
+		r.steps = identitySteps
+	default:
+		kind, r.steps = KindPassport, passportSteps
 	}
-	asksOfPassport := opts.Tool != "" || opts.Nonce != "" || opts.Audience != "" || opts.RequestHash != ""
-	if (kind == KindSVID || kind == KindDelegation) && !asksOfPassport {
-		return execute(kind, identitySteps, parsed, now, opts)
+	return r.execute(kind)
+}
+
+func (r *run) kind() Kind {
+	typ, _ := asString(r.token.header.Type)
+	asksOfPassport := r.Tool != "" || r.Nonce != "" || r.Audience != "" || r.RequestHash != ""
+	switch {
+	// Where both are asked, the token meets the pipeline that it cannot pass.
+	case asksOfPassport && (!r.Call.asksOfCall() || typ == CallType):
+		return KindPassport
+	case r.Call.asksOfCall():
+		return KindCall
+	case r.Kind != "":
+		return r.Kind
+	case typ == CallType:
+		return KindCall
+	case typ == IdentityType:
+		return identityKind(r.token)
 	}
-	return execute(KindPassport, passportSteps, parsed, now, opts)
+	return KindPassport
 }

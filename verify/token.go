@@ -38,6 +38,8 @@ type rawClaims struct {
 	Vane      claim `json:"vane"`
 	Act       claim `json:"act"`
 	Scope     claim `json:"scope"`
+
+	HostThumbprint claim `json:"hostThumbprint"`
 }
 
 // parsedToken is as much of a token as decodes. None of it is verified.

@@ -27,7 +27,7 @@ type Step struct {
 	Detail string `json:"detail"`
 	// About explains what the step is for.
 	About string `json:"-"`
-	// Reads holds JSON pointers to what the step looks at, each under "/header" or "/payload".
+	// Reads holds JSON pointers to what the step looks at, each under "/header", "/payload" or "/args".
 	Reads []string `json:"-"`
 }
 
@@ -57,7 +57,7 @@ func (r *Result) Trace() []Step {
 func (r *run) pointers(s *step) []string {
 	pointers := make([]string, len(s.reads))
 	for i, pointer := range s.reads {
-		if !strings.HasPrefix(pointer, "/header") {
+		if !strings.HasPrefix(pointer, "/header") && pointer != "/args" {
 			pointer = "/payload" + strings.Replace(pointer, "@", string(r.apparentProfile()), 1)
 		}
 		pointers[i] = pointer
@@ -108,12 +108,15 @@ func (r *Result) Receipt() *Receipt {
 
 // Report is a Result with its trace, in the shape that is written as JSON.
 type Report struct {
-	Valid bool   `json:"valid"`
-	Kind  Kind   `json:"kind"`
-	Code  Code   `json:"code,omitzero"`
-	Error string `json:"error,omitzero"`
-	Hint  string `json:"hint,omitzero"`
-	Steps []Step `json:"steps"`
+	Valid      bool         `json:"valid"`
+	Kind       Kind         `json:"kind"`
+	Code       Code         `json:"code,omitzero"`
+	Error      string       `json:"error,omitzero"`
+	Hint       string       `json:"hint,omitzero"`
+	Violations []FieldCheck `json:"violations,omitempty"`
+	Steps      []Step       `json:"steps"`
+	// Unchecked names the steps that a valid token was not put through.
+	Unchecked []string `json:"unchecked,omitempty"`
 	// Claims is set only when the token is valid. A refused token's payload goes under UnverifiedClaims.
 	Claims           jsontext.Value `json:"claims,omitzero"`
 	UnverifiedClaims jsontext.Value `json:"unverifiedClaims,omitzero"`
@@ -126,9 +129,14 @@ func (r *Result) Report() Report {
 	report := Report{Valid: r.Valid(), Kind: r.Kind, Steps: r.Trace(), ScopeGranted: r.ScopeGranted, Receipt: r.Receipt()}
 	if r.Valid() {
 		report.Claims = r.run.token.payloadJSON
+		for _, step := range report.Steps {
+			if step.Status == Skipped {
+				report.Unchecked = append(report.Unchecked, strings.ToLower(strings.Fields(step.Name)[0]))
+			}
+		}
 	} else {
 		report.Code, report.Error, report.Hint = r.Refusal.Code, r.Refusal.Message, r.Refusal.Hint
-		report.UnverifiedClaims = r.run.token.payloadJSON
+		report.UnverifiedClaims, report.Violations = r.run.token.payloadJSON, r.Refusal.Violations
 	}
 	return report
 }

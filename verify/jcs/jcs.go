@@ -109,16 +109,6 @@ func numberFault(literal string) string {
 	return ""
 }
 
-// significand splits a number's magnitude into digits × 10^exponent, with no zero at either end of the digits.
-func significand(literal string) (digits string, exponent int) {
-	mantissa, power, _ := strings.Cut(strings.ToLower(literal), "e")
-	exponent, _ = strconv.Atoi(power) // absent means 0; ParseFloat refuses one too large for an int
-	whole, fraction, _ := strings.Cut(mantissa, ".")
-	padded := strings.TrimLeft(whole+fraction, "-0")
-	digits = strings.TrimRight(padded, "0")
-	return digits, exponent - len(fraction) + len(padded) - len(digits)
-}
-
 // Explain rewords an error of the JSON library for people, with the place of the fault.
 func Explain(err error) error {
 	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok && syntax.Err != nil {

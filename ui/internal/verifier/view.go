@@ -64,14 +64,8 @@ func (s *Screen) verdictView() string {
 	case !o.Valid:
 		return sh.BadBadge(" ✗ REFUSED ") + " " + sh.Bad("at step "+o.FailedStep().ID+" · "+string(o.Code))
 	}
-	var unchecked []string
-	for _, step := range o.Steps {
-		if step.Status == verify.Skipped {
-			unchecked = append(unchecked, strings.ToLower(strings.Fields(step.Name)[0]))
-		}
-	}
-	if len(unchecked) > 0 {
-		return sh.GoodBadge(" ✓ VALID ") + " " + sh.Warn(strings.Join(unchecked, " and ")+" not checked")
+	if len(o.Unchecked) > 0 {
+		return sh.GoodBadge(" ✓ VALID ") + " " + sh.Warn(strings.Join(o.Unchecked, " and ")+" not checked")
 	}
 	return sh.GoodBadge(" ✓ VALID ") + " " + sh.Good("every step passed")
 }
