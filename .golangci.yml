@@ -71,8 +71,8 @@ linters:
   exclusions:
     presets: [std-error-handling]
     rules:
-      # Tests start the program, seed their dice and put odd white space in table keys, all on purpose.
-      - {path: _test\.go, text: "G204|G404|mapKey"}
+      # Tests start programs, echo requests, seed their dice and put odd white space in table keys, all on purpose.
+      - {path: _test\.go, text: "G204|G404|G70.|mapKey"}
 
 formatters:
   enable: [gofumpt, goimports]

@@ -23,6 +23,7 @@ type Agent struct {
 	Status      string `json:"status"`
 	SuspendedAt Time   `json:"suspendedAt,omitzero"`
 	Reason      string `json:"reason,omitzero"`
+	CallIdentity
 
 	LivePassports   int64  `json:"livePassports"`
 	LiveDelegations int64  `json:"liveDelegations"`
@@ -47,6 +48,11 @@ func (s *session) describeAgent(row store.Agent) (agent Agent, err error) {
 	if agent.Suspended() {
 		agent.Status = "suspended"
 	}
+	caller, err := s.caller(row.ID)
+	if err != nil && !errors.Is(err, store.ErrDamaged) { // an altered key shows as none, and must not hide the agent
+		return agent, err
+	}
+	agent.CallIdentity = caller.identity()
 	if agent.LivePassports, err = s.tx.CountLive(s.ID, string(verify.KindPassport), row.ID, s.millis()); err == nil {
 		agent.LiveDelegations, err = s.tx.CountLive(s.ID, string(verify.KindDelegation), row.ID, s.millis())
 	}
@@ -84,17 +90,23 @@ type AgentRequest struct {
 	AgentID string
 	// Metadata is a JSON object. If it is nil, an agent that is already registered keeps what it has.
 	Metadata jsontext.Value
+	// Host names the registered host from which it makes calls.
+	Host string
+	// PublicKey is its own key for call tokens, in any form that verify.ParseKeys reads. An agent that is given a host
+	// and has no key gets a new one, which the authority keeps sealed.
+	PublicKey []byte
 }
 
 // Registration is a registered agent with a fresh SVID.
 type Registration struct {
 	SVID
 	RegisteredAt Time `json:"registeredAt"`
+	CallIdentity
 	// Updated reports that the agent was registered already.
 	Updated bool `json:"-"`
 }
 
-// RegisterAgent registers an agent or, if it is registered, updates its metadata.
+// RegisterAgent registers an agent or, if it is registered, updates what the request gives.
 func (c *Company) RegisterAgent(ctx context.Context, request AgentRequest) (Registration, error) {
 	metadata, err := canonical("metadata", request.Metadata)
 	if err != nil {
@@ -121,7 +133,11 @@ func (c *Company) RegisterAgent(ctx context.Context, request AgentRequest) (Regi
 			return Registration{}, err
 		}
 		svid, err := s.issueSVID(row.ID, change)
-		return Registration{svid, stored(row.RegisteredAt), change == agentUpdated}, err
+		if err != nil {
+			return Registration{}, err
+		}
+		identity, err := s.equip(request)
+		return Registration{svid, stored(row.RegisteredAt), identity, change == agentUpdated}, err
 	})
 }
 
@@ -173,8 +189,8 @@ type Suspension struct {
 	Cascade []Credential `json:"cascade"`
 }
 
-// SuspendAgent revokes an agent's passports and every delegation through it, and refuses its SVIDs and any new
-// credential until it is resumed.
+// SuspendAgent revokes an agent's passports and every delegation through it, and refuses its SVIDs, its calls and any
+// new credential until it is resumed.
 func (c *Company) SuspendAgent(ctx context.Context, id, reason string) (Suspension, error) {
 	if err := checkText("reason", reason, maxNoteLength); err != nil {
 		return Suspension{}, err

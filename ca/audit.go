@@ -100,6 +100,9 @@ func (a *tableAudit) checkEffect(row store.Record, change *Change) error {
 	case keyRotated:
 		key := a.ring.find(change.PreviousKeyID)
 		return a.expect(key != nil && key.TokensUntil == change.GraceUntil.UnixMilli(), nil, row.Index, "the end of the grace of key "+change.PreviousKeyID)
+	case grantRevoked, grantDenied:
+		grant, err := a.tx.Grant(a.ID, change.GrantID)
+		return a.expect(ChangePrefix+"grant."+grant.Status == row.ActionType, err, row.Index, "the withdrawal of grant "+change.GrantID)
 	case agentSuspended:
 		a.suspensions[row.AgentID] = row.Index
 	case agentResumed:

@@ -28,9 +28,20 @@ const (
 	passportIssued    = ChangePrefix + "passport.issued"
 	passportRotated   = ChangePrefix + "passport.rotated"
 	passportRevoked   = ChangePrefix + "passport.revoked"
+	hostAdded         = ChangePrefix + "host.added"
+	agentEquipped     = ChangePrefix + "agent.keyed"
+	capabilityAdded   = ChangePrefix + "capability.added"
+	capabilityUpdated = ChangePrefix + "capability.updated"
+	grantAdded        = ChangePrefix + "grant.added"
+	grantApproved     = ChangePrefix + "grant.approved"
+	grantDenied       = ChangePrefix + "grant.denied"
+	grantRevoked      = ChangePrefix + "grant.revoked"
+	callAllowed       = ChangePrefix + "call.allowed"
+	callDenied        = ChangePrefix + "call.denied"
 )
 
-// Change is the payload of a record of a change of authority. The record's agentId is the agent that it concerns, if
+// Change is the payload of a record of a change of authority, or of an enforced call.
+// The record's agentId is the agent that it concerns, if
 // any. It holds no token and no secret.
 type Change struct {
 	// By is who made the change: "console", "cli", or "apikey:" and a key's ID.
@@ -53,6 +64,20 @@ type Change struct {
 	GraceUntil    Time           `json:"graceUntil,omitzero"`
 	APIKeyID      string         `json:"apiKeyId,omitzero"`
 	Label         string         `json:"label,omitzero"`
+
+	Host       string             `json:"host,omitzero"`
+	Thumbprint string             `json:"thumbprint,omitzero"`
+	Capability string             `json:"capability,omitzero"`
+	Required   []string           `json:"required,omitzero"`
+	GrantID    string             `json:"grantId,omitzero"`
+	Status     verify.GrantStatus `json:"status,omitzero"`
+	// Constraints is JSON kept as a string, since canonical JSON could not hold a large integer exactly.
+	Constraints string `json:"constraints,omitzero"`
+
+	// The rest, and Capability and GrantID, describe an enforced call.
+	Code           verify.Code `json:"code,omitzero"`
+	ArgsDigest     string      `json:"argsDigest,omitzero"`
+	AuthOverheadMs *float64    `json:"authOverheadMs,omitzero"`
 }
 
 // logChange appends the record of a change, and returns its index.

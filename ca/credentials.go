@@ -92,8 +92,9 @@ func noun(kind verify.Kind) string {
 		return "Delegation"
 	case verify.KindSVID:
 		return "SVID"
+	default:
+		return "Token"
 	}
-	return "Token"
 }
 
 // row returns the stored token with this jti, which must be of the given kind if there is one.

@@ -71,6 +71,10 @@ func damaged(format string, args ...any) *Error {
 		hint("Nothing was changed. Audit the log to find the damage, and put back a good copy of the database.")
 }
 
+func errReadOnly() *Error {
+	return fail(Denied, "", "the home is open read-only, so nothing can be changed")
+}
+
 func missingField(field string) *Error {
 	return invalid(field, "Missing or invalid field: %s is required", field)
 }

@@ -121,3 +121,12 @@ func wantError(tb testing.TB, err error, kind ca.ErrorKind, says string) {
 		tb.Errorf("got %v (%+v), want kind %d saying %q", err, refusal, kind, says)
 	}
 }
+
+// address is what another process needs to open the fixture's home with openAt.
+func (f *fixture) address() string { return f.config.Home }
+
+func openAt(t *testing.T, address string) *ca.Company {
+	authority := must(ca.Open(ctx, ca.Config{Home: address}))
+	t.Cleanup(func() { _ = authority.Close() })
+	return must(authority.Company(ctx, "acme"))
+}

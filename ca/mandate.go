@@ -51,8 +51,8 @@ func (s *session) presented(field string, kind verify.Kind, token string) (*mand
 		return nil, err
 	}
 	refusal := result.Refusal
-	if result.Valid() && kind == "" && result.Kind == verify.KindPassport {
-		refusal = &verify.Refusal{Code: verify.WrongTokenType, Message: "it is a passport, expected an SVID or a delegation"}
+	if result.Valid() && kind == "" && result.Kind != verify.KindSVID && result.Kind != verify.KindDelegation {
+		refusal = &verify.Refusal{Code: verify.WrongTokenType, Message: "it is a " + string(result.Kind) + " token, expected an SVID or a delegation"}
 	}
 	if refusal != nil {
 		return nil, fail(BadToken, field, "Invalid %s: %w", field, refusal).coded(refusal.Code).hint(refusal.Hint)

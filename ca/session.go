@@ -31,7 +31,7 @@ func inTransaction[T any](
 	case err == nil:
 		return result, nil
 	case errors.Is(err, store.ErrReadOnly):
-		err = fail(Denied, "", "the home is open read-only, so nothing can be changed")
+		err = errReadOnly()
 	case ctx.Err() != nil && !errors.As(err, new(*Error)):
 		err = ctx.Err() // the driver words an interruption in several ways
 	}

@@ -26,7 +26,9 @@ type Summary struct {
 	Unlimited, Expiring []Credential
 	// Acting is some of the live delegations.
 	Acting []Credential
-	Newest []Entry
+	// PendingGrants is some of the grants that await a decision.
+	PendingGrants []Grant
+	Newest        []Entry
 }
 
 // Summary describes the company, with up to limit members in each list.
@@ -59,6 +61,9 @@ func (s *session) summariseCredentials(summary *Summary, limit int) error {
 		return err
 	}
 	if summary.Acting, err = s.credentials(s.tx.LiveTokens(s.ID, string(verify.KindDelegation), "", s.millis(), limit)); err != nil {
+		return err
+	}
+	if summary.PendingGrants, err = s.grants(GrantFilter{Status: verify.GrantPending}, store.Page[int64]{Limit: limit}); err != nil {
 		return err
 	}
 	summary.Expiring, err = s.credentials(s.tx.EndingTokens(s.ID, string(verify.KindPassport), s.millis(), s.soon(), limit))

@@ -14,9 +14,13 @@ import (
 	"vane.local/console/verify"
 )
 
-// Verify runs verify.Token at the given time with the company's keys and revocations. It replaces opts.Keys, and asks
-// opts.Revocations as well as its own. A revocation counts whatever the time. An error means that no verdict was reached.
+// Verify runs verify.Token at the given time with the company's keys, revocations, agents and grants. It asks
+// opts.Revocations as well as its own. A revocation counts whatever the time, and a call token is never spent.
+// An error means that no verdict was reached.
 func (c *Company) Verify(ctx context.Context, token string, at time.Time, opts verify.Options) (*verify.Result, error) {
+	if opts.Call.Spend {
+		return nil, invalid("spend", "Verify only inspects: EnforceCall and SpendCall spend a token")
+	}
 	return read(ctx, c, func(s *session) (*verify.Result, error) { return s.verify(token, at, opts) })
 }
 
@@ -25,29 +29,10 @@ func (s *session) verify(token string, at time.Time, opts verify.Options) (*veri
 	if err != nil {
 		return nil, err
 	}
-	source := &standing{session: s, also: opts.Revocations}
-	opts.Keys, opts.Revocations = ring.trusted(), source
+	from := &sources{session: s, alsoRevoked: opts.Revocations}
+	opts.Keys, opts.Revocations, opts.Call.Registry, opts.Call.Replay = ring.trusted(), from, from, from
 	result := verify.Token(token, at, opts)
-	return result, source.storeErr
-}
-
-// standing answers a pipeline's revocation step from the store.
-type standing struct {
-	*session
-	also     verify.RevocationSource
-	storeErr error
-}
-
-func (s *standing) Revocation(claims *verify.Claims) (*verify.Revocation, error) {
-	// A token that the store does not know is refused: it could never be revoked, and its revocation may be what was lost.
-	revoked, err := s.withdrawal(claims.ID)
-	if !errors.Is(err, errNeverIssued) {
-		s.storeErr = err
-	}
-	if revoked == nil && err == nil && s.also != nil {
-		return s.also.Revocation(claims)
-	}
-	return revoked, err
+	return result, from.storeErr
 }
 
 // unverified is what a token says of itself.

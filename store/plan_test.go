@@ -38,6 +38,8 @@ func TestListsUseTheirIndexes(t *testing.T) {
 		{"tokens_by_subject", func(tx *Tx) { _, _ = tx.StandingOfAgent("c", "a", 1) }},
 		{"tokens_standing ", func(tx *Tx) { _, _ = tx.EndingTokens("c", "k", 1, 2, 9) }},
 		{"tokens_revoked", func(tx *Tx) { _, _ = tx.CountTokens("c", "k", 1, 2) }},
+		{"grants_by_agent", func(tx *Tx) { _, _ = tx.Grants("c", GrantFilter{AgentID: "a", Capability: "x"}, 1, deep) }},
+		{"grants_by_status", func(tx *Tx) { _, _ = tx.Grants("c", GrantFilter{Status: "pending"}, 1, deep) }},
 		{"tokens_unlimited", func(tx *Tx) { _, _ = tx.UnlimitedTokens("c", 1, 9) }},
 	} {
 		var plan string

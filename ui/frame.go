@@ -80,7 +80,10 @@ func (c *console) tabLine() string {
 		if sh.Width < 80 && t.id != c.here().id {
 			name = name[:min(3, len(name))]
 		}
-		label := " " + sh.Key(number) + " " + sh.Dim(name) + " "
+		label := " " + sh.Key(number) + " " + sh.Dim(name)
+		if sh.Width >= 90 {
+			label += " "
+		}
 		if t.id == c.here().id {
 			label = sh.Highlight(sh.Accent("▌")+sh.Title(number+" "+name), kit.Width(label))
 		}

@@ -53,7 +53,7 @@ func TestChangesElsewhereAppearAndTheSelectionStays(t *testing.T) {
 		}
 		d.press("5 j")
 		attest()
-		d.sees("visitor dropped-by").selects("#346")
+		d.sees("visitor dropped-by").selects("#367")
 
 		d.press("pgdown pgdown pgdown pgdown pgdown pgdown k k")
 		y, line := d.selectedLine()
@@ -67,7 +67,7 @@ func TestChangesElsewhereAppearAndTheSelectionStays(t *testing.T) {
 func TestScrollingVisitsEveryRowThroughASmallWindow(t *testing.T) {
 	d := start(t, 80, 24, withDemo(0))
 	d.press("5")
-	for index := 347; index > 0; index-- {
+	for index := 368; index > 0; index-- {
 		d.selects(fmt.Sprintf("#%d ", index)).press("j")
 	}
 	for index := range 120 {
@@ -135,7 +135,7 @@ func TestRandomInputNeverPanicsOrOverflows(t *testing.T) {
 	t.Chdir(t.TempDir()) // for whatever it writes
 	d := start(t, 80, 24, withHostileData)
 	dice := rand.New(rand.NewPCG(7, 7))
-	keys := strings.Fields("1 2 3 4 5 6 8 j j j k g G h l J K n x v y w r p a d s t T c b m e A E C P D L R [ ] : ? space / " +
+	keys := strings.Fields("1 2 3 4 5 6 7 7 8 S j j j k g G h l J K n x v y w r p a d s t T c b m e A E C P D L R [ ] : ? space / " +
 		"enter enter enter enter esc esc esc tab shift+tab up down left right pgup pgdown backspace ctrl+s ctrl+v ctrl+r 合")
 	for range 3000 {
 		switch roll := dice.IntN(100); {

@@ -12,6 +12,7 @@ import (
 	"vane.local/console/ui/internal/agents"
 	"vane.local/console/ui/internal/authority"
 	"vane.local/console/ui/internal/delegations"
+	"vane.local/console/ui/internal/grants"
 	"vane.local/console/ui/internal/kit"
 	"vane.local/console/ui/internal/logview"
 	"vane.local/console/ui/internal/overview"
@@ -36,6 +37,7 @@ var tabs = []tab{
 	{kit.Passports, "Passports", passports.New, "v verifies a passport step by step, r rotates it."},
 	{kit.Log, "Log", logview.New, "t lets you tamper with a record, A audits all. Then try 6."},
 	{kit.Verify, "Verify", nil, "e has a token for each error, m mutates, space replays."},
+	{kit.Grants, "Grants", grants.New, "v mints a call and verifies it, a approves a grant."},
 	{kit.CA, "CA", authority.New, "n rotates the key. On any screen, : finds every action."},
 }
 
@@ -113,6 +115,12 @@ func (c *console) goToVerify() {
 func (c *console) Inspect(token, source string) tea.Cmd {
 	c.goToVerify()
 	return c.verifier.Inspect(token, source)
+}
+
+// Demonstrate implements kit.Navigator.
+func (c *console) Demonstrate(sample demo.Sample) tea.Cmd {
+	c.goToVerify()
+	return c.verifier.Demonstrate(sample)
 }
 
 // SwitchTo implements kit.Navigator.

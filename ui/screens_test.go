@@ -34,11 +34,11 @@ func TestFirstRun(t *testing.T) {
 
 func TestOverview(t *testing.T) {
 	atBothSizes(t, withDemo(0), func(d *driver) {
-		d.sees("live expiring revoked", "passports ● 8 ◐ 1 ✗ 3", "delegations ● 5 ◐ 0 ✗ 2", "348 records", "audit not yet", "█", "#347", "support-triage's passport is expiring")
+		d.sees("live expiring revoked", "passports ● 8 ◐ 1 ✗ 3", "delegations ● 5 ◐ 0 ✗ 2", "369 records", "audit not yet", "█", "#368", "support-triage's passport is expiring")
 		d.selects("deploy-bot holds a passport with the scope *").press("enter").selects("deploy-bot * (everything)")
-		d.press("esc j j enter").selects("✗ suspended legacy-scraper").lacks("billing-bot")
-		d.press("esc A").sees("AUDIT PASSED 348 records").press("esc").sees("audit ✓ passed")
-		d.click("#346").sees("Overview › Log").selects("#346")
+		d.press("esc j j j enter").selects("✗ suspended legacy-scraper").lacks("billing-bot")
+		d.press("esc A").sees("AUDIT PASSED 369 records").press("esc").sees("audit ✓ passed")
+		d.click("#367").sees("Overview › Log").selects("#367")
 		d.press("1").wait(time.Hour)
 		d.sees("passports ● 5 ◐ 0 ✗ 3", "delegations ● 0")
 	})
@@ -100,9 +100,9 @@ func TestPassports(t *testing.T) {
 func TestLog(t *testing.T) {
 	atBothSizes(t, withDemo(0), func(d *driver) {
 		head := must(d.elsewhere().Checkpoint(d.t.Context()))
-		d.press("5").selects(head.RootHash[:8] + " ✓").press("j").selects("#346 11:59:45 sub-researcher").sees("↳ acme → orchestrator → sub-researcher")
+		d.press("5").selects(head.RootHash[:8] + " ✓").press("j").selects("#367 11:59:45 sub-researcher").sees("↳ acme → orchestrator → sub-researcher")
 		d.press("G").selects("#0").sees("company created").press("g /").enter("Injection").sees("delegation revoked").lacks("document-search")
-		d.press("esc g j").detail().finds("leaf #346", "is signed at size 348", `346|2027-01-15T11:59:45.000Z|{"actionType"`, "✓ by key")
+		d.press("esc g j").detail().finds("leaf #367", "is signed at size 369", `367|2027-01-15T11:59:45.000Z|{"actionType"`, "✓ by key")
 
 		d.press("t").sees("Tamper lab", "✓ INTACT").lacks("✗").write("x").sees("✗ TAMPERED", "✗ the key never signed this hash", "checkpoint ╘ ✗")
 		if lab := strings.Join(d.dialog().View(), "\n"); strings.Contains(lab, "✓") {
@@ -114,7 +114,7 @@ func TestLog(t *testing.T) {
 		}
 
 		folder, keys := d.t.TempDir(), must(d.elsewhere().PublicKeys(d.t.Context(), true)).Set
-		for key, records := range map[string]int64{"w": 1, "E": 348} {
+		for key, records := range map[string]int64{"w": 1, "E": 369} {
 			path := filepath.Join(folder, key)
 			d.press(key).pasteIn(path).press("enter").sees("Wrote the")
 			d.press(key).pasteIn(path).press("enter").sees("another name").press("esc")

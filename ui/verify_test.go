@@ -23,7 +23,7 @@ func TestVerify(t *testing.T) {
 		d.press("g j j j j").sees("Step 5 · Expiry", `▶ "exp": 1800018000, in 1h`, "2027-01-15 13:00:00 UTC")
 
 		d.press("t").write("sea").sees("REFUSED at step 14 · SCOPE_DENIED", "Issue a passport with the").write("rch").sees("every step passed").press("enter")
-		d.press("T").enter("soon").sees(`"soon" is not Unix seconds`).press("ctrl+u").write("+2h").sees("step 5 · TOKEN_EXPIRED", "expired 1h ago", "· 6 Not-before not reached", "Claims unverified")
+		d.press("T").enter("soon").sees(`"soon" is not Unix`).press("ctrl+u").write("+2h").sees("step 5 · TOKEN_EXPIRED", "expired 1h ago", "· 6 Not-before not reached", "Claims unverified")
 		d.press("esc").sees("every step passed")
 		d.press("b").enter(strings.Repeat("a", 32)).press("ctrl+s").sees("step 13a · MISSING_NONCE").press("b ctrl+u ctrl+s").sees("every step passed")
 

@@ -47,6 +47,12 @@ func TestTheDemoIsLiveSoundAndShowsEveryCode(t *testing.T) {
 
 	codes := map[verify.Code]bool{}
 	for _, sample := range d.Gallery {
+		if sample.Mint != nil {
+			sample.Token = must(sample.Mint(ctx, acme))
+		}
+		if sample.Args != "" {
+			sample.Options.Call.Args = new(must(verify.ParseArgs([]byte(sample.Args))))
+		}
 		result := must(acme.Verify(ctx, sample.Token, now, sample.Options))
 		if sample.Options.Keys != nil {
 			result = verify.Token(sample.Token, now, sample.Options)
@@ -56,8 +62,8 @@ func TestTheDemoIsLiveSoundAndShowsEveryCode(t *testing.T) {
 		}
 		codes[sample.Code] = true
 	}
-	if len(codes) != 19 {
-		t.Errorf("the gallery shows %d outcomes, want 18 codes and success", len(codes))
+	if len(codes) != 25 {
+		t.Errorf("the gallery shows %d outcomes, want 24 codes and success", len(codes))
 	}
 
 	if err := d.Close(); err != nil || len(must(os.ReadDir(os.TempDir()))) != 0 {

@@ -1,12 +1,14 @@
 package demo
 
 import (
+	"cmp"
 	"context"
 	"crypto/ed25519"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
 
+	"vane.local/console/ca"
 	"vane.local/console/ca/internal/mint"
 	"vane.local/console/verify"
 )
@@ -19,6 +21,14 @@ type Sample struct {
 	Token string
 	// Options is what to expect of it. Where Keys is set, the token is to be checked against those and not acme's.
 	Options verify.Options
+	// Args is a call's arguments, as JSON.
+	Args string
+	// Mint, if set, makes the token, which would not last if it were made ahead of time.
+	Mint func(context.Context, *ca.Company) (string, error)
+}
+
+func sample(title string, code verify.Code, token string, opts verify.Options) Sample {
+	return Sample{Title: title, Code: code, Token: token, Options: opts}
 }
 
 // bindings is what the scenario's bound passport is issued for.
@@ -48,15 +58,15 @@ func (s *stage) gallery(ctx context.Context) ([]Sample, error) {
 	}
 	narrow, bound := s.tokens["narrow"], s.tokens["bound"]
 	samples := []Sample{
-		{"A passport from a chain of two delegations", "", s.tokens["chained"], verify.Options{Tool: "search"}},
-		{"A passport bound to a nonce, recipient and request", "", bound, bindings},
-		{"A delegation four deep", "", s.tokens["check"], verify.Options{}},
-		{"An agent's SVID", "", svid.Token, verify.Options{}},
-		{"Cut short in a log line", verify.MalformedToken, narrow[:160] + "...", verify.Options{}},
+		sample("A passport from a chain of two delegations", "", s.tokens["chained"], verify.Options{Tool: "search"}),
+		sample("A passport bound to a nonce, recipient and request", "", bound, bindings),
+		sample("A delegation four deep", "", s.tokens["check"], verify.Options{}),
+		sample("An agent's SVID", "", svid.Token, verify.Options{}),
+		sample("Cut short in a log line", verify.MalformedToken, narrow[:160]+"...", verify.Options{}),
 		faulty.unsigned("Unsigned, with alg: none"),
-		{"An SVID offered as a passport", verify.WrongTokenType, svid.Token, verify.Options{Tool: "web-search"}},
-		{"Signed by another company", verify.SignatureInvalid, s.tokens["foreign"], verify.Options{}},
-		{"Past its expiry", verify.TokenExpired, s.tokens["expired"], verify.Options{}},
+		sample("An SVID offered as a passport", verify.WrongTokenType, svid.Token, verify.Options{Tool: "web-search"}),
+		sample("Signed by another company", verify.SignatureInvalid, s.tokens["foreign"], verify.Options{}),
+		sample("Past its expiry", verify.TokenExpired, s.tokens["expired"], verify.Options{}),
 		faulty.sample("From an issuer whose clock is a day ahead", verify.TokenNotYetValid, func(c *mint.Claims) {
 			c.NotBefore = jwt.NewNumericDate(s.end.Add(24 * time.Hour))
 		}),
@@ -68,16 +78,17 @@ func (s *stage) gallery(ctx context.Context) ([]Sample, error) {
 		faulty.sample("Using another agent's chain", verify.ChainIncoherent, func(c *mint.Claims) {
 			c.Counsel.Chain[1] = s.company.SpiffeID + "/agent/deploy-bot"
 		}),
-		{"No nonce, where one is expected", verify.MissingNonce, narrow, verify.Options{Nonce: bindings.Nonce}},
-		{"Replayed against a new nonce", verify.NonceMismatch, bound, expecting(func(o *verify.Options) { o.Nonce = "0c4e8a2f61b7493d8f5a0e6c2b9d7134" })},
-		{"No recipient, where one is expected", verify.MissingAudience, narrow, verify.Options{Audience: bindings.Audience}},
-		{"Replayed with a larger amount", verify.RequestMismatch, bound, expecting(func(o *verify.Options) {
+		sample("No nonce, where one is expected", verify.MissingNonce, narrow, verify.Options{Nonce: bindings.Nonce}),
+		sample("Replayed against a new nonce", verify.NonceMismatch, bound, expecting(func(o *verify.Options) { o.Nonce = "0c4e8a2f61b7493d8f5a0e6c2b9d7134" })),
+		sample("No recipient, where one is expected", verify.MissingAudience, narrow, verify.Options{Audience: bindings.Audience}),
+		sample("Replayed with a larger amount", verify.RequestMismatch, bound, expecting(func(o *verify.Options) {
 			o.RequestHash = verify.RequestHash("POST", "https://pay.acme.example/invoices/88213", []byte(`{"amount":"9250.00"}`))
-		})},
-		{"Reaching for a tool that it was not given", verify.ScopeDenied, narrow, verify.Options{Tool: "delete-files"}},
-		{"Fell with the delegation above it", verify.PassportRevoked, s.tokens["revoked"], verify.Options{}},
+		})),
+		sample("Reaching for a tool that it was not given", verify.ScopeDenied, narrow, verify.Options{Tool: "delete-files"}),
+		sample("Fell with the delegation above it", verify.PassportRevoked, s.tokens["revoked"], verify.Options{}),
 	}
-	return samples, faulty.err
+	calls, err := s.callSamples(ctx)
+	return append(samples, calls...), cmp.Or(faulty.err, err)
 }
 
 type faultyIssuer struct {
@@ -110,7 +121,7 @@ func (f *faultyIssuer) sample(title string, code verify.Code, spoil func(*mint.C
 	if err != nil {
 		f.err = err
 	}
-	return Sample{title, code, token, f.trust}
+	return sample(title, code, token, f.trust)
 }
 
 func (f *faultyIssuer) unsigned(title string) Sample {

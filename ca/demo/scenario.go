@@ -18,13 +18,17 @@ type companyStory struct {
 	ID      string         `json:"id"`
 	Profile verify.Profile `json:"profile"`
 	// Records is how many routine actions to spread over the day.
-	Records int          `json:"records"`
-	Agents  []agentStory `json:"agents"`
-	Events  []event      `json:"events"`
+	Records int      `json:"records"`
+	Hosts   []string `json:"hosts"`
+	// Capabilities maps each name to its required fields.
+	Capabilities map[string][]string `json:"capabilities"`
+	Agents       []agentStory        `json:"agents"`
+	Events       []event             `json:"events"`
 }
 
 type agentStory struct {
 	ID       string         `json:"id"`
+	Host     string         `json:"host"`
 	Metadata jsontext.Value `json:"metadata"`
 	// Actions maps an action type to its payload.
 	Actions map[string]jsontext.Value `json:"actions"`
@@ -42,6 +46,11 @@ type event struct {
 	TTL      *duration     `json:"ttl"`
 	Bound    bool          `json:"bound"`
 	Note     string        `json:"note"`
+
+	Capability string             `json:"capability"`
+	Status     verify.GrantStatus `json:"status"`
+	// With is a grant's constraints, or a call's arguments.
+	With jsontext.Value `json:"with"`
 }
 
 type duration time.Duration

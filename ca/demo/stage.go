@@ -40,10 +40,8 @@ func (s *stage) playCompany(ctx context.Context, story companyStory) error {
 		return err
 	}
 	s.company = created.Company
-	for _, agent := range story.Agents {
-		if _, err := s.company.RegisterAgent(ctx, ca.AgentRequest{AgentID: agent.ID, Metadata: agent.Metadata}); err != nil {
-			return err
-		}
+	if err := s.register(ctx); err != nil {
+		return err
 	}
 	events, commits := story.Events, min(story.Records, maxCommits)
 	for i := range commits {
@@ -62,6 +60,25 @@ func (s *stage) playCompany(ctx context.Context, story companyStory) error {
 	}
 	_, err = s.playUntil(ctx, events, s.end)
 	return err
+}
+
+func (s *stage) register(ctx context.Context) error {
+	for _, host := range s.story.Hosts {
+		if _, err := s.company.AddHost(ctx, host, nil); err != nil {
+			return err
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(s.story.Capabilities)) {
+		if _, err := s.company.AddCapability(ctx, name, s.story.Capabilities[name]); err != nil {
+			return err
+		}
+	}
+	for _, agent := range s.story.Agents {
+		if _, err := s.company.RegisterAgent(ctx, ca.AgentRequest{AgentID: agent.ID, Metadata: agent.Metadata, Host: agent.Host}); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // busyHours maps a share of the records to a share of the day, always rising, so that activity comes in waves.
@@ -98,6 +115,20 @@ func (s *stage) playEvent(ctx context.Context, e event) (err error) {
 		var p ca.Passport
 		p, err = s.company.IssuePassport(ctx, request)
 		s.keep(e.Name, p.ID, p.Token)
+	case "grant":
+		request := ca.GrantRequest{AgentID: e.Agent, Capability: e.Capability, Constraints: e.With, Status: e.Status}
+		if e.TTL != nil {
+			request.ExpiresAt = s.now.Add(time.Duration(*e.TTL))
+		}
+		var g ca.Grant
+		g, err = s.company.AddGrant(ctx, request)
+		s.keep(e.Name, g.ID, "")
+	case "revoke-grant":
+		_, err = s.company.RevokeGrant(ctx, from, e.Note)
+	case "call":
+		var token string
+		token, err = makeCall(ctx, s.company, e.Agent, e.Capability, e.With)
+		s.keep(e.Name, "", token)
 	case "rotate":
 		_, err = s.company.RotatePassport(ctx, from)
 	case "revoke":

@@ -19,12 +19,16 @@ func (a *app) agentCommand() *cobra.Command {
 }
 
 func (a *app) agentAdd() *cobra.Command {
-	var metadata string
+	var metadata, host, keyPath string
 	command := leaf("add ID", `Register an agent, and print an SVID for it
 
-Adding an agent again updates its metadata.`, "vane agent add researcher-1\n"+`vane agent add billing-bot --metadata '{"team": "finance"}'`,
+To make calls it needs a host. Its own key is the one given or, failing that, a new one that is kept sealed here.
+Adding an agent again updates what is given.`, "vane agent add researcher-1\n"+`vane agent add billing-bot --metadata '{"team": "finance"}' --host build-1`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
-			request := ca.AgentRequest{AgentID: args[0]}
+			request := ca.AgentRequest{AgentID: args[0], Host: host}
+			if request.PublicKey, err = a.readOptional(ctx, keyPath); err != nil {
+				return err
+			}
 			if request.Metadata, err = a.readJSON(ctx, metadata); err != nil {
 				return err
 			}
@@ -39,6 +43,8 @@ Adding an agent again updates its metadata.`, "vane agent add researcher-1\n"+`v
 			return a.printToken(registration, registration.Token, "%s %s. Its SVID, good for an hour:", verb, registration.SpiffeID)
 		}))
 	command.Flags().StringVar(&metadata, "metadata", "", "a `JSON` object, or @FILE")
+	command.Flags().StringVar(&host, "host", "", "the `name` of the host from which it makes calls")
+	publicKeyFlag(command, &keyPath)
 	return command
 }
 
@@ -76,6 +82,8 @@ func (a *app) agentShow() *cobra.Command {
 				{"suspended", when(agent.SuspendedAt)},
 				{"registered", when(agent.RegisteredAt)},
 				{"holds", text.Count(agent.LivePassports, "live passport") + ", " + text.Count(agent.LiveDelegations, "live delegation")},
+				{"host", agent.Host},
+				{"key", agent.Thumbprint},
 				{"last action", agent.LastAction},
 				{"last acted", when(agent.LastActionAt)},
 				{"metadata", string(agent.Metadata)},
@@ -88,7 +96,7 @@ func (a *app) agentSuspend() *cobra.Command {
 	var reason string
 	command := leaf("suspend ID", `Cut an agent off
 
-Its passports and every delegation through it are revoked for good. Its SVIDs are refused, and it gets nothing new,
+Its passports and every delegation through it are revoked for good. Its SVIDs and calls are refused, and it gets nothing new,
 until it is resumed.`, `vane agent suspend researcher-1 --reason "prompt injection"`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			suspension, err := company.SuspendAgent(ctx, args[0], reason)

@@ -74,6 +74,15 @@ func (a *app) readKeys(ctx context.Context, paths []string) (all verify.KeySet, 
 	return all, nil
 }
 
+// readOptional reads a small file. Given no path it returns nil, which an empty file never gives.
+func (a *app) readOptional(ctx context.Context, path string) ([]byte, error) {
+	if path == "" {
+		return nil, nil
+	}
+	data, err := withFile(ctx, a, path, text.ReadAll)
+	return append([]byte{}, data...), err
+}
+
 // readJSON takes JSON as it is, or from the file named after "@". The empty string gives nil.
 func (a *app) readJSON(ctx context.Context, given string) (jsontext.Value, error) {
 	path, fromFile := strings.CutPrefix(given, "@")

@@ -57,7 +57,8 @@ Exit status: 0 done or valid, 1 refused or invalid, 2 a wrong call or unusable i
 	flags.BoolVar(&a.json, "json", false, "print one JSON value")
 	flags.BoolVar(&a.readOnly, "read-only", false, "refuse every change")
 	root.AddCommand(a.demoCommand(), a.companyCommand(), a.apiKeyCommand(), a.caCommand(), a.agentCommand(), a.passportCommand(),
-		a.delegationCommand(), a.attestCommand(), a.logCommand(), a.verifyCommand(), a.versionCommand())
+		a.delegationCommand(), a.hostCommand(), a.capabilityCommand(), a.grantCommand(), a.callCommand(),
+		a.attestCommand(), a.logCommand(), a.verifyCommand(), a.versionCommand())
 	return root
 }
 

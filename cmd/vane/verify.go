@@ -19,9 +19,9 @@ import (
 
 type verifyFlags struct {
 	verify.Options
-	keyPaths    []string
-	at, revoked string
-	leeway      durationFlag
+	keyPaths          []string
+	at, revoked, args string
+	leeway            durationFlag
 }
 
 func (a *app) verifyCommand() *cobra.Command {
@@ -29,10 +29,12 @@ func (a *app) verifyCommand() *cobra.Command {
 	command := leaf("verify [TOKEN|FILE]", `Verify a token, step by step
 
 The token may be inside a header line, a curl command or a JSON reply. With no argument it is read from a pipe.
-It is checked against the company's keys and revocations or, with --key, against those keys alone and with no home.`,
+It is checked against the company's keys and revocations or, with --key, against those keys alone and with no home.
+A call token is checked against the company's agents and grants, and is spent only with --consume.`,
 		`vane verify "$PASSPORT" --tool web-search
 vane passport issue researcher-1 | vane verify --at +2h
-vane verify passport.jwt --key acme.pem --revoked revoked.json --json`,
+vane verify passport.jwt --key acme.pem --revoked revoked.json --json
+vane verify "$CALL" --capability pay --args '{"amount": 120}' --consume`,
 		func(ctx context.Context, args []string) error {
 			at, err := f.resolve(ctx, a)
 			if err != nil {
@@ -59,19 +61,22 @@ vane verify passport.jwt --key acme.pem --revoked revoked.json --json`,
 		})
 	flags := command.Flags()
 	flags.StringArrayVar(&f.keyPaths, "key", nil, "a `file` of public keys to trust; repeat it for more")
-	flags.StringVar((*string)(&f.Kind), "kind", "", "demand this `kind`: passport, svid or delegation (default the token's own)")
+	flags.StringVar((*string)(&f.Kind), "kind", "", "demand this `kind`: passport, svid, delegation or call (default the token's own)")
 	flags.StringVar(&f.Tool, "tool", "", "check that a passport allows the tool of this `name`")
 	flags.StringVar(&f.at, "at", "", "verify at this `time`: Unix seconds, RFC 3339, or an offset such as +2h (default now)")
 	flags.Var(&f.leeway, "leeway", "how much clock skew to forgive (default 0)")
 	flags.StringVar(&f.revoked, "revoked", "", "refuse the tokens in this `file` from \"vane passport revoked --json\"")
+	flags.StringVar(&f.Call.Capability, "capability", "", "check that a call token is for the capability of this `name`")
+	flags.StringVar(&f.args, "args", "", "check a call's arguments: a `JSON` object, or @FILE")
+	flags.BoolVar(&f.Call.Spend, "consume", false, "spend a call token, and log the call")
 	bindingFlags(command, "expect", &f.Nonce, &f.Audience, &f.RequestHash)
 	return command
 }
 
 // resolve completes the options from the flags, and returns the time to verify at.
 func (f *verifyFlags) resolve(ctx context.Context, a *app) (at time.Time, err error) {
-	if !slices.Contains([]verify.Kind{"", verify.KindPassport, verify.KindSVID, verify.KindDelegation}, f.Kind) {
-		return at, wrongCall("--kind is %s, expected passport, svid or delegation", text.Quote(string(f.Kind)))
+	if !slices.Contains([]verify.Kind{"", verify.KindPassport, verify.KindSVID, verify.KindDelegation, verify.KindCall}, f.Kind) {
+		return at, wrongCall("--kind is %s, expected passport, svid, delegation or call", text.Quote(string(f.Kind)))
 	}
 	if f.Leeway = f.leeway.or(0); f.Leeway < 0 {
 		return at, wrongCall("--leeway cannot be negative")
@@ -84,12 +89,32 @@ func (f *verifyFlags) resolve(ctx context.Context, a *app) (at time.Time, err er
 			return at, err
 		}
 	}
+	if err := f.resolveCall(ctx, a); err != nil {
+		return at, err
+	}
 	if f.at != "" {
 		if at, err = text.ParseTime(f.at, time.Now()); err != nil {
 			return at, wrongCall("--at: %w", err)
 		}
 	}
 	return at, nil
+}
+
+func (f *verifyFlags) resolveCall(ctx context.Context, a *app) error {
+	raw, err := a.readJSON(ctx, f.args)
+	if raw != nil && err == nil {
+		f.Call.Args = new(verify.Args)
+		*f.Call.Args, err = verify.ParseArgs(raw)
+	}
+	switch {
+	case err != nil:
+		return err
+	case (f.Call.Capability != "" || raw != nil || f.Call.Spend) && f.Tool+f.Nonce+f.Audience+f.RequestHash != "":
+		return wrongCall("these flags ask of both a passport and a call token, and no token is both")
+	case f.Call.Spend && (f.at != "" || f.Keys != nil):
+		return wrongCall("--consume spends a token now and in the home, so it cannot go with --at or --key")
+	}
+	return nil
 }
 
 var looksLikeAPath = regexp.MustCompile(`^(\.{0,2}/|~/|[A-Za-z]:\\)\S*$|^[\w/-]+\.(jwt|txt|json|token)$`)
@@ -122,14 +147,21 @@ func (a *app) verifyToken(ctx context.Context, token string, at time.Time, opts 
 	if err != nil {
 		return nil, err
 	}
+	if opts.Call.Spend {
+		spent, err := company.SpendCall(ctx, token, opts.Call.Capability, opts.Call.Args)
+		return spent.Result, err
+	}
 	return company.Verify(ctx, token, at, opts)
 }
 
 func (a *app) printReport(report verify.Report) {
 	claims := report.Claims
-	if report.Valid {
+	switch {
+	case len(report.Unchecked) > 0:
+		a.line("✓ VALID %s (%s not checked)", report.Kind, strings.Join(report.Unchecked, " and "))
+	case report.Valid:
 		a.line("✓ VALID %s", report.Kind)
-	} else {
+	default:
 		a.line("✗ REFUSED at step %s · %s", report.FailedStep().ID, report.Code)
 		claims = report.UnverifiedClaims
 	}

@@ -111,3 +111,16 @@ func ParseTime(s string, now time.Time) (time.Time, error) {
 	}
 	return t, nil
 }
+
+// ParseDeadline reads a duration from now, or whatever ParseTime reads. A bare number is a duration unless it is
+// large enough to be a Unix time of this century.
+func ParseDeadline(s string, now time.Time) (time.Time, error) {
+	if d, err := ParseDuration(s); err == nil && d < 30*year {
+		return now.Add(d), nil
+	}
+	t, err := ParseTime(s, now)
+	if err != nil {
+		return t, fmt.Errorf("%s is not a duration such as 8h or 30d, or a time such as 2026-01-01T12:00:00Z", Quote(s))
+	}
+	return t, nil
+}

@@ -103,10 +103,10 @@ func (v *Vault) Open(sealed []byte, owner, name string) (ed25519.PrivateKey, err
 	return nil, errors.New("it was altered, or sealed for another company or key")
 }
 
-// Digest hashes an API key for one company. It is keyed, so that someone with only the database cannot plant one.
-func (v *Vault) Digest(company, apiKey string) []byte {
+// Digest authenticates an API key or a row for one company, so that someone with only the database cannot plant one.
+func (v *Vault) Digest(company, content string) []byte {
 	mac := hmac.New(sha256.New, v.digestKey)
-	mac.Write(binding(company, apiKey))
+	mac.Write(binding(company, content))
 	return mac.Sum(nil)
 }
 

@@ -20,6 +20,7 @@ const mostListed = 6
 // holdings is a sample of what an agent holds and has done.
 type holdings struct {
 	credentials []ca.Credential
+	grants      []ca.Grant
 	records     []ca.Entry
 }
 
@@ -60,6 +61,9 @@ func load(ctx context.Context, c *ca.Company, agent ca.Agent) (h holdings, err e
 		}
 		h.credentials = append(h.credentials, live...)
 	}
+	if h.grants, err = c.Grants(ctx, ca.GrantFilter{AgentID: agent.ID, Status: verify.GrantActive}, ca.Page{Limit: mostListed}); err != nil {
+		return h, err
+	}
 	h.records, err = c.Entries(ctx, ca.RecordFilter{AgentID: agent.ID}, ca.Page{Limit: mostListed})
 	return h, err
 }
@@ -97,6 +101,8 @@ func (s *screen) describe(d *kit.Doc, a ca.Agent, h holdings) string {
 	d.Field("reason", d.Bad(a.Reason))
 	d.Time("suspended", a.SuspendedAt.Time)
 	d.Time("registered", a.RegisteredAt.Time)
+	d.Field("host", d.Text(a.Host))
+	d.Exact("own key", d.Text(a.Thumbprint))
 
 	d.Heading("Holds")
 	d.Para(text.Count(a.LivePassports, "live passport") + " " + d.Key("P") + d.Faint(" · ") + text.Count(a.LiveDelegations, "live delegation") + " " + d.Key("D"))
@@ -105,10 +111,15 @@ func (s *screen) describe(d *kit.Doc, a ca.Agent, h holdings) string {
 		d.Line(kit.Spread(kit.Clip(state.Ink(state.Symbol)+" "+kit.Fit(string(c.Kind), 11)+d.Dim(kit.Short(c.ID))+"  "+d.Scopes(c.Scopes), d.Width-6),
 			d.Remaining(c, d.Now), d.Width))
 	}
+	for _, g := range h.grants {
+		if !g.ExpiredAt(d.Now) {
+			d.Line(kit.Spread(d.Good("● ")+kit.Fit("grant", 11)+d.Info(g.Capability), d.Key("C"), d.Width))
+		}
+	}
 
 	d.Heading("Latest records")
 	for _, e := range h.records {
-		d.Line(d.Dim(fmt.Sprintf("#%-4d %s", e.Record.Index, kit.Clock(e.At.Time, d.Now))) + "  " + d.What(e))
+		d.Line(d.Dim(fmt.Sprintf("#%-4d %s", e.Record.Index, kit.Clock(e.At.Time, d.Now))) + "  " + d.Deed(e))
 	}
 	d.Line(d.Hint("L", "shows them all"))
 	if a.Metadata != nil {
@@ -136,32 +147,50 @@ func (s *screen) Actions() []kit.Action {
 		credential(kit.Act("a", "attest", "Attest an action by the agent", func() tea.Cmd {
 			return flow.Attest(sh, a.ID, nil, func(verify.Record) tea.Cmd { return sh.Reload() })
 		})),
+		credential(kit.Act("e", "", "Change the agent's host, key or metadata", func() tea.Cmd { return s.register(a) })),
+		flow.GoTo(sh, "C", "", "Go to the agent's grants", kit.Link{Screen: kit.Grants, AgentID: a.ID}),
 		flow.GoTo(sh, "P", "", "Go to the agent's passports", kit.Link{Screen: kit.Passports, AgentID: a.ID}),
 		flow.GoTo(sh, "D", "", "Go to the agent's delegations", kit.Link{Screen: kit.Delegations, AgentID: a.ID}),
 		flow.GoTo(sh, "L", "records", "Go to the agent's records", kit.Link{Screen: kit.Log, AgentID: a.ID}),
 	}, flow.CopyActions(sh, "SPIFFE ID", a.ID+"-spiffe-id.txt", flow.Text(a.SpiffeID)))...)
-	register := sh.Changing(kit.Act("n", "new", "Register an agent", s.register)).Global()
+	register := sh.Changing(kit.Act("n", "new", "Register an agent", func() tea.Cmd { return s.register(ca.Agent{}) })).Global()
 	return slices.Concat([]kit.Action{register}, onAgent, s.Browser.Actions(), more)
 }
 
-func (s *screen) register() tea.Cmd {
-	id := &kit.Field{Name: "agentId", Label: "ID", Help: "Letters, digits and . _ - such as researcher-1."}
-	metadata := &kit.Field{Name: "metadata", Label: "metadata", Placeholder: "none", Extra: true, Help: `A JSON object, such as {"team": "legal"}.`}
-	form := &kit.Form{Title: "Register an agent", Verb: "register", Fields: []*kit.Field{id, metadata}}
+// register opens the form for a new agent or, given one, for changing it.
+func (s *screen) register(agent ca.Agent) tea.Cmd {
+	id := &kit.Field{Name: "agentId", Label: "ID", Default: agent.ID, Help: "Letters, digits and . _ - such as researcher-1."}
+	metadata := &kit.Field{Name: "metadata", Label: "metadata", Placeholder: "none", Help: `A JSON object, such as {"team": "legal"}.`}
+	host, key := flow.NameField("host", "host", (*ca.Company).Hosts), flow.PublicKeyField("made here, if it has a host")
+	host.Placeholder, host.Help = "none", "Where it makes calls from. Hosts are added on the Grants screen."
+	form := &kit.Form{Title: "Register an agent", Verb: "register", Fields: []*kit.Field{id, metadata, host, key}}
+	if agent.ID != "" {
+		form.Title, form.Verb, form.Fields = "Change "+agent.ID, "save", []*kit.Field{host, key, metadata}
+	}
+	for _, field := range []*kit.Field{metadata, host, key} {
+		if field.Extra = agent.ID == "" || field != host; agent.ID != "" {
+			field.Placeholder = "as it is"
+		}
+	}
 	form.Submit = func() tea.Cmd {
-		request := ca.AgentRequest{AgentID: id.Value()}
+		request, typedKey := ca.AgentRequest{AgentID: agent.ID, Host: host.Value()}, key.Value()
+		if agent.ID == "" {
+			request.AgentID = id.Value()
+		}
 		if metadata.Value() != "" {
 			request.Metadata = []byte(metadata.Value())
 		}
-		return kit.Save(form, func(ctx context.Context, c *ca.Company) (ca.Registration, error) {
+		return kit.Save(form, func(ctx context.Context, c *ca.Company) (_ ca.Registration, err error) {
+			if request.PublicKey, err = flow.ReadPublicKey(typedKey); err != nil {
+				return ca.Registration{}, err
+			}
 			return c.RegisterAgent(ctx, request)
-		},
-			func(r ca.Registration) tea.Cmd {
-				if s.sh.Say("Registered " + r.SpiffeID); r.Updated {
-					s.sh.Note(r.AgentID + " was registered already. Any metadata given has replaced what it had.")
-				}
-				return s.Reveal(r.AgentID)
-			})
+		}, func(r ca.Registration) tea.Cmd {
+			if s.sh.Say("Registered " + r.SpiffeID); r.Updated {
+				s.sh.Say("Updated " + r.AgentID + ", which was registered already")
+			}
+			return s.Reveal(r.AgentID)
+		})
 	}
 	return form.Open(s.sh)
 }
@@ -169,7 +198,7 @@ func (s *screen) register() tea.Cmd {
 func (s *screen) suspend(a ca.Agent) tea.Cmd {
 	return flow.Cut{
 		Title: "Suspend " + a.ID, Verb: "suspend", Done: "Suspended " + a.ID,
-		Effect:  "Its SVIDs are refused, and it gets nothing new, until it is resumed. Its passports and every delegation through it are revoked for good.",
+		Effect:  "Its SVIDs and calls are refused, and it gets nothing new, until it is resumed. Its passports and every delegation through it are revoked for good.",
 		Fallout: func(ctx context.Context, c *ca.Company) ([]ca.Credential, error) { return c.AgentFallout(ctx, a.ID) },
 		Apply: func(ctx context.Context, c *ca.Company, reason string) ([]ca.Credential, error) {
 			suspension, err := c.SuspendAgent(ctx, a.ID, reason)

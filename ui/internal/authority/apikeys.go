@@ -16,7 +16,7 @@ type apiKeys struct {
 	sh *kit.Shell
 }
 
-func newAPIKeys(sh *kit.Shell) section {
+func newAPIKeys(sh *kit.Shell) kit.Section {
 	a := &apiKeys{sh: sh}
 	a.Browser = (&kit.Browser[ca.APIKey, struct{}]{
 		Table: kit.Table[ca.APIKey]{

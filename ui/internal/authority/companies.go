@@ -18,7 +18,7 @@ type companies struct {
 	sh *kit.Shell
 }
 
-func newCompanies(sh *kit.Shell) section {
+func newCompanies(sh *kit.Shell) kit.Section {
 	c, authority := &companies{sh: sh}, sh.Authority
 	c.Browser = (&kit.Browser[*ca.Company, struct{}]{
 		Table: kit.Table[*ca.Company]{

@@ -20,7 +20,7 @@ type keys struct {
 	sh *kit.Shell
 }
 
-func newKeys(sh *kit.Shell, link kit.Link) section {
+func newKeys(sh *kit.Shell, link kit.Link) kit.Section {
 	k := &keys{sh: sh}
 	k.Browser = (&kit.Browser[ca.SigningKey, struct{}]{
 		Table: kit.Table[ca.SigningKey]{

@@ -19,17 +19,30 @@ import (
 // mostOffered bounds what a form loads to offer. Anything else is reached from its own row.
 const mostOffered = 50
 
-func agentField(agentID string) *kit.Field {
-	return &kit.Field{Name: "agentId", Label: "agent", Default: agentID, Suggest: func(ctx context.Context, c *ca.Company, word string) ([]string, error) {
-		agents, err := c.Agents(ctx, ca.Page{From: word, Limit: 12})
-		var ids []string
-		for _, agent := range agents {
-			if strings.HasPrefix(agent.ID, word) && !agent.Suspended() {
-				ids = append(ids, agent.ID)
-			}
+// AgentField is a field that completes the IDs of active agents.
+func AgentField(agentID string) *kit.Field {
+	field := NameField("agentId", "agent", func(c *ca.Company, ctx context.Context, p ca.Page) ([]ca.Agent, error) {
+		agents, err := c.Agents(ctx, p)
+		return slices.DeleteFunc(agents, ca.Agent.Suspended), err
+	})
+	field.Default = agentID
+	return field
+}
+
+// NameField is a field that completes the names in a list that is ordered by name.
+func NameField[T ca.Row](name, label string, list func(*ca.Company, context.Context, ca.Page) ([]T, error)) *kit.Field {
+	return &kit.Field{Name: name, Label: label, Suggest: func(ctx context.Context, c *ca.Company, word string) (names []string, _ error) {
+		rows, err := list(c, ctx, ca.Page{From: word, Limit: 12})
+		for _, row := range rows {
+			names = append(names, row.Cursor())
 		}
-		return ids, err
+		return names, err
 	}}
+}
+
+// PublicKeyField is an optional field for a public key, or a file that holds one. ReadPublicKey takes its value.
+func PublicKeyField(placeholder string) *kit.Field {
+	return &kit.Field{Name: "publicKey", Label: "public key", Placeholder: placeholder, Secret: true, Help: "PEM, a JWK or an ssh-ed25519 line, or a file that holds one."}
 }
 
 // scopesField offers the scopes of recent credentials.

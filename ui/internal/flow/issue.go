@@ -33,7 +33,7 @@ func lookUp(ctx context.Context, c *ca.Company, jti, token string, err error) (i
 
 // Delegate opens the form for a new delegation. The agent and the parent may each be given or not.
 func Delegate(sh *kit.Shell, agentID string, parent *ca.Credential, made Made) tea.Cmd {
-	from, agent, scopes := newSource(sh, "from", sh.Company.ID+" itself", parent), agentField(agentID), scopesField()
+	from, agent, scopes := newSource(sh, "from", sh.Company.ID+" itself", parent), AgentField(agentID), scopesField()
 	actingOn := &kit.Field{
 		Name: "actingOn", Label: "acting on", Placeholder: "this company", Extra: true,
 		Help: "Another company to act for. Only this company's word will stand behind that.",
@@ -58,7 +58,7 @@ func Delegate(sh *kit.Shell, agentID string, parent *ca.Credential, made Made) t
 
 // IssuePassport opens the form for a new passport. The agent and the delegation may each be given or not.
 func IssuePassport(sh *kit.Shell, agentID string, delegation *ca.Credential, made Made) tea.Cmd {
-	agent, from, scopes := agentField(agentID), newSource(sh, "delegation", "none: straight from "+sh.Company.ID, delegation), scopesField()
+	agent, from, scopes := AgentField(agentID), newSource(sh, "delegation", "none: straight from "+sh.Company.ID, delegation), scopesField()
 	ttl := DurationField("ttl", "lifetime", "1h", "From 1s to 24h, and never past the end of the delegation.")
 	binding := func(name, label, help string) *kit.Field {
 		return &kit.Field{Name: name, Label: label, Help: help, Placeholder: "any", Extra: true}
@@ -135,7 +135,7 @@ func IssueSVID(sh *kit.Shell, agentID string) tea.Cmd {
 
 // Attest opens the form for a new record. The delegation may be given or not.
 func Attest(sh *kit.Shell, agentID string, delegation *ca.Credential, made func(verify.Record) tea.Cmd) tea.Cmd {
-	agent, under := agentField(agentID), newSource(sh, "under", "no delegation", delegation)
+	agent, under := AgentField(agentID), newSource(sh, "under", "no delegation", delegation)
 	action := &kit.Field{Name: "actionType", Label: "action", Help: "What the agent did, such as document-search."}
 	payload := &kit.Field{Name: "payload", Label: "payload", Default: "{}", Help: "Any JSON. It stays in the log for ever, so keep secrets out."}
 	agent.Changed = func() tea.Cmd { return under.load(agent, func() {}) }

@@ -32,7 +32,7 @@ func (cut Cut) Confirm(sh *kit.Shell) tea.Cmd {
 }
 
 func (cut Cut) ask(sh *kit.Shell, falling []ca.Credential) tea.Cmd {
-	reason := &kit.Field{Name: "reason", Label: "reason", Placeholder: "optional", Help: "It goes in the log, and verifiers are told it."}
+	reason := &kit.Field{Name: "reason", Label: "reason", Placeholder: "optional", Help: "It goes in the log, so keep secrets out."}
 	listed := falloutLines(sh, falling) // drawn once, since there may be thousands
 	form := &kit.Form{Title: cut.Title, Verb: cut.Verb, Danger: true, Fields: []*kit.Field{reason}, Intro: func(d *kit.Doc) {
 		d.Para(d.Text(cut.Effect))

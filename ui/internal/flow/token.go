@@ -2,12 +2,7 @@ package flow
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"io"
-	"io/fs"
-	"os"
-	"path/filepath"
 	"strings"
 
 	tea "charm.land/bubbletea/v2"
@@ -87,54 +82,6 @@ func Needing(condition bool, why string, actions ...kit.Action) []kit.Action {
 		actions[i] = action.Unless(!condition, why)
 	}
 	return actions
-}
-
-// WriteFile asks for a path, and fills a new file that only its owner can read. It never replaces a file, and leaves
-// none behind if it fails.
-func WriteFile(sh *kit.Shell, what, name string, fill func(context.Context, *ca.Company, io.Writer, ca.Progress) error) tea.Cmd {
-	path := &kit.Field{Name: "file", Label: "file", Default: name, Help: "A new file, which only you can read."}
-	form := &kit.Form{Title: "Write the " + what, Verb: "write", Fields: []*kit.Field{path}}
-	form.Submit = func() tea.Cmd {
-		if sh.Job != nil {
-			sh.Note("Other long work is under way. Write the file when it has ended.")
-			return nil
-		}
-		typed := path.Value()
-		return kit.Save(form, func(context.Context, *ca.Company) (*os.File, error) { return createFile(typed) }, func(file *os.File) tea.Cmd {
-			return kit.StartJob(sh, "Writing the "+what, func(ctx context.Context, c *ca.Company, progress ca.Progress) (struct{}, error) {
-				err := errors.Join(fill(ctx, c, file, progress), file.Close())
-				if err != nil {
-					_ = os.Remove(file.Name()) // the first error is the one to tell
-				}
-				return struct{}{}, err
-			}, func(struct{}) tea.Cmd {
-				sh.Say("Wrote the " + what + " to " + file.Name())
-				return nil
-			})
-		})
-	}
-	return form.Open(sh)
-}
-
-// ExpandHome reads a leading "~/" as a shell would.
-func ExpandHome(path string) string {
-	rest, found := strings.CutPrefix(path, "~/")
-	if home, err := os.UserHomeDir(); found && err == nil {
-		return filepath.Join(home, rest)
-	}
-	return path
-}
-
-func createFile(typed string) (*os.File, error) {
-	path, err := filepath.Abs(ExpandHome(typed))
-	if err != nil {
-		return nil, err
-	}
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-	if errors.Is(err, fs.ErrExist) {
-		return nil, fmt.Errorf("%s already exists: choose another name", path)
-	}
-	return file, err
 }
 
 // LinkTo is the place where a credential is listed.

@@ -21,7 +21,7 @@ func (t *Theme) Deed(e ca.Entry) string {
 		return t.Text(e.Action.Type)
 	}
 	ink := t.Accent
-	if strings.HasSuffix(e.Action.Type, "revoked") || strings.HasSuffix(e.Action.Type, "suspended") {
+	if verb := e.Action.Type[strings.LastIndexByte(e.Action.Type, '.')+1:]; verb == "revoked" || verb == "suspended" || verb == "denied" {
 		ink = t.Bad
 	}
 	return ink(changeWords.Replace(strings.TrimPrefix(e.Action.Type, ca.ChangePrefix)))

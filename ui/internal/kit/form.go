@@ -37,15 +37,23 @@ type Form struct {
 // Open shows the form.
 func (f *Form) Open(sh *Shell) tea.Cmd {
 	f.sh = sh
-	for _, field := range f.Fields {
-		field.input = NewInput("")
-		field.SetDefault(field.Default)
-	}
+	f.SetFields(f.Fields)
 	f.focus = max(0, slices.IndexFunc(f.Fields, func(field *Field) bool {
 		return field == f.Start || (f.Start == nil && field.Choices == nil && field.Default == "" && field.Placeholder == "")
 	}))
 	sh.Show(f)
 	return f.suggest()
+}
+
+// SetFields changes which fields there are. Those before the one in focus must stay.
+func (f *Form) SetFields(fields []*Field) {
+	for _, field := range fields {
+		if field.input == nil {
+			field.input = NewInput("")
+			field.SetDefault(field.Default)
+		}
+	}
+	f.Fields, f.focus = fields, min(f.focus, len(fields)-1)
 }
 
 func (f *Form) moveTo(field *Field) tea.Cmd {

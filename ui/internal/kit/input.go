@@ -77,6 +77,8 @@ func (in *Input) View(t *Theme, width int, focused bool, ghost string) string {
 // Prompt asks for one value on the status line, and applies it as it is typed.
 type Prompt struct {
 	Label, Help string
+	// Edit makes typing add to the first value, in place of replacing it.
+	Edit bool
 	// Change applies a value. Final is true on enter, and on esc, which applies the first value again.
 	// An error is shown, and keeps enter from closing the prompt.
 	Change func(value string, final bool) (tea.Cmd, error)
@@ -89,8 +91,8 @@ type Prompt struct {
 
 // Ask opens a prompt.
 func (sh *Shell) Ask(p *Prompt, initial string) {
-	p.sh, p.input, p.initial = sh, NewInput(""), initial
-	p.input.Suggest(initial)
+	p.sh, p.input, p.initial = sh, NewInput(initial), initial
+	p.input.suggested = !p.Edit
 	sh.Prompt = p
 }
 
@@ -111,8 +113,7 @@ func (p *Prompt) Actions() []Action {
 // Type implements Typist.
 func (p *Prompt) Type(msg tea.Msg) (cmd tea.Cmd) {
 	if p.input.Type(msg) {
-		cmd, _ = p.Change(p.input.Value(), false) // half-typed text is no fault yet
-		p.err = nil
+		cmd, p.err = p.Change(p.input.Value(), false)
 	}
 	return cmd
 }
@@ -125,5 +126,8 @@ func (p *Prompt) View() []string {
 		aside = sh.Bad("✗ " + p.err.Error())
 	}
 	width := min(max(16, Width(p.input.Value())+10), sh.Width-2-Width(label))
+	if p.err != nil {
+		width = min(width, max(sh.Width/2, sh.Width-4-Width(label+aside)))
+	}
 	return []string{Spread(label+p.input.View(sh.Theme, width, true, ""), aside, sh.Width-2)}
 }

@@ -4,6 +4,7 @@ import (
 	tea "charm.land/bubbletea/v2"
 
 	"vane.local/console/ca"
+	"vane.local/console/ca/demo"
 )
 
 // Screen is one of the console's tabs.
@@ -40,7 +41,7 @@ type Typist interface {
 // ScreenID is a tab's number, and so its key.
 type ScreenID int
 
-// The screens. CA keeps the last key, whatever is added before it.
+// The screens.
 const (
 	Overview ScreenID = iota + 1
 	Agents
@@ -48,7 +49,8 @@ const (
 	Passports
 	Log
 	Verify
-	CA ScreenID = 8
+	Grants
+	CA
 )
 
 // Link is a place in the console.
@@ -77,6 +79,8 @@ type Navigator interface {
 	Follow(Link) tea.Cmd
 	// Inspect verifies a token. Source says where it came from.
 	Inspect(token, source string) tea.Cmd
+	// Demonstrate verifies a sample, with the question that it comes with.
+	Demonstrate(demo.Sample) tea.Cmd
 	// SwitchTo shows another company.
 	SwitchTo(*ca.Company) tea.Cmd
 	// Reload loads the screen again after a change made here.

@@ -93,8 +93,11 @@ func (s *screen) below(e ca.Entry) string {
 		return rail + s.sh.Dim("↳ "+verify.ChainText(e.Binding.Chain))
 	case e.Change != nil && e.Change.Chain != nil:
 		return rail + s.sh.Dim("↳ "+verify.ChainText(e.Change.Chain))
-	case e.Change != nil && e.Action.AgentID != "":
-		return rail + s.sh.Dim(strings.TrimSuffix("↳ "+e.Action.AgentID+": "+e.Change.Reason, ": "))
+	case e.Change != nil:
+		facts := []string{e.Action.AgentID, e.Change.Capability, e.Change.Host, e.Change.Label, string(e.Change.Code), e.Change.Reason}
+		if facts = slices.DeleteFunc(facts, func(fact string) bool { return fact == "" }); len(facts) > 0 {
+			return rail + s.sh.Dim("↳ "+strings.Join(facts, " · "))
+		}
 	}
 	return ""
 }
@@ -133,6 +136,8 @@ func (s *screen) enter(e ca.Entry) kit.Action {
 	case strings.HasPrefix(e.Action.Type, ca.ChangePrefix+"passport.") && e.Change != nil,
 		strings.HasPrefix(e.Action.Type, ca.ChangePrefix+"delegation.") && e.Change != nil:
 		return flow.GoToCredential(s.sh, "enter", "follow", "Go to the credential that it concerns", e.Change.TokenID)
+	case e.Change != nil && e.Change.GrantID != "":
+		return flow.GoTo(s.sh, "enter", "grant", "Go to the grant", kit.Link{Screen: kit.Grants, Filter: e.Change.GrantID})
 	case e.Action.AgentID != "":
 		return flow.GoTo(s.sh, "enter", "agent", "Go to the agent", kit.Link{Screen: kit.Agents, Filter: e.Action.AgentID, Select: e.Action.AgentID})
 	}

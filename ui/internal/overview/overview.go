@@ -84,6 +84,10 @@ func (s *screen) attention() (items []item) {
 		}
 		items = append(items, s.leading("wide "+c.ID, sh.Warn("! ")+sh.Text(c.AgentID+what), sh.Remaining(c, now)+" left", flow.LinkTo(c)))
 	}
+	for _, g := range summary.PendingGrants {
+		items = append(items, s.leading(g.ID, sh.Warn("◐ ")+sh.Text(g.AgentID+"'s grant of "+g.Capability+" is pending"),
+			text.Relative(g.CreatedAt.Time, now), kit.Link{Screen: kit.Grants, Select: g.Cursor()}))
+	}
 	for _, c := range summary.Expiring {
 		items = append(items, s.leading("ending "+c.ID, sh.Warn("◐ ")+sh.Text(c.AgentID+"'s passport is expiring"), sh.Remaining(c, now)+" left", flow.LinkTo(c)))
 	}

@@ -2,10 +2,7 @@ package verifier
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"io/fs"
-	"os"
 	"slices"
 	"strings"
 
@@ -16,7 +13,6 @@ import (
 	"vane.local/console/ui/internal/kit"
 	"vane.local/console/verify"
 	"vane.local/console/verify/paste"
-	"vane.local/console/verify/text"
 )
 
 // Actions implements kit.Screen.
@@ -40,13 +36,8 @@ func (s *Screen) Actions() []kit.Action {
 	if len(s.gallery) > 0 {
 		gallery = []kit.Action{kit.Act("e", "examples", "Open the gallery of example tokens", s.openGallery).Global()}
 	}
-	return slices.Concat(stop, onToken(replay, kit.Act("m", "mutate", "Mutate a copy of the token", s.openMutations)), gallery,
-		onToken(
-			kit.Act("t", "tool", "Change the tool to check for", s.askTool),
-			kit.Act("T", "time", "Change the time to verify at", s.askTime),
-			kit.Act("c", "CA key", "Change the trusted key", s.askKey),
-			kit.Act("enter", "full", "Read the whole result", s.openReport),
-			kit.Act("b", "bindings", "Change the nonce, recipient, request hash and leeway", s.askBindings)),
+	return slices.Concat(stop, onToken(replay, kit.Act("m", "mutate", "Mutate a copy of the token", s.openMutations)), gallery, onToken(s.questions()...),
+		onToken(kit.Act("enter", "full", "Read the whole result", s.openReport)),
 		[]kit.Action{
 			kit.Act("n", "from file", "Verify a token from a file", s.askFile).Global(),
 			kit.Act("h", "history", "Choose an earlier token of this run", s.openHistory).Unless(len(s.history) < 2, "there is no earlier token"),
@@ -101,103 +92,8 @@ func (s *Screen) askFile() tea.Cmd {
 			s.sh.Close(form)
 			return s.Paste([]byte(typed), "pasted")
 		}
-		return kit.Save(form, func(context.Context, *ca.Company) ([]byte, error) { return readFile(typed) },
+		return kit.Save(form, func(context.Context, *ca.Company) ([]byte, error) { return flow.ReadFile(typed) },
 			func(content []byte) tea.Cmd { return s.Paste(content, typed) })
-	}
-	return form.Open(s.sh)
-}
-
-func readFile(path string) ([]byte, error) {
-	file, err := os.Open(flow.ExpandHome(path))
-	if failure, ok := errors.AsType[*fs.PathError](err); ok {
-		return nil, fmt.Errorf("cannot read %s: %w", text.Quote(path), failure.Err)
-	}
-	defer file.Close()
-	return text.ReadAll(file)
-}
-
-func (s *Screen) rerun() tea.Cmd { return s.run(kit.Await, false) }
-
-func (s *Screen) askTool() tea.Cmd {
-	t := s.current
-	s.sh.Ask(&kit.Prompt{Label: "tool", Help: "such as web-search; empty checks none", Change: func(tool string, _ bool) (tea.Cmd, error) {
-		t.options.Tool = strings.TrimSpace(tool)
-		return s.rerun(), nil
-	}}, t.options.Tool)
-	return nil
-}
-
-func (s *Screen) askTime() tea.Cmd {
-	t := s.current
-	s.sh.Ask(&kit.Prompt{Label: "time", Help: "+2h, -30m, RFC 3339 or Unix seconds; empty is now", Change: func(at string, _ bool) (tea.Cmd, error) {
-		if at = strings.TrimSpace(at); at != "" {
-			if _, err := text.ParseTime(at, s.sh.Now()); err != nil {
-				return nil, err
-			}
-		}
-		t.at = at
-		return s.rerun(), nil
-	}}, t.at)
-	return nil
-}
-
-func (s *Screen) askBindings() tea.Cmd {
-	o := &s.current.options
-	expect := func(label, value string) *kit.Field {
-		return &kit.Field{Name: label, Label: label, Default: value, Placeholder: "expect none"}
-	}
-	nonce, audience, requestHash := expect("nonce", o.Nonce), expect("recipient", o.Audience), expect("request hash", o.RequestHash)
-	leeway := flow.DurationField("leeway", "leeway", o.Leeway.String(), "How much clock skew to forgive.")
-	form := &kit.Form{Title: "What this verifier expects", Verb: "verify", Fields: []*kit.Field{nonce, audience, requestHash, leeway.Field}}
-	form.Submit = func() tea.Cmd {
-		o.Nonce, o.Audience, o.RequestHash, o.Leeway = nonce.Value(), audience.Value(), requestHash.Value(), max(0, leeway.Duration())
-		s.sh.Close(form)
-		return s.rerun()
-	}
-	return form.Open(s.sh)
-}
-
-func (s *Screen) trust(company *ca.Company, keys verify.KeySet) tea.Cmd {
-	s.current.company, s.current.options.Keys = company, keys
-	return s.run(kit.Await, true)
-}
-
-func (s *Screen) askKey() tea.Cmd {
-	sh, authority, signer := s.sh, s.sh.Authority, s.outcome().signer
-	return kit.Do(sh, func(ctx context.Context, _ *ca.Company) ([]*ca.Company, error) {
-		return authority.Companies(ctx, ca.Page{})
-	},
-		func(companies []*ca.Company) tea.Cmd {
-			var items []kit.Item
-			for _, company := range companies {
-				item := kit.Pick(company.ID, "its keys and revocations", func() tea.Cmd { return s.trust(company, nil) })
-				if signer != nil && signer.ID == company.ID {
-					item.Aside = "it signed this token"
-					items = slices.Insert(items, 0, item)
-				} else {
-					items = append(items, item)
-				}
-			}
-			sh.Show(kit.NewPicker(sh, "Trust", append(items, kit.Pick("A public key…", "pasted, or from a file", s.askPublicKey))))
-			return nil
-		})
-}
-
-func (s *Screen) askPublicKey() tea.Cmd {
-	field := &kit.Field{Name: "key", Label: "key or file", Secret: true, Help: "PEM, a JWK, a JWKS or an ssh-ed25519 line. Revocation will not be checked."}
-	form := &kit.Form{Title: "Trust a public key", Verb: "trust", Fields: []*kit.Field{field}}
-	form.Submit = func() tea.Cmd {
-		typed := field.Value()
-		return kit.Save(form, func(context.Context, *ca.Company) (verify.KeySet, error) {
-			if strings.ContainsAny(typed, "{[") || strings.Contains(typed, "-----") || strings.Contains(typed, " AAAA") {
-				return verify.ParseKeys([]byte(typed))
-			}
-			content, err := readFile(typed)
-			if err != nil {
-				return nil, err
-			}
-			return verify.ParseKeys(content)
-		}, func(keys verify.KeySet) tea.Cmd { return s.trust(nil, keys) })
 	}
 	return form.Open(s.sh)
 }
@@ -209,9 +105,7 @@ func (s *Screen) openGallery() tea.Cmd {
 		if aside == "" {
 			aside = "valid"
 		}
-		items[i] = kit.Pick(sample.Title, aside, func() tea.Cmd {
-			return s.try(&trial{token: sample.Token, source: sample.Title, options: sample.Options})
-		})
+		items[i] = kit.Pick(sample.Title, aside, func() tea.Cmd { return s.Demonstrate(sample) })
 	}
 	s.sh.Show(kit.NewPicker(s.sh, "Example tokens", items))
 	return nil

@@ -36,7 +36,12 @@ func (s *Screen) explain(width int) *kit.Doc {
 
 func (s *Screen) describeRefusal(d *kit.Doc) {
 	o := s.outcome()
-	d.Hang(d.Bad("✗ "), d.Bad(o.Error))
+	for _, violation := range o.Violations {
+		d.Hang(d.Bad("✗ "), d.Bad(violation.String()))
+	}
+	if len(o.Violations) == 0 {
+		d.Hang(d.Bad("✗ "), d.Bad(o.Error))
+	}
 	d.Gap()
 	switch {
 	case o.signer != nil:
@@ -87,7 +92,7 @@ func (s *Screen) openReport() tea.Cmd {
 			d.Hang(s.stepLine(step), d.Dim(detail))
 		}
 		d.Heading("Claims")
-		for _, line := range o.decoded(d.Theme, d.Width) {
+		for _, line := range append(o.decoded(d.Theme, d.Width), s.argumentLines(d.Width)...) {
 			d.Line(line.Text)
 		}
 	}))

@@ -36,6 +36,7 @@ var mutations = []mutation{
 	{"Widen the scopes", "to *", func(p *parts) bool {
 		return replace(&p.payload, `["*"]`, "/counsel/scopes") || replace(&p.payload, `["*"]`, "/vane/scopes") || replace(&p.payload, `"*"`, "/scope")
 	}},
+	{"Change the audience", "to another capability", func(p *parts) bool { return replace(&p.payload, `"admin"`, "/aud") }},
 	{"Extend the expiry", "to the year 2100", func(p *parts) bool { return replace(&p.payload, "4102444800", "/exp") }},
 	{"Swap the subject", "for another agent", func(p *parts) bool { return replace(&p.payload, `"spiffe://attacker.example/admin"`, "/sub") }},
 	{"Change the type", "to an OAuth access token", func(p *parts) bool { return replace(&p.header, `"at+jwt"`, "/typ") }},

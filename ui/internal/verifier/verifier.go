@@ -2,6 +2,7 @@
 package verifier
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -27,14 +28,19 @@ type trial struct {
 	options  verify.Options // its Keys, if set, replace the company's
 	company  *ca.Company    // whose keys and revocations to use; nil for the one shown
 	at       string         // as typed; empty for now
-	last     *outcome
+	args     string         // a call's arguments, as JSON; empty for none
+	// mint makes another token like this one, if the authority can.
+	mint kit.Work[string]
+	last *outcome
 }
 
 // outcome is one run of a trial.
 type outcome struct {
 	verify.Report
 	header, payload []byte
-	at              time.Time
+	// checks holds a call's arguments against the grant, once the pipeline has got as far as one.
+	checks []verify.FieldCheck
+	at     time.Time
 	// signer is another company of this home whose key signed the token, or nil.
 	signer *ca.Company
 	err    error
@@ -66,9 +72,24 @@ func New(sh *kit.Shell, gallery []demo.Sample) *Screen { return &Screen{sh: sh, 
 func (s *Screen) Inspect(token, source string) tea.Cmd {
 	fresh := &trial{token: token, source: source}
 	if i := slices.IndexFunc(s.history, func(t *trial) bool { return t.token == token }); i >= 0 {
-		fresh.options = s.history[i].options
+		fresh.options, fresh.args = s.history[i].options, s.history[i].args
 	}
 	return s.try(fresh)
+}
+
+// Demonstrate verifies a sample, minting its token first if it has to be fresh.
+func (s *Screen) Demonstrate(sample demo.Sample) tea.Cmd {
+	return s.mintAndTry(trial{token: sample.Token, source: sample.Title, options: sample.Options, args: sample.Args, mint: sample.Mint})
+}
+
+func (s *Screen) mintAndTry(t trial) tea.Cmd {
+	if t.last, t.original = nil, nil; t.mint == nil {
+		return s.try(&t)
+	}
+	return kit.Do(s.sh, t.mint, func(token string) tea.Cmd {
+		t.token = token
+		return s.try(&t)
+	})
 }
 
 func (s *Screen) try(t *trial) tea.Cmd {
@@ -125,6 +146,7 @@ func (t trial) verify(ctx context.Context, authority *ca.Authority, company *ca.
 	if t.company != nil {
 		company = t.company
 	}
+	t.options.Call.Args = t.parsedArgs()
 	var result *verify.Result
 	var err error
 	if t.options.Keys != nil || company == nil {
@@ -134,6 +156,9 @@ func (t trial) verify(ctx context.Context, authority *ca.Authority, company *ca.
 	}
 	o := &outcome{Report: result.Report(), at: at}
 	o.header, o.payload = verify.InsecureDecode(t.token)
+	if grant := result.Findings().Grant; grant != nil {
+		o.checks = grant.Check(*cmp.Or(t.options.Call.Args, &verify.Args{}))
+	}
 	if o.Code == verify.SignatureInvalid {
 		// This only improves the advice, so a failure to look is passed over.
 		if signer, _ := authority.Signer(ctx, t.token); signer != nil && (company == nil || signer.ID != company.ID || t.options.Keys != nil) {

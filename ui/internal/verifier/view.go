@@ -52,7 +52,7 @@ func (s *Screen) emptyView() []string {
 	}
 	return sh.Pane(kit.Pane{Title: sh.Title("Verify"), Border: sh.Accent}, sh.Notice(sh.Width-2, sh.Height-2, "Paste a token, here or on any screen",
 		sh.Header("header")+sh.Strong(".")+sh.Payload("payload")+sh.Strong(".")+sh.Signature("signature"),
-		sh.Dim("A passport, an SVID or a delegation is checked step by step. A whole curl command, a header line or a JSON reply will do. Nothing pasted is saved."),
+		sh.Dim("A passport, an SVID, a delegation or a call token is checked step by step. A whole curl command, a header line or a JSON reply will do. Nothing pasted is saved."),
 		keys), sh.Width, sh.Height)
 }
 
@@ -76,6 +76,9 @@ func (s *Screen) questionView() string {
 	asked := []string{sh.Dim(string(t.last.Kind))}
 	if t.options.Tool != "" {
 		asked = append(asked, sh.Dim("tool ")+sh.Info(t.options.Tool))
+	}
+	if t.options.Call.Capability != "" {
+		asked = append(asked, sh.Info(t.options.Call.Capability))
 	}
 	if t.at == "" {
 		asked = append(asked, sh.Dim("now"))
@@ -184,7 +187,7 @@ func (s *Screen) claimsView() []string {
 	}
 	var rows []string
 	first, last := -1, -1
-	for i, line := range o.decoded(sh.Theme, at.width-4) {
+	for i, line := range append(o.decoded(sh.Theme, at.width-4), s.argumentLines(at.width-4)...) {
 		read := slices.IndexFunc(reads, func(p string) bool { return line.Pointer == p || strings.HasPrefix(line.Pointer, p+"/") })
 		if read < 0 {
 			rows = append(rows, " "+line.Text)

@@ -1,0 +1,146 @@
+package ca
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"vane.local/console/store"
+	"vane.local/console/verify"
+	"vane.local/console/verify/call"
+)
+
+// CallToken is a call token just minted.
+type CallToken struct {
+	Token      string `json:"token"`
+	AgentID    string `json:"agentId"`
+	Capability string `json:"capability"`
+	ID         string `json:"jti"`
+	ExpiresIn  int64  `json:"expiresIn"`
+}
+
+// MintCall signs a call token with an agent's key, which the authority must hold. Minting consults no grant and
+// stores nothing: what matters is the call's enforcement.
+func (c *Company) MintCall(ctx context.Context, agentID, capability string) (CallToken, error) {
+	if err := checkCapabilityName(capability); err != nil {
+		return CallToken{}, err
+	}
+	if c.authority.ReadOnly() {
+		return CallToken{}, errReadOnly()
+	}
+	return read(ctx, c, func(s *session) (CallToken, error) {
+		agent, err := s.callingAgent(agentID)
+		if err != nil {
+			return CallToken{}, err
+		}
+		token, err := agent.Mint(capability, s.now)
+		return CallToken{token, agentID, capability, peek(token).ID, int64(verify.CallTTL / time.Second)}, err
+	})
+}
+
+func (s *session) callingAgent(agentID string) (*call.Agent, error) {
+	if err := s.checkActive(agentID); err != nil {
+		return nil, err
+	}
+	c, err := s.caller(agentID)
+	switch {
+	case err != nil:
+		return nil, err
+	case c.Host == "":
+		return nil, fail(Denied, "agentId", "%s has no host, so it cannot make calls", agentID).hint("Register it again, with a host.")
+	case len(c.Sealed) == 0:
+		return nil, fail(Denied, "agentId", "%s holds its own key, so only it can mint its calls", agentID)
+	}
+	private, err := s.authority.vault.Open(c.Sealed, s.ID, c.key.Thumbprint())
+	if err != nil {
+		return nil, damaged("the key of agent %s does not open: %v", agentID, err)
+	}
+	return call.NewAgent(agentID, private, call.Host{Name: c.Host, Thumbprint: c.HostThumbprint})
+}
+
+// Enforcement is the verdict on an enforced call, and its audit entry.
+type Enforcement struct {
+	*verify.Result
+	Entry call.Entry
+}
+
+// EnforceCall verifies a call token with no step skipped. Spending the token and the call's log record commit together,
+// whether it is allowed or denied. An error means that no verdict was reached, and the call must not run.
+func (c *Company) EnforceCall(ctx context.Context, token, capability string, args verify.Args) (Enforcement, error) {
+	if err := checkCapabilityName(capability); err != nil {
+		return Enforcement{}, err
+	}
+	return c.enforce(ctx, token, verify.CallOptions{Capability: capability, Args: &args})
+}
+
+// SpendCall is EnforceCall for an operator, who may leave out the capability or the arguments and so skip their steps.
+func (c *Company) SpendCall(ctx context.Context, token, capability string, args *verify.Args) (Enforcement, error) {
+	if capability != "" {
+		if err := checkCapabilityName(capability); err != nil {
+			return Enforcement{}, err
+		}
+	}
+	return c.enforce(ctx, token, verify.CallOptions{Capability: capability, Args: args})
+}
+
+func (c *Company) enforce(ctx context.Context, token string, opts verify.CallOptions) (Enforcement, error) {
+	opts.Spend = true
+	return write(ctx, c, func(s *session) (Enforcement, error) {
+		started := time.Now() // a duration, so it is measured on the real clock
+		result, err := s.verify(token, s.now, verify.Options{Call: opts})
+		if err != nil {
+			return Enforcement{}, err
+		}
+		entry := call.NewEntry(result, opts.Args, s.now, time.Since(started))
+		return Enforcement{result, entry}, s.recordCall(entry)
+	})
+}
+
+// RecordCall logs a call that a call.Verifier enforced. It fits that type's Audit field.
+func (c *Company) RecordCall(ctx context.Context, entry call.Entry) error {
+	_, err := write(ctx, c, func(s *session) (struct{}, error) { return struct{}{}, s.recordCall(entry) })
+	return err
+}
+
+func (s *session) recordCall(entry call.Entry) error {
+	// Both may come from a token, at any length.
+	bounded := func(claim string) string {
+		if checkText("", claim, maxIDLength) != nil {
+			return "(malformed)"
+		}
+		return claim
+	}
+	change := Change{
+		Capability: bounded(entry.Capability), TokenID: bounded(entry.TokenID), GrantID: entry.GrantID, Code: entry.Code,
+		ArgsDigest: entry.ArgsDigest, AuthOverheadMs: &entry.AuthOverheadMs,
+	}
+	actionType := callDenied
+	if entry.Allowed {
+		actionType = callAllowed
+		if err := s.tx.NoteAction(s.ID, entry.AgentID, "call "+change.Capability, s.millis()); err != nil {
+			return err
+		}
+	}
+	if _, err := s.logChange(actionType, entry.AgentID, change); err != nil {
+		return err
+	}
+	stats, err := s.callStats()
+	if err != nil {
+		return err
+	}
+	stats.Add(entry)
+	return s.tx.SaveCallStats(s.ID, store.CallStats{Allowed: stats.Allowed, Denied: stats.Denied, AvgMs: stats.AuthOverhead.AvgMs, MaxMs: stats.AuthOverhead.MaxMs})
+}
+
+// CallStats sums up the company's enforced calls.
+func (c *Company) CallStats(ctx context.Context) (call.Stats, error) {
+	return read(ctx, c, (*session).callStats)
+}
+
+func (s *session) callStats() (call.Stats, error) {
+	row, err := s.tx.CallStats(s.ID)
+	if errors.Is(err, store.ErrNotFound) {
+		err = nil
+	}
+	return call.Stats{Allowed: row.Allowed, Denied: row.Denied, AuthOverhead: call.Overhead{AvgMs: row.AvgMs, MaxMs: row.MaxMs}}, err
+}

@@ -1,0 +1,165 @@
+package ca
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/google/uuid"
+
+	"vane.local/console/store"
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+// Grant lets one agent call one capability.
+type Grant struct {
+	ID          string             `json:"id"`
+	AgentID     string             `json:"agentId"`
+	Capability  string             `json:"capability"`
+	Status      verify.GrantStatus `json:"status"`
+	Constraints jsontext.Value     `json:"constraints"`
+	ExpiresAt   Time               `json:"expiresAt,omitzero"`
+	CreatedAt   Time               `json:"createdAt"`
+	Reason      string             `json:"reason,omitzero"`
+	// RecordIndex is the log record of its making.
+	RecordIndex int64 `json:"recordIndex"`
+}
+
+// Cursor implements Row.
+func (g Grant) Cursor() string { return strconv.FormatInt(g.RecordIndex, 10) }
+
+// ExpiredAt reports whether the grant has run out, whatever its status.
+func (g Grant) ExpiredAt(now time.Time) bool {
+	return !g.ExpiresAt.IsZero() && !now.Before(g.ExpiresAt.Time)
+}
+
+func describeGrant(row store.Grant) Grant {
+	return Grant{
+		ID: row.ID, AgentID: row.AgentID, Capability: row.Capability, Status: verify.GrantStatus(row.Status), Constraints: jsontext.Value(row.Constraints),
+		ExpiresAt: stored(row.ExpiresAt), CreatedAt: stored(row.CreatedAt), Reason: row.Reason, RecordIndex: row.RecordIndex,
+	}
+}
+
+func (s *session) grantStamp(row store.Grant) []byte {
+	return s.stamp("grant", row.ID, row.AgentID, row.Capability, row.Status, strconv.FormatInt(row.ExpiresAt, 10), row.Constraints)
+}
+
+// GrantRequest asks for a grant. Only AgentID and Capability are required.
+type GrantRequest struct {
+	AgentID, Capability string
+	// Constraints is what verify.ParseConstraints reads.
+	Constraints jsontext.Value
+	ExpiresAt   time.Time
+	// Status defaults to active.
+	Status verify.GrantStatus
+}
+
+// AddGrant makes a grant. It stands beside the agent's others: a call passes if any one of them allows it.
+func (c *Company) AddGrant(ctx context.Context, request GrantRequest) (Grant, error) {
+	row := store.Grant{
+		CompanyID: c.ID, ID: uuid.NewString(), AgentID: request.AgentID, Capability: request.Capability,
+		Status: string(cmp.Or(request.Status, verify.GrantActive)), Constraints: "{}",
+	}
+	if !slices.Contains([]verify.GrantStatus{verify.GrantActive, verify.GrantPending, verify.GrantDenied, verify.GrantRevoked}, verify.GrantStatus(row.Status)) {
+		return Grant{}, invalid("status", "status is %s, expected active, pending, denied or revoked", text.Quote(row.Status))
+	}
+	if compact := request.Constraints.Clone(); request.Constraints != nil {
+		if _, err := verify.ParseConstraints(compact); err != nil || compact.Compact() != nil {
+			return Grant{}, invalid("constraints", "%w", err)
+		}
+		row.Constraints = string(compact)
+	}
+	if !request.ExpiresAt.IsZero() {
+		row.ExpiresAt = max(1, request.ExpiresAt.UnixMilli()) // 0 would mean never
+	}
+	return write(ctx, c, func(s *session) (_ Grant, err error) {
+		if err := s.checkActive(row.AgentID); err != nil {
+			return Grant{}, err
+		}
+		if _, err := s.capability(row.Capability); err != nil {
+			return Grant{}, err
+		}
+		row.CreatedAt, row.Stamp = s.millis(), s.grantStamp(row)
+		row.RecordIndex, err = s.logChange(grantAdded, row.AgentID, Change{
+			GrantID: row.ID, Capability: row.Capability, Status: verify.GrantStatus(row.Status), Constraints: row.Constraints, ExpiresAt: stored(row.ExpiresAt),
+		})
+		if err != nil {
+			return Grant{}, err
+		}
+		return describeGrant(row), s.tx.SaveGrant(row)
+	})
+}
+
+// ApproveGrant makes a pending grant active.
+func (c *Company) ApproveGrant(ctx context.Context, id, reason string) (Grant, error) {
+	return c.moveGrant(ctx, id, reason, grantApproved, verify.GrantActive, verify.GrantPending)
+}
+
+// DenyGrant turns down a pending grant, for good.
+func (c *Company) DenyGrant(ctx context.Context, id, reason string) (Grant, error) {
+	return c.moveGrant(ctx, id, reason, grantDenied, verify.GrantDenied, verify.GrantPending)
+}
+
+// RevokeGrant withdraws an active or pending grant, for good.
+func (c *Company) RevokeGrant(ctx context.Context, id, reason string) (Grant, error) {
+	return c.moveGrant(ctx, id, reason, grantRevoked, verify.GrantRevoked, verify.GrantActive, verify.GrantPending)
+}
+
+func (c *Company) moveGrant(ctx context.Context, id, reason, change string, to verify.GrantStatus, from ...verify.GrantStatus) (Grant, error) {
+	if err := cmp.Or(checkText("id", id, maxIDLength), checkText("reason", reason, maxNoteLength)); err != nil {
+		return Grant{}, err
+	}
+	return write(ctx, c, func(s *session) (Grant, error) {
+		row, err := s.tx.Grant(c.ID, id)
+		if err != nil {
+			return Grant{}, orNotFound(err, "id", "Grant", id)
+		}
+		if !slices.Contains(from, verify.GrantStatus(row.Status)) {
+			return Grant{}, fail(Conflict, "id", "Grant is %s, so it cannot become %s", text.Clip(row.Status), to)
+		}
+		// An altered row may be withdrawn, but a new stamp must never make it good.
+		if to == verify.GrantActive {
+			if err := cmp.Or(checkStamp(row.Stamp, s.grantStamp(row), "grant", id), s.checkActive(row.AgentID)); err != nil {
+				return Grant{}, err
+			}
+		}
+		row.Status, row.Reason = string(to), reason
+		row.Stamp = s.grantStamp(row)
+		if _, err := s.logChange(change, row.AgentID, Change{GrantID: id, Capability: row.Capability, Reason: reason}); err != nil {
+			return Grant{}, err
+		}
+		return describeGrant(row), s.tx.SaveGrant(row)
+	})
+}
+
+// GrantFilter narrows a list of grants. Empty fields do not narrow it.
+type GrantFilter struct {
+	AgentID, Capability string
+	Status              verify.GrantStatus
+}
+
+// Grants lists grants, newest first. A page's filter also matches "expired".
+func (c *Company) Grants(ctx context.Context, f GrantFilter, p Page) ([]Grant, error) {
+	page, err := storePage(p, byNumber)
+	if err != nil {
+		return nil, err
+	}
+	return read(ctx, c, func(s *session) ([]Grant, error) { return s.grants(f, page) })
+}
+
+func (s *session) grants(f GrantFilter, page store.Page[int64]) ([]Grant, error) {
+	rows, err := s.tx.Grants(s.ID, store.GrantFilter{AgentID: f.AgentID, Capability: f.Capability, Status: string(f.Status)}, s.millis(), page)
+	return convert(rows, err, describeGrant)
+}
+
+// Grant returns one grant.
+func (c *Company) Grant(ctx context.Context, id string) (Grant, error) {
+	return read(ctx, c, func(s *session) (Grant, error) {
+		row, err := s.tx.Grant(c.ID, id)
+		return describeGrant(row), orNotFound(err, "id", "Grant", id)
+	})
+}

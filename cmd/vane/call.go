@@ -1,0 +1,33 @@
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"vane.local/console/ca"
+	"vane.local/console/verify/text"
+)
+
+func (a *app) callCommand() *cobra.Command {
+	mint := leaf("mint AGENT CAPABILITY", "Mint a token for one call, with an agent's key that is kept here",
+		`vane call mint billing-bot pay | vane verify --capability pay --args '{"amount": 120}'`,
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+			minted, err := company.MintCall(ctx, args[0], args[1])
+			if err != nil {
+				return err
+			}
+			return a.printToken(minted, minted.Token, "Token for one call to %s by %s, good for %s:", minted.Capability, minted.AgentID, secondsText(minted.ExpiresIn))
+		}))
+	stats := leaf("stats", "Sum up the enforced calls", "vane call stats", a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+		stats, err := company.CallStats(ctx)
+		if err != nil {
+			return err
+		}
+		return a.print(stats, func() {
+			a.line("%s allowed, %s denied. Authorising took %.3f ms on average, and %.3f ms at most.",
+				text.Number(stats.Allowed), text.Number(stats.Denied), stats.AuthOverhead.AvgMs, stats.AuthOverhead.MaxMs)
+		})
+	}))
+	return group("call", "Mint call tokens, and sum up calls", mint, stats)
+}

@@ -1,0 +1,32 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"vane.local/console/ca"
+)
+
+func (a *app) capabilityCommand() *cobra.Command {
+	requires := func(c ca.Capability) string { return cmp.Or(strings.Join(c.Required, ", "), "no field") }
+	var required []string
+	add := leaf("add NAME", "Define something that agents can be granted to call\n\nAdding it again replaces its required fields.",
+		"vane capability add pay --require amount --require to",
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+			capability, err := company.AddCapability(ctx, args[0], required)
+			if err != nil {
+				return err
+			}
+			return a.print(capability, func() { a.line("Capability %s requires %s", capability.Name, requires(capability)) })
+		}))
+	add.Flags().StringArrayVar(&required, "require", nil, "a `field` that every call must have; repeat it for more")
+	list := leaf("list", "List the capabilities", "vane capability list", a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+		return listing[ca.Capability]{member: "capabilities", columns: []string{"CAPABILITY", "REQUIRES"}, cells: func(c ca.Capability) []string {
+			return []string{c.Name, requires(c)}
+		}}.print(a, ca.All(ctx, "", company.Capabilities))
+	}))
+	return group("capability", "Define what agents can be granted to call", add, list)
+}

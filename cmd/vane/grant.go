@@ -1,0 +1,77 @@
+package main
+
+import (
+	"context"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"vane.local/console/ca"
+	"vane.local/console/verify/text"
+)
+
+func (a *app) grantCommand() *cobra.Command {
+	return group("grant", "Let agents call capabilities, within constraints", a.grantAdd(), a.grantList(),
+		a.grantChange("approve", "Make a pending grant active", (*ca.Company).ApproveGrant),
+		a.grantChange("deny", "Turn down a pending grant", (*ca.Company).DenyGrant),
+		a.grantChange("revoke", "Withdraw a grant", (*ca.Company).RevokeGrant))
+}
+
+func (a *app) printGrant(grant ca.Grant, err error) error {
+	if err != nil {
+		return err
+	}
+	return a.print(grant, func() { a.line("Grant %s of %s to %s is %s", grant.ID, grant.Capability, grant.AgentID, grant.Status) })
+}
+
+func (a *app) grantAdd() *cobra.Command {
+	var request ca.GrantRequest
+	var constraints, expires string
+	command := leaf("add AGENT CAPABILITY", `Let an agent call a capability
+
+Constraints map a field of the arguments to a value that it must equal, or to an object with min, max, in or not_in.
+A call passes if any one of the agent's grants allows it, so to tighten a grant, revoke the old one.`,
+		`vane grant add billing-bot pay --constraints '{"amount": {"max": 500}, "currency": "EUR"}' --expires 30d`,
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
+			request.AgentID, request.Capability = args[0], args[1]
+			if request.Constraints, err = a.readJSON(ctx, constraints); err != nil {
+				return err
+			}
+			if expires != "" {
+				if request.ExpiresAt, err = text.ParseDeadline(expires, time.Now()); err != nil {
+					return wrongCall("--expires: %w", err)
+				}
+			}
+			return a.printGrant(company.AddGrant(ctx, request))
+		}))
+	command.Flags().StringVar(&constraints, "constraints", "", "a `JSON` object, or @FILE")
+	command.Flags().StringVar(&expires, "expires", "", "`when` it ends: a duration such as 8h, or a time (default never)")
+	command.Flags().StringVar((*string)(&request.Status), "status", "active", "active, pending, denied or revoked")
+	return command
+}
+
+func (a *app) grantList() *cobra.Command {
+	var filter ca.GrantFilter
+	var words string
+	command := leaf("list", "List the grants, newest first", "vane grant list\nvane grant list --filter pending",
+		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+			return listing[ca.Grant]{
+				member: "grants", columns: []string{"ID", "STATUS", "AGENT", "CAPABILITY", "EXPIRES", "CONSTRAINTS"},
+				cells: func(g ca.Grant) []string {
+					return []string{g.ID, string(g.Status), g.AgentID, g.Capability, ago(g.ExpiresAt), string(g.Constraints)}
+				},
+			}.print(a, ca.All(ctx, words, func(ctx context.Context, p ca.Page) ([]ca.Grant, error) { return company.Grants(ctx, filter, p) }))
+		}))
+	command.Flags().StringVar(&filter.AgentID, "agent", "", "only those of the agent with this `ID`")
+	filterFlag(command, &words)
+	return command
+}
+
+func (a *app) grantChange(verb, about string, change func(*ca.Company, context.Context, string, string) (ca.Grant, error)) *cobra.Command {
+	var reason string
+	command := leaf(verb+" ID", about, "vane grant "+verb+" "+exampleJTI, a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+		return a.printGrant(change(company, ctx, args[0], reason))
+	}))
+	reasonFlag(command, &reason)
+	return command
+}

@@ -1,0 +1,34 @@
+package store
+
+// IsSpent reports whether a call token's digest is in the replay window.
+func (t *Tx) IsSpent(company string, digest []byte) (bool, error) {
+	return one(t, scalar[bool], `SELECT EXISTS (SELECT 1 FROM spent_tokens WHERE company_id = $1 AND digest = $2)`, company, digest)
+}
+
+// InsertSpent adds a digest to the replay window.
+func (t *Tx) InsertSpent(company string, digest []byte, until int64) error {
+	return t.exec(`INSERT INTO spent_tokens (company_id, digest, kept_until) VALUES ($1, $2, $3)`, company, digest, until)
+}
+
+// ForgetSpent drops what was to be kept only until before a time.
+func (t *Tx) ForgetSpent(company string, before int64) error {
+	return t.exec(`DELETE FROM spent_tokens WHERE company_id = $1 AND kept_until < $2`, company, before)
+}
+
+// CallStats sums up a company's enforced calls.
+type CallStats struct {
+	Allowed, Denied int64
+	AvgMs, MaxMs    float64
+}
+
+// CallStats returns a company's call statistics.
+func (t *Tx) CallStats(company string) (CallStats, error) {
+	return one(t, func(s *CallStats) []any { return []any{&s.Allowed, &s.Denied, &s.AvgMs, &s.MaxMs} },
+		`SELECT allowed, denied, avg_ms, max_ms FROM call_stats WHERE company_id = $1`, company)
+}
+
+// SaveCallStats replaces a company's call statistics.
+func (t *Tx) SaveCallStats(company string, s CallStats) error {
+	return t.exec(`INSERT INTO call_stats (company_id, allowed, denied, avg_ms, max_ms) VALUES ($1, $2, $3, $4, $5)
+		ON CONFLICT (company_id) DO UPDATE SET allowed = $2, denied = $3, avg_ms = $4, max_ms = $5`, company, s.Allowed, s.Denied, s.AvgMs, s.MaxMs)
+}

@@ -1,0 +1,78 @@
+package store
+
+// Capability is something that agents can be granted to call.
+type Capability struct {
+	CompanyID, Name string
+	// Required is a JSON array of field names.
+	Required  string
+	CreatedAt int64
+	Stamp     []byte
+}
+
+func (c *Capability) columns() []any {
+	return []any{&c.CompanyID, &c.Name, &c.Required, &c.CreatedAt, &c.Stamp}
+}
+
+const capabilityColumns = `company_id, name, required, created_at, stamp`
+
+// SaveCapability adds a capability, or replaces its required fields.
+func (t *Tx) SaveCapability(c Capability) error {
+	return t.exec(`INSERT INTO capabilities (`+capabilityColumns+`) VALUES ($1, $2, $3, $4, $5)
+		ON CONFLICT (company_id, name) DO UPDATE SET required = $3, stamp = $5`, c.columns()...)
+}
+
+// Capability returns one capability.
+func (t *Tx) Capability(company, name string) (Capability, error) {
+	return one(t, (*Capability).columns, `SELECT `+capabilityColumns+` FROM capabilities WHERE company_id = $1 AND name = $2`, company, name)
+}
+
+// Capabilities lists a company's capabilities by name.
+func (t *Tx) Capabilities(company string, p Page[string]) ([]Capability, error) {
+	s := (&selection{head: `SELECT ` + capabilityColumns + ` FROM capabilities`}).where(`company_id = ?`, company).matching(p.Words, `name || ' ' || required`)
+	return page(t, (*Capability).columns, s, order{column: "name"}, p)
+}
+
+// Grant lets an agent call a capability.
+type Grant struct {
+	CompanyID, ID               string
+	RecordIndex                 int64
+	AgentID, Capability, Status string
+	CreatedAt, ExpiresAt        int64
+	Reason                      string
+	Stamp                       []byte
+	// Constraints is a JSON object.
+	Constraints string
+}
+
+func (g *Grant) columns() []any {
+	return []any{&g.CompanyID, &g.ID, &g.RecordIndex, &g.AgentID, &g.Capability, &g.Status, &g.CreatedAt, &g.ExpiresAt, &g.Reason, &g.Stamp, &g.Constraints}
+}
+
+const grantColumns = `company_id, id, record_index, agent_id, capability, status, created_at, expires_at, reason, stamp, limits`
+
+// SaveGrant adds a grant, or updates its status.
+func (t *Tx) SaveGrant(g Grant) error {
+	return t.exec(`INSERT INTO grants (`+grantColumns+`) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)
+		ON CONFLICT (company_id, id) DO UPDATE SET status = $6, reason = $9, stamp = $10`, g.columns()...)
+}
+
+// Grant returns one grant.
+func (t *Tx) Grant(company, id string) (Grant, error) {
+	return one(t, (*Grant).columns, `SELECT `+grantColumns+` FROM grants WHERE company_id = $1 AND id = $2`, company, id)
+}
+
+// GrantFilter narrows a list of grants. Empty fields do not narrow it.
+type GrantFilter struct{ AgentID, Capability, Status string }
+
+// Grants lists a company's grants, newest first.
+func (t *Tx) Grants(company string, f GrantFilter, now int64, p Page[int64]) ([]Grant, error) {
+	s := (&selection{head: `SELECT ` + grantColumns + ` FROM grants`}).where(`company_id = ?`, company).matching(p.Words,
+		`id || ' ' || agent_id || ' ' || capability || ' ' || limits || ' ' || reason || ' ' ||
+			CASE WHEN status = 'active' AND expires_at > 0 AND expires_at <= ? THEN 'expired' ELSE status END`, now)
+	for _, narrowing := range [][2]string{{`agent_id = ?`, f.AgentID}, {`capability = ?`, f.Capability}, {`status = ?`, f.Status}} {
+		if narrowing[1] != "" {
+			s.where(narrowing[0], narrowing[1])
+		}
+	}
+	return page(t, (*Grant).columns, s, order{"record_index", true}, p)
+}

@@ -1,0 +1,196 @@
+package grants
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"strings"
+
+	tea "charm.land/bubbletea/v2"
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"vane.local/console/ca"
+	"vane.local/console/ca/demo"
+	"vane.local/console/ui/internal/flow"
+	"vane.local/console/ui/internal/kit"
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+// parties is the agent and the capability that a grant joins.
+type parties struct {
+	agent      ca.Agent
+	capability ca.Capability
+}
+
+type grants struct {
+	*kit.Browser[ca.Grant, parties]
+	sh      *kit.Shell
+	agentID string
+}
+
+func newGrants(sh *kit.Shell, link kit.Link) kit.Section {
+	g, filter := &grants{sh: sh, agentID: link.AgentID}, ca.GrantFilter{AgentID: link.AgentID}
+	g.Browser = (&kit.Browser[ca.Grant, parties]{
+		Table: kit.Table[ca.Grant]{
+			Title: "Grants", Scope: link.Scope(), Cells: g.cells,
+			Empty: func() (string, []string) {
+				return "A grant lets an agent call a capability, within limits.", []string{sh.Hint("n", "makes one. Add a capability and a host below first.")}
+			},
+			Columns: []kit.Column{
+				{Title: "STATUS", Width: 9},
+				{Title: "AGENT", Width: 14, Grow: 1},
+				{Title: "MAY CALL", Width: 10, Grow: 1},
+				{Title: "CONSTRAINTS", Width: 12, Grow: 8},
+			},
+		},
+		Timed: true, Load: loadParties, Describe: g.describe,
+		Fetch: func(ctx context.Context, c *ca.Company, p ca.Page) ([]ca.Grant, error) {
+			return c.Grants(ctx, filter, p)
+		},
+		Enter: func(grant ca.Grant) kit.Action {
+			return flow.GoTo(sh, "enter", "records", "Go to the grant's changes and calls", kit.Link{Screen: kit.Log, AgentID: grant.AgentID, Filter: grant.ID})
+		},
+	}).Init(sh, link)
+	return g
+}
+
+func loadParties(ctx context.Context, c *ca.Company, grant ca.Grant) (p parties, err error) {
+	if p.agent, err = c.Agent(ctx, grant.AgentID); err == nil {
+		p.capability, err = c.Capability(ctx, grant.Capability)
+	}
+	return p, err
+}
+
+func (g *grants) state(grant ca.Grant) string {
+	switch sh := g.sh; {
+	case grant.Status == verify.GrantActive && grant.ExpiredAt(sh.Now()):
+		return sh.Dim("○ expired")
+	case grant.Status == verify.GrantActive:
+		return sh.Good("● active")
+	case grant.Status == verify.GrantPending:
+		return sh.Warn("◐ pending")
+	default:
+		return sh.Bad("✗ " + string(grant.Status))
+	}
+}
+
+// rules reads a grant's constraints for showing. A damaged grant allows no call, whatever is shown.
+func rules(grant ca.Grant, required []string) *verify.Grant {
+	constraints, _ := verify.ParseConstraints(grant.Constraints)
+	return &verify.Grant{Constraints: constraints, Required: required}
+}
+
+func (g *grants) cells(grant ca.Grant) []string {
+	sh := g.sh
+	var limits []string
+	for _, check := range rules(grant, nil).Check(verify.Args{}) {
+		limits = append(limits, sh.Info(check.Field)+" "+sh.Dim(check.Expected))
+	}
+	if limits == nil {
+		limits = []string{sh.Dim("none")}
+	}
+	return []string{g.state(grant), sh.Text(grant.AgentID), sh.Text(grant.Capability), strings.Join(limits, sh.Dim(", "))}
+}
+
+func (g *grants) describe(d *kit.Doc, grant ca.Grant, p parties) string {
+	d.Field("status", g.state(grant))
+	d.Field("reason", d.Text(grant.Reason))
+	d.Time("made", grant.CreatedAt.Time)
+	if d.Time("expires", grant.ExpiresAt.Time); grant.ExpiresAt.IsZero() {
+		d.Field("expires", "never")
+	}
+	d.Exact("ID", d.Text(grant.ID))
+	switch d.Field("host", d.Text(p.agent.Host)); {
+	case p.agent.Suspended():
+		d.Hang(d.Warn("! "), d.Warn(grant.AgentID+" is suspended, so its calls are refused."))
+	case p.agent.ID != "" && p.agent.Host == "":
+		d.Hang(d.Warn("! "), d.Warn(grant.AgentID+" has no host, so it cannot call. Give it one with e on the Agents screen."))
+	}
+	d.Heading("Arguments")
+	checks := rules(grant, p.capability.Required).Check(verify.Args{})
+	for _, check := range checks {
+		need := d.Dim("if given")
+		if slices.Contains(p.capability.Required, check.Field) {
+			need = d.Warn("required")
+		}
+		d.Hang(need+"  ", d.Info(text.Clip(check.Field))+" "+d.Text(check.Expected))
+	}
+	if len(checks) == 0 {
+		d.Line("Any arguments will do.")
+	}
+	return grant.AgentID + "'s grant of " + grant.Capability
+}
+
+// Actions implements kit.Screen.
+func (g *grants) Actions() []kit.Action {
+	sh := g.sh
+	grant, ok := g.Selected()
+	pending := func(action kit.Action) kit.Action {
+		return sh.Changing(action).Unless(ok && grant.Status != verify.GrantPending, "this grant is not pending")
+	}
+	onGrant := flow.Needing(ok, "select a grant first",
+		pending(kit.Act("a", "approve", "Approve the pending grant", func() tea.Cmd { return g.approve(grant) })),
+		pending(kit.Act("d", "deny", "Deny the pending grant", g.withdraw(grant, "Deny", "Denied", (*ca.Company).DenyGrant))),
+		sh.Changing(kit.Act("v m", "mint a call", "Mint a call under the grant, and verify it", func() tea.Cmd { return g.mint(grant) })),
+		sh.Changing(kit.Act("x", "revoke", "Revoke the grant", g.withdraw(grant, "Revoke", "Revoked", (*ca.Company).RevokeGrant))).
+			Unless(grant.Status == verify.GrantRevoked || grant.Status == verify.GrantDenied, "this grant is already "+string(grant.Status)))
+	add := sh.Changing(kit.Act("n", "new", "Grant a capability to an agent", func() tea.Cmd {
+		return openForm(sh, g.agentID, "", func(made ca.Grant) tea.Cmd { return g.Reveal(made.Cursor()) })
+	})).Global()
+	return slices.Concat([]kit.Action{add}, onGrant, g.Browser.Actions())
+}
+
+func (g *grants) approve(grant ca.Grant) tea.Cmd {
+	return kit.Do(g.sh, func(ctx context.Context, c *ca.Company) (ca.Grant, error) { return c.ApproveGrant(ctx, grant.ID, "") }, func(ca.Grant) tea.Cmd {
+		g.sh.Say(grant.AgentID + " may now call " + grant.Capability)
+		return g.sh.Reload()
+	})
+}
+
+func (g *grants) withdraw(grant ca.Grant, verb, done string, change func(*ca.Company, context.Context, string, string) (ca.Grant, error)) func() tea.Cmd {
+	what := grant.AgentID + "'s grant of " + grant.Capability
+	return func() tea.Cmd {
+		return flow.Cut{
+			Title: verb + " " + what, Verb: strings.ToLower(verb), Done: done + " " + what, Effect: "It will allow no call, and this cannot be undone.",
+			Apply: func(ctx context.Context, c *ca.Company, reason string) ([]ca.Credential, error) {
+				_, err := change(c, ctx, grant.ID, reason)
+				return nil, err
+			},
+		}.Confirm(g.sh)
+	}
+}
+
+func (g *grants) mint(grant ca.Grant) tea.Cmd {
+	mint := func(ctx context.Context, c *ca.Company) (string, error) {
+		minted, err := c.MintCall(ctx, grant.AgentID, grant.Capability)
+		return minted.Token, err
+	}
+	return kit.Do(g.sh, func(ctx context.Context, c *ca.Company) (parties, error) {
+		if _, err := mint(ctx, c); err != nil { // so that a refusal leaves the user here
+			return parties{}, err
+		}
+		return loadParties(ctx, c, grant)
+	}, func(p parties) tea.Cmd {
+		return g.sh.Demonstrate(demo.Sample{
+			Title: grant.AgentID + " calls " + grant.Capability, Mint: mint, Args: exampleArgs(rules(grant, p.capability.Required)),
+			Options: verify.Options{Call: verify.CallOptions{Capability: grant.Capability}},
+		})
+	})
+}
+
+// exampleArgs makes arguments to start from, taking each value from its constraint where that names one.
+func exampleArgs(grant *verify.Grant) string {
+	args := map[string]jsontext.Value{}
+	for _, field := range slices.Concat(grant.Required, slices.Collect(maps.Keys(grant.Constraints))) {
+		c := grant.Constraints[field]
+		for _, value := range slices.Concat([]jsontext.Value{c.Equals}, c.In, []jsontext.Value{c.Max, c.Min, jsontext.Value(`"example"`)}) {
+			if value != nil && args[field] == nil {
+				args[field] = value
+			}
+		}
+	}
+	encoded, _ := json.Marshal(args, json.Deterministic(true)) // each value came from valid JSON
+	return string(encoded)
+}

@@ -1,0 +1,55 @@
+// Package grants is the Grants screen: who may call what, and the capabilities and hosts behind that.
+package grants
+
+import (
+	"context"
+	"fmt"
+
+	tea "charm.land/bubbletea/v2"
+
+	"vane.local/console/ca"
+	"vane.local/console/ui/internal/kit"
+	"vane.local/console/verify/call"
+	"vane.local/console/verify/text"
+)
+
+type screen struct {
+	*kit.Sections
+	stats *call.Stats
+}
+
+// New returns the screen.
+func New(sh *kit.Shell, link kit.Link) kit.Screen {
+	s := &screen{}
+	s.Sections = &kit.Sections{Shell: sh, Share: 4, Banner: s.banner, Lists: []kit.Section{newGrants(sh, link), newCapabilities(sh), newHosts(sh)}}
+	return s
+}
+
+// Open implements kit.Screen.
+func (s *screen) Open() tea.Cmd { return tea.Batch(s.Sections.Open(), s.loadStats()) }
+
+// Refresh implements kit.Screen.
+func (s *screen) Refresh(changed bool) tea.Cmd {
+	return tea.Batch(s.Sections.Refresh(changed), s.loadStats())
+}
+
+func (s *screen) loadStats() tea.Cmd {
+	return kit.Go(s.Shell, func(ctx context.Context, c *ca.Company) (call.Stats, error) { return c.CallStats(ctx) }, func(stats call.Stats, err error) tea.Cmd {
+		if s.stats = &stats; err != nil { // the lists show the error
+			s.stats = nil
+		}
+		return nil
+	})
+}
+
+func (s *screen) banner() string {
+	sh := s.Shell
+	switch {
+	case s.stats == nil:
+		return ""
+	case s.stats.Allowed+s.stats.Denied == 0:
+		return sh.Strong("Calls") + sh.Dim("  none enforced yet")
+	}
+	return sh.Strong("Calls") + "  " + sh.Check(true, text.Number(s.stats.Allowed)+" allowed") + "  " + sh.Check(false, text.Number(s.stats.Denied)+" denied") +
+		sh.Dim(fmt.Sprintf("  overhead %.2f ms on average, %.2f at most", s.stats.AuthOverhead.AvgMs, s.stats.AuthOverhead.MaxMs))
+}
