@@ -7,3 +7,8 @@ import _ "embed"
 //
 //go:embed demo.json
 var DemoScenario []byte
+
+// OpenAPI describes the HTTP API.
+//
+//go:embed openapi.json
+var OpenAPI []byte

@@ -48,6 +48,9 @@ func (c *Company) agentOf(spiffeID string) string {
 	return ""
 }
 
+// Operator is who the log says makes the changes through this handle, such as "cli" or "apikey:" and an ID.
+func (c *Company) Operator() string { return c.operator }
+
 // Foreign reports whether a chain starts at another company. Only this company's word stands behind such a chain.
 func (c *Company) Foreign(chain []string) bool {
 	return len(chain) > 0 && chain[0] != c.SpiffeID && c.agentOf(chain[0]) == ""

@@ -86,7 +86,8 @@ func (s *session) delegate(above []string, parent *mandate, agentID string, aske
 	}
 	actor := s.agentSpiffeID(agentID)
 	if slices.Contains(above, actor) {
-		return Delegation{}, fail(Denied, "agentId", "%s is already in the chain %s, and may appear only once", agentID, verify.ChainText(above))
+		return Delegation{}, fail(Denied, "agentId", "%s is already in the chain %s, and may appear only once", agentID, verify.ChainText(above)).
+			coded(verify.ChainIncoherent)
 	}
 	scopes, err := parent.narrow("scopes", asked)
 	if err != nil {

@@ -135,6 +135,23 @@ func (c *Company) RotatePassport(ctx context.Context, ref string) (Passport, err
 	})
 }
 
+// RotatePresented is RotatePassport for an agent that presents its own passport, which must be given as text.
+func (c *Company) RotatePresented(ctx context.Context, agentID, token string) (Passport, error) {
+	return write(ctx, c, func(s *session) (Passport, error) {
+		if _, err := s.agent(agentID); err != nil {
+			return Passport{}, err
+		}
+		// Whose passport it is may be told only once its signature is known to be ours. A refusal undoes the rotation.
+		fresh, err := s.rotatePassport(token)
+		refusal, _ := errors.AsType[*Error](err)
+		ours := err == nil || (refusal != nil && refusal.Code == verify.PassportRevoked)
+		if ours && peek(token).Subject != s.agentSpiffeID(agentID) {
+			return Passport{}, fail(Denied, "passport", "Passport does not belong to the specified agent")
+		}
+		return fresh, err
+	})
+}
+
 func (s *session) rotatePassport(token string) (Passport, error) {
 	old, err := s.presented("passport", verify.KindPassport, token)
 	if err != nil {

@@ -76,6 +76,14 @@ func (s *session) entries(f RecordFilter, page store.Page[int64]) ([]Entry, erro
 	})
 }
 
+// Records returns up to limit records from an index on, as they are stored and with nothing checked.
+func (c *Company) Records(ctx context.Context, from int64, limit int) ([]verify.Record, error) {
+	return read(ctx, c, func(s *session) ([]verify.Record, error) {
+		rows, err := s.tx.Records(c.ID, store.RecordFilter{OldestFirst: true}, store.Page[int64]{From: &from, Limit: max(0, limit)})
+		return convert(rows, err, recordOf)
+	})
+}
+
 // CountRecords counts the records that match, and stops counting at most.
 func (c *Company) CountRecords(ctx context.Context, f RecordFilter, most int64) (int64, error) {
 	return read(ctx, c, func(s *session) (int64, error) { return s.tx.CountRecords(c.ID, store.RecordFilter(f), most) })

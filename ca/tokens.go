@@ -31,7 +31,7 @@ type issuance struct {
 // issue signs a token, logs it, and stores it without its signature.
 func (s *session) issue(i issuance) (string, error) {
 	if hops := len(i.chain) - 1; hops > verify.MaxChainHops {
-		return "", fail(Denied, "", "the chain would have %d hops, over the limit of %d", hops, verify.MaxChainHops)
+		return "", fail(Denied, "", "the chain would have %d hops, over the limit of %d", hops, verify.MaxChainHops).coded(verify.ChainIncoherent)
 	}
 	ring, err := s.keys()
 	if err != nil {

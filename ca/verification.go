@@ -39,6 +39,7 @@ func (s *session) verify(token string, at time.Time, opts verify.Options) (*veri
 type unverified struct {
 	KeyID   string `json:"kid"`
 	ID      string `json:"jti"`
+	Subject string `json:"sub"`
 	Counsel bound  `json:"counsel"`
 	Vane    bound  `json:"vane"`
 }

@@ -61,7 +61,8 @@ type console struct {
 	ownDemo     *demo.Demo
 	ownDemoLock sync.Mutex
 
-	pulse pulse
+	server serving
+	pulse  pulse
 	// held is input that waits for the work on which its meaning depends.
 	held      []tea.Msg
 	holdCount int
@@ -100,12 +101,13 @@ func firstCompany(ctx context.Context, authority *ca.Authority, id string) (*ca.
 }
 
 func (c *console) close() error {
+	err := c.server.stop()
 	c.ownDemoLock.Lock()
 	defer c.ownDemoLock.Unlock()
 	if c.ownDemo == nil {
-		return nil
+		return err
 	}
-	return c.ownDemo.Close()
+	return errors.Join(err, c.ownDemo.Close())
 }
 
 // Init implements tea.Model. The first load waits for the window's size.

@@ -49,6 +49,9 @@ func (c *console) frame() []string {
 func (c *console) topLine() string {
 	sh := c.sh
 	var modes string
+	if c.server.url != "" {
+		modes += sh.GoodBadge(" "+strings.TrimPrefix(c.server.url, "http://")+" ") + " "
+	}
 	if c.demo != nil {
 		modes += sh.WarnBadge(" DEMO ") + " "
 	}

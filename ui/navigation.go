@@ -172,7 +172,7 @@ func (c *console) demoAction() kit.Action {
 				return firstCompany(ctx, home, c.opts.CompanyID)
 			},
 				func(company *ca.Company) tea.Cmd { return c.open(home, company, nil) })
-		}).Unless(home == nil, "only the demo was opened")
+		}).Unless(home == nil, "only the demo was opened").Unless(c.server.url != "", stopServingFirst)
 	}
 	return kit.Act("", "", "Explore the demo", func() tea.Cmd {
 		config := ca.Config{Operator: "console", Now: c.sh.Authority.Now}
@@ -189,5 +189,5 @@ func (c *console) demoAction() kit.Action {
 			c.sh.Dialogs, c.sh.Prompt = nil, nil // they were about the other home
 			return c.open(c.ownDemo.Authority, company, c.ownDemo)
 		})
-	})
+	}).Unless(c.server.url != "", stopServingFirst)
 }

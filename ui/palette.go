@@ -35,7 +35,7 @@ func (c *console) openPalette() tea.Cmd {
 			}
 		}
 	}
-	for _, action := range append(c.frameActions(), c.demoAction()) {
+	for _, action := range append(c.frameActions(), c.serverAction(), c.demoAction()) {
 		add(action, "")
 	}
 	// What can be done now comes first.

@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
 )
 
 // Options says what a verifier trusts and expects. An empty string expects nothing.
@@ -89,6 +91,14 @@ type Result struct {
 
 // Valid reports whether the token passed every step that applies.
 func (r *Result) Valid() bool { return r.Claims != nil }
+
+// Payload is every claim of a valid token, as JSON. It is nil for a refused one.
+func (r *Result) Payload() jsontext.Value {
+	if !r.Valid() {
+		return nil
+	}
+	return r.run.token.payloadJSON
+}
 
 // step is one row of a pipeline. Only check and omit run while verifying; the rest is for traces.
 type step struct {

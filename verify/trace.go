@@ -128,7 +128,7 @@ type Report struct {
 func (r *Result) Report() Report {
 	report := Report{Valid: r.Valid(), Kind: r.Kind, Steps: r.Trace(), ScopeGranted: r.ScopeGranted, Receipt: r.Receipt()}
 	if r.Valid() {
-		report.Claims = r.run.token.payloadJSON
+		report.Claims = r.Payload()
 		for _, step := range report.Steps {
 			if step.Status == Skipped {
 				report.Unchecked = append(report.Unchecked, strings.ToLower(strings.Fields(step.Name)[0]))

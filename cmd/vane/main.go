@@ -58,7 +58,7 @@ Exit status: 0 done or valid, 1 refused or invalid, 2 a wrong call or unusable i
 	flags.BoolVar(&a.readOnly, "read-only", false, "refuse every change")
 	root.AddCommand(a.demoCommand(), a.companyCommand(), a.apiKeyCommand(), a.caCommand(), a.agentCommand(), a.passportCommand(),
 		a.delegationCommand(), a.hostCommand(), a.capabilityCommand(), a.grantCommand(), a.callCommand(),
-		a.attestCommand(), a.logCommand(), a.verifyCommand(), a.versionCommand())
+		a.attestCommand(), a.logCommand(), a.verifyCommand(), a.serveCommand(), a.guardCommand(), a.versionCommand())
 	return root
 }
 

@@ -15,7 +15,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"vane.local/console/verify"
-	"vane.local/console/verify/internal/bearer"
+	"vane.local/console/verify/bearer"
 	"vane.local/console/verify/text"
 )
 

@@ -1,0 +1,87 @@
+package api
+
+import (
+	"math"
+	"net/http"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"vane.local/console/ca"
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+func attest(x *exchange) (any, error) {
+	var body struct {
+		AgentID    string         `json:"agentId"`
+		ActionType string         `json:"actionType"`
+		Payload    jsontext.Value `json:"payload"`
+		Delegation *string        `json:"delegation"`
+	}
+	f := fields{x.decode(&body)}
+	attestation := ca.Attestation{AgentID: f.required("agentId", body.AgentID), ActionType: f.required("actionType", body.ActionType), Payload: body.Payload}
+	if f.required("payload", string(body.Payload)); f.err != nil {
+		return nil, f.err
+	}
+	if attestation.Delegation = f.optional("delegation", body.Delegation); f.err != nil {
+		return nil, badRequest("Invalid delegation: it is empty")
+	}
+	return x.company.Attest(x.Context(), attestation)
+}
+
+// chain reads a page to a transaction, so that a slow client holds no snapshot open. It stops at the size that the
+// log had when it began.
+func chain(x *exchange) (any, error) {
+	var f fields
+	from, limit := f.number("from", x.URL.Query().Get("from"), 0), f.number("limit", x.URL.Query().Get("limit"), math.MaxInt64)
+	if f.err != nil {
+		return nil, f.err
+	}
+	head, err := x.company.Checkpoint(x.Context())
+	if err != nil {
+		return nil, err
+	}
+	end := from + min(limit, head.TreeSize-from)
+	return stream(x, "records", func(yield func(verify.Record, error) bool) {
+		for from < end {
+			records, err := x.company.Records(x.Context(), from, int(min(128, end-from)))
+			if err != nil {
+				yield(verify.Record{}, err)
+			}
+			if len(records) == 0 {
+				return
+			}
+			for _, record := range records {
+				if from = record.Index + 1; !yield(record, nil) {
+					return
+				}
+			}
+		}
+	})
+}
+
+func audit(x *exchange) (any, error) { return x.company.Audit(x.Context(), nil, nil) }
+
+func proof(x *exchange) (any, error) {
+	var f fields
+	index := f.number("index", x.PathValue("index"), 0)
+	if f.err != nil {
+		return nil, f.err
+	}
+	proof, err := x.company.Proof(x.Context(), index)
+	if agentID := x.PathValue("id"); err == nil && agentID != "" && agentID != proof.AgentID {
+		return nil, failure(http.StatusNotFound, "Record not found: %d is not one of %s's", index, text.Clip(agentID))
+	}
+	return proof, err
+}
+
+func checkpoint(x *exchange) (any, error) { return x.company.Checkpoint(x.Context()) }
+
+func consistency(x *exchange) (any, error) {
+	var f fields
+	from, to := f.number("from", f.required("from", x.URL.Query().Get("from")), 0), f.number("to", x.URL.Query().Get("to"), 0)
+	if f.err != nil {
+		return nil, f.err
+	}
+	return x.company.Consistency(x.Context(), from, to)
+}

@@ -1,0 +1,75 @@
+package ui
+
+import (
+	"context"
+	"sync"
+
+	tea "charm.land/bubbletea/v2"
+
+	"vane.local/console/ca"
+	"vane.local/console/ca/api"
+	"vane.local/console/ui/internal/kit"
+)
+
+const stopServingFirst = "stop the HTTP API first: it serves this home"
+
+// serving is the HTTP API that the console may run beside itself.
+type serving struct {
+	// url is what the console shows. Only the update loop touches it.
+	url string
+
+	lock   sync.Mutex
+	server *api.Server
+}
+
+func (s *serving) start(ctx context.Context, authority *ca.Authority, address string) (_ *api.Server, err error) {
+	s.lock.Lock()
+	defer s.lock.Unlock()
+	if s.server == nil {
+		s.server, err = api.Listen(ctx, address, api.NewHandler(authority, api.Options{RateLimit: api.DefaultRateLimit}), nil, nil)
+	}
+	return s.server, err
+}
+
+func (s *serving) stop() (err error) {
+	s.lock.Lock()
+	defer s.lock.Unlock()
+	if s.server != nil {
+		s.server, err = nil, s.server.Stop()
+	}
+	return err
+}
+
+func (c *console) serverAction() kit.Action {
+	sh := c.sh
+	if c.server.url == "" {
+		return kit.Act("", "", "Start the HTTP API server", c.askToServe).Unless(sh.Company == nil, "create a company first")
+	}
+	return kit.Act("", "", "Stop the HTTP API server", func() tea.Cmd {
+		return kit.Do(sh, func(context.Context, *ca.Company) (struct{}, error) { return struct{}{}, c.server.stop() }, func(struct{}) tea.Cmd {
+			c.server.url = ""
+			sh.Say("Stopped the HTTP API")
+			return nil
+		})
+	})
+}
+
+func (c *console) askToServe() tea.Cmd {
+	sh := c.sh
+	listen := &kit.Field{Name: "listen", Label: "listen on", Default: api.DefaultAddress, Help: "It serves until you stop it or quit, without TLS."}
+	form := &kit.Form{Title: "Start the HTTP API", Verb: "start", Fields: []*kit.Field{listen}}
+	form.Submit = func() tea.Cmd {
+		authority, address := sh.Authority, listen.Value()
+		return kit.Save(form, func(ctx context.Context, _ *ca.Company) (*api.Server, error) {
+			return c.server.start(ctx, authority, address)
+		},
+			func(server *api.Server) tea.Cmd {
+				c.server.url = server.URL
+				if sh.Say("Serving " + server.URL + ". For an API key, press 8, → and n."); server.Exposed {
+					sh.Note("Serving to other machines without TLS: keys and tokens travel in the clear.")
+				}
+				return nil
+			})
+	}
+	return form.Open(sh)
+}
