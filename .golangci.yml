@@ -65,14 +65,14 @@ linters:
           deny:
             - {pkg: vane.local/console/ui, desc: the authority knows none of its faces}
         faces:
-          files: ["**/ui/**", "**/cmd/**", "**/ca/*/*.go"]
+          files: ["**/ui/**", "**/cmd/**", "**/ca/*/*.go", "!$test"]
           deny:
             - {pkg: vane.local/console/store, desc: only the authority uses the store}
   exclusions:
     presets: [std-error-handling]
     rules:
       # Tests start programs, echo requests, seed their dice and put odd white space in table keys, all on purpose.
-      - {path: _test\.go, text: "G204|G404|G70.|mapKey"}
+      - {path: _test\.go, text: "G204|G404|G602|G70.|mapKey"}
 
 formatters:
   enable: [gofumpt, goimports]

@@ -15,9 +15,10 @@ build:
 test:
 	go test $(TESTFLAGS) ./...
 
-# The tests that need a real redis-server. Each starts its own on loopback, and stops it.
+# Runs the Redis tests, and the other suites again on PostgreSQL. Both servers are throwaways on loopback.
 test-services:
-	go test -tags services $(TESTFLAGS) ./verify/replay/redisreplay
+	cluster=$$(.ci/postgres new) && trap '.ci/postgres delete "$$cluster"' EXIT && \
+	VANE_TEST_POSTGRES=$$(cat "$$cluster/url") go test -count=1 -tags services $(TESTFLAGS) ./store/... ./ca/... ./cmd/... ./verify/replay/...
 
 # Captures the README's pictures from the running demo. It needs rsvg-convert and the font DejaVu Sans Mono.
 pictures:

@@ -176,7 +176,7 @@ func (s *session) openLog() error {
 	if err != nil {
 		return err
 	}
-	if known, ok := s.authority.heads.Load(s.ID); ok && known.(logHead).checkpoint == checkpoint {
+	if known, ok := s.authority.edges.Load(s.ID); ok && known.(logHead).checkpoint == checkpoint {
 		s.tree = new(known.(logHead).tree)
 		return nil
 	}
@@ -210,6 +210,6 @@ func (s *session) signCheckpoint() error {
 	checkpoint := verify.Checkpoint{TreeSize: s.tree.Size(), RootHash: s.tree.Root(), Timestamp: s.millis()}
 	checkpoint.Signature = s.ring.active().sign(checkpoint.SignedBytes())
 	// If the commit then fails, the store's checkpoint will differ from this one, and it will not be used.
-	s.authority.heads.Store(s.ID, logHead{checkpoint, *s.tree})
+	s.authority.edges.Store(s.ID, logHead{checkpoint, *s.tree})
 	return s.tx.SaveCheckpoint(s.ID, store.Checkpoint(checkpoint))
 }

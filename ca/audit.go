@@ -18,7 +18,7 @@ import (
 // every revocation that the log has. Given an earlier checkpoint, it also proves that the log has only grown since.
 // An error means that the audit could not be finished.
 func (c *Company) Audit(ctx context.Context, since *verify.Checkpoint, progress Progress) (verify.Audit, error) {
-	audit, err := read(ctx, c, func(s *session) (verify.Audit, error) { return s.audit(since, progress) })
+	audit, err := readLong(ctx, c, func(s *session) (verify.Audit, error) { return s.audit(since, progress) })
 	// A failure against a caller's checkpoint may be the checkpoint's fault, so it is not kept as the log's.
 	if err != nil || (since != nil && !audit.Valid) {
 		return audit, err

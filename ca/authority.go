@@ -7,9 +7,7 @@ package ca
 import (
 	"cmp"
 	"context"
-	"crypto/subtle"
 	"errors"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"sync"
@@ -28,6 +26,8 @@ const DefaultTrustDomain = "vane.local"
 const (
 	databaseFile  = "vane.db"
 	masterKeyFile = "master.key"
+	// homeLane is for writes that belong to no company. No ID is empty.
+	homeLane = ""
 )
 
 // ErrNoHome is wrapped by Open's error when the home does not exist and Config.Create is not set.
@@ -37,6 +37,8 @@ var ErrNoHome = errors.New("there is no home")
 type Config struct {
 	// Home is the folder that holds vane.db and master.key.
 	Home string
+	// DB, if set, is the URL of a PostgreSQL database to use in place of vane.db.
+	DB string
 	// Create makes the home if it does not exist.
 	Create bool
 	// ReadOnly refuses every change.
@@ -60,17 +62,16 @@ type Authority struct {
 
 	// What these hold is compared with the store on every use.
 	unsealed sync.Map // company ID/kid → *unsealedKey
-	heads    sync.Map // company ID → logHead
+	edges    sync.Map // company ID → logHead
 	// unsavedAudits holds, by company ID, an audit that the store could not take.
 	unsavedAudits sync.Map
+
+	lanes     sync.Map // company ID → *lane
+	longReads chan struct{}
 }
 
 // Open opens a home. It never replaces a missing or wrong master key, and changes nothing in a home that it refuses.
 func Open(ctx context.Context, config Config) (*Authority, error) {
-	config.Operator = cmp.Or(config.Operator, "library")
-	if config.Now == nil {
-		config.Now = time.Now
-	}
 	if err := config.check(); err != nil {
 		return nil, err
 	}
@@ -78,16 +79,24 @@ func Open(ctx context.Context, config Config) (*Authority, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &Authority{db: db, config: config}
+	a := newAuthority(db, config)
 	if err := a.unlock(ctx); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
 	return a, nil
 }
 
+func newAuthority(db *store.DB, config Config) *Authority {
+	config.Operator = cmp.Or(config.Operator, "library")
+	if config.Now == nil {
+		config.Now = time.Now
+	}
+	return &Authority{db: db, config: config, longReads: make(chan struct{}, 2)}
+}
+
 // check refuses a bad setting before anything is made.
 func (c Config) check() error {
-	if c.Home == "" {
+	if c.Home == "" && (c.DB == "" || c.MasterKey == "") {
 		return invalid("home", "no home folder was given")
 	}
 	if c.TrustDomain != "" {
@@ -103,27 +112,49 @@ func (c Config) check() error {
 	return nil
 }
 
-func openStore(ctx context.Context, config Config) (*store.DB, error) {
-	path := filepath.Join(config.Home, databaseFile)
-	if config.Create && !config.ReadOnly {
-		err := makePrivateFolder(config.Home)
-		if err == nil {
-			err = store.Create(ctx, path)
-		}
-		if err != nil {
-			return nil, unusable("cannot make a home at %s: %w", config.Home, err)
-		}
+// place names the store in a message, without any password.
+func (c Config) place() string {
+	if address, err := store.ParseAddress(c.DB); err == nil {
+		return address.String()
 	}
-	db, err := store.Open(ctx, path, config.ReadOnly)
+	return c.Home
+}
+
+func noHome(place string) error {
+	return unusable("%w at %s", ErrNoHome, place).hint("Make one with: vane company create ID")
+}
+
+func openStore(ctx context.Context, config Config) (db *store.DB, err error) {
+	place, hint := config.place(), ""
+	if config.DB != "" {
+		address, parseErr := store.ParseAddress(config.DB)
+		if parseErr != nil {
+			return nil, invalid("db", "%w", parseErr)
+		}
+		db, err = store.OpenPostgres(ctx, address, config.Create, config.ReadOnly)
+	} else {
+		place, hint = filepath.Join(config.Home, databaseFile), "The file was not changed. Restore a backup into an empty home."
+		if config.Create && !config.ReadOnly {
+			if err = makePrivateFolder(config.Home); err == nil {
+				err = store.Create(ctx, place)
+			}
+			if err != nil {
+				return nil, unusable("cannot make a home at %s: %w", config.Home, err)
+			}
+		}
+		db, err = store.Open(ctx, place, config.ReadOnly)
+	}
 	switch {
 	case err == nil:
 		return db, nil
-	case errors.Is(err, fs.ErrNotExist):
-		return nil, unusable("%w at %s", ErrNoHome, config.Home).hint("Make one with: vane company create ID")
+	case errors.Is(err, store.ErrAbsent):
+		return nil, noHome(config.place())
 	case errors.Is(err, store.ErrNewer):
-		return nil, unusable("%s: %w", path, err).hint("Upgrade vane. The database was not changed.")
+		hint = "Upgrade vane. The database was not changed."
+	case !errors.Is(err, store.ErrDamaged):
+		hint = ""
 	}
-	return nil, unusable("%s: %w", path, err).hint("The file was not changed. Put back a good copy of it, or choose another home.")
+	return nil, unusable("%s: %w", place, err).hint(hint)
 }
 
 // makePrivateFolder closes an existing folder to others only if it is empty, and so nobody else's.
@@ -136,79 +167,6 @@ func makePrivateFolder(path string) error {
 		return err
 	}
 	return os.Chmod(path, 0o700) //nolint:gosec // a folder needs its x bit
-}
-
-// unlock loads the master key and proves that it is this home's.
-func (a *Authority) unlock(ctx context.Context) error {
-	home, err := inTransaction(ctx, a.db.Read, a.readHome)
-	if errors.Is(err, store.ErrNotFound) && !a.config.ReadOnly {
-		home, err = inTransaction(ctx, a.db.Write, a.initHome)
-	}
-	if errors.Is(err, store.ErrNotFound) {
-		return unusable("%w at %s", ErrNoHome, a.config.Home)
-	}
-	if err == nil {
-		err = a.loadVault()
-	}
-	if err != nil {
-		return err
-	}
-	if subtle.ConstantTimeCompare(home.KeyCheck, a.vault.Check()) != 1 {
-		return unusable("the master key is not the one that sealed the home at %s", a.config.Home).
-			hint("Put back the original master.key, or set VANE_MASTER_KEY to it. Nothing was changed.")
-	}
-	if asked := a.config.TrustDomain; asked != "" && asked != home.TrustDomain {
-		return invalid("trustDomain", "this home's trust domain is %s, and cannot become %s", text.Escape(home.TrustDomain), asked).
-			hint("A trust domain is chosen when a home is made. Choose another home.")
-	}
-	a.trustDomain = home.TrustDomain
-	return nil
-}
-
-// readHome returns store.ErrNotFound only for a home that is still blank.
-func (a *Authority) readHome(tx *store.Tx) (store.Home, error) {
-	home, err := tx.Home()
-	if errors.Is(err, store.ErrNotFound) {
-		if companies, err := tx.Companies(store.Page[string]{Limit: 1}); err != nil || len(companies) > 0 {
-			return home, cmp.Or[error](err, damaged("it has companies but has lost its settings"))
-		}
-	}
-	return home, err
-}
-
-func (a *Authority) initHome(tx *store.Tx) (store.Home, error) {
-	if home, err := a.readHome(tx); !errors.Is(err, store.ErrNotFound) {
-		return home, err // another process got here first
-	}
-	if a.config.MasterKey == "" {
-		if err := vault.CreateKeyFile(filepath.Join(a.config.Home, masterKeyFile)); err != nil {
-			return store.Home{}, unusable("cannot write the master key: %w", err)
-		}
-	}
-	if err := a.loadVault(); err != nil {
-		return store.Home{}, err
-	}
-	home := store.Home{TrustDomain: cmp.Or(a.config.TrustDomain, DefaultTrustDomain), KeyCheck: a.vault.Check()}
-	return home, tx.InitHome(home)
-}
-
-func (a *Authority) loadVault() (err error) {
-	path := filepath.Join(a.config.Home, masterKeyFile)
-	spelled := []byte(a.config.MasterKey)
-	if len(spelled) == 0 {
-		spelled, err = os.ReadFile(path)
-	}
-	if errors.Is(err, fs.ErrNotExist) {
-		return unusable("the master key is missing: there is no %s", path).
-			hint("Put the file back, or set VANE_MASTER_KEY. A new key could not open this home, so none was made.")
-	}
-	if err == nil {
-		a.vault, err = vault.Parse(spelled)
-	}
-	if err != nil {
-		return unusable("the master key in %s cannot be used: %w", path, err)
-	}
-	return nil
 }
 
 // Close releases the home.

@@ -68,7 +68,7 @@ func unusable(format string, args ...any) *Error { return fail(Unusable, "", for
 
 func damaged(format string, args ...any) *Error {
 	return unusable("%w: %s", store.ErrDamaged, fmt.Sprintf(format, args...)).
-		hint("Nothing was changed. Audit the log to find the damage, and put back a good copy of the database.")
+		hint("Nothing was changed. Audit the log to find the damage, and restore a backup.")
 }
 
 func errReadOnly() *Error {

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"vane.local/console/ca"
+	"vane.local/console/store/pgtest"
 	"vane.local/console/verify"
 )
 
@@ -46,8 +47,14 @@ type fixture struct {
 
 func setUp(tb testing.TB) *fixture {
 	tb.Helper()
+	return setUpOn(tb, pgtest.URL(tb))
+}
+
+// setUpOn takes the URL of a PostgreSQL database, or "" for SQLite.
+func setUpOn(tb testing.TB, url string) *fixture {
+	tb.Helper()
 	f := &fixture{t: tb}
-	f.config = ca.Config{Home: filepath.Join(tb.TempDir(), "home"), Create: true, Now: f.now}
+	f.config = ca.Config{Home: filepath.Join(tb.TempDir(), "home"), DB: url, Create: true, Now: f.now}
 	f.authority = f.open()
 	f.use("acme", "")
 	return f
@@ -110,6 +117,10 @@ func (f *fixture) wantSoundLog() {
 
 // tamper changes the database behind the authority's back.
 func (f *fixture) tamper(statement string, args ...any) {
+	if f.config.DB != "" {
+		pgtest.Exec(f.t, f.config.DB, statement, args...)
+		return
+	}
 	db := must(sql.Open("sqlite", filepath.Join(f.config.Home, "vane.db")))
 	defer db.Close()
 	must(db.ExecContext(ctx, statement, args...))
@@ -123,10 +134,11 @@ func wantError(tb testing.TB, err error, kind ca.ErrorKind, says string) {
 }
 
 // address is what another process needs to open the fixture's home with openAt.
-func (f *fixture) address() string { return f.config.Home }
+func (f *fixture) address() string { return f.config.Home + "\n" + f.config.DB }
 
 func openAt(t *testing.T, address string) *ca.Company {
-	authority := must(ca.Open(ctx, ca.Config{Home: address}))
+	home, url, _ := strings.Cut(address, "\n")
+	authority := must(ca.Open(ctx, ca.Config{Home: home, DB: url}))
 	t.Cleanup(func() { _ = authority.Close() })
 	return must(authority.Company(ctx, "acme"))
 }

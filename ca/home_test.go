@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"vane.local/console/ca"
+	"vane.local/console/store/pgtest"
 	"vane.local/console/verify"
 )
 
@@ -24,7 +25,7 @@ func snapshot(home string) string {
 }
 
 func TestAHomeIsPrivateAndHoldsNoUsableSecret(t *testing.T) {
-	f := setUp(t)
+	f := setUpOn(t, "")
 	delegation := f.delegate("a", "")
 	passport := f.passport("a", delegation.Token)
 	must(f.Attest(ctx, ca.Attestation{AgentID: "a", ActionType: "read", Delegation: delegation.Token}))
@@ -79,7 +80,7 @@ func TestABrokenHomeGetsAClearErrorAndIsLeftAlone(t *testing.T) {
 		},
 	} {
 		t.Run(says, func(t *testing.T) {
-			f := setUp(t)
+			f := setUpOn(t, "")
 			if err := f.authority.Close(); err != nil {
 				t.Fatal(err)
 			}
@@ -118,7 +119,7 @@ func TestOpening(t *testing.T) {
 }
 
 func TestManyOpenOneNewHomeAtOnce(t *testing.T) {
-	config := ca.Config{Home: filepath.Join(t.TempDir(), "home"), Create: true}
+	config := ca.Config{Home: filepath.Join(t.TempDir(), "home"), DB: pgtest.URL(t), Create: true}
 	var group sync.WaitGroup
 	for i := range 8 {
 		group.Go(func() {
@@ -163,18 +164,18 @@ func TestEditedRowsNeverBecomeAuthority(t *testing.T) {
 	f := setUp(t)
 	narrow, wide := f.delegate("a", "", "tool:x"), f.delegate("a", "", "*")
 
-	f.tamper(`UPDATE tokens SET scopes = '*', expires_at = 9e12, ends_at = 9e12 WHERE jti = ?`, narrow.ID)
+	f.tamper(`UPDATE tokens SET scopes = '*', expires_at = 9000000000000, ends_at = 9000000000000 WHERE jti = $1`, narrow.ID)
 	if got := f.passport("a", narrow.ID); got.Scopes.String() != "tool:x" {
 		t.Errorf("an edited column widened a passport to %v", got.Scopes)
 	}
-	f.tamper(`UPDATE tokens SET (signed_text, signature_digest) = (SELECT signed_text, signature_digest FROM tokens WHERE jti = ?) WHERE jti = ?`, wide.ID, narrow.ID)
+	f.tamper(`UPDATE tokens SET (signed_text, signature_digest) = (SELECT signed_text, signature_digest FROM tokens WHERE jti = $1) WHERE jti = $2`, wide.ID, narrow.ID)
 	wantError(t, errorOf(f.Token(ctx, narrow.ID)), ca.Unusable, "was altered")
 	header, _, _ := strings.Cut(wide.Token, ".")
 	forged := base64.RawURLEncoding.EncodeToString(fmt.Appendf(nil, `{"jti":%q,"exp":9999999999}`, wide.ID))
-	f.tamper(`UPDATE tokens SET signed_text = ? WHERE jti = ?`, header+"."+forged, wide.ID)
+	f.tamper(`UPDATE tokens SET signed_text = $1 WHERE jti = $2`, header+"."+forged, wide.ID)
 	wantError(t, errorOf(f.Token(ctx, wide.ID)), ca.Unusable, "was altered")
 
-	f.tamper(`DELETE FROM tokens WHERE jti = ?`, wide.ID)
+	f.tamper(`DELETE FROM tokens WHERE jti = $1`, wide.ID)
 	f.wantCode(verify.RevocationUnavailable, wide.Token)
 
 	acmeKey := f.apiKey

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -102,7 +101,7 @@ func TestAnyEditGapOrReorderingOfTheStoredLogIsCaught(t *testing.T) {
 		`UPDATE records SET delegation = '{}' WHERE idx = $1`,
 		`UPDATE records SET delegation_jti = 'z' WHERE idx = $1`,
 		`UPDATE records SET signature = (SELECT signature FROM sound WHERE idx = $1 + 1) WHERE idx = $1`,
-		`UPDATE records SET tree_hashes = zeroblob(length(tree_hashes)) WHERE idx = $1`,
+		`UPDATE records SET tree_hashes = (SELECT tree_hashes FROM sound WHERE idx = $1 + 1) WHERE idx = $1`,
 		`DELETE FROM records WHERE idx = $1`,
 		`DELETE FROM records WHERE idx >= $1`,
 		`UPDATE records SET idx = -1 - idx WHERE idx IN ($1, $1 + 1); UPDATE records SET idx = 2 * $1 + 2 + idx WHERE idx < 0`,
@@ -127,7 +126,7 @@ func TestAnAuditFindsWhatTheTablesHaveLost(t *testing.T) {
 		`DELETE FROM tokens WHERE kind = 'delegation'`:                                "the revocation of",
 		`UPDATE api_keys SET revoked_at = 0`:                                          "revocation of API key",
 		`UPDATE signing_keys SET revoked_at = 0`:                                      "revocation of signing key",
-		`UPDATE signing_keys SET tokens_until = 9e12 WHERE generation = 0`:            "grace of key",
+		`UPDATE signing_keys SET tokens_until = 9000000000000 WHERE generation = 0`:   "grace of key",
 		`UPDATE agents SET suspended_at = 0`:                                          "suspension of e",
 		`DELETE FROM checkpoints`:                                                     "no trusted key signed the checkpoint",
 	} {
@@ -149,9 +148,9 @@ func TestAnAuditFindsWhatTheTablesHaveLost(t *testing.T) {
 
 func TestTheAuthorityNeverSignsOverAnEdit(t *testing.T) {
 	for statement, says := range map[string]string{
-		`UPDATE records SET tree_hashes = zeroblob(length(tree_hashes))`: "do not give the root",
-		`DELETE FROM records WHERE idx = 6`:                              "record 6 or its tree hashes are missing",
-		`UPDATE checkpoints SET tree_size = 4`:                           "did not sign",
+		`UPDATE records SET tree_hashes = (SELECT tree_hashes FROM records WHERE idx = 0) WHERE idx = 6`: "do not give the root",
+		`DELETE FROM records WHERE idx = 6`:    "record 6 or its tree hashes are missing",
+		`UPDATE checkpoints SET tree_size = 4`: "did not sign",
 	} {
 		f := setUp(t)
 		f.tamper(statement)
@@ -162,16 +161,15 @@ func TestTheAuthorityNeverSignsOverAnEdit(t *testing.T) {
 func TestAnEarlierCheckpointShowsARollbackAndAFork(t *testing.T) {
 	f := setUp(t)
 	backup := filepath.Join(t.TempDir(), "backup.db")
-	f.tamper(`VACUUM INTO ?`, backup)
+	must(f.authority.Backup(ctx, backup))
 	early := must(f.Checkpoint(ctx)).Checkpoint
 	f.attestMany(3)
 	late := must(f.Checkpoint(ctx)).Checkpoint
 	if audit := must(f.Audit(ctx, &early, nil)); !audit.Valid {
 		t.Error(audit.Error)
 	}
-	if err := errors.Join(f.authority.Close(), os.Rename(backup, filepath.Join(f.config.Home, "vane.db"))); err != nil {
-		t.Fatal(err)
-	}
+	f.config = f.elsewhere()
+	must(ca.Restore(ctx, f.config, backup))
 	f.Company = f.reopened()
 	if audit := must(f.Audit(ctx, &late, nil)); !strings.HasPrefix(audit.Error, "rollback") {
 		t.Errorf("got %+v, want a rollback", audit)

@@ -114,7 +114,7 @@ func (s *session) walk(total int64, progress Progress, visit func(store.Record) 
 
 // Export writes one snapshot of the log as JSON Lines, in memory that does not grow with it.
 func (c *Company) Export(ctx context.Context, w io.Writer, progress Progress) (verify.Checkpoint, error) {
-	return read(ctx, c, func(s *session) (verify.Checkpoint, error) {
+	return readLong(ctx, c, func(s *session) (verify.Checkpoint, error) {
 		head, err := s.signedHead()
 		if err != nil {
 			return head.Checkpoint, err

@@ -9,7 +9,7 @@ import (
 	"vane.local/console/verify/merkle"
 )
 
-// session is one transaction on one company. It reads the clock once, after it has its turn.
+// session is one transaction on one company. It reads the clock once for each caller, after that caller has its turn.
 type session struct {
 	*Company
 	tx  *store.Tx
@@ -27,15 +27,20 @@ func inTransaction[T any](
 		result, err = fn(tx)
 		return err
 	})
-	switch {
-	case err == nil:
-		return result, nil
-	case errors.Is(err, store.ErrReadOnly):
-		err = errReadOnly()
-	case ctx.Err() != nil && !errors.As(err, new(*Error)):
-		err = ctx.Err() // the driver words an interruption in several ways
+	if err != nil {
+		return *new(T), reword(ctx, err)
 	}
-	return *new(T), err
+	return result, nil
+}
+
+func reword(ctx context.Context, err error) error {
+	switch {
+	case errors.Is(err, store.ErrReadOnly):
+		return errReadOnly()
+	case ctx.Err() != nil && !errors.As(err, new(*Error)) && !errors.Is(err, store.ErrUncertain):
+		return ctx.Err() // the drivers word an interruption in several ways
+	}
+	return err
 }
 
 func (c *Company) begin(tx *store.Tx) *session {
@@ -47,16 +52,15 @@ func read[T any](ctx context.Context, c *Company, fn func(*session) (T, error)) 
 	return inTransaction(ctx, c.authority.db.Read, func(tx *store.Tx) (T, error) { return fn(c.begin(tx)) })
 }
 
-// write is the one path by which a company changes. What fn did, its records and their checkpoint commit together.
-func write[T any](ctx context.Context, c *Company, fn func(*session) (T, error)) (T, error) {
-	return inTransaction(ctx, c.authority.db.Write, func(tx *store.Tx) (T, error) {
-		s := c.begin(tx)
-		result, err := fn(s)
-		if err != nil {
-			return result, err
-		}
-		return result, s.signCheckpoint()
-	})
+// readLong is read for work that may take minutes. Few run at once, so that they cannot take every connection.
+func readLong[T any](ctx context.Context, c *Company, fn func(*session) (T, error)) (T, error) {
+	select {
+	case c.authority.longReads <- struct{}{}:
+		defer func() { <-c.authority.longReads }()
+		return read(ctx, c, fn)
+	case <-ctx.Done():
+		return *new(T), ctx.Err()
+	}
 }
 
 func (s *session) millis() int64 { return s.now.UnixMilli() }

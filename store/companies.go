@@ -18,7 +18,8 @@ func (t *Tx) InitHome(h Home) error {
 
 // Revision is a number that changes whenever any log grows or is audited.
 func (t *Tx) Revision() (int64, error) {
-	return one(t, scalar[int64], `SELECT (SELECT coalesce(sum(tree_size), 0) FROM checkpoints) + (SELECT coalesce(sum(audited_at), 0) FROM audits)`)
+	return one(t, scalar[int64], `SELECT CAST(
+		(SELECT coalesce(sum(tree_size), 0) FROM checkpoints) + (SELECT coalesce(sum(audited_at), 0) FROM audits) AS BIGINT)`)
 }
 
 // Company is a tenant.

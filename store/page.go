@@ -22,6 +22,7 @@ type selection struct {
 	head       string
 	conditions []string
 	args       []any
+	scans      bool // it may read every row
 }
 
 // bind numbers the "?" marks of a fragment.
@@ -40,10 +41,19 @@ func (s *selection) where(condition string, args ...any) *selection {
 
 var likeEscaper = strings.NewReplacer(`\`, `\\`, `%`, `\%`, `_`, `\_`)
 
+// lowerASCII folds case as far as lower() does in both engines.
+func lowerASCII(r rune) rune {
+	if 'A' <= r && r <= 'Z' {
+		return r + 'a' - 'A'
+	}
+	return r
+}
+
 // matching requires each word to occur in the text that the haystack expression gives.
 func (s *selection) matching(words []string, haystack string, args ...any) *selection {
 	for _, word := range words {
-		s.where(`lower(`+haystack+`) LIKE lower(?) ESCAPE '\'`, append(slices.Clone(args), "%"+likeEscaper.Replace(word)+"%")...)
+		s.scans = true
+		s.where(`lower(`+haystack+`) LIKE ? ESCAPE '\'`, append(slices.Clone(args), "%"+likeEscaper.Replace(strings.Map(lowerASCII, word))+"%")...)
 	}
 	return s
 }
@@ -72,6 +82,7 @@ func page[T, K any](t *Tx, columns func(*T) []any, s *selection, by order, p Pag
 		s.where(by.column+comparison+" ?", *p.From)
 	}
 	query := s.sql() + s.bind(" ORDER BY "+by.column+direction+" LIMIT ?", p.Limit)
+	t.interruptible = t.interruptible || s.scans
 	rows, err := many(t, columns, query, s.args...)
 	if p.Backward {
 		slices.Reverse(rows)

@@ -1,22 +1,13 @@
 package store
 
 import (
-	"path/filepath"
 	"strings"
 	"testing"
 )
 
 // TestListsUseTheirIndexes holds each query that a screen runs to the index that keeps it cheap.
 func TestListsUseTheirIndexes(t *testing.T) {
-	path := filepath.Join(t.TempDir(), "vane.db")
-	if err := Create(t.Context(), path); err != nil {
-		t.Fatal(err)
-	}
-	db, err := Open(t.Context(), path, true)
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer db.Close()
+	db := openNew(t)
 	deep := Page[int64]{From: new(int64(5)), Limit: 10}
 	for _, c := range []struct {
 		index string
@@ -44,8 +35,9 @@ func TestListsUseTheirIndexes(t *testing.T) {
 	} {
 		var plan string
 		err := db.Read(t.Context(), func(tx *Tx) error {
+			clear(tx.conn.statements)
 			c.run(tx)
-			for query := range tx.bound {
+			for query := range tx.conn.statements {
 				steps, err := many(tx, func(detail *string) []any { return []any{new(int), new(int), new(int), detail} },
 					"EXPLAIN QUERY PLAN "+query, make([]any, 9)...)
 				plan = strings.Join(steps, "; ")

@@ -3,163 +3,225 @@ package store
 import (
 	"context"
 	"database/sql"
-	"embed"
 	"errors"
 	"fmt"
 	"io/fs"
+	"math/rand/v2"
 	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"github.com/pressly/goose/v3"
 	"modernc.org/sqlite"
 	sqlite3 "modernc.org/sqlite/lib"
 )
 
-//go:embed migrations/sqlite/*.sql
-var migrations embed.FS
-
 const (
 	applicationID = 0x76616e65 // "vane", set by the first migration
 
-	// Pragmas go in the DSN so that every pooled connection has them.
+	// Pragmas go in the DSN so that every connection has them.
 	readOptions  = "mode=rw&_pragma=busy_timeout(30000)&_pragma=query_only(1)"
 	writeOptions = "mode=rw&_txlock=immediate&_pragma=busy_timeout(30000)&_pragma=journal_mode(WAL)" +
-		"&_pragma=synchronous(FULL)&_pragma=foreign_keys(1)"
+		"&_pragma=synchronous(FULL)&_pragma=foreign_keys(1)&_pragma=temp_store(MEMORY)"
 )
 
-// Create makes a database at path unless one is there. It is built under another name and then linked into place, so
-// processes that race all end up with the same whole file, and an empty file at path can only be damage.
-func Create(ctx context.Context, path string) error {
-	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
+var sqliteSchema = schema{goose.DialectSQLite3, "migrations/sqlite", "goose_db_version"}
+
+type sqliteEngine struct{}
+
+func (sqliteEngine) beginRead(t *Tx) error { return t.exec(`BEGIN`) }
+
+// beginWrite asks for the lock about every millisecond. SQLite's own wait backs off to ten tries a second, and so can
+// lose every time to a busy server, which leaves the lock free only for moments.
+func (sqliteEngine) beginWrite(t *Tx, _ string) error {
+	if len(t.conn.statements) == 0 {
+		if _, err := t.conn.ExecContext(t.ctx, `SELECT 1 FROM home; PRAGMA busy_timeout = 0`); err != nil {
+			return err
+		}
+	}
+	for started := time.Now(); time.Since(started) < 30*time.Second; time.Sleep(rand.N(time.Millisecond)) { //nolint:gosec // jitter
+		if err := t.exec(`BEGIN IMMEDIATE`); sqliteCode(err)&0xff != sqlite3.SQLITE_BUSY {
+			return err
+		}
+	}
+	return errHeld
+}
+
+func sqliteCode(err error) int {
+	if failure, ok := errors.AsType[*sqlite.Error](err); ok {
+		return failure.Code()
+	}
+	return 0
+}
+
+func (sqliteEngine) undone(err error) bool { return sqliteCode(err) != sqlite3.SQLITE_IOERR_FSYNC }
+
+func (sqliteEngine) explain(err error) error {
+	if _, bare := err.(*sqlite.Error); !bare { //nolint:errorlint // one that is wrapped has been explained
 		return err
 	}
-	draft, err := os.CreateTemp(filepath.Dir(path), ".new-*.db")
+	switch code := sqliteCode(err); {
+	case code&0xff == sqlite3.SQLITE_CORRUPT, code&0xff == sqlite3.SQLITE_NOTADB:
+		return fmt.Errorf("%w: %w", ErrDamaged, err)
+	case code&0xff == sqlite3.SQLITE_FULL:
+		return fmt.Errorf("the disk is full, and nothing was written: %w", err)
+	case code&0xff == sqlite3.SQLITE_IOERR:
+		return fmt.Errorf("the disk failed a read or a write, or is full: %w", err)
+	}
+	return err
+}
+
+// Draft is an SQLite database under a temporary name. It gets its real one only when it is whole, so processes that
+// race all end up with the same whole file, and an empty file under that name can only be damage.
+type Draft struct{ Path string }
+
+// NewDraft makes an empty file in a folder, which only its owner can read.
+func NewDraft(folder string) (Draft, error) {
+	file, err := os.CreateTemp(folder, ".new-*.db")
+	if err != nil {
+		return Draft{}, err
+	}
+	return Draft{file.Name()}, file.Close()
+}
+
+// Init gives an empty draft its tables.
+func (d Draft) Init(ctx context.Context) error {
+	db, err := connect(d.Path, writeOptions)
 	if err != nil {
 		return err
 	}
-	defer os.Remove(draft.Name())
-	if err := draft.Close(); err != nil {
+	return errors.Join(sqliteEngine{}.explain(sqliteSchema.migrate(ctx, db)), db.Close())
+}
+
+// Publish gives a closed draft its name. It never replaces a file: the error is then fs.ErrExist.
+func (d Draft) Publish(path string) error {
+	if HasJournal(d.Path) {
+		return errors.New("the new database could not be written in full: the disk may be full")
+	}
+	// SQLite would replay a journal that an earlier file of this name left behind.
+	if stale := HasJournal(path); stale {
+		if _, err := os.Stat(path); err != nil {
+			return fmt.Errorf("%s-wal is left from a database that is gone: move it away first", path)
+		}
+	}
+	if err := os.Link(d.Path, path); err != nil {
 		return err
 	}
-	writer, err := connect(draft.Name(), writeOptions)
-	if err != nil {
-		return err
-	}
-	if err := errors.Join(migrate(ctx, writer.DB), writer.Close()); err != nil {
-		return err
-	}
-	if err := os.Link(draft.Name(), path); !errors.Is(err, fs.ErrExist) {
-		return err
+	if folder, err := os.Open(filepath.Dir(path)); err == nil {
+		_ = folder.Sync() // Windows cannot sync a folder, and need not
+		return folder.Close()
 	}
 	return nil
 }
 
-// Open opens the database at path and brings its schema up to date. It changes nothing in one that it refuses.
+// Discard removes the temporary name, whether or not the draft was published.
+func (d Draft) Discard() {
+	for _, suffix := range []string{"", "-wal", "-shm"} {
+		_ = os.Remove(d.Path + suffix)
+	}
+}
+
+// HasJournal reports whether an SQLite file has changes that lie in its write-ahead log, and not yet in the file.
+func HasJournal(path string) bool {
+	info, err := os.Stat(path + "-wal")
+	return err == nil && info.Size() > 0
+}
+
+// Create makes an SQLite store at path unless there is one.
+func Create(ctx context.Context, path string) error {
+	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	draft, err := NewDraft(filepath.Dir(path))
+	if err != nil {
+		return err
+	}
+	defer draft.Discard()
+	if err = draft.Init(ctx); err == nil {
+		err = draft.Publish(path)
+	}
+	if errors.Is(err, fs.ErrExist) {
+		return nil
+	}
+	return err
+}
+
+// Open opens the SQLite store at path and brings its schema up to date. It changes nothing in one that it refuses.
 func Open(ctx context.Context, path string, readOnly bool) (*DB, error) {
-	if info, err := os.Stat(path); err != nil {
+	switch info, err := os.Stat(path); {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, ErrAbsent
+	case err != nil:
 		return nil, err
-	} else if info.Size() == 0 {
+	case info.Size() == 0:
 		return nil, fmt.Errorf("%w: the file is empty", ErrDamaged)
 	}
 	readers, err := connect(path, readOptions)
 	if err != nil {
 		return nil, err
 	}
-	db := &DB{readers: readers, writeTurn: make(chan struct{}, 1)}
-	current, err := schemaIsCurrent(ctx, readers.DB)
+	db := &DB{engine: sqliteEngine{}, readers: newPool(readers, 16)}
+	current, err := sqliteIsCurrent(ctx, readers)
+	if err == nil && !current && readOnly {
+		err = errNeedsUpgrade
+	}
 	if err == nil && !readOnly {
-		db.writer, err = connect(path, writeOptions)
+		var writer *sql.DB
+		if writer, err = connect(path, writeOptions); err == nil {
+			db.writers = newPool(writer, 1)
+		}
 	}
 	if err == nil && !current {
-		err = db.upgrade(ctx)
+		err = upgrade(ctx, db.writers.db)
 	}
 	if err != nil {
-		return nil, errors.Join(err, db.Close())
+		return nil, errors.Join(db.engine.explain(err), db.Close())
 	}
 	return db, nil
 }
 
-func (db *DB) upgrade(ctx context.Context) error {
-	if db.writer == nil {
-		return fmt.Errorf("%w, and it needs an upgrade: open it once for writing", ErrReadOnly)
-	}
+func upgrade(ctx context.Context, db *sql.DB) error {
 	for {
-		before, _ := schemaVersion(ctx, db.readers.DB)
-		err := migrate(ctx, db.writer.DB)
+		before, _ := sqliteSchema.version(ctx, db)
+		err := sqliteSchema.migrate(ctx, db)
 		// A migration fails when another process has just applied it, which shows as progress.
-		if after, _ := schemaVersion(ctx, db.readers.DB); err == nil || after <= before {
+		if after, _ := sqliteSchema.version(ctx, db); err == nil || after <= before {
 			return err
 		}
 	}
 }
 
-func connect(path, options string) (*pool, error) {
+func connect(path, options string) (*sql.DB, error) {
 	absolute, err := filepath.Abs(path)
 	if err != nil {
 		return nil, err
 	}
 	dsn := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(absolute), "/"), RawQuery: options}
-	db, err := sql.Open("sqlite", dsn.String())
-	if err != nil {
-		return nil, err
-	}
-	db.SetMaxIdleConns(8)
-	return &pool{DB: db}, nil
+	return sql.Open("sqlite", dsn.String())
 }
 
-func schemaVersion(ctx context.Context, db *sql.DB) (version int, err error) {
-	err = db.QueryRowContext(ctx, `SELECT max(version_id) FROM goose_db_version`).Scan(&version)
-	return version, err
-}
-
-func schemaIsCurrent(ctx context.Context, db *sql.DB) (bool, error) {
+func sqliteIsCurrent(ctx context.Context, db *sql.DB) (bool, error) {
 	var id int64
 	if err := db.QueryRowContext(ctx, `PRAGMA application_id`).Scan(&id); err != nil {
-		return false, explain(err)
+		return false, err
 	}
 	if id != applicationID {
 		return false, ErrForeign
 	}
-	version, err := schemaVersion(ctx, db)
+	version, err := sqliteSchema.version(ctx, db)
 	if err != nil {
 		return false, fmt.Errorf("%w: its format version cannot be read: %w", ErrDamaged, err)
 	}
-	known, err := migrations.ReadDir("migrations/sqlite")
-	if err == nil && version > len(known) {
-		err = fmt.Errorf("%w: its format is version %d, and this one reads up to %d", ErrNewer, version, len(known))
-	}
-	return version == len(known), err
+	return sqliteSchema.isCurrent(version)
 }
 
-func migrate(ctx context.Context, db *sql.DB) error {
-	files, err := fs.Sub(migrations, "migrations/sqlite")
-	if err != nil {
-		return err
-	}
-	provider, err := goose.NewProvider(goose.DialectSQLite3, db, files, goose.WithDisableGlobalRegistry(true))
-	if err == nil {
-		_, err = provider.Up(ctx)
-	}
-	return explain(err)
-}
-
-// explain puts the cause of an engine error in words.
-func explain(err error) error {
-	failure, ok := errors.AsType[*sqlite.Error](err)
-	if !ok {
-		return err
-	}
-	switch failure.Code() & 0xff {
-	case sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB:
-		return fmt.Errorf("%w: %w", ErrDamaged, err)
-	case sqlite3.SQLITE_FULL:
-		return fmt.Errorf("the disk is full, and nothing was written: %w", err)
-	case sqlite3.SQLITE_IOERR:
-		return fmt.Errorf("the database file could not be read or written: %w", err)
-	case sqlite3.SQLITE_BUSY:
-		return fmt.Errorf("another process has held the database for 30 seconds: %w", err)
+// CheckIntegrity reads every page and index of an SQLite store.
+func (t *Tx) CheckIntegrity() error {
+	verdict, err := one(t, scalar[string], `PRAGMA integrity_check(1)`)
+	if err == nil && verdict != "ok" {
+		err = fmt.Errorf("%w: %s", ErrDamaged, verdict)
 	}
 	return err
 }

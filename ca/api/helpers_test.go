@@ -22,6 +22,7 @@ import (
 	"vane.local/console/assets"
 	"vane.local/console/ca"
 	"vane.local/console/ca/api"
+	"vane.local/console/store/pgtest"
 )
 
 var (
@@ -61,7 +62,7 @@ type world struct {
 func setUp(t *testing.T, rateLimit int) *world {
 	t.Helper()
 	w := &world{t: t}
-	w.config = ca.Config{Home: filepath.Join(t.TempDir(), "home"), Create: true, Now: func() time.Time { return time.Unix(1_800_000_000+w.secondsPassed.Load(), 0) }}
+	w.config = ca.Config{Home: filepath.Join(t.TempDir(), "home"), DB: pgtest.URL(t), Create: true, Now: func() time.Time { return time.Unix(1_800_000_000+w.secondsPassed.Load(), 0) }}
 	operator := w.open()
 	w.acme, w.globex = must(operator.CreateCompany(ctx, "acme", "")), must(operator.CreateCompany(ctx, "globex", ""))
 	must(w.acme.AddHost(ctx, "box", nil))

@@ -51,7 +51,7 @@ func play(ctx context.Context, config ca.Config, opts Options) (_ []Sample, err 
 	if config.Now != nil {
 		stage.end = config.Now()
 	}
-	config.Create, config.ReadOnly, config.Operator, config.Now = true, false, "demo", func() time.Time { return stage.now }
+	config.DB, config.Create, config.ReadOnly, config.Operator, config.Now = "", true, false, "demo", func() time.Time { return stage.now }
 	if stage.authority, err = ca.Open(ctx, config); err != nil {
 		return nil, err
 	}
@@ -79,7 +79,7 @@ func Open(ctx context.Context, config ca.Config, opts Options) (_ *Demo, err err
 	if config.Home, err = os.MkdirTemp("", "vane-demo-"); err != nil {
 		return nil, err
 	}
-	config.MasterKey = "" // a real key has no business in a throwaway home
+	config.DB, config.MasterKey = "", "" // a real database or key has no business in a throwaway demo
 	d := &Demo{home: config.Home}
 	if d.Gallery, err = Fill(ctx, config, opts); err == nil {
 		d.Authority, err = ca.Open(ctx, config)

@@ -52,6 +52,9 @@ The demo lives in a temporary home, which is deleted on quitting. Your own home 
 			progress, finish := a.progress("Building the demo")
 			opts.Progress = progress
 			config := ca.Config{Home: into, TrustDomain: a.trustDomain, ReadOnly: a.readOnly, Operator: "console", MasterKey: os.Getenv("VANE_MASTER_KEY")}
+			if a.db != "" {
+				return wrongCall("the demo keeps to a home of its own, so it takes no --db").hint(`To see it on PostgreSQL, use "vane demo --into DIR", then "vane migrate".`)
+			}
 			if into != "" {
 				_, err := demo.Fill(ctx, config, opts)
 				if finish(); err != nil {

@@ -9,6 +9,8 @@ import (
 	"regexp"
 	"syscall"
 	"testing"
+
+	"vane.local/console/store/pgtest"
 )
 
 func TestWalkThrough(t *testing.T) {
@@ -16,7 +18,7 @@ func TestWalkThrough(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			folder := t.TempDir()
-			env := []string{"VANE_HOME=" + filepath.Join(folder, "home")}
+			env := []string{"VANE_HOME=" + filepath.Join(folder, "home"), "VANE_DB=" + pgtest.URL(t)}
 			term := openTerminal(t, folder, size[0], size[1], env)
 
 			term.await("Create a company").send("\r").await("profile").send("acme\r\r").await("Created acme", "vane_").send("\r")

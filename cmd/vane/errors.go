@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 
 	"vane.local/console/ca"
@@ -60,8 +61,12 @@ func describeError(err error) (reply errorReply, status int) {
 	} else if errors.Is(err, context.Canceled) {
 		reply.Error = "interrupted"
 	}
+	reply.Error = urlPassword.ReplaceAllString(reply.Error, "$1$2***")
 	return reply, status
 }
+
+// urlPassword finds a password in a URL that was given in the wrong place, and so is being quoted back.
+var urlPassword = regexp.MustCompile(`(:/+[^:/\s]*:)\S*(?:@|…)|(password=)[^&\s"]*`)
 
 func (a *app) exitStatus(err error, args []string) int {
 	if status, reported := errors.AsType[reportedError](err); reported || err == nil {

@@ -15,8 +15,8 @@ import (
 type app struct {
 	stdin, stdout, stderr *os.File
 
-	home, companyID, trustDomain string
-	json, readOnly               bool
+	home, db, companyID, trustDomain string
+	json, readOnly                   bool
 
 	authority *ca.Authority
 	writeErr  error
@@ -25,9 +25,9 @@ type app struct {
 func (a *app) config(operator string) (ca.Config, error) {
 	config := ca.Config{
 		Home: cmp.Or(a.home, os.Getenv("VANE_HOME")), MasterKey: os.Getenv("VANE_MASTER_KEY"),
-		TrustDomain: a.trustDomain, ReadOnly: a.readOnly, Operator: operator,
+		DB: cmp.Or(a.db, os.Getenv("VANE_DB")), TrustDomain: a.trustDomain, ReadOnly: a.readOnly, Operator: operator,
 	}
-	if config.Home != "" {
+	if config.Home != "" || (config.DB != "" && config.MasterKey != "") {
 		return config, nil
 	}
 	folder, err := dataFolder()

@@ -52,13 +52,15 @@ Exit status: 0 done or valid, 1 refused or invalid, 2 a wrong call or unusable i
 	})
 	flags := root.PersistentFlags()
 	flags.StringVar(&a.home, "home", "", "the home `folder` (default $VANE_HOME, else vane in your data folder)")
+	flags.StringVar(&a.db, "db", "", "the `URL` of a PostgreSQL database to use in place of the home's own (default $VANE_DB)")
 	flags.StringVar(&a.companyID, "company", "", "the company's `ID`, where there are several (default $VANE_COMPANY)")
 	flags.StringVar(&a.trustDomain, "trust-domain", "", "the trust `domain` of a new home (default vane.local)")
 	flags.BoolVar(&a.json, "json", false, "print one JSON value")
 	flags.BoolVar(&a.readOnly, "read-only", false, "refuse every change")
 	root.AddCommand(a.demoCommand(), a.companyCommand(), a.apiKeyCommand(), a.caCommand(), a.agentCommand(), a.passportCommand(),
 		a.delegationCommand(), a.hostCommand(), a.capabilityCommand(), a.grantCommand(), a.callCommand(),
-		a.attestCommand(), a.logCommand(), a.verifyCommand(), a.serveCommand(), a.guardCommand(), a.versionCommand())
+		a.attestCommand(), a.logCommand(), a.verifyCommand(), a.serveCommand(), a.guardCommand(),
+		a.backupCommand(), a.restoreCommand(), a.migrateCommand(), a.versionCommand())
 	return root
 }
 

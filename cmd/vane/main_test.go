@@ -16,6 +16,8 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/rogpeppe/go-internal/testscript"
 	"github.com/spf13/cobra"
+
+	"vane.local/console/store/pgtest"
 )
 
 // binary is the real program, built once for these tests.
@@ -39,6 +41,9 @@ func TestScripts(t *testing.T) {
 		Dir: "testdata/script",
 		Setup: func(env *testscript.Env) error {
 			env.Setenv("VANE_HOME", filepath.Join(env.WorkDir, "home"))
+			if !strings.HasSuffix(env.WorkDir, "errors") && !strings.HasSuffix(env.WorkDir, "backup") { // these two are about files
+				env.Setenv("VANE_DB", pgtest.URL(t))
+			}
 			return nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){"vane": runVane, "keep": keep, "replace": replace, "repeat": repeat},

@@ -15,6 +15,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"vane.local/console/store/pgtest"
 )
 
 func must[T any](v T, err error) T {
@@ -31,7 +33,7 @@ type home struct {
 }
 
 func newHome(t *testing.T) *home {
-	return &home{t, append(os.Environ(), "VANE_HOME="+filepath.Join(t.TempDir(), "home"), "VANE_COMPANY=", "VANE_MASTER_KEY=", "VANE_DB=",
+	return &home{t, append(os.Environ(), "VANE_HOME="+filepath.Join(t.TempDir(), "home"), "VANE_COMPANY=", "VANE_MASTER_KEY=", "VANE_DB="+pgtest.URL(t),
 		"PATH="+filepath.Dir(binary)+string(os.PathListSeparator)+os.Getenv("PATH"))}
 }
 
@@ -93,9 +95,12 @@ func (s *server) stop(t *testing.T) string {
 	return s.log.String()
 }
 
-func post(ctx context.Context, url, credential, body string) (status int, reply string, _ error) {
+func post(ctx context.Context, url, credential, body string, header ...string) (status int, reply string, _ error) {
 	request := must(http.NewRequestWithContext(ctx, http.MethodPost, url, strings.NewReader(body)))
 	request.Header.Set("Authorization", "Bearer "+credential)
+	if len(header) == 2 {
+		request.Header.Set(header[0], header[1])
+	}
 	response, err := http.DefaultClient.Do(request)
 	if err != nil {
 		return 0, "", err

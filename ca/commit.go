@@ -1,0 +1,144 @@
+package ca
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+
+	"vane.local/console/store"
+	"vane.local/console/verify/merkle"
+)
+
+// change is one caller's write, waiting for its commit.
+type change struct {
+	ctx     context.Context
+	company *Company
+	apply   func(*session) error
+	err     error
+	done    chan struct{}
+}
+
+// lane queues one company's writes. Those that arrive during a commit share the next one, and its one wait for the disk.
+type lane struct {
+	lock    sync.Mutex
+	waiting []*change
+	busy    bool
+}
+
+const largestGroup = 128
+
+// write is the one path by which a company changes. What fn did, its records and their checkpoint commit together,
+// before it returns. Fn may be run again after a transaction that came to nothing.
+func write[T any](ctx context.Context, c *Company, fn func(*session) (T, error)) (T, error) {
+	var result T
+	own := &change{ctx: ctx, company: c, done: make(chan struct{}), apply: func(s *session) (err error) {
+		result, err = fn(s)
+		return err
+	}}
+	known, ok := c.authority.lanes.Load(c.ID)
+	if !ok {
+		known, _ = c.authority.lanes.LoadOrStore(c.ID, &lane{})
+	}
+	l := known.(*lane)
+	l.lock.Lock()
+	if l.waiting = append(l.waiting, own); !l.busy {
+		l.busy = true
+		go l.drain()
+	}
+	l.lock.Unlock()
+	if <-own.done; own.err != nil {
+		return *new(T), reword(ctx, own.err)
+	}
+	return result, nil
+}
+
+func (l *lane) drain() {
+	for group := l.take(); len(group) > 0; group = l.take() {
+		err := commit(group)
+		for _, c := range group {
+			switch {
+			case err == nil:
+			case len(group) == 1 || errors.Is(err, store.ErrUncertain) || errors.As(err, new(notBegun)):
+				c.err = err
+			default: // it may have been one member's doing, such as a record too large for the disk
+				if alone := commit([]*change{c}); alone != nil {
+					c.err = alone
+				}
+			}
+			close(c.done)
+		}
+	}
+}
+
+func (l *lane) take() []*change {
+	l.lock.Lock()
+	defer l.lock.Unlock()
+	n := min(len(l.waiting), largestGroup)
+	group := l.waiting[:n:n]
+	l.waiting, l.busy = l.waiting[n:], n > 0
+	return group
+}
+
+// notBegun wraps a failure to start a transaction, which is no member's doing.
+type notBegun struct{ error }
+
+func (e notBegun) Unwrap() error { return e.error }
+
+// commit applies a group in one transaction. A member that fails is undone alone, and keeps its own error.
+func commit(group []*change) error {
+	first, begun := group[0].company, false
+	err := first.authority.db.Write(context.Background(), first.ID, func(tx *store.Tx) (err error) {
+		defer func() {
+			if fault := recover(); fault != nil { // nobody could catch it on this goroutine, and the others would wait for ever
+				err = fmt.Errorf("internal error: %v", fault)
+			}
+		}()
+		begun = true
+		s := first.begin(tx)
+		if len(group) == 1 {
+			if group[0].err = s.run(group[0]); group[0].err != nil {
+				return group[0].err
+			}
+			return s.signCheckpoint()
+		}
+		for _, c := range group {
+			if c.err = s.try(c); errors.Is(c.err, store.ErrTransactionLost) {
+				return c.err
+			}
+		}
+		return s.signCheckpoint()
+	})
+	if err != nil && !begun {
+		return notBegun{err}
+	}
+	return err
+}
+
+func (s *session) run(c *change) error {
+	if err := c.ctx.Err(); err != nil {
+		return err // its caller gave up before its turn
+	}
+	s.Company, s.now = c.company, s.authority.Now()
+	return c.apply(s)
+}
+
+// try is run, undoing on a failure what the session remembers as well as what it wrote.
+func (s *session) try(c *change) error {
+	var before merkle.Tree
+	opened := s.tree != nil
+	if opened {
+		before = *s.tree
+	}
+	err := s.tx.Try(func() error { return s.run(c) })
+	if err == nil || errors.Is(err, store.ErrTransactionLost) {
+		return err
+	}
+	if s.ring, s.tree = nil, nil; opened {
+		s.tree = new(before)
+		if _, reloadErr := s.keys(); reloadErr != nil {
+			return fmt.Errorf("%w: %w", store.ErrTransactionLost, reloadErr)
+		}
+	}
+	return err
+}

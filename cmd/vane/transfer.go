@@ -1,0 +1,81 @@
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"vane.local/console/ca"
+	"vane.local/console/verify/text"
+)
+
+// printCopy reports a backup, a restore or a migration. Its warning is in the JSON too.
+func (a *app) printCopy(logs []ca.LogHead, done, warning string) error {
+	return a.print(struct {
+		Logs    []ca.LogHead `json:"logs"`
+		Warning string       `json:"warning"`
+	}{logs, warning}, func() {
+		a.line("%s", done)
+		for _, log := range logs {
+			a.line("  %s: %s, root %s", log.CompanyID, text.Count(log.TreeSize, "record"), log.RootHash)
+		}
+		a.remark("%s", warning)
+	})
+}
+
+func (a *app) backupCommand() *cobra.Command {
+	return leaf("backup FILE", "Take a consistent copy of the store, while writers carry on\n\nThe copy is an SQLite file, whichever database is in use. It leaves out the master key.",
+		"vane backup monday.db", func(ctx context.Context, args []string) error {
+			authority, err := a.open(ctx, "cli", false)
+			if err != nil {
+				return err
+			}
+			logs, err := authority.Backup(ctx, args[0])
+			if err != nil {
+				return err
+			}
+			return a.printCopy(logs, "Wrote "+args[0], "The master key is not in the backup, which is useless without it. Keep a copy of master.key somewhere else.")
+		})
+}
+
+func (a *app) restoreCommand() *cobra.Command {
+	return leaf("restore FILE", `Fill an empty home from a backup
+
+It first checks the file, the master key and every log. The key is the home's master.key, or VANE_MASTER_KEY.`,
+		`VANE_MASTER_KEY=$(cat saved-master.key) vane restore monday.db --home ./restored`, func(ctx context.Context, args []string) error {
+			config, err := a.config("cli")
+			if err != nil {
+				return err
+			}
+			logs, err := ca.Restore(ctx, config, args[0])
+			if err != nil {
+				return err
+			}
+			return a.printCopy(logs, "Restored "+args[0], `Revocations made since the backup are not in it, so what they revoked works again: revoke it again. `+
+				`"vane log verify --since" with a later checkpoint shows the rollback.`)
+		})
+}
+
+func (a *app) migrateCommand() *cobra.Command {
+	var to string
+	command := leaf("migrate", `Copy the store into an empty PostgreSQL database
+
+The copy is committed only if every log passes its audit there, with the same root. Stop all writers first.`,
+		"vane migrate --to postgres://vane@db.example/vane", func(ctx context.Context, _ []string) error {
+			if to == "" {
+				return wrongCall("--to is missing: give the URL of an empty PostgreSQL database")
+			}
+			authority, err := a.open(ctx, "cli", false)
+			if err != nil {
+				return err
+			}
+			logs, err := authority.MigrateTo(ctx, to)
+			if err != nil {
+				return err
+			}
+			return a.printCopy(logs, "Copied the store. Every log has the same root there:",
+				"From now on give every process --db or VANE_DB, and the same master key. The old store is still here: move it away, or a process that forgets will fork the log.")
+		})
+	command.Flags().StringVar(&to, "to", "", "the `URL` of the database")
+	return command
+}

@@ -1,0 +1,87 @@
+package store
+
+import (
+	"database/sql"
+	"fmt"
+	"strings"
+)
+
+// tables is every table, each after those that it refers to.
+var tables = []string{
+	"home", "companies", "signing_keys", "api_keys", "agents", "tokens", "records", "checkpoints", "audits",
+	"hosts", "callers", "capabilities", "grants", "spent_tokens", "call_stats",
+}
+
+// IsEmpty reports whether no table has a row.
+func (t *Tx) IsEmpty() (bool, error) {
+	for _, table := range tables {
+		if used, err := one(t, scalar[bool], `SELECT EXISTS (SELECT 1 FROM `+table+`)`); used || err != nil {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+// CopyFrom fills an empty store with every row of another, of either engine, in memory that does not grow with them.
+func (t *Tx) CopyFrom(source *Tx) error {
+	source.interruptible = true
+	for _, table := range tables {
+		batch := &insertion{Tx: t, table: table}
+		if err := source.each(`SELECT * FROM `+table, nil, batch.add); err != nil {
+			return err
+		}
+		if err := batch.flush(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// insertion gathers rows into one statement, which saves round trips.
+type insertion struct {
+	*Tx
+	table   string
+	columns int
+	values  []any
+}
+
+const rowsPerInsert = 32
+
+func (i *insertion) add(rows *sql.Rows) error {
+	if i.columns == 0 {
+		names, err := rows.Columns()
+		if i.columns = len(names); err != nil {
+			return err
+		}
+	}
+	row, into := make([]any, i.columns), make([]any, i.columns)
+	for n := range row {
+		into[n] = &row[n]
+	}
+	if err := rows.Scan(into...); err != nil {
+		return err
+	}
+	if i.values = append(i.values, row...); len(i.values) < rowsPerInsert*i.columns {
+		return nil
+	}
+	return i.flush()
+}
+
+func (i *insertion) flush() error {
+	if len(i.values) == 0 {
+		return nil
+	}
+	var query strings.Builder
+	query.WriteString(`INSERT INTO ` + i.table + ` VALUES (`) // both engines have the same columns in the same order
+	for n := range i.values {
+		if n > 0 && n%i.columns == 0 {
+			query.WriteString("), (")
+		} else if n > 0 {
+			query.WriteString(", ")
+		}
+		fmt.Fprintf(&query, "$%d", n+1)
+	}
+	values := i.values
+	i.values = nil
+	return i.exec(query.String()+")", values...)
+}

@@ -1,0 +1,48 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"embed"
+	"fmt"
+	"io/fs"
+
+	"github.com/pressly/goose/v3"
+)
+
+//go:embed migrations
+var migrations embed.FS
+
+// schema is one engine's migrations, and the table that records which have run. Both engines have the same numbers.
+type schema struct {
+	dialect       goose.Dialect
+	folder, table string
+}
+
+func (s schema) version(ctx context.Context, db *sql.DB) (version int, err error) {
+	err = db.QueryRowContext(ctx, `SELECT max(version_id) FROM `+s.table).Scan(&version)
+	return version, err
+}
+
+// isCurrent refuses a newer format.
+func (s schema) isCurrent(version int) (bool, error) {
+	known, err := migrations.ReadDir(s.folder)
+	if err == nil && version > len(known) {
+		err = fmt.Errorf("%w: its format is version %d, and this one reads up to %d", ErrNewer, version, len(known))
+	}
+	return version == len(known), err
+}
+
+func (s schema) migrate(ctx context.Context, db *sql.DB) error {
+	files, err := fs.Sub(migrations, s.folder)
+	if err != nil {
+		return err
+	}
+	provider, err := goose.NewProvider(s.dialect, db, files, goose.WithDisableGlobalRegistry(true), goose.WithTableName(s.table))
+	if err == nil {
+		_, err = provider.Up(ctx)
+	}
+	return err
+}
+
+var errNeedsUpgrade = fmt.Errorf("%w, and it needs an upgrade: open it once for writing", ErrReadOnly)

@@ -1,0 +1,75 @@
+package store
+
+import (
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"vane.local/console/store/pgtest"
+)
+
+func openNew(t *testing.T) *DB {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "vane.db")
+	if err := Create(t.Context(), path); err != nil {
+		t.Fatal(err)
+	}
+	db, err := Open(t.Context(), path, false)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = db.Close() })
+	return db
+}
+
+func texts(t *testing.T, transact func(func(*Tx) error) error, query string) (found []string) {
+	t.Helper()
+	if err := transact(func(tx *Tx) (err error) {
+		found, err = many(tx, scalar[string], query)
+		return err
+	}); err != nil {
+		t.Fatal(err)
+	}
+	return found
+}
+
+func writing(t *testing.T, db *DB) func(func(*Tx) error) error {
+	return func(fn func(*Tx) error) error { return db.Write(t.Context(), "", fn) }
+}
+
+func TestACopyTakesEveryTable(t *testing.T) {
+	got := texts(t, writing(t, openNew(t)), `SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT IN ('goose_db_version', 'sqlite_sequence') ORDER BY name`)
+	if want := slices.Sorted(slices.Values(tables)); !slices.Equal(got, want) {
+		t.Errorf("the schema has %v, and a copy takes %v", got, want)
+	}
+}
+
+func TestWritesWaitForTheDisk(t *testing.T) {
+	if got := texts(t, writing(t, openNew(t)), `SELECT synchronous || journal_mode FROM pragma_synchronous, pragma_journal_mode`); got[0] != "2wal" {
+		t.Errorf("got %v, want FULL (2) and wal", got)
+	}
+}
+
+func TestBothEnginesHaveTheSameColumnsInTheSameOrder(t *testing.T) {
+	url := pgtest.URL(t)
+	if url == "" {
+		t.Skip(`it needs PostgreSQL, which "make test-services" starts`)
+	}
+	address, _ := ParseAddress(url + "&synchronous_commit=off")
+	postgres, err := OpenPostgres(t.Context(), address, true, false)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer postgres.Close()
+	sqlite := openNew(t)
+	for _, table := range tables {
+		want := texts(t, writing(t, sqlite), `SELECT name FROM pragma_table_info('`+table+`')`)
+		got := texts(t, writing(t, postgres), `SELECT attname FROM pg_attribute WHERE attrelid = '`+table+`'::regclass AND attnum > 0 ORDER BY attnum`)
+		if !slices.Equal(got, want) {
+			t.Errorf("%s: got %v, want %v", table, got, want)
+		}
+	}
+	if got := texts(t, writing(t, postgres), `SHOW synchronous_commit`); got[0] != "on" {
+		t.Errorf("synchronous_commit is %s", got[0])
+	}
+}

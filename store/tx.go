@@ -1,0 +1,117 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"strings"
+	"unicode/utf8"
+)
+
+// Tx is one transaction. Like sql.Tx, it lives no longer than the context that began it.
+type Tx struct {
+	ctx    context.Context
+	engine engine
+	conn   *conn
+	// interruptible marks a query that may take long, or wait on a network. Any other runs to its end, since watching
+	// a context costs more than the query does.
+	interruptible bool
+}
+
+func (t *Tx) prepare(query string) (ctx context.Context, statement *sql.Stmt, err error) {
+	if ctx = t.ctx; !t.interruptible {
+		ctx = context.Background()
+	}
+	if err = t.ctx.Err(); err == nil && t.conn.statements[query] == nil {
+		if statement, err = t.conn.PrepareContext(ctx, query); err == nil {
+			t.conn.statements[query] = statement
+		}
+	}
+	return ctx, t.conn.statements[query], err
+}
+
+func (t *Tx) exec(query string, args ...any) error {
+	ctx, statement, err := t.prepare(query)
+	if err == nil {
+		_, err = statement.ExecContext(ctx, args...)
+	}
+	return t.engine.explain(err)
+}
+
+// end commits or rolls back, even if the context has ended.
+func (t *Tx) end(how string) error {
+	t.ctx, t.interruptible = context.WithoutCancel(t.ctx), false
+	return t.exec(how)
+}
+
+// ErrTransactionLost is wrapped by Try when more than its own changes were undone.
+var ErrTransactionLost = errors.New("the transaction was lost")
+
+// Try runs fn so that, if it fails, only its own changes are undone and the transaction goes on.
+func (t *Tx) Try(fn func() error) error {
+	var failure error
+	err := t.exec(`SAVEPOINT attempt`)
+	if err == nil {
+		if failure = fn(); failure != nil {
+			err = t.exec(`ROLLBACK TO SAVEPOINT attempt`)
+		}
+	}
+	if err == nil {
+		err = t.exec(`RELEASE SAVEPOINT attempt`)
+	}
+	if err != nil {
+		return fmt.Errorf("%w: %w", ErrTransactionLost, err)
+	}
+	return failure
+}
+
+// each runs a query and hands each row to visit.
+func (t *Tx) each(query string, args []any, visit func(*sql.Rows) error) error {
+	// Text that no column can hold matches no row. PostgreSQL would call it an error.
+	for _, arg := range args {
+		if s, ok := arg.(string); ok && (!utf8.ValidString(s) || strings.ContainsRune(s, 0)) {
+			return nil
+		}
+	}
+	ctx, statement, err := t.prepare(query)
+	if err != nil {
+		return t.engine.explain(err)
+	}
+	rows, err := statement.QueryContext(ctx, args...)
+	if err != nil {
+		return t.engine.explain(err)
+	}
+	defer rows.Close()
+	for rows.Next() {
+		if err := visit(rows); err != nil {
+			return err
+		}
+	}
+	return t.engine.explain(rows.Err())
+}
+
+// many runs a query and scans each row into the fields that columns points at.
+func many[T any](t *Tx, columns func(*T) []any, query string, args ...any) (found []T, err error) {
+	err = t.each(query, args, func(rows *sql.Rows) error {
+		found = append(found, *new(T))
+		return rows.Scan(columns(&found[len(found)-1])...)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return found, nil
+}
+
+func one[T any](t *Tx, columns func(*T) []any, query string, args ...any) (T, error) {
+	found, err := many(t, columns, query, args...)
+	if err == nil && len(found) == 0 {
+		err = ErrNotFound
+	}
+	if err != nil {
+		return *new(T), err
+	}
+	return found[0], nil
+}
+
+func scalar[T any](v *T) []any { return []any{v} }

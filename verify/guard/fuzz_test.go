@@ -1,0 +1,62 @@
+package guard
+
+import (
+	"bytes"
+	lenient "encoding/json" //nolint:depguard // it stands for a server that reads names in any case
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"vane.local/console/verify"
+)
+
+// FuzzMessage wants a lenient server to read whatever the guard accepts just as the guard did.
+func FuzzMessage(f *testing.F) {
+	f.Add([]byte(`{"jsonrpc":"2.0","id":1,"method":"tools/call","params":{"name":"a","arguments":{"Name":1}}}`))
+	f.Add([]byte(`{"method":"resources/read","params":{"uri":"x"}}`))
+	f.Add([]byte(`{"result":{},"methoD":"tools/call"}`))
+	f.Fuzz(func(t *testing.T, body []byte) {
+		m, err := parseMessage(body)
+		if err != nil {
+			return
+		}
+		var read struct {
+			Method string
+			Params struct{ Name any }
+		}
+		_ = lenient.Unmarshal(body, &read) // what it could not read stays empty
+		if read.Method != m.method || (m.method == callTool && read.Params.Name != m.name) {
+			t.Fatalf("the guard read %+v, and a server %+v", m, read)
+		}
+	})
+}
+
+// FuzzToolFilter wants no forbidden tool to reach a lenient client, however the stream is cut into writes.
+func FuzzToolFilter(f *testing.F) {
+	f.Add([]byte("id: 1\r\ndata: {\"result\":\ndata: {\"tools\":[{\"name\":\"a\"},{\"name\":\"b\"}]}}\r\n\r\n"), uint8(7))
+	f.Fuzz(func(t *testing.T, stream []byte, size uint8) {
+		recorder := httptest.NewRecorder()
+		recorder.Header().Set("Content-Type", "text/event-stream")
+		filter := &toolFilter{ResponseWriter: recorder, scopes: verify.Scopes{"tool:a"}, listing: true}
+		for rest := bytes.NewBuffer(stream); rest.Len() > 0; {
+			_, _ = filter.Write(rest.Next(int(size) + 1))
+		}
+		for event := range strings.SplitSeq(recorder.Body.String(), "\n\n") {
+			var data string
+			for line := range strings.Lines(event) {
+				if value, ok := strings.CutPrefix(line, "data:"); ok {
+					data += value
+				}
+			}
+			var read struct {
+				Result struct{ Tools []struct{ Name string } }
+			}
+			_ = lenient.Unmarshal([]byte(data), &read) // what it could not read stays empty
+			for _, tool := range read.Result.Tools {
+				if tool.Name != "a" {
+					t.Fatalf("%q got through in %q", tool.Name, event)
+				}
+			}
+		}
+	})
+}
