@@ -58,6 +58,8 @@ linters:
             - {pkg: github.com/redis, desc: only those who use Redis should compile it in}
         store:
           files: ["**/store/**"]
+          list-mode: lax
+          allow: [vane.local/console/store]
           deny:
             - {pkg: vane.local/console, desc: the store has no rules and imports nothing of the project}
         ca:

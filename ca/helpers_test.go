@@ -33,6 +33,8 @@ func must[T any](v T, err error) T {
 	return v
 }
 
+func check(err error) { must(0, err) }
+
 func errorOf[T any](_ T, err error) error { return err }
 
 // fixture is a real home, with the company acme, a few agents and a clock that moves only when told to.

@@ -62,12 +62,12 @@ func (sqliteEngine) explain(err error) error {
 	if _, bare := err.(*sqlite.Error); !bare { //nolint:errorlint // one that is wrapped has been explained
 		return err
 	}
-	switch code := sqliteCode(err); {
-	case code&0xff == sqlite3.SQLITE_CORRUPT, code&0xff == sqlite3.SQLITE_NOTADB:
+	switch sqliteCode(err) & 0xff {
+	case sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB:
 		return fmt.Errorf("%w: %w", ErrDamaged, err)
-	case code&0xff == sqlite3.SQLITE_FULL:
+	case sqlite3.SQLITE_FULL:
 		return fmt.Errorf("the disk is full, and nothing was written: %w", err)
-	case code&0xff == sqlite3.SQLITE_IOERR:
+	case sqlite3.SQLITE_IOERR:
 		return fmt.Errorf("the disk failed a read or a write, or is full: %w", err)
 	}
 	return err
