@@ -1,7 +1,7 @@
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT := .tools/golangci-lint-$(GOLANGCI_LINT_VERSION)
 
-.PHONY: run demo build test test-services lint pictures
+.PHONY: run demo build test test-services bench lint pictures
 
 run: build
 	bin/vane $(ARGS)
@@ -19,6 +19,11 @@ test:
 test-services:
 	cluster=$$(.ci/postgres new) && trap '.ci/postgres delete "$$cluster"' EXIT && \
 	VANE_TEST_POSTGRES=$$(cat "$$cluster/url") go test -count=1 -tags services $(TESTFLAGS) ./store/... ./ca/... ./cmd/... ./verify/replay/...
+
+# Prints the table of docs/speed.md. It takes some minutes and 3 GB of disk, and has PostgreSQL's rows if that is installed.
+bench: build
+	if cluster=$$(.ci/postgres new); then trap '.ci/postgres delete "$$cluster"' EXIT; export VANE_TEST_POSTGRES=$$(cat "$$cluster/url"); fi; \
+	go run ./cmd/bench $(ARGS)
 
 # Captures the README's pictures from the running demo. It needs rsvg-convert and the font DejaVu Sans Mono.
 pictures:

@@ -120,16 +120,16 @@ func (c *Company) RegisterAgent(ctx context.Context, request AgentRequest) (Regi
 			return Registration{}, err
 		}
 		row, err := s.tx.Agent(c.ID, request.AgentID)
-		change := agentUpdated
+		change, save := agentUpdated, s.tx.UpdateAgent
 		if errors.Is(err, store.ErrNotFound) {
-			row, change = store.Agent{CompanyID: c.ID, ID: request.AgentID, RegisteredAt: s.millis()}, agentRegistered
+			row, change, save = store.Agent{CompanyID: c.ID, ID: request.AgentID, RegisteredAt: s.millis()}, agentRegistered, s.tx.InsertAgent
 		} else if err != nil {
 			return Registration{}, err
 		}
 		if metadata != nil {
 			row.Metadata = string(metadata)
 		}
-		if err := s.tx.SaveAgent(row); err != nil {
+		if err := save(row); err != nil {
 			return Registration{}, err
 		}
 		svid, err := s.issueSVID(row.ID, change)
@@ -239,7 +239,7 @@ func (s *session) setSuspension(id, change string, at int64, reason string) (Age
 		return Agent{}, fail(Conflict, "agentId", "Agent is not suspended: %s", id)
 	}
 	row.SuspendedAt, row.Reason = at, reason
-	if err := s.tx.SaveAgent(row); err != nil {
+	if err := s.tx.UpdateAgent(row); err != nil {
 		return Agent{}, err
 	}
 	if _, err := s.logChange(change, id, Change{Reason: reason}); err != nil {

@@ -103,17 +103,16 @@ var ErrUnauthorized = errors.New("unauthorized")
 
 // Authenticate returns the company that an API key belongs to. The log credits changes made through it to that key.
 func (a *Authority) Authenticate(ctx context.Context, apiKey string) (*Company, error) {
-	return inTransaction(ctx, a.db.Read, func(tx *store.Tx) (*Company, error) {
-		key, err := tx.APIKey(apiKeyID(apiKey))
+	return inTransaction(ctx, a.db.Glance, func(tx *store.Tx) (*Company, error) {
+		key, owner, err := tx.APIKeyWithOwner(apiKeyID(apiKey))
 		if err != nil && !errors.Is(err, store.ErrNotFound) {
 			return nil, err
 		}
 		if !hmac.Equal(key.Digest, a.vault.Digest(key.CompanyID, apiKey)) || key.RevokedAt != 0 {
 			return nil, ErrUnauthorized
 		}
-		row, err := tx.Company(key.CompanyID)
-		company := a.company(row)
+		company := a.company(owner)
 		company.operator = "apikey:" + key.ID
-		return company, err
+		return company, nil
 	})
 }

@@ -46,7 +46,9 @@ func TestHomesOfEveryFormat(t *testing.T) {
 	}
 }
 
-func payment(amount string) verify.Args { return must(verify.ParseArgs([]byte(`{"amount":` + amount + `}`))) }
+func payment(amount string) verify.Args {
+	return must(verify.ParseArgs([]byte(`{"amount":` + amount + `}`)))
+}
 
 func writeFixture(t *testing.T, folder string) {
 	f := setUpOn(t, "")

@@ -159,6 +159,9 @@ func (c *Company) RevokeKey(ctx context.Context, kid, reason string) (KeyRevocat
 			if _, err := s.rotateKey(0); err != nil {
 				return KeyRevocation{}, err
 			}
+			if falling, err = s.keyFallout(kid); err != nil { // rotating has moved their ends
+				return KeyRevocation{}, err
+			}
 		}
 		key := s.ring.find(kid)
 		key.RevokedAt = s.millis()

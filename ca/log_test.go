@@ -233,26 +233,3 @@ func TestAnAuditCanBeCancelled(t *testing.T) {
 		t.Errorf("got %v, want context.Canceled", err)
 	}
 }
-
-// BenchmarkLogSize shows that the cost of an append, a proof and a page does not follow the size of the log.
-func BenchmarkLogSize(b *testing.B) {
-	for _, size := range []int{2_000, 200_000} {
-		f := setUp(b)
-		f.attestMany(size)
-		for _, work := range []struct {
-			name string
-			run  func()
-		}{
-			{"append", func() { must(f.Attest(ctx, ca.Attestation{AgentID: "a", ActionType: "x"})) }},
-			{"proof", func() { must(f.Proof(ctx, int64(size/3))) }},
-			{"page", func() { must(f.Entries(ctx, ca.RecordFilter{}, ca.Page{From: fmt.Sprint(size / 3)})) }},
-			{"summary", func() { must(f.Summary(ctx, 20)) }},
-		} {
-			b.Run(fmt.Sprint(work.name, "/", size), func(b *testing.B) {
-				for b.Loop() {
-					work.run()
-				}
-			})
-		}
-	}
-}

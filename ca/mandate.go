@@ -12,8 +12,9 @@ import (
 // store's columns.
 type mandate struct {
 	*verify.Claims
-	kind     verify.Kind
-	treePath string
+	kind verify.Kind
+	// row is where the store files it.
+	row tokenRow
 	// endsAt is when it expires, or its key's grace ends if that is sooner.
 	endsAt time.Time
 }
@@ -58,7 +59,7 @@ func (s *session) presented(field string, kind verify.Kind, token string) (*mand
 		return nil, fail(BadToken, field, "Invalid %s: %w", field, refusal).coded(refusal.Code).hint(refusal.Hint)
 	}
 	row, err := s.tx.Token(s.ID, result.Claims.ID)
-	m := &mandate{Claims: result.Claims, kind: result.Kind, treePath: row.TreePath, endsAt: result.Claims.ExpiresAt}
+	m := &mandate{Claims: result.Claims, kind: result.Kind, row: row, endsAt: result.Claims.ExpiresAt}
 	if until := stored(s.ring.find(m.KeyID).TokensUntil); !until.IsZero() && until.Before(m.endsAt) {
 		m.endsAt = until.Time
 	}

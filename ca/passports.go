@@ -164,7 +164,7 @@ func (s *session) rotatePassport(token string) (Passport, error) {
 	if err != nil {
 		return Passport{}, err
 	}
-	return fresh, s.tx.RevokeToken(s.ID, old.ID, s.millis(), "rotated to "+fresh.ID)
+	return fresh, s.tx.RevokeTokens(s.ID, []tokenRow{old.row}, s.millis(), "rotated to "+fresh.ID)
 }
 
 // whyNotRotated gives the protocol's own answers for a revoked passport and for another company's.

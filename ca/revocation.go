@@ -98,12 +98,12 @@ func (s *session) lately() int64 { return s.now.Add(-5 * time.Minute).UnixMilli(
 
 // revokeAll revokes each row under a log record of its own. Leaves go first, so the log's newest record is the top.
 func (s *session) revokeAll(rows []tokenRow, reason, cause string) ([]Credential, error) {
+	if err := s.tx.RevokeTokens(s.ID, rows, s.millis(), reason); err != nil {
+		return nil, err
+	}
 	for i := range slices.Backward(rows) {
 		row := &rows[i]
 		row.RevokedAt, row.Reason = s.millis(), reason
-		if err := s.tx.RevokeToken(s.ID, row.ID, row.RevokedAt, reason); err != nil {
-			return nil, err
-		}
 		change := passportRevoked
 		if verify.Kind(row.Kind) == verify.KindDelegation {
 			change = delegationRevoked
@@ -169,25 +169,20 @@ var errNeverIssued = errors.New("this company's key signed the token, but its st
 
 // withdrawal returns why a token no longer stands, or nil: it was revoked, or its holder is suspended.
 func (s *session) withdrawal(jti string) (*verify.Revocation, error) {
-	row, err := s.tx.Token(s.ID, jti)
-	switch {
+	switch row, err := s.tx.Standing(s.ID, jti); {
 	case errors.Is(err, store.ErrNotFound):
 		return nil, errNeverIssued
 	case err != nil:
 		return nil, err
 	case row.RevokedAt != 0:
 		return new(revocation(jti, row.RevokedAt, row.Reason)), nil
-	case row.AgentID == "":
+	case row.Holder == "" || row.HolderSuspendedAt == 0:
 		return nil, nil
+	case row.HolderSuspendedAt < 0:
+		return nil, damaged("the agent %s that holds token %s is missing", text.Clip(row.Holder), text.Clip(jti))
+	default:
+		return new(revocation(jti, row.HolderSuspendedAt, because(row.Holder+" is suspended", row.HolderReason))), nil
 	}
-	holder, err := s.tx.Agent(s.ID, row.AgentID)
-	if errors.Is(err, store.ErrNotFound) {
-		return nil, damaged("the agent %s that holds token %s is missing", text.Clip(row.AgentID), text.Clip(jti))
-	}
-	if err != nil || holder.SuspendedAt == 0 {
-		return nil, err
-	}
-	return new(revocation(jti, holder.SuspendedAt, because(holder.ID+" is suspended", holder.Reason))), nil
 }
 
 func revocation(jti string, at int64, reason string) verify.Revocation {

@@ -26,9 +26,9 @@ func treePath(parent *mandate, kind verify.Kind, recordIndex int64) string {
 	case parent == nil:
 		return ""
 	case kind == verify.KindDelegation:
-		return fmt.Sprintf("%sd%010x", parent.treePath, recordIndex)
+		return fmt.Sprintf("%sd%010x", parent.row.TreePath, recordIndex)
 	}
-	return fmt.Sprintf("%sp%010x", parent.treePath, lastIndex-recordIndex)
+	return fmt.Sprintf("%sp%010x", parent.row.TreePath, lastIndex-recordIndex)
 }
 
 // below is the range of a node's descendants.

@@ -21,7 +21,8 @@ func (c *Company) Verify(ctx context.Context, token string, at time.Time, opts v
 	if opts.Call.Spend {
 		return nil, invalid("spend", "Verify only inspects: EnforceCall and SpendCall spend a token")
 	}
-	return read(ctx, c, func(s *session) (*verify.Result, error) { return s.verify(token, at, opts) })
+	// Keys and standing are each read after the call began, which is all that a verdict needs.
+	return inTransaction(ctx, c.authority.db.Glance, func(tx *store.Tx) (*verify.Result, error) { return c.begin(tx).verify(token, at, opts) })
 }
 
 func (s *session) verify(token string, at time.Time, opts verify.Options) (*verify.Result, error) {

@@ -15,10 +15,18 @@ func (a *Agent) columns() []any {
 
 const agentColumns = `company_id, id, registered_at, suspended_at, reason, last_action, last_action_at, metadata`
 
-// SaveAgent adds an agent, or updates its metadata and suspension.
-func (t *Tx) SaveAgent(a Agent) error {
-	return t.exec(`INSERT INTO agents (`+agentColumns+`) VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
-		ON CONFLICT (company_id, id) DO UPDATE SET suspended_at = $4, reason = $5, metadata = $8`, a.columns()...)
+// InsertAgent adds an agent.
+func (t *Tx) InsertAgent(a Agent) error {
+	if err := t.exec(`INSERT INTO agents (`+agentColumns+`) VALUES ($1, $2, $3, $4, $5, $6, $7, $8)`, a.columns()...); err != nil {
+		return err
+	}
+	return t.tally(a.CompanyID, agentKind, timeless, 1)
+}
+
+// UpdateAgent saves an agent's metadata and suspension.
+func (t *Tx) UpdateAgent(a Agent) error {
+	return t.exec(`UPDATE agents SET suspended_at = $1, reason = $2, metadata = $3 WHERE company_id = $4 AND id = $5`,
+		a.SuspendedAt, a.Reason, a.Metadata, a.CompanyID, a.ID)
 }
 
 // NoteAction saves an agent's latest action, if the agent is registered.
@@ -36,14 +44,4 @@ func (t *Tx) Agents(company string, p Page[string]) ([]Agent, error) {
 	s := (&selection{head: `SELECT ` + agentColumns + ` FROM agents`}).where(`company_id = ?`, company).
 		matching(p.Words, `id || ' ' || metadata || CASE WHEN suspended_at > 0 THEN ' suspended' ELSE ' active' END`)
 	return page(t, (*Agent).columns, s, order{column: "id"}, p)
-}
-
-// AgentCounts is how many agents a company has.
-type AgentCounts struct{ All, Suspended int64 }
-
-// CountAgents counts a company's agents.
-func (t *Tx) CountAgents(company string) (AgentCounts, error) {
-	return one(t, func(c *AgentCounts) []any { return []any{&c.All, &c.Suspended} }, `SELECT
-		(SELECT count(*) FROM agents WHERE company_id = $1),
-		(SELECT count(*) FROM agents WHERE company_id = $1 AND suspended_at > 0)`, company)
 }

@@ -9,7 +9,7 @@ import (
 // tables is every table, each after those that it refers to.
 var tables = []string{
 	"home", "companies", "signing_keys", "api_keys", "agents", "tokens", "records", "checkpoints", "audits",
-	"hosts", "callers", "capabilities", "grants", "spent_tokens", "call_stats",
+	"hosts", "callers", "capabilities", "grants", "spent_tokens", "call_stats", "tallies",
 }
 
 // IsEmpty reports whether no table has a row.

@@ -60,6 +60,16 @@ func (t *Tx) APIKey(id string) (APIKey, error) {
 	return one(t, (*APIKey).columns, `SELECT `+apiKeyColumns+` FROM api_keys WHERE id = $1`, id)
 }
 
+// APIKeyWithOwner returns as much of an API key as authenticates it, and its company.
+func (t *Tx) APIKeyWithOwner(id string) (key APIKey, owner Company, err error) {
+	key, err = one(t, func(k *APIKey) []any {
+		return []any{&k.Digest, &k.RevokedAt, &owner.ID, &owner.Profile, &owner.CreatedAt}
+	},
+		`SELECT k.digest, k.revoked_at, c.id, c.profile, c.created_at FROM api_keys k JOIN companies c ON c.id = k.company_id WHERE k.id = $1`, id)
+	key.ID, key.CompanyID = id, owner.ID
+	return key, owner, err
+}
+
 // APIKeys lists a company's API keys, newest first.
 func (t *Tx) APIKeys(company string, p Page[int64]) ([]APIKey, error) {
 	s := (&selection{head: `SELECT ` + apiKeyColumns + ` FROM api_keys`}).where(`company_id = ?`, company).

@@ -34,6 +34,9 @@ func (t *Tx) Record(company string, index int64) (Record, error) {
 
 // TreeHashes returns the Merkle hashes that one record completed.
 func (t *Tx) TreeHashes(company string, index int64) ([]byte, error) {
+	if index%16 == 15 { // as a range, or SQLite prefers the primary key to the index that has the hashes in it
+		return one(t, scalar[[]byte], `SELECT tree_hashes FROM records WHERE company_id = $1 AND idx BETWEEN $2 AND $2 AND idx % 16 = 15`, company, index)
+	}
 	return one(t, scalar[[]byte], `SELECT tree_hashes FROM records WHERE company_id = $1 AND idx = $2`, company, index)
 }
 

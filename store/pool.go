@@ -31,7 +31,7 @@ func newPool(db *sql.DB, size int) *pool { return &pool{db: db, slots: make(chan
 
 // acquire returns a connection on which begin has succeeded. An idle one on which it fails may only have outlived
 // its server, so the next is tried; a failure on a new one is final.
-func (p *pool) acquire(ctx context.Context, begin func(*conn) error) (*conn, error) {
+func (p *pool) acquire(ctx context.Context, begin func(*conn) error) (lent *conn, _ error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -40,6 +40,11 @@ func (p *pool) acquire(ctx context.Context, begin func(*conn) error) (*conn, err
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
+	defer func() {
+		if lent == nil { // after a panic too
+			<-p.slots
+		}
+	}()
 	for {
 		c, reused, err := p.next(ctx)
 		if err == nil {
@@ -49,7 +54,6 @@ func (p *pool) acquire(ctx context.Context, begin func(*conn) error) (*conn, err
 			c.discard()
 		}
 		if !reused || ctx.Err() != nil || errors.Is(err, errHeld) {
-			<-p.slots
 			return nil, err
 		}
 	}

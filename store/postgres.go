@@ -59,6 +59,8 @@ const laneLock = `hashtextextended('vane/' || current_schema() || '/' || $1, 0)`
 
 type postgresEngine struct{}
 
+func (postgresEngine) remote() bool { return true }
+
 func (postgresEngine) beginRead(t *Tx) error {
 	t.interruptible = true
 	return t.exec(`BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY`)

@@ -24,6 +24,8 @@ var (
 
 // engine is all that differs between the databases.
 type engine interface {
+	// remote reports whether a query waits on a network.
+	remote() bool
 	beginRead(*Tx) error
 	// beginWrite returns once this is the only writer of its lane.
 	beginWrite(t *Tx, lane string) error
@@ -52,6 +54,21 @@ func (db *DB) Close() error {
 // Read runs fn on one consistent snapshot.
 func (db *DB) Read(ctx context.Context, fn func(*Tx) error) error {
 	return db.transact(ctx, ctx, db.readers, db.engine.beginRead, fn)
+}
+
+// Glance runs fn with no snapshot, which spares two statements: each query sees all that was committed before it.
+// Fn may be run again, if its connection turns out to have outlived the server.
+func (db *DB) Glance(ctx context.Context, fn func(*Tx) error) (answer error) {
+	c, err := db.readers.acquire(ctx, func(c *conn) error {
+		t := &Tx{ctx: ctx, engine: db.engine, conn: c, interruptible: db.engine.remote()}
+		answer = fn(t)
+		return t.failure
+	})
+	if err != nil {
+		return db.engine.explain(err)
+	}
+	db.readers.release(c, true)
+	return answer
 }
 
 // Write runs fn as the only writer of a lane, and returns once its changes are on disk. If fn fails, nothing is written.

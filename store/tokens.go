@@ -42,6 +42,9 @@ type TokenText struct {
 
 // InsertToken adds a token.
 func (t *Tx) InsertToken(k Token, text TokenText) error {
+	if err := t.tally(k.CompanyID, k.Kind, k.EndsAt/minute, 1); err != nil {
+		return err
+	}
 	return t.exec(`INSERT INTO tokens (`+tokenColumns+`, signed_text, signature_digest)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20)`,
 		append(k.columns(), text.SignedText, text.SignatureDigest)...)
@@ -50,6 +53,24 @@ func (t *Tx) InsertToken(k Token, text TokenText) error {
 // Token returns one token.
 func (t *Tx) Token(company, id string) (Token, error) {
 	return one(t, (*Token).columns, selectToken+` WHERE company_id = $1 AND jti = $2`, company, id)
+}
+
+// Standing is what decides whether a token is withdrawn.
+type Standing struct {
+	RevokedAt      int64
+	Reason, Holder string
+	// HolderSuspendedAt is -1 where no agent has the holder's ID.
+	HolderSuspendedAt int64
+	HolderReason      string
+}
+
+// Standing reads a token and its holder at once.
+func (t *Tx) Standing(company, id string) (Standing, error) {
+	return one(t, func(s *Standing) []any {
+		return []any{&s.RevokedAt, &s.Reason, &s.Holder, &s.HolderSuspendedAt, &s.HolderReason}
+	},
+		`SELECT t.revoked_at, t.reason, t.agent_id, coalesce(a.suspended_at, -1), coalesce(a.reason, '') FROM tokens t
+		LEFT JOIN agents a ON a.company_id = t.company_id AND a.id = t.agent_id WHERE t.company_id = $1 AND t.jti = $2`, company, id)
 }
 
 // TokenText returns one token's text.
@@ -64,15 +85,36 @@ func (t *Tx) TokensWithPrefix(company, prefix string, limit int) ([]Token, error
 		company, prefix, prefix+"~", limit)
 }
 
-// RevokeToken marks one token revoked.
-func (t *Tx) RevokeToken(company, id string, at int64, reason string) error {
-	return t.exec(`UPDATE tokens SET revoked_at = $1, reason = $2 WHERE company_id = $3 AND jti = $4`, at, reason, company, id)
+// RevokeTokens marks tokens revoked, which must not be so already.
+func (t *Tx) RevokeTokens(company string, tokens []Token, at int64, reason string) error {
+	type place struct {
+		kind   string
+		minute int64
+	}
+	changes := map[place]int64{}
+	for _, k := range tokens {
+		if err := t.exec(`UPDATE tokens SET revoked_at = $1, reason = $2 WHERE company_id = $3 AND jti = $4`, at, reason, company, k.ID); err != nil {
+			return err
+		}
+		changes[place{k.Kind, k.EndsAt / minute}]--
+		changes[place{k.Kind, timeless}]++
+	}
+	for at, change := range changes {
+		if err := t.tally(company, at.kind, at.minute, change); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // EndTokensOfKey brings forward the end of the tokens that one key signed.
 func (t *Tx) EndTokensOfKey(company, kid string, at int64) error {
-	return t.exec(`UPDATE tokens SET ends_at = $1
+	err := t.exec(`UPDATE tokens SET ends_at = $1
 		WHERE company_id = $2 AND kind IN ('delegation', 'passport', 'svid') AND revoked_at = 0 AND ends_at > $1 AND kid = $3`, at, company, kid)
+	if err != nil {
+		return err
+	}
+	return t.retally(company, at)
 }
 
 // TokenFilter narrows a list of tokens. Empty fields do not narrow it.
@@ -170,17 +212,6 @@ type Revocation struct {
 func (t *Tx) Revocations(company string, expiringAfter int64) ([]Revocation, error) {
 	return many(t, func(r *Revocation) []any { return []any{&r.ID, &r.RevokedAt, &r.Reason} }, `SELECT jti, revoked_at, reason FROM tokens
 		WHERE company_id = $1 AND `+revocable+` AND revoked_at > 0 AND expires_at > $2 ORDER BY revoked_at, record_index`, company, expiringAfter)
-}
-
-// TokenCounts is how many tokens of one kind are in each state. Live includes Expiring.
-type TokenCounts struct{ Live, Expiring, Revoked int64 }
-
-// CountTokens counts a company's tokens of one kind.
-func (t *Tx) CountTokens(company, kind string, now, soon int64) (TokenCounts, error) {
-	const count = `SELECT count(*) FROM tokens WHERE company_id = $1 AND kind = $2 AND `
-	return one(t, func(c *TokenCounts) []any { return []any{&c.Live, &c.Expiring, &c.Revoked} },
-		`SELECT (`+count+`revoked_at = 0 AND ends_at > $3), (`+count+`revoked_at = 0 AND ends_at > $3 AND ends_at <= $4), (`+count+`revoked_at > 0)`,
-		company, kind, now, soon)
 }
 
 // CountLive counts the live tokens of one kind that an agent holds.

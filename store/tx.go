@@ -17,6 +17,8 @@ type Tx struct {
 	// interruptible marks a query that may take long, or wait on a network. Any other runs to its end, since watching
 	// a context costs more than the query does.
 	interruptible bool
+	// failure is the error of a query that the database did not answer.
+	failure error
 }
 
 func (t *Tx) prepare(query string) (ctx context.Context, statement *sql.Stmt, err error) {
@@ -76,11 +78,11 @@ func (t *Tx) each(query string, args []any, visit func(*sql.Rows) error) error {
 	}
 	ctx, statement, err := t.prepare(query)
 	if err != nil {
-		return t.engine.explain(err)
+		return t.note(err)
 	}
 	rows, err := statement.QueryContext(ctx, args...)
 	if err != nil {
-		return t.engine.explain(err)
+		return t.note(err)
 	}
 	defer rows.Close()
 	for rows.Next() {
@@ -88,7 +90,15 @@ func (t *Tx) each(query string, args []any, visit func(*sql.Rows) error) error {
 			return err
 		}
 	}
-	return t.engine.explain(rows.Err())
+	return t.note(rows.Err())
+}
+
+func (t *Tx) note(err error) error {
+	if err != nil {
+		t.failure = t.engine.explain(err)
+		return t.failure
+	}
+	return nil
 }
 
 // many runs a query and scans each row into the fields that columns points at.

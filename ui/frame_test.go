@@ -12,7 +12,6 @@ import (
 	tea "charm.land/bubbletea/v2"
 
 	"vane.local/console/ca"
-	"vane.local/console/ui/internal/kit"
 	"vane.local/console/verify"
 )
 
@@ -161,25 +160,5 @@ func TestRandomInputNeverPanicsOrOverflows(t *testing.T) {
 	}
 	if audit := must(d.elsewhere().Audit(t.Context(), nil, nil)); !audit.Valid {
 		t.Error(audit.Error)
-	}
-}
-
-// BenchmarkConsole shows that opening and scrolling cost the same on a long log as on the small demo.
-func BenchmarkConsole(b *testing.B) {
-	for _, records := range []int{300, 200_000} {
-		d := start(b, 140, 40, withDemo(records))
-		b.Run(fmt.Sprint("open/", records), func(b *testing.B) {
-			for b.Loop() {
-				d.pending = append(d.pending, d.SwitchTo(d.sh.Company))
-				d.settle()
-			}
-		})
-		b.Run(fmt.Sprint("scroll/", records), func(b *testing.B) {
-			d.pending = append(d.pending, d.Follow(kit.Link{Screen: kit.Log, Select: fmt.Sprint(records - 20)}))
-			d.settle()
-			for i := 0; b.Loop(); i++ {
-				d.press([]string{"j", "k"}[i/250%2])
-			}
-		})
 	}
 }

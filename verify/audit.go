@@ -42,8 +42,6 @@ func failedAudit(fault error, sound int64) Audit {
 	return audit
 }
 
-const signatureBatchSize = 256
-
 // Auditor checks a log one record at a time, in memory that does not grow with it.
 type Auditor struct {
 	keys  KeySet
@@ -52,8 +50,7 @@ type Auditor struct {
 	fault error
 
 	rootAtSince string
-	batch       edsig.Batch
-	batched     []int64
+	signatures  signatureQueue
 }
 
 // NewAuditor starts an audit. Given an earlier checkpoint, it also proves that the log has only grown since.
@@ -78,9 +75,6 @@ func (a *Auditor) Add(record Record) (completed []tlog.Hash, ok bool) {
 	if a.since != nil && a.since.TreeSize == a.tree.Size() {
 		a.rootAtSince = a.tree.Root()
 	}
-	if len(a.batched) >= signatureBatchSize {
-		a.flush()
-	}
 	return completed, a.fault == nil
 }
 
@@ -91,21 +85,19 @@ func (a *Auditor) check(record Record) error {
 	if err := record.checkHash(); err != nil {
 		return err
 	}
-	key := a.keys.find(record.KeyID)
+	key := a.keys.named(record.KeyID)
 	signature, err := decodeSegment(record.Signature)
 	if key == nil || err != nil {
 		return record.VerifySignature(a.keys)
 	}
-	a.batch.Add(key.verifier, record.SignedBytes(), signature)
-	a.batched = append(a.batched, record.Index)
+	a.fault = a.signatures.add(record.Index, edsig.Signed{By: key[0].verifier, Message: record.SignedBytes(), Signature: signature})
 	return nil
 }
 
 func (a *Auditor) flush() {
-	if bad := a.batch.Flush(); bad >= 0 && a.fault == nil {
-		a.fault = recordFault(a.batched[bad], errRecordSignature)
+	if a.fault == nil {
+		a.fault = a.signatures.settle(0)
 	}
-	a.batched = a.batched[:0]
 }
 
 // Reject fails the audit for a fault that the caller found in a record, unless an earlier record is bad too.

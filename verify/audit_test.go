@@ -127,6 +127,25 @@ func TestAnyEditGapOrReorderingIsCaughtAtItsIndex(t *testing.T) {
 	}
 }
 
+func TestTheFirstBadRecordIsNamedAcrossBatches(t *testing.T) {
+	sound := signedLog(4200, "")
+	head := checkpointOf(sound)
+	for _, bad := range [][]int{{0, 4000}, {1023, 1024}, {1024, 1030, 2050}, {4199}} {
+		for _, editAfter := range []bool{false, true} {
+			records := slices.Clone(sound)
+			for _, index := range bad {
+				records[index].Signature = sound[(index+1)%len(sound)].Signature
+			}
+			if next := bad[0] + 1; editAfter && next < len(records) { // a fault that is found sooner, in a later record
+				records[next].Timestamp = "2020-01-01T00:00:00.000Z"
+			}
+			if audit := auditText(export(records, head), nil); audit.Valid || *audit.FailedAtIndex != int64(bad[0]) || !strings.Contains(audit.Error, "signature") {
+				t.Errorf("bad signatures at %v: got %+v", bad, audit)
+			}
+		}
+	}
+}
+
 func TestAuditOfFiles(t *testing.T) {
 	log, forked := signedLog(6, "x"), signedLog(6, "y")
 	file := export(log, checkpointOf(log))

@@ -87,7 +87,7 @@ func Call(ctx context.Context, token string, now time.Time, opts CallOptions) *R
 	if opts.Spend = true; opts.Args == nil {
 		opts.Args = &Args{}
 	}
-	r := &run{Options: Options{Call: opts}, steps: callSteps, now: now, token: parseToken(token), call: callState{ctx: ctx, enforced: true}}
+	r := &run{Options: Options{Call: opts}, steps: callSteps, now: now, token: signedToken{parsedToken: parseToken(token)}, call: callState{ctx: ctx, enforced: true}}
 	return r.execute(KindCall)
 }
 

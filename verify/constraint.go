@@ -143,8 +143,8 @@ func equal(a, b jsontext.Value) bool {
 	case a.Kind() == '0':
 		return compare(a, b) == 0
 	}
-	aText, _ := asString(a)
-	bText, _ := asString(b)
+	aText, _ := asString(claim(a))
+	bText, _ := asString(claim(b))
 	return aText == bText
 }
 
@@ -192,9 +192,9 @@ func (c Constraint) allows(value jsontext.Value) bool {
 
 // avoids refuses a value of another type than the banned ones, and a fraction that a tool would round to one of them.
 func avoids(value jsontext.Value, banned []jsontext.Value) (sameType bool) {
-	rounded, isNumber := asNumber(value)
+	rounded, isNumber := asNumber(claim(value))
 	for _, v := range banned {
-		bannedNumber, ok := asNumber(v)
+		bannedNumber, ok := asNumber(claim(v))
 		if equal(v, value) || (isNumber && ok && rounded == bannedNumber && !jcs.IsInteger(string(value))) {
 			return false
 		}

@@ -115,11 +115,11 @@ func (s KeySet) PEM() string {
 	return blocks.String()
 }
 
-// find returns the key with this kid, or nil.
-func (s KeySet) find(kid string) *Key {
+// named returns the set of just the key with this kid, or nil.
+func (s KeySet) named(kid string) KeySet {
 	for i := range s {
 		if s[i].verifier != nil && s[i].ID() == kid {
-			return &s[i]
+			return s[i : i+1]
 		}
 	}
 	return nil

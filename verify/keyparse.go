@@ -79,7 +79,7 @@ func (c *keyCollector) add(public any) error {
 	switch public := public.(type) {
 	case ed25519.PublicKey:
 		key, err := NewKey(public)
-		if err == nil && c.keys.find(key.ID()) == nil {
+		if err == nil && c.keys.named(key.ID()) == nil {
 			c.keys = append(c.keys, key)
 		}
 		return err

@@ -97,7 +97,7 @@ func (r *Result) Payload() jsontext.Value {
 	if !r.Valid() {
 		return nil
 	}
-	return r.run.token.payloadJSON
+	return r.run.token.payloadJSON.json()
 }
 
 // step is one row of a pipeline. Only check and omit run while verifying; the rest is for traces.
@@ -120,7 +120,7 @@ type run struct {
 	Options
 	steps []*step
 	now   time.Time
-	token *parsedToken
+	token signedToken
 
 	signer       *Key
 	audiences    []string
@@ -153,14 +153,14 @@ func (r *run) execute(kind Kind) *Result {
 
 // Passport verifies a CAP+JWT passport at the given time.
 func Passport(token string, now time.Time, opts Options) *Result {
-	return (&run{Options: opts, steps: passportSteps, now: now, token: parseToken(token)}).execute(KindPassport)
+	return (&run{Options: opts, steps: passportSteps, now: now, token: recall(token)}).execute(KindPassport)
 }
 
 // Token verifies a token of any kind at the given time. The kind comes from opts.Kind, or else from the token.
 // A tool or a binding in opts always takes the passport pipeline, and a capability or arguments the call pipeline,
 // so that no token can answer a question meant for another kind.
 func Token(token string, now time.Time, opts Options) *Result {
-	r := &run{Options: opts, now: now, token: parseToken(token), call: callState{ctx: context.Background()}}
+	r := &run{Options: opts, now: now, token: recall(token), call: callState{ctx: context.Background()}}
 	kind := r.kind()
 	switch kind {
 	case KindCall:
@@ -187,7 +187,7 @@ func (r *run) kind() Kind {
 	case typ == CallType:
 		return KindCall
 	case typ == IdentityType:
-		return identityKind(r.token)
+		return identityKind(r.token.parsedToken)
 	}
 	return KindPassport
 }

@@ -29,7 +29,14 @@ func ParseProfile(name string) (Profile, error) {
 }
 
 // PassportAudience is the aud value of this profile's passports.
-func (p Profile) PassportAudience() string { return string(p) + ":passport:v1" }
+func (p Profile) PassportAudience() string {
+	if p == ProfileCounsel { // the usual one, with nothing to allocate
+		return string(ProfileCounsel) + passportSuffix
+	}
+	return string(p) + passportSuffix
+}
+
+const passportSuffix = ":passport:v1"
 
 // Actor is an RFC 8693 act claim.
 type Actor struct {

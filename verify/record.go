@@ -104,11 +104,9 @@ func (r Record) Verify(keys KeySet) error {
 // VerifySignature checks only that a trusted key signed the record's Hash field.
 func (r Record) VerifySignature(keys KeySet) error {
 	if r.KeyID != "" {
-		key := keys.find(r.KeyID)
-		if key == nil {
+		if keys = keys.named(r.KeyID); keys == nil {
 			return fmt.Errorf("it is signed by key %s, which is not among the trusted keys", text.Clip(r.KeyID))
 		}
-		keys = KeySet{*key}
 	}
 	if !keys.signed(r.SignedBytes(), r.Signature) {
 		return errRecordSignature

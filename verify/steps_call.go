@@ -194,7 +194,7 @@ func checkCallSignature(r *run) *Refusal {
 
 func checkCallTimes(r *run) *Refusal {
 	const mintAnew = "Mint a new token for each call, just before making it."
-	raw, c := r.token.claims, &r.claims
+	raw, c := &r.token.claims, &r.claims
 	var hasExpiry, hasIssue bool
 	c.ExpiresAt, hasExpiry = asTime(raw.Expires)
 	c.IssuedAt, hasIssue = asTime(raw.IssuedAt)

@@ -50,20 +50,20 @@ func checkSignature(r *run) *Refusal {
 	const altered = "The token was changed after it was signed, or forged. Use it exactly as it was issued."
 	kid, isString := asString(r.token.header.KeyID)
 	switch {
-	case r.token.header.KeyID != nil && !isString:
+	case r.token.header.KeyID != "" && !isString:
 		return refuse(SignatureInvalid, "kid is %s, expected a string", shown(r.token.header.KeyID)).fix(altered)
 	case len(r.token.signature) != ed25519.SignatureSize:
 		return refuse(SignatureInvalid, "the signature has %s, expected 64", text.Count(len(r.token.signature), "byte")).
 			fix("The end of the token is probably missing. Copy it again, whole.")
 	}
-	named, candidates := r.Keys.find(kid), r.Keys
+	named, candidates := r.Keys.named(kid), r.Keys
 	if named != nil {
-		candidates = KeySet{*named}
+		candidates = named
 	}
-	r.signer = candidates.signer(r.token.signedBytes(), r.token.signature)
+	r.signer = r.token.signerAmong(candidates)
 	switch {
 	case r.signer == nil && named != nil:
-		return refuse(SignatureInvalid, "the signature does not match %s", text.Escape(named.label())).fix(altered)
+		return refuse(SignatureInvalid, "the signature does not match %s", text.Escape(named[0].label())).fix(altered)
 	case r.signer == nil:
 		return refuse(SignatureInvalid, "no trusted key signed it: kid is %s, tried %s",
 			shown(r.token.header.KeyID), text.Count(len(r.Keys), "key")).
@@ -115,7 +115,7 @@ var notBeforeStep = &step{
 	check: checkNotBefore,
 	passed: func(r *run) string {
 		switch age := r.now.Sub(r.claims.NotBefore); {
-		case r.token.claims.NotBefore == nil:
+		case r.token.claims.NotBefore == "":
 			return "no nbf, so valid from the start"
 		case age < 0:
 			return "starts in " + text.Span(age) + ", within the leeway of " + text.Span(r.Leeway)
@@ -127,7 +127,7 @@ var notBeforeStep = &step{
 
 func checkNotBefore(r *run) *Refusal {
 	nbf := r.token.claims.NotBefore
-	if nbf == nil {
+	if nbf == "" {
 		return nil
 	}
 	var ok bool
@@ -180,7 +180,7 @@ func (r *run) apparentProfile() Profile {
 	switch {
 	case r.claims.Profile != "":
 		return r.claims.Profile
-	case r.token.claims.Counsel == nil && r.token.claims.Vane != nil:
+	case r.token.claims.Counsel == "" && r.token.claims.Vane != "":
 		return ProfileVane
 	}
 	return ProfileCounsel
@@ -213,11 +213,11 @@ func subjectStep(id string) *step {
 const reissueWellFormed = "The issuer wrote malformed claims. Issue the token again from a Vane authority."
 
 func checkIDAndIssueTime(r *run) *Refusal {
-	raw := r.token.claims
+	raw := &r.token.claims
 	if r.claims.ID, _ = asString(raw.ID); r.claims.ID == "" {
 		return refuse(MalformedClaims, "jti is %s, expected an ID by which it could be revoked", shown(raw.ID)).fix(reissueWellFormed)
 	}
-	if raw.IssuedAt != nil {
+	if raw.IssuedAt != "" {
 		var ok bool
 		if r.claims.IssuedAt, ok = asTime(raw.IssuedAt); !ok {
 			return refuse(MalformedClaims, "iat is %s, expected a number of Unix seconds", shown(raw.IssuedAt)).fix(reissueWellFormed)

@@ -4,8 +4,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/go-json-experiment/json"
-
 	"vane.local/console/verify/text"
 )
 
@@ -44,7 +42,7 @@ var identitySteps = []*step{
 }
 
 func identityKind(t *parsedToken) Kind {
-	if t.claims.Act != nil {
+	if t.claims.Act != "" {
 		return KindDelegation
 	}
 	return KindSVID
@@ -55,7 +53,7 @@ func checkIdentityType(r *run) *Refusal {
 	if refusal := checkType(r, IdentityType, hint); refusal != nil {
 		return refusal
 	}
-	switch found := identityKind(r.token); {
+	switch found := identityKind(r.token.parsedToken); {
 	case r.Kind == KindSVID && found != KindSVID:
 		return refuse(WrongTokenType, "it has an act claim, so it is a delegation, expected an SVID").fix(hint)
 	case r.Kind == KindDelegation && found != KindDelegation:
@@ -79,14 +77,11 @@ func checkIdentityChain(r *run) *Refusal {
 }
 
 func readActor(raw claim) (*Actor, *Refusal) {
-	if raw == nil {
+	if raw == "" {
 		return nil, nil
 	}
-	var nested struct {
-		Subject claim `json:"sub"`
-		Act     claim `json:"act"`
-	}
-	if raw.Kind() != '{' || json.Unmarshal(raw, &nested) != nil {
+	var nested rawClaims
+	if !readMembers(raw, nested.place) {
 		return nil, refuse(ChainIncoherent, "act is %s, expected an object", shown(raw)).fix(reissueWellFormed)
 	}
 	var actor Actor
@@ -112,7 +107,7 @@ func checkActorOrder(r *run) *Refusal {
 
 func checkDelegatedScope(r *run) *Refusal {
 	raw := r.token.claims.Scope
-	if raw == nil {
+	if raw == "" {
 		return nil
 	}
 	scope, ok := asString(raw)

@@ -7,8 +7,6 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/go-json-experiment/json"
-
 	"vane.local/console/verify/text"
 )
 
@@ -108,20 +106,6 @@ var passportSteps = []*step{
 	revocationStep("15"),
 }
 
-// passportObject is the counsel or vane claim.
-type passportObject struct {
-	Version      claim `json:"v"`
-	AgentID      claim `json:"agentId"`
-	Org          claim `json:"org"`
-	OrgSpiffeID  claim `json:"orgSpiffeId"`
-	Scopes       claim `json:"scopes"`
-	Chain        claim `json:"delegationChain"`
-	DelegationID claim `json:"delegationId"`
-	Nonce        claim `json:"nonce"`
-	Audience     claim `json:"aud"`
-	RequestHash  claim `json:"requestHash"`
-}
-
 func (r *run) rawObject() claim {
 	if r.apparentProfile() == ProfileVane {
 		return r.token.claims.Vane
@@ -132,14 +116,15 @@ func (r *run) rawObject() claim {
 // boundToRequest answers for a trace that ended before step 10 too.
 func (r *run) boundToRequest() bool {
 	if r.claims.ID != "" {
-		return r.object.RequestHash != nil
+		return r.object.RequestHash != ""
 	}
 	var object passportObject
-	return json.Unmarshal(r.rawObject(), &object) == nil && object.RequestHash != nil
+	readMembers(r.rawObject(), object.place)
+	return object.RequestHash != ""
 }
 
 func checkClaimObject(r *run) *Refusal {
-	if raw := r.rawObject(); raw.Kind() != '{' || json.Unmarshal(raw, &r.object) != nil {
+	if raw := r.rawObject(); !readMembers(raw, r.object.place) {
 		return refuse(MalformedClaims, "%s is %s, expected an object", r.claims.Profile, shown(raw)).fix(reissueWellFormed)
 	}
 	for _, member := range [...]struct {
@@ -153,7 +138,7 @@ func checkClaimObject(r *run) *Refusal {
 		{"delegationId", r.object.DelegationID, &r.claims.DelegationID},
 	} {
 		var ok bool
-		if *member.into, ok = asString(member.raw); !ok && member.raw != nil {
+		if *member.into, ok = asString(member.raw); !ok && member.raw != "" {
 			return refuse(MalformedClaims, "%s is %s, expected a string", member.name, shown(member.raw)).fix(reissueWellFormed)
 		}
 	}
@@ -194,7 +179,7 @@ func checkPassportChain(r *run) *Refusal {
 
 func checkBinding(name string, raw claim, want string, missing, mismatch Code) *Refusal {
 	hint := "Issue a passport bound to the " + name + " that this verifier expects."
-	if raw == nil {
+	if raw == "" {
 		return refuse(missing, "the passport has no %s, expected %s", name, text.Quote(want)).fix(hint)
 	}
 	if got, _ := asString(raw); subtle.ConstantTimeCompare([]byte(got), []byte(want)) != 1 {

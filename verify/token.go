@@ -1,11 +1,14 @@
 package verify
 
 import (
+	"bytes"
+	"cmp"
 	"encoding/base64"
 	"errors"
 	"fmt"
-	"strconv"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"unicode/utf8"
 
 	"github.com/go-json-experiment/json"
@@ -15,60 +18,34 @@ import (
 	"vane.local/console/verify/text"
 )
 
-// A claim stays raw until its own step reads it, so that a wrong type fails that step and not parsing.
-// It is nil when absent.
-type claim = jsontext.Value
-
-type rawHeader struct {
-	Algorithm claim `json:"alg"`
-	Type      claim `json:"typ"`
-	KeyID     claim `json:"kid"`
-	Critical  claim `json:"crit"`
-}
-
-type rawClaims struct {
-	Issuer    claim `json:"iss"`
-	Subject   claim `json:"sub"`
-	Audience  claim `json:"aud"`
-	ID        claim `json:"jti"`
-	IssuedAt  claim `json:"iat"`
-	Expires   claim `json:"exp"`
-	NotBefore claim `json:"nbf"`
-	Counsel   claim `json:"counsel"`
-	Vane      claim `json:"vane"`
-	Act       claim `json:"act"`
-	Scope     claim `json:"scope"`
-
-	HostThumbprint claim `json:"hostThumbprint"`
-}
-
-// parsedToken is as much of a token as decodes. None of it is verified.
+// parsedToken is as much of a token as decodes. It never changes once made, so runs may share it.
 type parsedToken struct {
-	text                    string
-	headerJSON, payloadJSON jsontext.Value
-	header                  rawHeader
-	claims                  rawClaims
-	signature               []byte
-	fault                   *Refusal
+	text        []byte
+	header      *parsedHeader
+	payloadJSON claim
+	claims      rawClaims
+	signature   []byte
+	fault       *Refusal
 }
 
 func parseToken(token string) *parsedToken {
-	t := &parsedToken{text: token}
+	t := &parsedToken{header: &noHeader}
 	if len(token) > MaxTokenBytes {
 		t.fault = refuse(MalformedToken, "the token has %s, over the limit of 64 KiB", text.Count(len(token), "byte")).
 			fix("Issue one with fewer scopes or a shorter chain.")
 		return t
 	}
-	header, rest, _ := strings.Cut(token, ".")
-	payload, signature, _ := strings.Cut(rest, ".")
+	t.text = []byte(token)
+	header, rest, _ := bytes.Cut(t.text, []byte("."))
+	payload, signature, _ := bytes.Cut(rest, []byte("."))
 	var headerErr, payloadErr, signatureErr error
-	t.headerJSON, headerErr = decodeObject(header, &t.header)
-	t.payloadJSON, payloadErr = decodeObject(payload, &t.claims)
-	t.signature, signatureErr = decodeSegment(signature)
+	t.header, headerErr = parseHeader(header)
+	t.payloadJSON, payloadErr = decodeObject(payload, t.claims.place)
+	t.signature, signatureErr = appendSegment(nil, signature)
 
 	const again = "Copy the token again, whole and unchanged, from where it was issued."
 	switch segments := strings.Count(token, ".") + 1; {
-	case strings.Contains(token, "...") || strings.Contains(token, "…"):
+	case (segments != 3 || cmp.Or(headerErr, payloadErr, signatureErr) != nil) && (strings.Contains(token, "...") || strings.Contains(token, "…")):
 		t.fault = refuse(MalformedToken, `the token is truncated: it is cut short with "..."`).fix(again)
 	case strings.HasPrefix(token, "vane_"):
 		t.fault = refuse(MalformedToken, "this is an API key, not a token of 3 segments").
@@ -81,100 +58,90 @@ func parseToken(token string) *parsedToken {
 		t.fault = refuse(MalformedToken, "the payload %v", payloadErr).fix(again)
 	case signatureErr != nil:
 		t.fault = refuse(MalformedToken, "the signature %v", signatureErr).fix(again)
-	case t.header.Critical != nil:
+	case t.header.Critical != "":
 		t.fault = refuse(MalformedToken, "the header has crit, and no critical extension is supported").
 			fix("Issue the token without a crit header.")
 	}
 	return t
 }
 
+type parsedHeader struct {
+	rawHeader
+	segment string
+	whole   claim
+}
+
+var (
+	noHeader parsedHeader
+	// lastHeader saves parsing the same bytes again, since all of one key's tokens of a kind start alike.
+	lastHeader atomic.Pointer[parsedHeader]
+)
+
+func parseHeader(segment []byte) (h *parsedHeader, err error) {
+	if h = lastHeader.Load(); h != nil && h.segment == string(segment) {
+		return h, nil
+	}
+	h = &parsedHeader{segment: string(segment)}
+	if h.whole, err = decodeObject(segment, h.place); err == nil {
+		lastHeader.Store(h)
+	}
+	return h, err
+}
+
 // InsecureDecode returns a token's header and payload as far as they decode, and checks nothing.
 func InsecureDecode(token string) (header, payload jsontext.Value) {
 	parsed := parseToken(token)
-	return parsed.headerJSON, parsed.payloadJSON
+	return parsed.header.whole.json(), parsed.payloadJSON.json()
 }
 
 func (t *parsedToken) signedBytes() []byte {
-	return []byte(t.text[:strings.LastIndexByte(t.text, '.')])
+	return t.text[:bytes.LastIndexByte(t.text, '.')]
 }
 
-func decodeObject[T any](segment string, into *T) (jsontext.Value, error) {
-	decoded, err := decodeSegment(segment)
+// scratch holds buffers for text that is about to be copied into a string.
+var scratch = sync.Pool{New: func() any { return new([]byte) }}
+
+func decodeObject(segment []byte, place func(name string) *claim) (_ claim, err error) {
+	buffer := scratch.Get().(*[]byte)
+	defer scratch.Put(buffer)
+	if *buffer, err = appendSegment((*buffer)[:0], segment); err != nil {
+		return "", err
+	}
+	decoded := jsontext.Value(*buffer)
+	if decoded.Kind() != '{' {
+		return "", errors.New("is not a JSON object")
+	}
+	if err = jcs.CheckDepth(decoded, jcs.MaxDepth); err == nil && !decoded.IsValid() {
+		err = cmp.Or(json.Unmarshal(decoded, new(jsontext.Value)), errors.New("it is not valid")) // decoding names the cause
+	}
 	if err != nil {
-		return nil, err
+		return "", fmt.Errorf("is not acceptable JSON: %w", jcs.Explain(err))
 	}
-	object := jsontext.Value(decoded)
-	if object.Kind() != '{' {
-		return nil, errors.New("is not a JSON object")
-	}
-	if err = jcs.CheckDepth(object, jcs.MaxDepth); err == nil {
-		err = json.Unmarshal(object, into)
-	}
-	if err != nil {
-		*into = *new(T)
-		return nil, fmt.Errorf("is not acceptable JSON: %w", jcs.Explain(err))
-	}
+	object := claim(bytes.TrimSpace(decoded))
+	readMembers(object, place)
 	return object, nil
 }
 
 var strictBase64URL = base64.RawURLEncoding.Strict()
 
-// decodeSegment reads unpadded base64url that has exactly one spelling. Its errors complete a sentence.
-func decodeSegment(segment string) ([]byte, error) {
-	decoded, err := strictBase64URL.DecodeString(segment)
+func decodeSegment(segment string) ([]byte, error) { return appendSegment(nil, []byte(segment)) }
+
+// appendSegment reads unpadded base64url that has exactly one spelling into an empty buffer. Its errors complete a sentence.
+func appendSegment(empty, segment []byte) ([]byte, error) {
+	decoded, err := strictBase64URL.AppendDecode(empty, segment)
 	// The decoder passes over line breaks, which shows in the length.
 	if err == nil && strictBase64URL.EncodedLen(len(decoded)) == len(segment) {
 		return decoded, nil
 	}
-	at := strings.IndexFunc(segment, func(r rune) bool {
+	at := bytes.IndexFunc(segment, func(r rune) bool {
 		return r != '-' && r != '_' && (r < '0' || r > '9') && (r < 'A' || r > 'Z') && (r < 'a' || r > 'z')
 	})
 	if at < 0 {
 		return nil, errors.New("is not strict base64url: it is cut short or its last character is altered")
 	}
-	stray, _ := utf8.DecodeRuneInString(segment[at:])
+	stray, _ := utf8.DecodeRune(segment[at:])
 	if stray == '=' {
 		return nil, errors.New(`has "=" padding, and unpadded base64url is required`)
 	}
 	return nil, fmt.Errorf("has %s at character %d, which is not base64url", text.Quote(string(stray)), at+1)
-}
-
-func asString(c claim) (string, bool) {
-	if c.Kind() != '"' {
-		return "", false
-	}
-	unquoted, err := jsontext.AppendUnquote(nil, c)
-	return string(unquoted), err == nil
-}
-
-func asNumber(c claim) (float64, bool) {
-	if c.Kind() != '0' {
-		return 0, false
-	}
-	n, err := strconv.ParseFloat(string(c), 64)
-	return n, err == nil
-}
-
-// asStrings returns nil for anything but an array of strings.
-func asStrings(c claim) []string {
-	var members []claim
-	if c.Kind() != '[' || json.Unmarshal(c, &members) != nil {
-		return nil
-	}
-	list := make([]string, len(members))
-	for i, member := range members {
-		var ok bool
-		if list[i], ok = asString(member); !ok {
-			return nil
-		}
-	}
-	return list
-}
-
-// shown writes a claim's value for a message.
-func shown(c claim) string {
-	if c == nil {
-		return "missing"
-	}
-	return text.Clip(string(c))
 }

@@ -136,7 +136,7 @@ func (r *Result) Report() Report {
 		}
 	} else {
 		report.Code, report.Error, report.Hint = r.Refusal.Code, r.Refusal.Message, r.Refusal.Hint
-		report.UnverifiedClaims, report.Violations = r.run.token.payloadJSON, r.Refusal.Violations
+		report.UnverifiedClaims, report.Violations = r.run.token.payloadJSON.json(), r.Refusal.Violations
 	}
 	return report
 }

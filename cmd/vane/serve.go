@@ -5,6 +5,8 @@ import (
 	"crypto/tls"
 	"log/slog"
 	"net/http"
+	"os"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
@@ -46,6 +48,9 @@ func (a *app) serve(ctx context.Context, f listenFlags, handler http.Handler, lo
 	server, err := api.Listen(ctx, f.address, handler, certificate, logger)
 	if err != nil {
 		return wrongCall("%w", err).hint("Choose another address with --listen.")
+	}
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(400) // a server's heap is so small that by default it would be collected every hundred requests
 	}
 	if server.Exposed {
 		logger.Warn("this address is not loopback and there is no TLS, so keys and tokens cross the network in the clear")

@@ -2,7 +2,6 @@ package call_test
 
 import (
 	"context"
-	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"io"
@@ -113,23 +112,4 @@ func TestARedirectElsewhereGetsNoToken(t *testing.T) {
 	if got := string(must(io.ReadAll(response.Body))); got != "0" {
 		t.Errorf("the other server got an Authorization header of %s bytes", got)
 	}
-}
-
-func BenchmarkMintAndVerify(b *testing.B) {
-	agent, verifier := setUp()
-	pay := call.Wrap(verifier, agent, "pay", func(context.Context, payment) (struct{}, error) { return struct{}{}, nil })
-	b.Run("call", func(b *testing.B) {
-		for b.Loop() {
-			must(pay(b.Context(), payment{120, "EUR"}))
-		}
-	})
-	b.Run("ed25519", func(b *testing.B) {
-		public, private, _ := ed25519.GenerateKey(nil)
-		message := []byte(must(agent.Mint("pay", time.Now())))
-		for b.Loop() {
-			if !ed25519.Verify(public, message, ed25519.Sign(private, message)) {
-				b.Fatal("bad signature")
-			}
-		}
-	})
 }

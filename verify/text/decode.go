@@ -30,25 +30,37 @@ func ReadAll(r io.Reader) ([]byte, error) {
 func NewReader(r io.Reader) (io.Reader, string) {
 	buffered := bufio.NewReader(r)
 	head, _ := buffered.Peek(4) // a read error comes again on the first Read
-	from := func(e encoding.Encoding, name string) (io.Reader, string) {
-		return e.NewDecoder().Reader(buffered), name
-	}
-	switch {
-	case bytes.HasPrefix(head, []byte{0xef, 0xbb, 0xbf}):
-		_, _ = buffered.Discard(3) // just peeked
-		return buffered, "a byte-order mark"
-	case bytes.Equal(head, []byte{0xff, 0xfe, 0, 0}), bytes.Equal(head, []byte{0, 0, 0xfe, 0xff}):
-		return from(utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), "UTF-32 encoding")
-	case bytes.HasPrefix(head, []byte{0xff, 0xfe}), len(head) == 4 && head[0] != 0 && head[1] == 0 && head[3] == 0:
-		return from(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), "UTF-16 encoding")
-	case bytes.HasPrefix(head, []byte{0xfe, 0xff}), len(head) == 4 && head[0] == 0 && head[1] != 0 && head[2] == 0:
-		return from(unicode.UTF16(unicode.BigEndian, unicode.UseBOM), "UTF-16 encoding")
+	switch from, name := sniff(head); {
+	case from != nil:
+		return from.NewDecoder().Reader(buffered), name
+	case name != "":
+		_, _ = buffered.Discard(len("\ufeff")) // just peeked
+		return buffered, name
 	}
 	return buffered, ""
 }
 
-// Decode is NewReader for bytes. It refuses text that the conversion would alter, such as a lone UTF-16 surrogate.
+// sniff tells an encoding by its first four bytes. It is nil for UTF-8, which has a name only if it has a mark.
+func sniff(head []byte) (encoding.Encoding, string) {
+	switch {
+	case bytes.HasPrefix(head, []byte("\ufeff")):
+		return nil, "a byte-order mark"
+	case bytes.Equal(head, []byte{0xff, 0xfe, 0, 0}), bytes.Equal(head, []byte{0, 0, 0xfe, 0xff}):
+		return utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), "UTF-32 encoding"
+	case bytes.HasPrefix(head, []byte{0xff, 0xfe}), len(head) == 4 && head[0] != 0 && head[1] == 0 && head[3] == 0:
+		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), "UTF-16 encoding"
+	case bytes.HasPrefix(head, []byte{0xfe, 0xff}), len(head) == 4 && head[0] == 0 && head[1] != 0 && head[2] == 0:
+		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM), "UTF-16 encoding"
+	}
+	return nil, ""
+}
+
+// Decode is NewReader for bytes, and returns plain UTF-8 as it is. It refuses text that the conversion would alter,
+// such as a lone UTF-16 surrogate.
 func Decode(data []byte) (decoded []byte, undone string, err error) {
+	if _, name := sniff(data[:min(4, len(data))]); name == "" {
+		return data, "", nil
+	}
 	r, undone := NewReader(bytes.NewReader(data))
 	if decoded, err = io.ReadAll(r); err != nil {
 		return nil, "", err

@@ -3,6 +3,8 @@ package edsig
 
 import (
 	"errors"
+	"slices"
+	"sync"
 
 	"github.com/oasisprotocol/curve25519-voi/curve"
 	voi "github.com/oasisprotocol/curve25519-voi/primitives/ed25519"
@@ -41,30 +43,22 @@ func (v *Verifier) Verify(message, signature []byte) bool {
 	return voi.VerifyExpandedWithOptions(v.key, message, signature, likeStandardLibrary)
 }
 
-// Batch checks many signatures at once. Its zero value is empty.
-type Batch struct {
-	verifier voi.BatchVerifier
-	size     int
+// Signed is one signature to check.
+type Signed struct {
+	By                 *Verifier
+	Message, Signature []byte
 }
 
-// Add queues one signature.
-func (b *Batch) Add(v *Verifier, message, signature []byte) {
-	b.verifier.AddExpandedWithOptions(v.key, message, signature, cofactored)
-	b.size++
-}
+var batches = sync.Pool{New: func() any { return voi.NewBatchVerifier() }}
 
-// Flush empties the batch and returns the position of its first bad signature, or -1.
-func (b *Batch) Flush() int {
-	if b.size == 0 {
-		return -1
+// FirstBad checks many signatures at once, and returns the position of the first bad one, or -1.
+func FirstBad(all []Signed) int {
+	batch := batches.Get().(*voi.BatchVerifier)
+	defer batches.Put(batch)
+	batch.Reset()
+	for _, s := range all {
+		batch.AddExpandedWithOptions(s.By.key, s.Message, s.Signature, cofactored)
 	}
-	_, each := b.verifier.Verify(nil)
-	b.verifier.Reset()
-	b.size = 0
-	for i, good := range each {
-		if !good {
-			return i
-		}
-	}
-	return -1
+	_, each := batch.Verify(nil)
+	return slices.Index(each, false)
 }

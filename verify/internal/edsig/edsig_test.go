@@ -23,15 +23,13 @@ func TestAgreesWithTheStandardLibraryOnEveryFlippedBit(t *testing.T) {
 		flipped[bit/8] ^= 1 << (bit % 8)
 		candidates = append(candidates, flipped)
 	}
-	var batch edsig.Batch
 	for i, signature := range candidates {
 		want, wantFirstBad := ed25519.Verify(public, message, signature), 1
 		if want {
 			wantFirstBad = -1
 		}
-		batch.Add(verifier, message, good)
-		batch.Add(verifier, message, signature)
-		if got, firstBad := verifier.Verify(message, signature), batch.Flush(); got != want || firstBad != wantFirstBad {
+		batch := []edsig.Signed{{verifier, message, good}, {verifier, message, signature}}
+		if got, firstBad := verifier.Verify(message, signature), edsig.FirstBad(batch); got != want || firstBad != wantFirstBad {
 			t.Errorf("candidate %d: got %v and first bad %d, want %v and %d", i, got, firstBad, want, wantFirstBad)
 		}
 	}
