@@ -7,7 +7,6 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"vane.local/console/store"
-	"vane.local/console/verify"
 	"vane.local/console/verify/jcs"
 	"vane.local/console/verify/text"
 )
@@ -48,13 +47,13 @@ func (s *session) describeAgent(row store.Agent) (agent Agent, err error) {
 	if agent.Suspended() {
 		agent.Status = "suspended"
 	}
-	caller, err := s.caller(row.ID)
-	if err != nil && !errors.Is(err, store.ErrDamaged) { // an altered key shows as none, and must not hide the agent
+	holds, err := s.tx.Holdings(s.ID, row.ID, s.millis())
+	if agent.LivePassports, agent.LiveDelegations = holds.Passports, holds.Delegations; !holds.HasKey {
 		return agent, err
 	}
-	agent.CallIdentity = caller.identity()
-	if agent.LivePassports, err = s.tx.CountLive(s.ID, string(verify.KindPassport), row.ID, s.millis()); err == nil {
-		agent.LiveDelegations, err = s.tx.CountLive(s.ID, string(verify.KindDelegation), row.ID, s.millis())
+	caller, err := s.caller(row.ID)
+	if agent.CallIdentity = caller.identity(); errors.Is(err, store.ErrDamaged) {
+		err = nil // an altered key shows as none, and must not hide the agent
 	}
 	return agent, err
 }

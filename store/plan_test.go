@@ -25,7 +25,7 @@ func TestListsUseTheirIndexes(t *testing.T) {
 		{"tokens_by_parent", func(tx *Tx) { _, _ = tx.Tokens("c", TokenFilter{ParentID: "d"}, deep) }},
 		{"tokens_tree", func(tx *Tx) { _, _ = tx.TreeTokens("c", TokenFilter{}, PathRange{}, true, 9, nil) }},
 		{"tokens_tree", func(tx *Tx) { _, _ = tx.StandingInTree("c", PathRange{}) }},
-		{"tokens_standing_by_agent", func(tx *Tx) { _, _ = tx.CountLive("c", "k", "a", 1) }},
+		{"tokens_standing_by_agent", func(tx *Tx) { _, _ = tx.Holdings("c", "a", 1) }},
 		{"tokens_standing_by_agent", func(tx *Tx) { _, _ = tx.LiveTokens("c", "k", "a", 1, 9) }},
 		{"tokens_by_subject", func(tx *Tx) { _, _ = tx.StandingOfAgent("c", "a", 1) }},
 		{"tokens_standing ", func(tx *Tx) { _, _ = tx.EndingTokens("c", "k", 1, 2, 9) }},

@@ -214,8 +214,15 @@ func (t *Tx) Revocations(company string, expiringAfter int64) ([]Revocation, err
 		WHERE company_id = $1 AND `+revocable+` AND revoked_at > 0 AND expires_at > $2 ORDER BY revoked_at, record_index`, company, expiringAfter)
 }
 
-// CountLive counts the live tokens of one kind that an agent holds.
-func (t *Tx) CountLive(company, kind, agent string, now int64) (int64, error) {
-	return one(t, scalar[int64], `SELECT count(*) FROM tokens
-		WHERE company_id = $1 AND kind = $2 AND agent_id = $3 AND revoked_at = 0 AND ends_at > $4`, company, kind, agent, now)
+// Holdings is an agent's live tokens, and whether it has a key of its own.
+type Holdings struct {
+	Passports, Delegations int64
+	HasKey                 bool
+}
+
+// Holdings returns what one agent holds.
+func (t *Tx) Holdings(company, agent string, now int64) (Holdings, error) {
+	const live = `SELECT count(*) FROM tokens WHERE company_id = $1 AND agent_id = $2 AND revoked_at = 0 AND ends_at > $3 AND kind = `
+	return one(t, func(h *Holdings) []any { return []any{&h.Passports, &h.Delegations, &h.HasKey} },
+		`SELECT (`+live+`'passport'), (`+live+`'delegation'), EXISTS (SELECT 1 FROM callers WHERE company_id = $1 AND agent_id = $2)`, company, agent, now)
 }

@@ -154,7 +154,7 @@ func (d *driver) checkFrame() {
 	d.t.Helper()
 	content := d.View().Content
 	lines := strings.Split(content, "\n")
-	if len(lines) != max(1, d.height) || slices.ContainsFunc(lines, func(line string) bool { return kit.Width(line) != d.width && d.height > 0 }) {
+	if len(lines) != max(1, d.height) || slices.ContainsFunc(lines, func(line string) bool { return ansi.StringWidth(line) != d.width && d.height > 0 }) {
 		d.t.Fatalf("the frame is not %d×%d:\n%s", d.width, d.height, content)
 	}
 	if bare := styleSequence.ReplaceAllString(content, ""); strings.ContainsAny(bare, "\x1b\r\a\t\u009b\u202e") {

@@ -4,6 +4,7 @@ package main
 
 import (
 	"fmt"
+	"io"
 	"log"
 	"os"
 	"path/filepath"
@@ -38,6 +39,13 @@ func (b *bench) newHome(url string) *home {
 }
 
 func (h *home) close() { check(h.authority.Close()) }
+
+// warm reads the database into the system's cache, where a small one always is, so that the disk is not what is compared.
+func (h *home) warm() {
+	file := must(os.Open(filepath.Join(h.config.Home, "vane.db")))
+	defer file.Close()
+	must(io.Copy(io.Discard, file))
+}
 
 // discard keeps the run within a few gigabytes of disk.
 func (h *home) discard() { check(os.RemoveAll(h.config.Home)) }

@@ -21,6 +21,7 @@ func (b *bench) appendsAndProofs() []row {
 	for _, size := range []int{10_000, 1_000_000} {
 		h := b.open(ca.Config{Home: b.demoOf(size)})
 		defer h.close()
+		h.warm()
 		appends = append(appends, mean(100, func(int) { must(h.Attest(b.ctx, ca.Attestation{AgentID: "researcher-1", ActionType: "web-search"})) }))
 		proofs = append(proofs, mean(1000, func(int) { must(h.Proof(b.ctx, rand.Int64N(int64(size)))) })) //nolint:gosec // any record will do
 	}

@@ -30,6 +30,7 @@ type Browser[T ca.Row, D any] struct {
 	outdated  bool // the selection moved during it
 	scroll    Scroll
 	rowAtLine []int
+	drawn     drawnRows
 }
 
 type detail[T, D any] struct {

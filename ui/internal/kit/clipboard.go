@@ -34,7 +34,7 @@ func (sh *Shell) Copy(what, content string) tea.Cmd {
 			sh.Say("Copied the " + what + " to the clipboard")
 			return nil
 		}
-		sh.Note("Sent the " + what + " by OSC 52, unconfirmed. If it does not paste, w writes a file.")
+		sh.Note("Sent the " + what + " by OSC 52, unconfirmed. If it does not paste, write a file.")
 		return tea.SetClipboard(content)
 	})
 }

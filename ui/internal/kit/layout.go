@@ -11,7 +11,23 @@ import (
 const WideWidth = 110
 
 // Width is the number of cells that a styled line takes.
-func Width(line string) int { return ansi.StringWidth(line) }
+func Width(line string) int {
+	// Most lines hold only styles, ASCII and the console's own symbols, and need no search for graphemes.
+	width, styling := 0, false
+	for _, r := range line {
+		switch {
+		case styling:
+			styling = r != 'm'
+		case r == '\x1b':
+			styling = true
+		case ' ' <= r && r <= '~', '─' <= r && r <= '◐', strings.ContainsRune("·–…→↳✓✗", r):
+			width++
+		default:
+			return ansi.StringWidth(line)
+		}
+	}
+	return width
+}
 
 func spaces(n int) string { return strings.Repeat(" ", max(0, n)) }
 

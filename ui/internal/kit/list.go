@@ -22,6 +22,7 @@ type list[T ca.Row] struct {
 	moved func() tea.Cmd
 
 	window[T]
+	windows     int // counts those taken
 	cursor, top int
 	loaded      bool
 	err         error
@@ -115,6 +116,7 @@ func (l *list[T]) settle(w window[T], at place) {
 			line = cursor
 		}
 	}
+	l.windows++
 	l.window, l.cursor = w, max(0, min(cursor, len(w.rows)-1))
 	l.top = max(0, l.cursor-line)
 }
@@ -144,10 +146,10 @@ func (l *list[T]) move(by int) tea.Cmd {
 }
 
 // visible scrolls the selection into a space of height lines, and returns the range of rows that fit.
-func (l *list[T]) visible(height int, linesOf func(T) int) (first, end int) {
+func (l *list[T]) visible(height int, linesOf func(row int) int) (first, end int) {
 	reach := func(from int) int { // the first row that fits above and including from
-		for used := linesOf(l.rows[from]); from > 0 && used+linesOf(l.rows[from-1]) <= height; from-- {
-			used += linesOf(l.rows[from-1])
+		for used := linesOf(from); from > 0 && used+linesOf(from-1) <= height; from-- {
+			used += linesOf(from - 1)
 		}
 		return from
 	}
@@ -157,7 +159,7 @@ func (l *list[T]) visible(height int, linesOf func(T) int) (first, end int) {
 	l.top = min(max(l.top, reach(l.cursor)), l.cursor, reach(len(l.rows)-1))
 	end = l.top
 	for used := 0; end < len(l.rows) && used < height; end++ {
-		used += linesOf(l.rows[end])
+		used += linesOf(end)
 	}
 	return l.top, end
 }

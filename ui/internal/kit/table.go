@@ -68,11 +68,39 @@ func joinCells(columns []Column, widths []int, cells []string) string {
 	return strings.Join(drawn, spaces(columnGap))
 }
 
-func (t *Table[T]) below(row T) string {
-	if t.Below == nil {
-		return ""
+// drawnRows keeps rows as they were drawn, so that moving the selection does not draw them all again.
+type drawnRows struct {
+	drawing
+	rows []drawnRow
+}
+
+// drawing is all that the look of a row depends on.
+type drawing struct {
+	window int
+	theme  *Theme
+	second int64
+}
+
+type drawnRow struct {
+	cells         []string
+	widths        []int
+	joined, below string
+}
+
+func (d *drawnRows) keepFor(current drawing, rows int) {
+	if d.drawing != current {
+		*d = drawnRows{current, make([]drawnRow, rows)}
 	}
-	return t.Below(row)
+}
+
+func (b *Browser[T, D]) drawnRow(i int) *drawnRow {
+	row := &b.drawn.rows[i]
+	if row.cells == nil {
+		if row.cells = b.Cells(b.list.rows[i]); b.Below != nil {
+			row.below = b.Below(b.list.rows[i])
+		}
+	}
+	return row
 }
 
 // ListView draws the list's pane.
@@ -92,21 +120,23 @@ func (b *Browser[T, D]) ListView(width, height int, focused bool) []string {
 		return sh.Pane(pane, b.emptyView(width-2, height-2), width, height)
 	}
 
-	first, end := l.visible(height-3, func(row T) int { return 1 + min(1, len(b.below(row))) })
-	columns, titles, cells := slices.Clone(b.Columns), make([]string, len(b.Columns)), make([][]string, end-first)
-	for i, row := range l.rows[first:end] {
-		cells[i] = b.Cells(row)
-	}
+	b.drawn.keepFor(drawing{l.windows, sh.Theme, sh.Now().Unix()}, len(l.rows))
+	first, end := l.visible(height-3, func(i int) int { return 1 + min(1, len(b.drawnRow(i).below)) })
+	columns, titles := slices.Clone(b.Columns), make([]string, len(b.Columns))
 	for x, column := range columns {
 		titles[x] = sh.Dim(column.Title)
-		for i := 0; column.Whole && i < len(cells); i++ {
-			columns[x].Width = max(columns[x].Width, Width(cells[i][x]))
+		for i := first; column.Whole && i < end; i++ {
+			columns[x].Width = max(columns[x].Width, Width(b.drawnRow(i).cells[x]))
 		}
 	}
 	widths := columnWidths(columns, width-4)
 	lines := []string{" " + joinCells(columns, widths, titles)}
 	for i := first; i < end; i++ {
-		for _, line := range []string{joinCells(columns, widths, cells[i-first]), Clip(b.below(l.rows[i]), width-4)} {
+		row := b.drawnRow(i)
+		if !slices.Equal(row.widths, widths) {
+			row.widths, row.joined = widths, joinCells(columns, widths, row.cells)
+		}
+		for _, line := range []string{row.joined, Clip(row.below, width-4)} {
 			if line != "" {
 				lines = append(lines, sh.Row(line, width-2, focused && i == l.cursor))
 				b.rowAtLine = append(b.rowAtLine, i)
