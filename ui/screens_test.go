@@ -81,6 +81,19 @@ func TestDelegations(t *testing.T) {
 	})
 }
 
+func TestTheTreeCanBeTakenAway(t *testing.T) {
+	atBothSizes(t, withDemo(0), func(d *driver) {
+		if d.press("3 E enter").sees("Copied the diagram"); !strings.HasPrefix(d.clipboard.content, "flowchart TD\n  n1[\"acme") {
+			d.t.Errorf("copied %q", d.clipboard.content)
+		}
+		path := filepath.Join(d.t.TempDir(), "tree.dot")
+		d.press("1 :").enter("mermaid").enter("DOT file").pasteIn(path).press("enter").sees("Wrote the diagram")
+		if written := string(must(os.ReadFile(path))); strings.Count(written, " -> ") != 12 || !strings.Contains(written, `revoked: prompt injection`) {
+			d.t.Errorf("wrote %s", written)
+		}
+	})
+}
+
 func TestPassports(t *testing.T) {
 	atBothSizes(t, withDemo(0), func(d *driver) {
 		d.press("4").sees("● live", "◐ expiring", "○ expired", "✗ revoked", "↳ rotated from", "━━")

@@ -36,7 +36,7 @@ These are the keys that verify tokens now, the active one first. To audit a log 
 				}
 			})
 		}))
-	command.Flags().StringVar(&format, "format", "pem", "pem or jwks")
+	choiceFlag(command, &format, "format", "", "pem", "jwks")
 	command.Flags().BoolVar(&all, "all", false, "include retired and revoked keys, which must not be trusted for tokens")
 	return command
 }

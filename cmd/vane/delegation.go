@@ -3,11 +3,13 @@ package main
 import (
 	"cmp"
 	"context"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"vane.local/console/ca"
 	"vane.local/console/verify"
+	"vane.local/console/verify/text"
 )
 
 func (a *app) delegationCommand() *cobra.Command {
@@ -64,26 +66,48 @@ The subject token is an SVID or a live delegation. The actor token is a register
 }
 
 func (a *app) delegationTree() *cobra.Command {
-	return leaf("tree", `Draw the delegations, with their passports as leaves
+	var format string
+	command := leaf("tree", `Draw the delegations, with their passports as leaves
 
-With --json the nodes are listed depth first, each with the delegationId of its parent.`, "vane delegation tree",
+With --json the nodes are listed depth first, each with the delegationId of its parent.`,
+		"vane delegation tree\nvane delegation tree --format mermaid > tree.mmd\nvane delegation tree --format dot | dot -Tsvg > tree.svg",
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
-			return listing[ca.TreeNode]{member: "nodes", columns: []string{company.ID, "JTI", "STATUS", "EXPIRES", "SCOPES"}, cells: func(n ca.TreeNode) []string {
-				name, allows := n.AgentID, scopesText(n.Scopes)
-				switch {
-				case n.Kind == verify.KindPassport:
-					name = "(passport)"
-				case n.DelegationID == "" && company.Foreign(n.Chain):
-					name += " for " + verify.Name(n.Chain[0]) + ", asserted by " + company.ID + " alone"
-				case n.DelegationID == "" && len(n.Chain) > 0 && n.Chain[0] != company.SpiffeID:
-					name += " for " + verify.Name(n.Chain[0])
-				}
-				if n.Reason != "" {
-					allows += "  (" + n.Reason + ")"
-				}
-				return []string{n.Branches() + " " + name, n.ID, string(n.Status), ago(n.EndsAt), allows}
-			}}.print(a, ca.All(ctx, "", func(ctx context.Context, p ca.Page) ([]ca.TreeNode, error) {
-				return company.Tree(ctx, ca.TreeView{}, p)
-			}))
+			switch diagram := ca.DiagramFormat(format); {
+			case format == "text":
+				return a.printTree(ctx, company)
+			case diagram != ca.Mermaid && diagram != ca.DOT:
+				return wrongCall("--format is %s, expected text, mermaid or dot", text.Quote(format))
+			case !a.json:
+				return company.DrawTree(ctx, a, diagram)
+			default:
+				var drawn strings.Builder
+				err := company.DrawTree(ctx, &drawn, diagram)
+				return a.printDocument(struct {
+					Format  string `json:"format"`
+					Diagram string `json:"diagram"`
+				}{format, drawn.String()}, err)
+			}
 		}))
+	choiceFlag(command, &format, "format", "", "text", string(ca.Mermaid), string(ca.DOT))
+	return command
+}
+
+func (a *app) printTree(ctx context.Context, company *ca.Company) error {
+	return listing[ca.TreeNode]{member: "nodes", columns: []string{company.ID, "JTI", "STATUS", "EXPIRES", "SCOPES"}, cells: func(n ca.TreeNode) []string {
+		name, allows := n.AgentID, scopesText(n.Scopes)
+		switch {
+		case n.Kind == verify.KindPassport:
+			name = "(passport)"
+		case n.DelegationID == "" && company.Foreign(n.Chain):
+			name += " for " + verify.Name(n.Chain[0]) + ", asserted by " + company.ID + " alone"
+		case n.DelegationID == "" && len(n.Chain) > 0 && n.Chain[0] != company.SpiffeID:
+			name += " for " + verify.Name(n.Chain[0])
+		}
+		if n.Reason != "" {
+			allows += "  (" + n.Reason + ")"
+		}
+		return []string{n.Branches() + " " + name, n.ID, string(n.Status), ago(n.EndsAt), allows}
+	}}.print(a, ca.All(ctx, "", func(ctx context.Context, p ca.Page) ([]ca.TreeNode, error) {
+		return company.Tree(ctx, ca.TreeView{}, p)
+	}))
 }

@@ -46,7 +46,7 @@ A call passes if any one of the agent's grants allows it, so to tighten a grant,
 		}))
 	command.Flags().StringVar(&constraints, "constraints", "", "a `JSON` object, or @FILE")
 	command.Flags().StringVar(&expires, "expires", "", "`when` it ends: a duration such as 8h, or a time (default never)")
-	command.Flags().StringVar((*string)(&request.Status), "status", "active", "active, pending, denied or revoked")
+	choiceFlag(command, (*string)(&request.Status), "status", "", "active", "pending", "denied", "revoked")
 	return command
 }
 

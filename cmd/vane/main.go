@@ -47,6 +47,7 @@ Exit status: 0 done or valid, 1 refused or invalid, 2 a wrong call or unusable i
 		PersistentPreRunE: func(command *cobra.Command, _ []string) error { return refuseEmptyFlags(command) },
 		RunE:              a.console,
 	}
+	root.SetVersionTemplate(thisBuild().String() + "\n")
 	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
 		return wrongCall("%w", err).hint("See: " + command.CommandPath() + " --help")
 	})
@@ -60,7 +61,8 @@ Exit status: 0 done or valid, 1 refused or invalid, 2 a wrong call or unusable i
 	root.AddCommand(a.demoCommand(), a.companyCommand(), a.apiKeyCommand(), a.caCommand(), a.agentCommand(), a.passportCommand(),
 		a.delegationCommand(), a.hostCommand(), a.capabilityCommand(), a.grantCommand(), a.callCommand(),
 		a.attestCommand(), a.logCommand(), a.verifyCommand(), a.serveCommand(), a.guardCommand(),
-		a.backupCommand(), a.restoreCommand(), a.migrateCommand(), a.versionCommand())
+		a.backupCommand(), a.restoreCommand(), a.migrateCommand(), a.completionCommand(), a.versionCommand())
+	a.addCompletions(root)
 	return root
 }
 
@@ -72,12 +74,4 @@ func refuseEmptyFlags(command *cobra.Command) (err error) {
 		}
 	})
 	return err
-}
-
-func (a *app) versionCommand() *cobra.Command {
-	return leaf("version", "Print the version", "vane version", func(context.Context, []string) error {
-		return a.print(struct {
-			Version string `json:"version"`
-		}{verify.Version}, func() { a.line("vane %s", verify.Version) })
-	})
 }

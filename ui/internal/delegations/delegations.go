@@ -146,5 +146,5 @@ func (s *screen) Actions() []kit.Action {
 			kit.Act("space", "fold", "Fold or unfold the branch", s.fold(n, !s.folded(n))).Unless(!n.HasChildren, "nothing is derived from this row"),
 			kit.Move("h left", "Fold, or go to the parent", s.foldOrClimb(n)), kit.Move("l right", "Unfold", s.fold(n, false)))
 	}
-	return slices.Concat(own, s.Browser.Actions(), folding, token[1:], flow.CredentialLinks(sh, n.Credential))
+	return slices.Concat(own, s.Browser.Actions(), folding, []kit.Action{exportAction(sh)}, token[1:], flow.CredentialLinks(sh, n.Credential))
 }

@@ -1,0 +1,159 @@
+package main
+
+import (
+	"context"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"vane.local/console/ca"
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+// mostCompletions keeps a tab quick in a large home. Typing more of a name reaches the rest.
+const mostCompletions = 500
+
+func (a *app) completionCommand() *cobra.Command {
+	command := leaf("completion SHELL", `Print the script that completes commands, agents, companies and IDs
+
+SHELL is bash, zsh, fish or powershell. "make install" puts the first three in place. Bash needs the bash-completion package.`,
+		"source <(vane completion bash)\nvane completion zsh > \"${fpath[1]}/_vane\"\nvane completion fish > ~/.config/fish/completions/vane.fish", nil)
+	command.RunE = func(command *cobra.Command, args []string) error {
+		switch root := command.Root(); args[0] {
+		case "bash":
+			return root.GenBashCompletionV2(a, true)
+		case "zsh":
+			return root.GenZshCompletion(a)
+		case "fish":
+			return root.GenFishCompletion(a, true)
+		case "powershell":
+			return root.GenPowerShellCompletionWithDesc(a)
+		}
+		return wrongCall("the shell is %s, expected bash, zsh, fish or powershell", text.Quote(args[0]))
+	}
+	return command
+}
+
+func words(fixed ...string) offers {
+	return func(context.Context, string) ([]string, error) { return fixed, nil }
+}
+
+// choiceFlag adds a flag that takes one of a few words, the first by default.
+func choiceFlag(command *cobra.Command, value *string, name, about string, choices ...string) {
+	last := len(choices) - 1
+	command.Flags().StringVar(value, name, choices[0], about+strings.Join(choices[:last], ", ")+" or "+choices[last])
+	_ = command.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp)) // the flag was just made
+}
+
+// offers lists what might complete a word. A tab sets off a name from its description.
+type offers func(ctx context.Context, typed string) ([]string, error)
+
+// completing reads the home and never makes or changes one. A shell has nowhere to show an error, so that offers nothing.
+func (a *app) completing(list offers) cobra.CompletionFunc {
+	return func(command *cobra.Command, _ []string, typed string) (found []cobra.Completion, _ cobra.ShellCompDirective) {
+		a.readOnly = true
+		offered, _ := list(command.Context(), typed)
+		for _, offer := range offered {
+			if name, about, _ := strings.Cut(offer, "\t"); strings.HasPrefix(name, typed) {
+				found = append(found, strings.TrimSuffix(text.Escape(name)+"\t"+text.Escape(about), "\t"))
+			}
+		}
+		return found, cobra.ShellCompDirectiveNoFileComp
+	}
+}
+
+func (a *app) companyNames(ctx context.Context, typed string) (names []string, _ error) {
+	authority, err := a.open(ctx, "cli", false)
+	if err != nil {
+		return nil, err
+	}
+	companies, err := authority.Companies(ctx, ca.Page{From: typed, Limit: mostCompletions})
+	for _, company := range companies {
+		names = append(names, company.ID)
+	}
+	return names, err
+}
+
+// offering makes offers from the rows of one of the company's lists.
+func offering[T any](a *app, list func(context.Context, *ca.Company, string) ([]T, error), offer func(T) string) offers {
+	return func(ctx context.Context, typed string) (offered []string, _ error) {
+		company, err := a.company(ctx)
+		if err != nil {
+			return nil, err
+		}
+		rows, err := list(ctx, company, typed)
+		for _, row := range rows {
+			offered = append(offered, offer(row))
+		}
+		return offered, err
+	}
+}
+
+// names offers from a list that is ordered by name.
+func names[T ca.Row](a *app, list func(*ca.Company, context.Context, ca.Page) ([]T, error)) offers {
+	return offering(a, func(ctx context.Context, c *ca.Company, typed string) ([]T, error) {
+		return list(c, ctx, ca.Page{From: typed, Limit: mostCompletions})
+	}, T.Cursor)
+}
+
+func (a *app) liveIDs(kind verify.Kind) offers {
+	return offering(a, func(ctx context.Context, c *ca.Company, _ string) ([]ca.Credential, error) {
+		return c.LiveCredentials(ctx, kind, "", mostCompletions)
+	}, func(c ca.Credential) string { return c.ID + "\t" + verify.ChainText(c.Chain) })
+}
+
+// addCompletions completes arguments and flags by their names. An argument's may be qualified by its group.
+func (a *app) addCompletions(root *cobra.Command) {
+	agents, capabilities, delegations := names(a, (*ca.Company).Agents), names(a, (*ca.Company).Capabilities), a.liveIDs(verify.KindDelegation)
+	arguments := map[string]offers{
+		"AGENT": agents, "agent ID": agents, "CAPABILITY": capabilities, "delegation JTI": delegations, "passport JTI": a.liveIDs(verify.KindPassport),
+		"SHELL": words("bash", "zsh", "fish", "powershell"),
+		"KID": offering(a, func(ctx context.Context, c *ca.Company, _ string) ([]ca.SigningKey, error) { return c.Keys(ctx) },
+			func(k ca.SigningKey) string { return k.ID + "\t" + string(k.State) }),
+		"apikey ID": offering(a, func(ctx context.Context, c *ca.Company, _ string) ([]ca.APIKey, error) {
+			return c.APIKeys(ctx, ca.Page{Limit: mostCompletions})
+		}, func(k ca.APIKey) string { return k.ID + "\t" + k.Label }),
+		"grant ID": offering(a, func(ctx context.Context, c *ca.Company, _ string) ([]ca.Grant, error) {
+			return c.Grants(ctx, ca.GrantFilter{}, ca.Page{Limit: mostCompletions})
+		}, func(g ca.Grant) string { return g.ID + "\t" + g.AgentID + " " + g.Capability + " " + string(g.Status) }),
+	}
+	flags := map[string]offers{
+		"company": a.companyNames, "acting-on": a.companyNames, "agent": agents, "host": names(a, (*ca.Company).Hosts),
+		"capability": capabilities, "delegation": delegations, "from": delegations,
+		"kind": words("passport", "svid", "delegation", "call"),
+	}
+	var visit func(*cobra.Command)
+	visit = func(command *cobra.Command) {
+		for name, list := range flags {
+			if flag := command.LocalFlags().Lookup(name); flag != nil && flag.Value.Type() == "string" {
+				_ = command.RegisterFlagCompletionFunc(name, a.completing(list)) // it was just found
+			}
+		}
+		if !command.HasSubCommands() {
+			command.ValidArgsFunction = a.completeArguments(arguments)
+		}
+		for _, sub := range command.Commands() {
+			visit(sub)
+		}
+	}
+	visit(root)
+}
+
+func (a *app) completeArguments(arguments map[string]offers) cobra.CompletionFunc {
+	return func(command *cobra.Command, given []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
+		var name string
+		if wanted := strings.Fields(command.Use)[1:]; len(given) < len(wanted) {
+			name = wanted[len(given)]
+		}
+		if strings.Contains(name, "FILE") {
+			return nil, cobra.ShellCompDirectiveDefault
+		}
+		for _, key := range []string{name, command.Parent().Name() + " " + name} {
+			if list := arguments[key]; list != nil {
+				return a.completing(list)(command, given, typed)
+			}
+		}
+		return nil, cobra.ShellCompDirectiveNoFileComp
+	}
+}
