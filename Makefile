@@ -1,7 +1,9 @@
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT := .tools/golangci-lint-$(GOLANGCI_LINT_VERSION)
+PREFIX ?= /usr/local
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
 
-.PHONY: run demo build test test-services bench lint pictures
+.PHONY: run demo build install dist test test-services bench lint pictures
 
 run: build
 	bin/vane $(ARGS)
@@ -11,6 +13,18 @@ demo: build
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/vane ./cmd/vane
+
+# A shell leaves the ~ of PREFIX=~/x as it is, unless it is bash.
+install: ROOT = $(DESTDIR)$(patsubst ~/%,$(HOME)/%,$(PREFIX))
+install: build
+	mkdir -p "$(ROOT)/bin" "$(ROOT)/share/bash-completion/completions" "$(ROOT)/share/zsh/site-functions" "$(ROOT)/share/fish/vendor_completions.d"
+	install -m 755 bin/vane "$(ROOT)/bin/vane"
+	bin/vane completion bash > "$(ROOT)/share/bash-completion/completions/vane"
+	bin/vane completion zsh > "$(ROOT)/share/zsh/site-functions/_vane"
+	bin/vane completion fish > "$(ROOT)/share/fish/vendor_completions.d/vane.fish"
+
+dist:
+	go run ./cmd/dist $(PLATFORMS)
 
 test:
 	go test $(TESTFLAGS) ./...
