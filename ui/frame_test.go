@@ -43,6 +43,13 @@ func TestFrame(t *testing.T) {
 	})
 }
 
+func TestTheSmallestAndTheLargestWindowCutNothingThatMatters(t *testing.T) {
+	d := start(t, 60, 16, withDemo(0))
+	d.sees("✗ 3 ││ root", "records 369").press("5 t x").sees("TAMPERED").press("esc")
+	d.resize(200, 50)
+	d.press("2").sees("/agent/support-triage 2 live reply-suggested")
+}
+
 func TestChangesElsewhereAppearAndTheSelectionStays(t *testing.T) {
 	atBothSizes(t, withDemo(0), func(d *driver) {
 		acme := d.elsewhere()

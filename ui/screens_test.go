@@ -34,7 +34,7 @@ func TestFirstRun(t *testing.T) {
 
 func TestOverview(t *testing.T) {
 	atBothSizes(t, withDemo(0), func(d *driver) {
-		d.sees("live expiring revoked", "passports ● 8 ◐ 1 ✗ 3", "delegations ● 5 ◐ 0 ✗ 2", "369 records", "audit not yet", "█", "#368", "support-triage's passport is expiring")
+		d.sees("live expiring revoked", "passports ● 8 ◐ 1 ✗ 3", "delegations ● 5 ◐ 0 ✗ 2", "records 369", "audit not yet", "█", "#368", "support-triage's passport is expiring")
 		d.selects("deploy-bot holds a passport with the scope *").press("enter").selects("deploy-bot * (everything)")
 		d.press("esc j j j enter").selects("✗ suspended legacy-scraper").lacks("billing-bot")
 		d.press("esc A").sees("AUDIT PASSED 369 records").press("esc").sees("audit ✓ passed")

@@ -40,7 +40,7 @@ func TestWalkThrough(t *testing.T) {
 			term.send("5").await("delegation revoked", "↳ acme → orchestrator → sub-researcher").send("A").await("AUDIT PASSED 11 records")
 			term.send("\rq").exits()
 
-			term = openTerminal(t, folder, size[0], size[1], env).await("11 records", "audit ✓ passed")
+			term = openTerminal(t, folder, size[0], size[1], env).await("records 11", "audit ✓ passed")
 			term.send("3").await("└─✗ orchestrator", "└─✗ sub-researcher", "└─✗ passport").paste(string(passport)).await("PASSPORT_REVOKED")
 
 			other := exec.CommandContext(t.Context(), binary, "agent", "add", "from-a-script")

@@ -15,7 +15,7 @@ import (
 	"vane.local/console/verify/text"
 )
 
-const mostListed = 6
+const mostListed, mostRecords = 6, 20
 
 // holdings is a sample of what an agent holds and has done.
 type holdings struct {
@@ -38,9 +38,9 @@ func New(sh *kit.Shell, link kit.Link) kit.Screen {
 			Columns: []kit.Column{
 				{Title: "STATUS", Width: 11},
 				{Title: "AGENT", Width: 16, Grow: 1},
-				{Title: "SPIFFE ID", Width: 48, Grow: 2, From: 110},
+				{Title: "SPIFFE ID", Width: 36, Grow: 3, From: 106, Tail: true},
 				{Title: "PASSPORTS", Width: 9, Right: true},
-				{Title: "LAST ACTION", Width: 14, Grow: 1},
+				{Title: "LAST ACTION", Width: 14, Grow: 2},
 				{Title: "WHEN", Width: 7, Right: true, From: 66},
 			},
 		},
@@ -64,7 +64,7 @@ func load(ctx context.Context, c *ca.Company, agent ca.Agent) (h holdings, err e
 	if h.grants, err = c.Grants(ctx, ca.GrantFilter{AgentID: agent.ID, Status: verify.GrantActive}, ca.Page{Limit: mostListed}); err != nil {
 		return h, err
 	}
-	h.records, err = c.Entries(ctx, ca.RecordFilter{AgentID: agent.ID}, ca.Page{Limit: mostListed})
+	h.records, err = c.Entries(ctx, ca.RecordFilter{AgentID: agent.ID}, ca.Page{Limit: mostRecords})
 	return h, err
 }
 
@@ -118,7 +118,8 @@ func (s *screen) describe(d *kit.Doc, a ca.Agent, h holdings) string {
 	}
 
 	d.Heading("Latest records")
-	for _, e := range h.records {
+	const restOfDetail = 10
+	for _, e := range h.records[:min(len(h.records), max(mostListed, s.sh.Height-len(d.Lines)-restOfDetail))] {
 		d.Line(d.Dim(fmt.Sprintf("#%-4d %s", e.Record.Index, kit.Clock(e.At.Time, d.Now))) + "  " + d.Deed(e))
 	}
 	d.Line(d.Hint("L", "shows them all"))

@@ -109,13 +109,18 @@ func (g *grants) describe(d *kit.Doc, grant ca.Grant, p parties) string {
 		d.Hang(d.Warn("! "), d.Warn(grant.AgentID+" has no host, so it cannot call. Give it one with e on the Agents screen."))
 	}
 	d.Heading("Arguments")
-	checks := rules(grant, p.capability.Required).Check(verify.Args{})
+	limits := rules(grant, p.capability.Required)
+	checks := limits.Check(verify.Args{})
 	for _, check := range checks {
 		need := d.Dim("if given")
 		if slices.Contains(p.capability.Required, check.Field) {
 			need = d.Warn("required")
 		}
-		d.Hang(need+"  ", d.Info(text.Clip(check.Field))+" "+d.Text(check.Expected))
+		asked := d.Dim("of any value")
+		if _, limited := limits.Constraints[check.Field]; limited {
+			asked = d.Text(check.Expected)
+		}
+		d.Hang(need+"  ", d.Info(text.Clip(check.Field))+" "+asked)
 	}
 	if len(checks) == 0 {
 		d.Line("Any arguments will do.")

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/charmbracelet/x/ansi"
 )
 
 // Table is how a Browser draws its rows.
@@ -30,6 +32,8 @@ type Column struct {
 	// From is the table width below which it is left out.
 	From  int
 	Right bool
+	// Tail cuts the start of a cell that is too long, in place of its end.
+	Tail bool
 	// Whole widens the column to its widest cell on show, for a value that must not be cut short.
 	Whole bool
 }
@@ -59,6 +63,8 @@ func joinCells(columns []Column, widths []int, cells []string) string {
 	for i, cell := range cells {
 		switch {
 		case widths[i] == 0:
+		case columns[i].Tail && Width(cell) > widths[i]:
+			drawn = append(drawn, Fit(ansi.TruncateLeft(cell, Width(cell)-widths[i]+1, "…"), widths[i]))
 		case columns[i].Right:
 			drawn = append(drawn, Right(cell, widths[i]))
 		default:

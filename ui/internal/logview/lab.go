@@ -136,5 +136,8 @@ func (l *lab) View() []string {
 	}
 	d.Line(verdict)
 	pane := kit.Pane{Title: sh.Title("Tamper lab") + " " + sh.Text("record #"+l.entry.Cursor()), Note: sh.Dim("a copy in memory: nothing is written"), Border: border}
+	if len(d.Lines)+2 > sh.Height {
+		pane.Note = verdict // which must never be what is cut off
+	}
 	return sh.Pane(pane, kit.Indent(d.Lines), width, min(sh.Height, len(d.Lines)+2))
 }

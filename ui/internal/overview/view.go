@@ -60,12 +60,12 @@ func (s *screen) cards() []string {
 	if third := sh.Width / 3; sh.Width >= 126 {
 		return kit.Beside(card("Credentials", s.credentials, third), card("Log", s.log, sh.Width-2*third), card("Authority", s.authority, third))
 	}
-	left := max(sh.Width/2, min(44, sh.Width-18))
+	left := max(sh.Width/2, min(44, sh.Width-20))
 	return kit.Beside(card("Credentials", s.credentials, left), card("Log", s.log, sh.Width-left))
 }
 
 func (s *screen) credentials(d *kit.Doc) {
-	const label = 13
+	const label = 12
 	cell := min(12, max(9, (d.Width-label)/3))
 	count := func(n int64, symbol string, ink kit.Ink) string {
 		if n == 0 {
@@ -74,7 +74,7 @@ func (s *screen) credentials(d *kit.Doc) {
 		return kit.Fit(ink(symbol+" "+text.Number(n)), cell)
 	}
 	row := func(name string, c ca.Counts) string {
-		return kit.Fit(name, label) + count(c.Live, "●", d.Good) + count(c.Expiring, "◐", d.Warn) + count(c.Revoked, "✗", d.Bad)
+		return kit.Fit(name, label) + count(c.Live, "●", d.Good) + count(c.Expiring, "◐", d.Warn) + strings.TrimRight(count(c.Revoked, "✗", d.Bad), " ")
 	}
 	agents := count(s.summary.Agents-s.summary.SuspendedAgents, "●", d.Good)
 	if n := s.summary.SuspendedAgents; n > 0 {
@@ -91,7 +91,7 @@ func (s *screen) log(d *kit.Doc) {
 	} else if last != nil {
 		audit = d.Check(false, "failed") + " " + d.Dim(text.Relative(last.At.Time, d.Now))
 	}
-	fact(d, "size", d.Strong(text.Count(head.TreeSize, "record")))
+	fact(d, "records", d.Strong(text.Number(head.TreeSize)))
 	fact(d, "root", d.Signature(head.RootHash))
 	fact(d, "signed", text.Relative(text.FromSeconds(float64(head.Timestamp)/1000), d.Now))
 	fact(d, "audit", audit)
@@ -110,7 +110,7 @@ func (s *screen) authority(d *kit.Doc) {
 }
 
 func fact(d *kit.Doc, label, styled string) {
-	d.Line(kit.Clip(kit.Fit(d.Dim(label), min(9, d.Width/2))+styled, d.Width))
+	d.Line(kit.Clip(kit.Fit(d.Dim(label), min(9, max(8, d.Width/2)))+styled, d.Width))
 }
 
 var eighths = []rune(" ▁▂▃▄▅▆▇█")

@@ -53,12 +53,15 @@ func (s *Screen) Actions() []kit.Action {
 func (s *Screen) Paste(pasted []byte, source string) tea.Cmd {
 	type reading struct {
 		paste.Found
-		keys verify.KeySet
+		keys    verify.KeySet
+		request request
+		asks    bool
 	}
 	return kit.Do(s.sh, func(context.Context, *ca.Company) (r reading, err error) {
 		if r.Found, err = paste.Find(pasted); err == nil && !r.Recognised {
 			r.keys, _ = verify.ParseKeys(pasted) // what is no key either is shown as a malformed token
 		}
+		r.request, r.asks = requestIn(pasted)
 		return r, err
 	}, func(r reading) tea.Cmd {
 		if r.keys != nil && s.current != nil {
@@ -68,6 +71,9 @@ func (s *Screen) Paste(pasted []byte, source string) tea.Cmd {
 		inspect := func(token string) tea.Cmd {
 			if len(r.Removed) > 0 {
 				s.sh.Say("Found the token. Removed " + strings.Join(r.Removed, ", ") + ".")
+			}
+			if r.asks {
+				return s.try(r.request.trial(token, source))
 			}
 			return s.Inspect(token, source)
 		}
