@@ -7,8 +7,6 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"vane.local/console/store"
-	"vane.local/console/verify/jcs"
-	"vane.local/console/verify/text"
 )
 
 // Agent is a registered agent.
@@ -138,21 +136,6 @@ func (c *Company) RegisterAgent(ctx context.Context, request AgentRequest) (Regi
 		identity, err := s.equip(request)
 		return Registration{svid, stored(row.RegisteredAt), identity, change == agentUpdated}, err
 	})
-}
-
-// canonical vets JSON from a caller. Nil stays nil.
-func canonical(field string, value jsontext.Value) (jsontext.Value, error) {
-	if value == nil {
-		return nil, nil
-	}
-	if len(value) > text.MaxInput {
-		return nil, invalid(field, "%s is over the limit of 1 MiB", field)
-	}
-	result, err := jcs.Canonicalize(value, jcs.MaxDepth)
-	if err != nil {
-		return nil, invalid(field, "%s is not acceptable JSON: %w", field, err)
-	}
-	return result, nil
 }
 
 // Agent returns one agent.

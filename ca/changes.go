@@ -41,8 +41,7 @@ const (
 )
 
 // Change is the payload of a record of a change of authority, or of an enforced call.
-// The record's agentId is the agent that it concerns, if
-// any. It holds no token and no secret.
+// The record's agentId is the agent that it concerns, if any. It holds no token and no secret.
 type Change struct {
 	// By is who made the change: "console", "cli", or "apikey:" and a key's ID.
 	By string `json:"by"`

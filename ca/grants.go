@@ -155,11 +155,3 @@ func (s *session) grants(f GrantFilter, page store.Page[int64]) ([]Grant, error)
 	rows, err := s.tx.Grants(s.ID, store.GrantFilter{AgentID: f.AgentID, Capability: f.Capability, Status: string(f.Status)}, s.millis(), page)
 	return convert(rows, err, describeGrant)
 }
-
-// Grant returns one grant.
-func (c *Company) Grant(ctx context.Context, id string) (Grant, error) {
-	return read(ctx, c, func(s *session) (Grant, error) {
-		row, err := s.tx.Grant(c.ID, id)
-		return describeGrant(row), orNotFound(err, "id", "Grant", id)
-	})
-}

@@ -5,7 +5,6 @@ import (
 	"iter"
 	"strconv"
 	"strings"
-	"time"
 
 	"vane.local/console/store"
 	"vane.local/console/verify/text"
@@ -77,17 +76,3 @@ func storePage[K any](p Page, parse func(string) (K, error)) (store.Page[K], err
 func byName(cursor string) (string, error) { return cursor, nil }
 
 func byNumber(cursor string) (int64, error) { return strconv.ParseInt(cursor, 10, 64) }
-
-// Time is a moment that JSON gives as the protocol does: UTC, with milliseconds.
-type Time struct{ time.Time }
-
-// MarshalJSON implements json.Marshaler.
-func (t Time) MarshalJSON() ([]byte, error) { return []byte(`"` + text.Timestamp(t.Time) + `"`), nil }
-
-// stored converts a time from the store, where 0 means never.
-func stored(millis int64) Time {
-	if millis == 0 {
-		return Time{}
-	}
-	return Time{time.UnixMilli(millis).UTC()}
-}

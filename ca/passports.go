@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"regexp"
+	"strconv"
 	"time"
 
 	"vane.local/console/ca/internal/mint"
@@ -42,7 +43,7 @@ var (
 func (r PassportRequest) check() error {
 	switch {
 	case r.TTL != nil && (*r.TTL < time.Second || *r.TTL > MaxTTL || *r.TTL%time.Second != 0):
-		return invalid("ttl", "ttl is %g seconds, and must be a whole number from 1 to 86400", r.TTL.Seconds())
+		return invalid("ttl", "ttl is %s seconds, and must be a whole number from 1 to 86400 (24h)", strconv.FormatFloat(r.TTL.Seconds(), 'f', -1, 64))
 	case r.Nonce != "" && !nonceFormat.MatchString(r.Nonce):
 		return invalid("nonce", "the nonce %s is not 32 hex digits", text.Quote(r.Nonce))
 	case r.RequestHash != "" && !requestHashFormat.MatchString(r.RequestHash):

@@ -39,9 +39,19 @@ func (e Entry) Cursor() string { return strconv.FormatInt(e.Record.Index, 10) }
 type RecordFilter struct {
 	// AgentID keeps what the agent did, and the changes that concern it.
 	AgentID string
-	// DelegationID keeps what was attested under that delegation.
+	// DelegationID keeps what was attested under that delegation, or under any derived from it.
 	DelegationID string
 	OldestFirst  bool
+}
+
+func (s *session) recordFilter(f RecordFilter) (store.RecordFilter, error) {
+	filter := store.RecordFilter{AgentID: f.AgentID, OldestFirst: f.OldestFirst}
+	if f.DelegationID == "" {
+		return filter, nil
+	}
+	row, err := s.row("delegation", verify.KindDelegation, f.DelegationID)
+	filter.Under = store.PathRange{From: row.TreePath, To: below(row.TreePath).To}
+	return filter, err
 }
 
 // Entries lists the log, newest first unless the filter says otherwise.
@@ -58,8 +68,12 @@ func (s *session) entries(f RecordFilter, page store.Page[int64]) ([]Entry, erro
 	if err != nil {
 		return nil, err
 	}
+	filter, err := s.recordFilter(f)
+	if err != nil {
+		return nil, err
+	}
 	keys, hashes := ring.trusted(), s.hashReader()
-	rows, err := s.tx.Records(s.ID, store.RecordFilter(f), page)
+	rows, err := s.tx.Records(s.ID, filter, page)
 	return convert(rows, err, func(row store.Record) Entry {
 		entry := Entry{
 			Record: recordOf(row), At: stored(row.RecordedAt), Change: changeOf(row.ActionType, row.Payload),
@@ -86,7 +100,13 @@ func (c *Company) Records(ctx context.Context, from int64, limit int) ([]verify.
 
 // CountRecords counts the records that match, and stops counting at most.
 func (c *Company) CountRecords(ctx context.Context, f RecordFilter, most int64) (int64, error) {
-	return read(ctx, c, func(s *session) (int64, error) { return s.tx.CountRecords(c.ID, store.RecordFilter(f), most) })
+	return read(ctx, c, func(s *session) (int64, error) {
+		filter, err := s.recordFilter(f)
+		if err != nil {
+			return 0, err
+		}
+		return s.tx.CountRecords(c.ID, filter, most)
+	})
 }
 
 // Progress is told how many of a log's records have been read. It may be nil.

@@ -161,7 +161,7 @@ func openBackup(ctx context.Context, config Config, path string, draft store.Dra
 	}
 	db, err := store.Open(ctx, draft.Path, false)
 	if err != nil {
-		return nil, unusable("%s: %w", path, err)
+		return nil, unusable("%s is not a backup that can be restored: %w", path, err).hint("Give a file that was written by: vane backup")
 	}
 	config.ReadOnly = true // so that a blank file is not given a new key
 	copied := newAuthority(db, config)

@@ -42,17 +42,22 @@ func (t *Tx) TreeHashes(company string, index int64) ([]byte, error) {
 
 // RecordFilter narrows a list of records. Empty fields do not narrow it.
 type RecordFilter struct {
-	AgentID, DelegationID string
-	OldestFirst           bool
+	AgentID string
+	// Under keeps what was attested under the delegations in this part of the tree.
+	Under       PathRange
+	OldestFirst bool
 }
 
 func (f RecordFilter) selection(columns, company string) *selection {
-	s := (&selection{head: `SELECT ` + columns + ` FROM records`}).where(`company_id = ?`, company)
-	if f.AgentID != "" {
-		s.where(`agent_id = ?`, f.AgentID)
+	s := &selection{head: `SELECT ` + columns + ` FROM records`}
+	if f.Under.To != "" {
+		// CROSS JOIN makes SQLite start from the tree, and not read the whole log in order.
+		s.scans, s.head = true, s.bind(`SELECT `+columns+` FROM (SELECT jti AS holder_jti FROM tokens
+			WHERE company_id = ? AND tree_path <> '' AND tree_path >= ? AND tree_path < ?) AS subtree CROSS JOIN records`, company, f.Under.From, f.Under.To)
+		s.where(`delegation_jti <> '' AND delegation_jti = holder_jti`)
 	}
-	if f.DelegationID != "" {
-		s.where(`delegation_jti <> '' AND delegation_jti = ?`, f.DelegationID)
+	if s.where(`company_id = ?`, company); f.AgentID != "" {
+		s.where(`agent_id = ?`, f.AgentID)
 	}
 	return s
 }

@@ -6,6 +6,7 @@ import (
 )
 
 // TestListsUseTheirIndexes holds each query that a screen runs to the index that keeps it cheap.
+// Only a subtree's records are sorted, since they come from several delegations.
 func TestListsUseTheirIndexes(t *testing.T) {
 	db := openNew(t)
 	deep := Page[int64]{From: new(int64(5)), Limit: 10}
@@ -15,8 +16,8 @@ func TestListsUseTheirIndexes(t *testing.T) {
 	}{
 		{"sqlite_autoindex_records_1", func(tx *Tx) { _, _ = tx.Records("c", RecordFilter{}, deep) }},
 		{"records_by_agent", func(tx *Tx) { _, _ = tx.Records("c", RecordFilter{AgentID: "a"}, deep) }},
-		{"records_by_delegation", func(tx *Tx) { _, _ = tx.Records("c", RecordFilter{DelegationID: "d"}, deep) }},
-		{"records_by_delegation", func(tx *Tx) { _, _ = tx.CountRecords("c", RecordFilter{DelegationID: "d"}, 9) }},
+		{"records_by_delegation", func(tx *Tx) { _, _ = tx.Records("c", RecordFilter{Under: PathRange{"a", "b"}}, deep) }},
+		{"records_by_delegation", func(tx *Tx) { _, _ = tx.CountRecords("c", RecordFilter{Under: PathRange{"a", "b"}}, 9) }},
 		{"COVERING INDEX records_upper_hashes", func(tx *Tx) { _, _ = tx.TreeHashes("c", 31) }},
 		{"records_by_time", func(tx *Tx) { _, _ = tx.FirstRecordSince("c", 1) }},
 		{"sqlite_autoindex_agents_1", func(tx *Tx) { _, _ = tx.Agents("c", Page[string]{From: new("a"), Backward: true}) }},
@@ -46,7 +47,7 @@ func TestListsUseTheirIndexes(t *testing.T) {
 			}
 			return nil
 		})
-		if err != nil || !strings.Contains(plan, c.index) || strings.Contains(plan, "TEMP B-TREE") {
+		if err != nil || !strings.Contains(plan, c.index) || (strings.Contains(plan, "TEMP B-TREE") && c.index != "records_by_delegation") {
 			t.Errorf("want %s and no sort, got %q, %v", c.index, plan, err)
 		}
 	}

@@ -15,7 +15,6 @@ var (
 	ErrNotFound = errors.New("not found")
 	ErrAbsent   = errors.New("there is no store")
 	ErrDamaged  = errors.New("the database is damaged")
-	ErrForeign  = errors.New("the database was not made by vane")
 	ErrNewer    = errors.New("the database was written by a newer vane")
 	ErrReadOnly = errors.New("the store is open read-only")
 	// ErrUncertain is the one failure after which a write may have happened all the same.

@@ -96,11 +96,9 @@ func (d *driver) openHome() *ca.Authority {
 // elsewhere is acme as another process has it.
 func (d *driver) elsewhere() *ca.Company { return must(d.openHome().Company(d.t.Context(), "acme")) }
 
-func withDemo(records int) func(*driver, *Options) {
-	return func(d *driver, opts *Options) {
-		gallery := must(demo.Fill(d.t.Context(), d.config, demo.Options{Records: records}))
-		opts.Demo = &demo.Demo{Authority: d.openHome(), Gallery: gallery}
-	}
+func withDemo(d *driver, opts *Options) {
+	gallery := must(demo.Fill(d.t.Context(), d.config, demo.Options{}))
+	opts.Demo = &demo.Demo{Authority: d.openHome(), Gallery: gallery}
 }
 
 func withAcme(agents ...string) func(*driver, *Options) {

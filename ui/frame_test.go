@@ -16,7 +16,7 @@ import (
 )
 
 func TestFrame(t *testing.T) {
-	atBothSizes(t, withDemo(0), func(d *driver) {
+	atBothSizes(t, withDemo, func(d *driver) {
 		d.press("tab tab").sees("WHO ACTS").press("shift+tab shift+tab shift+tab").sees("Signing keys")
 		d.click("2 Agents").click("deploy-bot").selects("deploy-bot")
 		d.send(tea.MouseWheelMsg{X: 5, Y: 5, Button: tea.MouseWheelDown})
@@ -44,14 +44,14 @@ func TestFrame(t *testing.T) {
 }
 
 func TestTheSmallestAndTheLargestWindowCutNothingThatMatters(t *testing.T) {
-	d := start(t, 60, 16, withDemo(0))
+	d := start(t, 60, 16, withDemo)
 	d.sees("✗ 3 ││ root", "records 369").press("5 t x").sees("TAMPERED").press("esc")
 	d.resize(200, 50)
 	d.press("2").sees("/agent/support-triage 2 live reply-suggested")
 }
 
 func TestChangesElsewhereAppearAndTheSelectionStays(t *testing.T) {
-	atBothSizes(t, withDemo(0), func(d *driver) {
+	atBothSizes(t, withDemo, func(d *driver) {
 		acme := d.elsewhere()
 		attest := func() {
 			must(acme.Attest(d.t.Context(), ca.Attestation{AgentID: "visitor", ActionType: "dropped-by"}))
@@ -71,7 +71,7 @@ func TestChangesElsewhereAppearAndTheSelectionStays(t *testing.T) {
 }
 
 func TestScrollingVisitsEveryRowThroughASmallWindow(t *testing.T) {
-	d := start(t, 80, 24, withDemo(0))
+	d := start(t, 80, 24, withDemo)
 	d.press("5")
 	for index := 368; index > 0; index-- {
 		d.selects(fmt.Sprintf("#%d ", index)).press("j")
@@ -82,7 +82,7 @@ func TestScrollingVisitsEveryRowThroughASmallWindow(t *testing.T) {
 }
 
 func TestTypedAheadKeysWaitForTheirRowsButNotForEver(t *testing.T) {
-	d := start(t, 80, 24, withDemo(0))
+	d := start(t, 80, 24, withDemo)
 	d.paused = true
 	d.press("2 /").enter("translator").press("x").enter("quit now")
 	d.paused = false
@@ -102,7 +102,7 @@ func TestTypedAheadKeysWaitForTheirRowsButNotForEver(t *testing.T) {
 }
 
 func TestASlowFilterNeverLetsAKeyActOnTheOldSelection(t *testing.T) {
-	d := start(t, 80, 24, withDemo(0))
+	d := start(t, 80, 24, withDemo)
 	d.press("2")
 	d.paused = true
 	d.press("/").enter("translator").press("x")
@@ -115,7 +115,7 @@ func TestASlowFilterNeverLetsAKeyActOnTheOldSelection(t *testing.T) {
 const hostile = "\x1b]0;pwned\a\x1b[2J\u009b31m\u202e合同\r\n😀"
 
 func withHostileData(d *driver, opts *Options) {
-	withDemo(0)(d, opts)
+	withDemo(d, opts)
 	ctx, acme, long := d.t.Context(), d.elsewhere(), strings.Repeat("a", 128)
 	payload := []byte(`{"\u001b[2J":["\u202e\u009b合同",{"k":"` + strings.Repeat("合", 300) + `"}]}`)
 	must(acme.RegisterAgent(ctx, ca.AgentRequest{AgentID: long, Metadata: payload}))

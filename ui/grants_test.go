@@ -34,7 +34,7 @@ func TestGrantsFromNothing(t *testing.T) {
 }
 
 func TestGrantsInTheDemo(t *testing.T) {
-	atBothSizes(t, withDemo(0), func(d *driver) {
+	atBothSizes(t, withDemo, func(d *driver) {
 		d.click("support-triage's grant of pay is pending").selects("◐ pending support-triage").sees("○ expired deploy-bot", "✗ revoked researcher-1", "2 allowed ✗ 1 denied")
 		d.press("v").sees("step 10 · capability_denied", "is pending").press("esc a").selects("● active").press("d").sees("this grant is not pending")
 		d.press("v").sees("every step passed").press("m").enter("flip").sees("step 7 · token_invalid")

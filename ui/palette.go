@@ -10,6 +10,7 @@ import (
 	tea "charm.land/bubbletea/v2"
 
 	"vane.local/console/ca"
+	"vane.local/console/ui/internal/agents"
 	"vane.local/console/ui/internal/flow"
 	"vane.local/console/ui/internal/kit"
 )
@@ -96,13 +97,20 @@ func (c *console) places(ctx context.Context, company *ca.Company, query string)
 			goTo(fmt.Sprint("Record #", index), "Log", kit.Link{Screen: kit.Log, Select: fmt.Sprint(index)})
 		}
 	}
-	agents, err := company.Agents(ctx, ca.Page{From: query, Limit: mostPlaces})
+	name, suspending := strings.CutPrefix(query, "suspend ")
+	named, err := company.Agents(ctx, ca.Page{From: name, Limit: mostPlaces})
 	if err != nil {
 		return nil, err
 	}
-	for _, agent := range agents {
-		if strings.HasPrefix(agent.ID, query) {
-			goTo("Agent "+agent.ID, agent.Status, kit.Link{Screen: kit.Agents, Select: agent.ID})
+	for _, agent := range named {
+		switch link := (kit.Link{Screen: kit.Agents, Select: agent.ID}); {
+		case !strings.HasPrefix(agent.ID, name):
+		case suspending:
+			items = append(items, kit.Pick("Suspend "+agent.ID, agent.Status, func() tea.Cmd {
+				return c.sh.Run(c.sh.Changing(kit.Action{Run: func() tea.Cmd { return tea.Batch(c.Follow(link), agents.Suspend(c.sh, agent)) }}))
+			}))
+		default:
+			goTo("Agent "+agent.ID, agent.Status, link)
 		}
 	}
 	if len(query) < 4 {

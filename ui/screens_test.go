@@ -33,7 +33,7 @@ func TestFirstRun(t *testing.T) {
 }
 
 func TestOverview(t *testing.T) {
-	atBothSizes(t, withDemo(0), func(d *driver) {
+	atBothSizes(t, withDemo, func(d *driver) {
 		d.sees("live expiring revoked", "passports ● 8 ◐ 1 ✗ 3", "delegations ● 5 ◐ 0 ✗ 2", "records 369", "audit not yet", "█", "#368", "support-triage's passport is expiring")
 		d.selects("deploy-bot holds a passport with the scope *").press("enter").selects("deploy-bot * (everything)")
 		d.press("esc j j j enter").selects("✗ suspended legacy-scraper").lacks("billing-bot")
@@ -45,7 +45,7 @@ func TestOverview(t *testing.T) {
 }
 
 func TestAgents(t *testing.T) {
-	atBothSizes(t, withDemo(0), func(d *driver) {
+	atBothSizes(t, withDemo, func(d *driver) {
 		d.press("2 n").write("newcomer").press("tab").enter("[1]").sees("metadata must be a JSON object")
 		d.press("ctrl+u").enter(`{"team":"合同"}`).selects("● active newcomer").detail().sees("company/acme/agent/newcomer", `"team": "合同"`)
 		d.press("s").sees("SVID issued").press("v").sees("VALID", "svid").press("esc esc")
@@ -59,7 +59,7 @@ func TestAgents(t *testing.T) {
 }
 
 func TestDelegations(t *testing.T) {
-	atBothSizes(t, withDemo(0), func(d *driver) {
+	atBothSizes(t, withDemo, func(d *driver) {
 		d.press("3").sees("├─● orchestrator live tool:* attest:write", "│ │ └─● fact-checker", "└─◆ passport", "└─✗ summariser revoked prompt injection",
 			"partner-sync for globex !", "└─○ billing-bot expired")
 		d.press("j space").sees("orchestrator ▸").lacks("web-crawler")
@@ -82,7 +82,7 @@ func TestDelegations(t *testing.T) {
 }
 
 func TestTheTreeCanBeTakenAway(t *testing.T) {
-	atBothSizes(t, withDemo(0), func(d *driver) {
+	atBothSizes(t, withDemo, func(d *driver) {
 		if d.press("3 E enter").sees("Copied the diagram"); !strings.HasPrefix(d.clipboard.content, "flowchart TD\n  n1[\"acme") {
 			d.t.Errorf("copied %q", d.clipboard.content)
 		}
@@ -95,7 +95,7 @@ func TestTheTreeCanBeTakenAway(t *testing.T) {
 }
 
 func TestPassports(t *testing.T) {
-	atBothSizes(t, withDemo(0), func(d *driver) {
+	atBothSizes(t, withDemo, func(d *driver) {
 		d.press("4").sees("● live", "◐ expiring", "○ expired", "✗ revoked", "↳ rotated from", "━━")
 		d.press("n").enter("sub-researcher").press("enter").sees("tool:fetch tool:ledger")
 		d.press("up right enter").sees("acme → orchestrator → sub-researcher", "The delegation allows tool:search").lacks("tool:ledger ")
@@ -111,7 +111,7 @@ func TestPassports(t *testing.T) {
 }
 
 func TestLog(t *testing.T) {
-	atBothSizes(t, withDemo(0), func(d *driver) {
+	atBothSizes(t, withDemo, func(d *driver) {
 		head := must(d.elsewhere().Checkpoint(d.t.Context()))
 		d.press("5").selects(head.RootHash[:8] + " ✓").press("j").selects("#367 11:59:45 sub-researcher").sees("↳ acme → orchestrator → sub-researcher")
 		d.press("G").selects("#0").sees("company created").press("g /").enter("Injection").sees("delegation revoked").lacks("document-search")
@@ -139,7 +139,7 @@ func TestLog(t *testing.T) {
 }
 
 func TestADamagedLogIsShownAsSuch(t *testing.T) {
-	atBothSizes(t, withDemo(0), func(d *driver) {
+	atBothSizes(t, withDemo, func(d *driver) {
 		db := must(sql.Open("sqlite", filepath.Join(d.config.Home, "vane.db")))
 		defer db.Close()
 		must(db.ExecContext(d.t.Context(), `UPDATE records SET payload = 'forged' WHERE company_id = 'acme' AND idx = 100`))
@@ -149,7 +149,7 @@ func TestADamagedLogIsShownAsSuch(t *testing.T) {
 }
 
 func TestCA(t *testing.T) {
-	atBothSizes(t, withDemo(0), func(d *driver) {
+	atBothSizes(t, withDemo, func(d *driver) {
 		old := must(d.elsewhere().Keys(d.t.Context()))[0]
 		d.press("8").selects("● active "+old.ID).sees("◐ grace", "for 18h more", "build pipeline", "globex")
 		d.press("n").enter("2h").sees("now signs", "◐ grace "+old.ID+" for 2h more").lacks("kid " + old.ID)
@@ -168,7 +168,7 @@ func TestCA(t *testing.T) {
 }
 
 func TestLinksLeadFromAnAgentToItsRecordsAndBack(t *testing.T) {
-	atBothSizes(t, withDemo(0), func(d *driver) {
+	atBothSizes(t, withDemo, func(d *driver) {
 		d.press(":").enter("sub-researcher").selects("sub-researcher").detail().press("enter").sees("Passports of sub-researcher")
 		d.detail().press("enter").selects("● sub-researcher").detail().press("enter").sees("Log under delegation", "document-")
 		for range 10 {

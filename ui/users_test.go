@@ -15,28 +15,33 @@ func atEveryWidth(t *testing.T, prepare func(*driver, *Options), test func(*driv
 }
 
 func TestAnOperatorSeesAllOfAnAgentAndCutsItOffInEightKeys(t *testing.T) {
-	atEveryWidth(t, withDemo(0), func(d *driver) {
+	atEveryWidth(t, withDemo, func(d *driver) {
 		d.press(":").enter("sub-researcher").detail() // 3 keys at most
 		d.sees("1 live passport", "1 live delegation", "grant search", "Latest records", "document-search")
 		d.press("L").sees("Log of sub-researcher").press("esc")                                             // 5
 		d.press("x").sees("3 delegations and 2 passports").enter("leaked").sees("Suspended sub-researcher") // 7
+		d.sees("search, unusable while suspended").press("L G").sees("Thu 12:05 demo agent registered")
+
+		d.press("1 :").enter("suspend transl").enter("").sees("Suspended translator")
+		d.press("1 :").enter("revoke passport").sees("Revoke the passport: select it")
 	})
 }
 
 func TestAPresenterBuildsAChainAndBreaksIt(t *testing.T) {
-	atEveryWidth(t, withAcme("one", "two", "three"), func(d *driver) {
+	atEveryWidth(t, withAcme(), func(d *driver) {
 		d.press("3")
 		for _, agent := range []string{"one", "two", "three"} {
-			d.press("n").enter(agent).press("enter").selects("● " + agent)
+			d.press("n").enter(agent).press("enter").sees("Agent not found", "ctrl+s registers it").press("ctrl+s").selects("● " + agent)
 		}
 		d.press("a").enter("booked-a-flight").press("enter").sees("Recorded booked-a-flight by three")
 		d.press("5").sees("↳ acme → one → two → three").press("t").write("!").sees("TAMPERED").press("esc")
-		d.press("3 g j x").sees("2 delegations").enter("demo over").sees("✗ one", "✗ two", "✗ three")
+		d.press("3 g j").detail().sees("records 1 here and below").press("enter").selects("three booked-a-flight")
+		d.press("3 x").sees("2 delegations").enter("demo over").sees("Revoked one's delegation, and with it 2 delegations")
 	})
 }
 
 func TestADeveloperLearnsTheCauseAndTheFixFromOnePaste(t *testing.T) {
-	atEveryWidth(t, withDemo(0), func(d *driver) {
+	atEveryWidth(t, withDemo, func(d *driver) {
 		p := d.issue("translator")
 		bearer := "curl http://127.0.0.1:3001 -H 'Authorization: Bearer " + p.Token + "' "
 		for _, command := range []string{
@@ -49,6 +54,11 @@ func TestADeveloperLearnsTheCauseAndTheFixFromOnePaste(t *testing.T) {
 		d.pasteIn(bearer + `-d '{"method":"tools/call","params":{"name":"search"}}'`).sees("every step passed")
 		d.pasteIn(`{"passport":"` + p.Token + `","audience":"https://pay.example"}`).sees("MISSING_AUDIENCE")
 		d.pasteIn(bearer[:300]+"...'").sees("MALFORMED_TOKEN", "truncated", "→ Copy the token again")
+
+		d.pasteIn(`curl ${URL} -H "Authorization: Bearer $TOKEN"`).sees("found the variable $TOKEN", "→ The shell has not")
+		d.pasteIn("Bearer vane_0123_4567").sees("this is an API key").lacks("4567")
+		d.pasteIn("some words. from a. chat").sees("found text with no token")
+		d.pasteIn(p.Token).press("t").enter("tool:search").sees("→ Give the tool's name")
 
 		call := must(d.elsewhere().MintCall(t.Context(), "billing-bot", "pay")).Token
 		d.pasteIn(`curl -d '{"token":"`+call+`","capability":"pay","args":{"amount":9999,"currency":"EUR","to":"x"}}'`).sees("constraint_violated", "amount is 9999")

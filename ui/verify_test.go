@@ -59,7 +59,7 @@ func TestVerifyChangesTheTrustedKey(t *testing.T) {
 }
 
 func TestTheGalleryShowsEachCode(t *testing.T) {
-	atBothSizes(t, withDemo(0), func(d *driver) {
+	atBothSizes(t, withDemo, func(d *driver) {
 		d.press("6")
 		for _, sample := range d.demo.Gallery {
 			if d.press("e").pasteIn(sample.Title).press("enter"); sample.Code == "" {

@@ -57,8 +57,8 @@ func (p Profile) Nest(actors []string) *Actor {
 	return act
 }
 
-// Flatten is the inverse of Nest.
-func (p Profile) Flatten(act *Actor) []string {
+// flatten is the inverse of Nest.
+func (p Profile) flatten(act *Actor) []string {
 	var actors []string
 	for ; act != nil; act = act.Act {
 		actors = append(actors, act.Subject)

@@ -67,7 +67,7 @@ func checkIdentityChain(r *run) *Refusal {
 	if r.claims.Act, refusal = readActor(r.token.claims.Act); refusal != nil {
 		return refusal
 	}
-	r.claims.Chain = append([]string{r.claims.Subject}, r.claims.Profile.Flatten(r.claims.Act)...)
+	r.claims.Chain = append([]string{r.claims.Subject}, r.claims.Profile.flatten(r.claims.Act)...)
 	for _, check := range [...]func(*run) *Refusal{checkChainLength, checkActorOrder, checkDelegatedScope, checkIDAndIssueTime} {
 		if refusal := check(r); refusal != nil {
 			return refusal

@@ -208,6 +208,9 @@ func checkToolScope(r *run) *Refusal {
 		return nil
 	}
 	wanted := text.Clip("tool:" + r.Tool)
-	return refuse(ScopeDenied, "%s is not covered by %s", wanted, text.Clip(r.claims.Scopes.String())).
-		fix("Issue a passport with the scope " + wanted + ". If it comes from a delegation, that must cover it too.")
+	refusal := refuse(ScopeDenied, "%s is not covered by %s", wanted, text.Clip(r.claims.Scopes.String()))
+	if name, isScope := strings.CutPrefix(r.Tool, "tool:"); isScope {
+		return refusal.fix("Give the tool's name, and not its scope: " + text.Clip(name))
+	}
+	return refusal.fix("Issue a passport with the scope " + wanted + ". If it comes from a delegation, that must cover it too.")
 }

@@ -6,6 +6,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -47,9 +48,10 @@ func parseToken(token string) *parsedToken {
 	switch segments := strings.Count(token, ".") + 1; {
 	case (segments != 3 || cmp.Or(headerErr, payloadErr, signatureErr) != nil) && (strings.Contains(token, "...") || strings.Contains(token, "…")):
 		t.fault = refuse(MalformedToken, `the token is truncated: it is cut short with "..."`).fix(again)
-	case strings.HasPrefix(token, "vane_"):
-		t.fault = refuse(MalformedToken, "this is an API key, not a token of 3 segments").
-			fix("An API key asks the authority for a passport. Present that passport instead.")
+	case strings.HasPrefix(token, "vane_") || strings.HasPrefix(token, "$"):
+		t.fault = noTokenIn(token)
+	case t.header.whole == "" && t.payloadJSON == "" && strings.Contains(token, " "):
+		t.fault = noTokenIn(token)
 	case segments != 3:
 		t.fault = refuse(MalformedToken, "found %s, expected 3 separated by dots", text.Count(segments, "segment")).fix(again)
 	case headerErr != nil:
@@ -63,6 +65,21 @@ func parseToken(token string) *parsedToken {
 			fix("Issue the token without a crit header.")
 	}
 	return t
+}
+
+var shellVariable = regexp.MustCompile(`\$\{?[A-Z_]{2,24}\b\}?`)
+
+// noTokenIn explains text that is something else. It repeats none of it but a variable's name, since it may be a secret.
+func noTokenIn(other string) *Refusal {
+	if variable := shellVariable.FindAllString(other, -1); variable != nil {
+		return refuse(MalformedToken, "found the variable %s, expected a token of 3 segments", variable[len(variable)-1]).
+			fix("The shell has not expanded it. Give its value.")
+	}
+	if strings.Contains(other, "vane_") {
+		return refuse(MalformedToken, "this is an API key, not a token of 3 segments").
+			fix("An API key asks the authority for a passport. Present that passport instead.")
+	}
+	return refuse(MalformedToken, "found text with no token in it, expected 3 segments separated by dots").fix(`A token starts with "eyJ". Copy one, whole.`)
 }
 
 type parsedHeader struct {

@@ -15,7 +15,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"vane.local/console/store/pgtest"
 	"vane.local/console/verify"
 )
 
@@ -28,7 +27,7 @@ func (b *bench) http() []row {
 }
 
 func (b *bench) postgres() []row {
-	url := os.Getenv(pgtest.Variable)
+	url := os.Getenv("VANE_TEST_POSTGRES")
 	if url == "" {
 		log.Print("There is no PostgreSQL here, so its rows are left out")
 		return nil
@@ -82,7 +81,8 @@ func (b *bench) load(address string, requests ...[]byte) func() float64 {
 			defer conn.Close()
 			for replies := bufio.NewReader(conn); time.Since(started) < 2*time.Second; {
 				must(conn.Write(requests[int(sent.Add(1))%len(requests)]))
-				reply := must(http.ReadResponse(replies, nil))
+				reply, err := http.ReadResponse(replies, nil)
+				check(err)
 				must(io.Copy(io.Discard, reply.Body))
 				expect(reply.Body.Close() == nil && reply.StatusCode/100 == 2, reply.Status)
 			}

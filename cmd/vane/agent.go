@@ -48,6 +48,14 @@ Adding an agent again updates what is given.`, "vane agent add researcher-1\n"+`
 	return command
 }
 
+// checkAgent keeps a misspelt --agent from reading as one that holds nothing.
+func checkAgent(ctx context.Context, company *ca.Company, id string) (err error) {
+	if id != "" {
+		_, err = company.Agent(ctx, id)
+	}
+	return err
+}
+
 func filterFlag(command *cobra.Command, filter *string) {
 	command.Flags().StringVar(filter, "filter", "", "`words` that a row must hold")
 }

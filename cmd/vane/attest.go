@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 
 	"github.com/spf13/cobra"
 
@@ -19,12 +20,15 @@ Under a delegation, the record carries its chain. The delegation must be live, a
 			if attestation.Payload, err = a.readJSON(ctx, payload); err != nil {
 				return err
 			}
-			if attestation.Delegation, err = a.reference(delegation); err != nil {
+			if attestation.Delegation, err = a.reference(ctx, company, delegation); err != nil {
 				return err
 			}
 			record, err := company.Attest(ctx, attestation)
 			if err != nil {
 				return err
+			}
+			if refusal, ok := errors.AsType[*ca.Error](checkAgent(ctx, company, args[0])); ok && refusal.Kind == ca.NotFound && !a.json {
+				a.remark("Note: %s is not a registered agent.", args[0])
 			}
 			return a.print(record, func() { a.line("Recorded #%d with hash %s", record.Index, record.Hash) })
 		}))

@@ -10,11 +10,19 @@ import (
 	"vane.local/console/verify/text"
 )
 
+// otherWords is what people try for a command, so that the error can name it.
+var otherWords = map[string][]string{
+	"add": {"create", "register", "new"}, "create": {"add", "issue", "new"}, "issue": {"create", "add", "new"}, "mint": {"create", "issue"},
+	"list": {"ls"}, "tree": {"list", "ls"}, "show": {"get"}, "suspend": {"revoke", "delete", "remove", "rm"}, "revoke": {"delete", "remove", "rm"},
+	"verify": {"audit"},
+}
+
 // group is a command that only holds others.
 func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 	command := &cobra.Command{Use: name, Short: short, Args: unknownCommand, SuggestionsMinimumDistance: 2}
 	var names, examples []string
 	for _, sub := range commands {
+		sub.SuggestFor = otherWords[sub.Name()]
 		first, _, _ := strings.Cut(sub.Example, "\n")
 		names, examples = append(names, sub.Name()), append(examples, first)
 	}
@@ -30,7 +38,7 @@ func unknownCommand(command *cobra.Command, args []string) error {
 	if len(args) == 0 {
 		return nil
 	}
-	err := wrongCall("%s has no command %s", command.CommandPath(), text.Quote(args[0]))
+	err := wrongCall("there is no command %s", text.Quote(command.CommandPath()+" "+args[0]))
 	if near := command.SuggestionsFor(args[0]); len(near) > 0 {
 		return err.hint("Did you mean: " + command.CommandPath() + " " + near[0])
 	}

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"regexp"
 
 	"github.com/go-json-experiment/json"
 	"github.com/spf13/cobra"
@@ -15,9 +16,33 @@ import (
 
 const exampleJTI = "550e8400-e29b-41d4-a716-446655440000"
 
-// jti takes a jti as it is, and reads one out of a token. The token only names what to look up, so it is not verified.
-func (a *app) jti(given string) (string, error) {
-	ref, err := a.reference(given)
+var shortJTI = regexp.MustCompile(`^[0-9a-f]{8}(-[0-9a-f-]{0,26})?$`)
+
+// reference cleans up a pasted token or a jti, of which the first eight characters will do. The empty string stays empty.
+func (a *app) reference(ctx context.Context, company *ca.Company, given string) (string, error) {
+	if given == "" {
+		return "", nil
+	}
+	found, err := a.oneToken([]byte(given))
+	if err != nil {
+		return "", err
+	}
+	ref := found.Tokens[0]
+	if !shortJTI.MatchString(ref) {
+		return ref, nil
+	}
+	switch matches, err := company.CredentialsWithPrefix(ctx, ref, 2); len(matches) {
+	case 0:
+		return ref, err
+	case 1:
+		return matches[0].ID, nil
+	}
+	return "", wrongCall("more than one jti starts with %s", ref).hint("Give more of it.")
+}
+
+// jti takes a jti as reference does, and reads one out of a token. The token only names what to look up, so it is not verified.
+func (a *app) jti(ctx context.Context, company *ca.Company, given string) (string, error) {
+	ref, err := a.reference(ctx, company, given)
 	var claims struct {
 		ID string `json:"jti"`
 	}
@@ -31,7 +56,7 @@ func (a *app) showCommand(kind verify.Kind) *cobra.Command {
 	var tokenOnly bool
 	command := leaf("show JTI", fmt.Sprintf("Show a %s, and its token", kind), fmt.Sprintf("vane %s show %s\nvane %[1]s show %[2]s --token | vane verify", kind, exampleJTI),
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
-			jti, err := a.jti(args[0])
+			jti, err := a.jti(ctx, company, args[0])
 			if err != nil {
 				return err
 			}
@@ -89,7 +114,7 @@ func (a *app) revokeCommand(kind verify.Kind) *cobra.Command {
 	}
 	command := leaf("revoke JTI", about, fmt.Sprintf(`vane %s revoke %s --reason "prompt injection"`, kind, exampleJTI),
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
-			jti, err := a.jti(args[0])
+			jti, err := a.jti(ctx, company, args[0])
 			if err != nil {
 				return err
 			}

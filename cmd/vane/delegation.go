@@ -36,7 +36,7 @@ A delegation lasts an hour, and never has more scope or time than the one that i
 		`TOP=$(vane delegation create orchestrator --scope 'tool:*' --scope attest:write)`+"\n"+`vane delegation create sub-researcher --from "$TOP" --scope tool:search`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
 			request.AgentID = args[0]
-			if request.From, err = a.reference(request.From); err != nil {
+			if request.From, err = a.reference(ctx, company, request.From); err != nil {
 				return err
 			}
 			return a.printDelegation(company.Delegate(ctx, request))
@@ -55,7 +55,7 @@ The subject token is an SVID or a live delegation. The actor token is a register
 		`vane delegation exchange "$(vane company svid)" "$(vane agent svid orchestrator)"`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
 			for i := range args {
-				if args[i], err = a.reference(args[i]); err != nil {
+				if args[i], err = a.reference(ctx, company, args[i]); err != nil {
 					return err
 				}
 			}
@@ -93,7 +93,7 @@ With --json the nodes are listed depth first, each with the delegationId of its 
 }
 
 func (a *app) printTree(ctx context.Context, company *ca.Company) error {
-	return listing[ca.TreeNode]{member: "nodes", columns: []string{company.ID, "JTI", "STATUS", "EXPIRES", "SCOPES"}, cells: func(n ca.TreeNode) []string {
+	return listing[ca.TreeNode]{member: "nodes", columns: []string{company.ID, "JTI", "STATUS", "ENDS", "SCOPES"}, cells: func(n ca.TreeNode) []string {
 		name, allows := n.AgentID, scopesText(n.Scopes)
 		switch {
 		case n.Kind == verify.KindPassport:
@@ -106,7 +106,7 @@ func (a *app) printTree(ctx context.Context, company *ca.Company) error {
 		if n.Reason != "" {
 			allows += "  (" + n.Reason + ")"
 		}
-		return []string{n.Branches() + " " + name, n.ID, string(n.Status), ago(n.EndsAt), allows}
+		return []string{n.Branches() + " " + name, n.ID, string(n.Status), ends(n.Credential), allows}
 	}}.print(a, ca.All(ctx, "", func(ctx context.Context, p ca.Page) ([]ca.TreeNode, error) {
 		return company.Tree(ctx, ca.TreeView{}, p)
 	}))

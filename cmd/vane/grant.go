@@ -55,6 +55,9 @@ func (a *app) grantList() *cobra.Command {
 	var words string
 	command := leaf("list", "List the grants, newest first", "vane grant list\nvane grant list --filter pending",
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+			if err := checkAgent(ctx, company, filter.AgentID); err != nil {
+				return err
+			}
 			return listing[ca.Grant]{
 				member: "grants", columns: []string{"ID", "STATUS", "AGENT", "CAPABILITY", "EXPIRES", "CONSTRAINTS"},
 				cells: func(g ca.Grant) []string {

@@ -117,18 +117,6 @@ func (a *app) oneToken(given []byte) (paste.Found, error) {
 	return found, nil
 }
 
-// reference cleans up a jti or a pasted token. The empty string stays empty.
-func (a *app) reference(given string) (string, error) {
-	if given == "" {
-		return "", nil
-	}
-	found, err := a.oneToken([]byte(given))
-	if err != nil {
-		return "", err
-	}
-	return found.Tokens[0], nil
-}
-
 // durationFlag reads "1h" or "3600". Its value is nil until it is set.
 type durationFlag struct{ value *time.Duration }
 

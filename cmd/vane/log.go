@@ -66,7 +66,10 @@ func (a *app) logList() *cobra.Command {
 		},
 	}
 	command := leaf("list", "List the records, oldest first", "vane log list\nvane log list --agent sub-researcher --from 100 --limit 20",
-		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) (err error) {
+			if filter.DelegationID, err = a.jti(ctx, company, filter.DelegationID); err != nil {
+				return err
+			}
 			all := ca.All(ctx, words, func(ctx context.Context, p ca.Page) ([]ca.Entry, error) {
 				if p.From == "" {
 					p.From = strconv.FormatUint(from, 10)
@@ -86,7 +89,7 @@ func (a *app) logList() *cobra.Command {
 	flags.Uint64Var(&from, "from", 0, "start at this `index`")
 	flags.Uint64Var(&limit, "limit", 0, "list at most `N` records (default all)")
 	flags.StringVar(&filter.AgentID, "agent", "", "only what the agent with this `ID` did, and the changes that concern it")
-	flags.StringVar(&filter.DelegationID, "delegation", "", "only what was attested under the delegation with this `jti`")
+	flags.StringVar(&filter.DelegationID, "delegation", "", "only what was attested under the delegation with this `jti`, or below it")
 	filterFlag(command, &words)
 	return command
 }

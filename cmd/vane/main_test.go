@@ -69,13 +69,18 @@ func runVane(ts *testscript.TestScript, _ bool, args []string) {
 	}
 }
 
-// keep is "keep NAME [MEMBER]": it puts standard output, or one string member of it, in a variable.
+// keep is "keep NAME [MEMBER [LENGTH]]": it puts standard output, or the start of one string member of it, in a variable.
 func keep(ts *testscript.TestScript, _ bool, args []string) {
 	value := strings.TrimSpace(ts.ReadFile("stdout"))
-	if len(args) == 2 {
+	if len(args) >= 2 {
 		var members map[string]jsontext.Value
 		ts.Check(json.Unmarshal([]byte(value), &members))
 		ts.Check(json.Unmarshal(members[args[1]], &value))
+	}
+	if len(args) == 3 {
+		length, err := strconv.Atoi(args[2])
+		ts.Check(err)
+		value = value[:length]
 	}
 	ts.Setenv(args[0], value)
 }

@@ -104,6 +104,9 @@ func ago(t ca.Time) string {
 	return text.Relative(t.Time, time.Now())
 }
 
+// ends says when a credential will end, or did.
+func ends(c ca.Credential) string { return ago(cmp.Or(c.RevokedAt, c.EndsAt)) }
+
 func scopesText(scopes verify.Scopes) string { return cmp.Or(scopes.String(), "(unrestricted)") }
 
 // printCascade lists what fell, or would fall, with something.

@@ -40,7 +40,7 @@ One from a delegation carries its chain, has no scope that it lacks, and expires
 		"vane passport issue researcher-1 --scope tool:search --ttl 15m\nvane passport issue sub-researcher --delegation \"$DELEGATION\"",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
 			request.AgentID, request.TTL = args[0], ttl.value
-			if request.Delegation, err = a.reference(request.Delegation); err != nil {
+			if request.Delegation, err = a.reference(ctx, company, request.Delegation); err != nil {
 				return err
 			}
 			return a.printPassport(company.IssuePassport(ctx, request))
@@ -57,10 +57,13 @@ func (a *app) passportList() *cobra.Command {
 	filter, words := ca.CredentialFilter{Kind: verify.KindPassport}, ""
 	command := leaf("list", "List the passports, newest first", "vane passport list\nvane passport list --agent researcher-1 --filter live",
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+			if err := checkAgent(ctx, company, filter.AgentID); err != nil {
+				return err
+			}
 			return listing[ca.Credential]{
-				member: "passports", columns: []string{"JTI", "STATUS", "AGENT", "EXPIRES", "SCOPES"},
+				member: "passports", columns: []string{"JTI", "STATUS", "AGENT", "ENDS", "SCOPES"},
 				cells: func(c ca.Credential) []string {
-					return []string{c.ID, string(c.Status), c.AgentID, ago(c.EndsAt), c.Scopes.String()}
+					return []string{c.ID, string(c.Status), c.AgentID, ends(c), c.Scopes.String()}
 				},
 			}.print(a, ca.All(ctx, words, func(ctx context.Context, p ca.Page) ([]ca.Credential, error) {
 				return company.Credentials(ctx, filter, p)
@@ -77,7 +80,7 @@ func (a *app) passportRotate() *cobra.Command {
 The new one has the same scopes, life, delegation and bindings. The old one is revoked in the same transaction.`,
 		`PASSPORT=$(vane passport rotate "$PASSPORT")`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
-			ref, err := a.reference(args[0])
+			ref, err := a.reference(ctx, company, args[0])
 			if err != nil {
 				return err
 			}
@@ -107,6 +110,10 @@ With --json this is the file that "vane verify --revoked" takes.`, "vane passpor
 func (a *app) passportStatus() *cobra.Command {
 	return leaf("status JTI", "Print the company's signed word on whether a token is revoked", "vane passport status "+exampleJTI,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
-			return a.printDocument(company.TokenStatus(ctx, args[0]))
+			jti, err := a.jti(ctx, company, args[0])
+			if err != nil {
+				return err
+			}
+			return a.printDocument(company.TokenStatus(ctx, jti))
 		}))
 }

@@ -42,7 +42,7 @@ func (a *app) restoreCommand() *cobra.Command {
 	return leaf("restore FILE", `Fill an empty home from a backup
 
 It first checks the file, the master key and every log. The key is the home's master.key, or VANE_MASTER_KEY.`,
-		`VANE_MASTER_KEY=$(cat saved-master.key) vane restore monday.db --home ./restored`, func(ctx context.Context, args []string) error {
+		`mkdir -m 700 restored && cp saved-master.key restored/master.key && vane restore monday.db --home restored`, func(ctx context.Context, args []string) error {
 			config, err := a.config("cli")
 			if err != nil {
 				return err
@@ -50,6 +50,9 @@ It first checks the file, the master key and every log. The key is the home's ma
 			logs, err := ca.Restore(ctx, config, args[0])
 			if err != nil {
 				return err
+			}
+			if config.MasterKey != "" && !a.json {
+				defer a.remark("The master key was not saved. Keep VANE_MASTER_KEY set, or put it in the home as master.key.")
 			}
 			return a.printCopy(logs, "Restored "+args[0], `Revocations made since the backup are not in it, so what they revoked works again: revoke it again. `+
 				`"vane log verify --since" with a later checkpoint shows the rollback.`)

@@ -11,13 +11,10 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// Variable holds the URL of a throwaway PostgreSQL server. "make test-services" sets it.
-const Variable = "VANE_TEST_POSTGRES"
-
 // URL returns the address of an empty schema of its own or, without a server, "" so that the test runs on SQLite.
 func URL(tb testing.TB) string {
 	tb.Helper()
-	server := os.Getenv(Variable)
+	server := os.Getenv("VANE_TEST_POSTGRES") // "make test-services" sets it
 	if server == "" {
 		return ""
 	}

@@ -15,8 +15,8 @@ type Tree struct {
 	edge [64]tlog.Hash // by level; meaningful where size has that bit set
 }
 
-// EdgeIndexes gives the stored-hash indexes of the full subtrees that make up a tree of this size.
-func EdgeIndexes(size int64) []int64 {
+// edgeIndexes gives the stored-hash indexes of the full subtrees that make up a tree of this size.
+func edgeIndexes(size int64) []int64 {
 	var indexes []int64
 	for level := range 63 {
 		if size>>level&1 == 1 {
@@ -29,7 +29,7 @@ func EdgeIndexes(size int64) []int64 {
 // Load resumes a stored tree at the given size.
 func Load(size int64, stored tlog.HashReader) (Tree, error) {
 	tree := Tree{size: size}
-	indexes := EdgeIndexes(size)
+	indexes := edgeIndexes(size)
 	hashes, err := stored.ReadHashes(indexes)
 	if err != nil {
 		return Tree{}, err

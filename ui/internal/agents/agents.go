@@ -112,15 +112,19 @@ func (s *screen) describe(d *kit.Doc, a ca.Agent, h holdings) string {
 			d.Remaining(c, d.Now), d.Width))
 	}
 	for _, g := range h.grants {
+		line := d.Good("● ") + kit.Fit("grant", 11) + d.Info(g.Capability)
+		if a.Suspended() {
+			line = d.Dim("○ " + kit.Fit("grant", 11) + g.Capability + ", unusable while suspended")
+		}
 		if !g.ExpiredAt(d.Now) {
-			d.Line(kit.Spread(d.Good("● ")+kit.Fit("grant", 11)+d.Info(g.Capability), d.Key("C"), d.Width))
+			d.Line(kit.Spread(line, d.Key("C"), d.Width))
 		}
 	}
 
 	d.Heading("Latest records")
 	const restOfDetail = 10
 	for _, e := range h.records[:min(len(h.records), max(mostListed, s.sh.Height-len(d.Lines)-restOfDetail))] {
-		d.Line(d.Dim(fmt.Sprintf("#%-4d %s", e.Record.Index, kit.Clock(e.At.Time, d.Now))) + "  " + d.Deed(e))
+		d.Line(d.Dim(fmt.Sprintf("#%-4d %9s", e.Record.Index, kit.Clock(e.At.Time, d.Now))) + "  " + d.Deed(e))
 	}
 	d.Line(d.Hint("L", "shows them all"))
 	if a.Metadata != nil {
@@ -140,7 +144,7 @@ func (s *screen) Actions() []kit.Action {
 	onAgent := flow.Needing(ok, "select an agent first",
 		credential(kit.Act("p", "passport", "Issue the agent a passport", func() tea.Cmd { return flow.IssuePassport(sh, a.ID, nil, flow.Reload(sh)) })),
 		credential(kit.Act("d", "delegate", "Delegate to the agent", func() tea.Cmd { return flow.Delegate(sh, a.ID, nil, flow.Reload(sh)) })),
-		credential(kit.Act("x", "suspend", "Suspend the agent, and revoke all that it holds", func() tea.Cmd { return s.suspend(a) })),
+		credential(kit.Act("x", "suspend", "Suspend the agent, and revoke all that it holds", func() tea.Cmd { return Suspend(sh, a) })),
 		sh.Changing(kit.Act("r", "resume", "Resume the agent", func() tea.Cmd { return s.resume(a) })).Unless(ok && !a.Suspended(), a.ID+" is not suspended"),
 	)
 	more := flow.Needing(ok, "select an agent first", slices.Concat([]kit.Action{
@@ -196,7 +200,8 @@ func (s *screen) register(agent ca.Agent) tea.Cmd {
 	return form.Open(s.sh)
 }
 
-func (s *screen) suspend(a ca.Agent) tea.Cmd {
+// Suspend lists all that will fall with an agent, asks for a reason, and cuts it off.
+func Suspend(sh *kit.Shell, a ca.Agent) tea.Cmd {
 	return flow.Cut{
 		Title: "Suspend " + a.ID, Verb: "suspend", Done: "Suspended " + a.ID,
 		Effect:  "Its SVIDs and calls are refused, and it gets nothing new, until it is resumed. Its passports and every delegation through it are revoked for good.",
@@ -205,7 +210,7 @@ func (s *screen) suspend(a ca.Agent) tea.Cmd {
 			suspension, err := c.SuspendAgent(ctx, a.ID, reason)
 			return suspension.Cascade, err
 		},
-	}.Confirm(s.sh)
+	}.Confirm(sh)
 }
 
 func (s *screen) resume(a ca.Agent) tea.Cmd {

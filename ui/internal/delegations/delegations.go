@@ -32,7 +32,7 @@ func New(sh *kit.Shell, link kit.Link) kit.Screen {
 				{Title: "WHO ACTS", Width: 26, Grow: 1},
 				{Title: "STATUS", Width: 8},
 				{Title: "SCOPES", Width: 9, Grow: 2},
-				{Title: "LEFT", Width: 7, Right: true},
+				{Title: "ENDS", Width: 7, Right: true},
 			},
 		},
 		Timed: true, Fetch: fetch(s.view), Describe: s.describe, Enter: s.enter,
@@ -110,7 +110,7 @@ func (s *screen) made(c ca.Credential) tea.Cmd {
 func (s *screen) enter(n ca.TreeNode) kit.Action {
 	switch n.Kind {
 	case verify.KindDelegation:
-		return flow.GoTo(s.sh, "enter", "records", "Go to the records made under it", kit.Link{Screen: kit.Log, DelegationID: n.ID})
+		return flow.GoTo(s.sh, "enter", "records", "Go to the records made under it and below", kit.Link{Screen: kit.Log, DelegationID: n.ID})
 	case verify.KindPassport:
 		return flow.GoTo(s.sh, "enter", "passport", "Go to the passport", flow.LinkTo(n.Credential))
 	default:
@@ -138,7 +138,7 @@ func (s *screen) Actions() []kit.Action {
 		under(kit.Act("a", "attest", "Attest an action under the delegation", func() tea.Cmd {
 			return flow.Attest(sh, n.AgentID, from, func(verify.Record) tea.Cmd { return s.Open() })
 		})),
-		flow.RevokeAction(sh, n.Credential), token[0], flow.RotateAction(sh, n.Credential, s.made),
+		flow.RevokeAction(sh, "Revoke the delegation or passport, and all derived from it", n.Credential), token[0], flow.RotateAction(sh, n.Credential, s.made),
 	}
 	var folding []kit.Action
 	if !s.Zoomed() {

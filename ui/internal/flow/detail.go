@@ -39,7 +39,7 @@ func DescribeCredential(d *kit.Doc, company *ca.Company, c ca.Credential, p Prov
 		if p.records == mostCounted {
 			count += " or more"
 		}
-		d.Link("records", count, "enter", "to see them")
+		d.Link("records", count+d.Dim(" here and below"), "enter", "to see them")
 	}
 	d.Hops(p.lineage)
 	return c.AgentID + "'s " + string(c.Kind)

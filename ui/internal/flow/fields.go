@@ -2,10 +2,12 @@ package flow
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	tea "charm.land/bubbletea/v2"
@@ -27,6 +29,23 @@ func AgentField(agentID string) *kit.Field {
 	})
 	field.Default = agentID
 	return field
+}
+
+// newcomer lets a form register the agent that it names, once it has said that there is none and is submitted again.
+type newcomer struct{ offered atomic.Pointer[string] }
+
+func (n *newcomer) admit(ctx context.Context, c *ca.Company, agentID string) error {
+	_, err := c.Agent(ctx, agentID)
+	refusal, ok := errors.AsType[*ca.Error](err)
+	if !ok || refusal.Kind != ca.NotFound {
+		return err
+	}
+	if offered := n.offered.Swap(&agentID); offered == nil || *offered != agentID {
+		refusal.Hint = "ctrl+s registers it, and goes on."
+		return refusal
+	}
+	_, err = c.RegisterAgent(ctx, ca.AgentRequest{AgentID: agentID})
+	return err
 }
 
 // NameField is a field that completes the names in a list that is ordered by name.

@@ -40,10 +40,14 @@ func Delegate(sh *kit.Shell, agentID string, parent *ca.Credential, made Made) t
 	}
 	limit := func() { from.limit(scopes) }
 	from.Changed = kit.Just(limit)
+	var unknown newcomer
 	form := &kit.Form{Title: "Delegate", Verb: "delegate", Fields: []*kit.Field{from.Field, agent, scopes, actingOn}}
 	form.Submit = func() tea.Cmd {
 		request := ca.DelegationRequest{AgentID: agent.Value(), From: from.Value(), ActingOn: actingOn.Value(), Scopes: scopesOf(scopes.Value())}
 		return kit.Save(form, func(ctx context.Context, c *ca.Company) (issued, error) {
+			if err := unknown.admit(ctx, c, request.AgentID); err != nil {
+				return issued{}, err
+			}
 			d, err := c.Delegate(ctx, request)
 			return lookUp(ctx, c, d.ID, d.Token, err)
 		}, func(d issued) tea.Cmd {
@@ -68,6 +72,7 @@ func IssuePassport(sh *kit.Shell, agentID string, delegation *ca.Credential, mad
 	requestHash := binding("requestHash", "request hash", "The SHA-256 of the one request that it is good for.")
 	limit := func() { from.limit(scopes) }
 	agent.Changed, from.Changed = func() tea.Cmd { return from.load(agent, limit) }, kit.Just(limit)
+	var unknown newcomer
 	form := &kit.Form{Title: "Issue a passport", Verb: "issue", Fields: []*kit.Field{agent, from.Field, scopes, ttl.Field, nonce, audience, requestHash}}
 	form.Submit = func() tea.Cmd {
 		request := ca.PassportRequest{
@@ -75,6 +80,9 @@ func IssuePassport(sh *kit.Shell, agentID string, delegation *ca.Credential, mad
 			Nonce: nonce.Value(), Audience: audience.Value(), RequestHash: requestHash.Value(),
 		}
 		return kit.Save(form, func(ctx context.Context, c *ca.Company) (issued, error) {
+			if err := unknown.admit(ctx, c, request.AgentID); err != nil {
+				return issued{}, err
+			}
 			p, err := c.IssuePassport(ctx, request)
 			return lookUp(ctx, c, p.ID, p.Token, err)
 		}, showPassport(sh, "Passport issued", made))
@@ -90,8 +98,8 @@ func IssuePassport(sh *kit.Shell, agentID string, delegation *ca.Credential, mad
 	return tea.Batch(opened, from.load(agent, limit))
 }
 
-// RotatePassport asks, then replaces a passport.
-func RotatePassport(sh *kit.Shell, old ca.Credential, made Made) tea.Cmd {
+// rotatePassport asks, then replaces a passport.
+func rotatePassport(sh *kit.Shell, old ca.Credential, made Made) tea.Cmd {
 	pager := kit.NewPager(sh, "Rotate passport "+kit.Short(old.ID), func(d *kit.Doc) {
 		d.Para(d.Strong(old.AgentID) + " gets a new passport with the same scopes and lifetime. The one that it holds now stops working at once.")
 	})
@@ -108,7 +116,7 @@ func RotatePassport(sh *kit.Shell, old ca.Credential, made Made) tea.Cmd {
 
 func showPassport(sh *kit.Shell, title string, made Made) func(issued) tea.Cmd {
 	return func(p issued) tea.Cmd {
-		ShowToken(sh, title, "passport", p.AgentID, p.token, func(d *kit.Doc) {
+		showToken(sh, title, "passport", p.AgentID, p.token, func(d *kit.Doc) {
 			d.Field("chain", verify.ChainText(p.Chain))
 			d.Field("scopes", d.Scopes(p.Scopes))
 			d.Time("expires", p.ExpiresAt.Time)
@@ -125,7 +133,7 @@ func IssueSVID(sh *kit.Shell, agentID string) tea.Cmd {
 		}
 		return c.AgentSVID(ctx, agentID)
 	}, func(svid ca.SVID) tea.Cmd {
-		ShowToken(sh, "SVID issued", "SVID", verify.Name(svid.SpiffeID), svid.Token, func(d *kit.Doc) {
+		showToken(sh, "SVID issued", "SVID", verify.Name(svid.SpiffeID), svid.Token, func(d *kit.Doc) {
 			d.Exact("identity", d.Text(svid.SpiffeID))
 			d.Field("lasts", "one hour. It proves who this is, and allows no tool.")
 		})

@@ -84,7 +84,7 @@ func tally(credentials []ca.Credential) string {
 }
 
 // RevokeAction gives x for a passport or a delegation. It is blocked while the credential's ID is empty.
-func RevokeAction(sh *kit.Shell, c ca.Credential) kit.Action {
+func RevokeAction(sh *kit.Shell, title string, c ca.Credential) kit.Action {
 	what := c.AgentID + "'s " + string(c.Kind)
 	cut := Cut{
 		Title: "Revoke " + what + " " + kit.Short(c.ID), Verb: "revoke", Done: "Revoked " + what,
@@ -99,13 +99,13 @@ func RevokeAction(sh *kit.Shell, c ca.Credential) kit.Action {
 			return company.Fallout(ctx, c.Kind, c.ID)
 		}
 	}
-	return sh.Changing(kit.Act("x", "revoke", "Revoke it, and all derived from it", func() tea.Cmd { return cut.Confirm(sh) })).
+	return sh.Changing(kit.Act("x", "revoke", title, func() tea.Cmd { return cut.Confirm(sh) })).
 		Unless(c.ID == "", "select a delegation or a passport first").Unless(c.Status == ca.Revoked, "it is already revoked")
 }
 
 // RotateAction gives r for a passport.
 func RotateAction(sh *kit.Shell, c ca.Credential, made Made) kit.Action {
 	status := c.StatusAt(sh.Now())
-	return sh.Changing(kit.Act("r", "rotate", "Rotate the passport", func() tea.Cmd { return RotatePassport(sh, c, made) })).
+	return sh.Changing(kit.Act("r", "rotate", "Rotate the passport", func() tea.Cmd { return rotatePassport(sh, c, made) })).
 		Unless(c.Kind != verify.KindPassport, "select a passport first").Unless(status != ca.Live, "this passport is "+string(status))
 }

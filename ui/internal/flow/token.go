@@ -12,8 +12,8 @@ import (
 	"vane.local/console/verify"
 )
 
-// ShowToken shows a new token, ready to copy, write or verify.
-func ShowToken(sh *kit.Shell, title, what, holder, token string, describe func(*kit.Doc)) {
+// showToken shows a new token, ready to copy, write or verify.
+func showToken(sh *kit.Shell, title, what, holder, token string, describe func(*kit.Doc)) {
 	pager := kit.NewPager(sh, title, func(d *kit.Doc) {
 		describe(d)
 		d.Gap()

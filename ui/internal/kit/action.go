@@ -126,11 +126,3 @@ func Movements(page int, by func(int) tea.Cmd) []Action {
 
 // Far is a move that reaches the end of anything.
 const Far = 1 << 30
-
-// Movements gives the usual keys for scrolling.
-func (s *Scroll) Movements(page int) []Action {
-	return Movements(page, func(n int) tea.Cmd {
-		s.By(n)
-		return nil
-	})
-}

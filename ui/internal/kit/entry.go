@@ -37,10 +37,14 @@ func (t *Theme) What(e ca.Entry) string {
 	return t.Deed(e) + " " + t.Dim(e.Action.AgentID)
 }
 
-// Clock gives a time of day or, for a time over a day ago, its date.
+// Clock gives a time of today, the weekday and time of another in the last six days, or else a date.
 func Clock(at, now time.Time) string {
-	if now.Sub(at) >= 24*time.Hour {
-		return at.UTC().Format("06-01-02")
+	const day = 24 * time.Hour
+	switch at = at.UTC(); {
+	case at.Truncate(day).Equal(now.Truncate(day)):
+		return at.Format(time.TimeOnly)
+	case now.Sub(at).Abs() < 6*day:
+		return at.Format("Mon 15:04")
 	}
-	return at.UTC().Format(time.TimeOnly)
+	return at.Format(time.DateOnly)
 }

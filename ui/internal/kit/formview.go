@@ -56,7 +56,10 @@ func (f *Field) draw(d *Doc, focused bool) {
 	}
 	d.Line(Fit(label, fieldIndent) + f.valueView(d.Theme, d.Width-fieldIndent, focused))
 	if f.err != nil {
-		d.Hang(spaces(fieldIndent)+d.Bad("✗ "), d.Bad(f.err.Error())+" "+d.Dim(HintOf(f.err)))
+		d.Hang(spaces(fieldIndent)+d.Bad("✗ "), d.Bad(f.err.Error()))
+		if hint := HintOf(f.err); hint != "" {
+			d.Hang(spaces(fieldIndent+2), d.Dim(hint))
+		}
 	} else if focused && f.Help != "" {
 		d.Hang(spaces(fieldIndent), d.Dim(f.Help))
 	}

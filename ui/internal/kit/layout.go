@@ -7,8 +7,8 @@ import (
 	"github.com/charmbracelet/x/ansi"
 )
 
-// WideWidth is the width from which a list has its detail beside it.
-const WideWidth = 110
+// wideWidth is the width from which a list has its detail beside it.
+const wideWidth = 110
 
 // Width is the number of cells that a styled line takes.
 func Width(line string) int {
@@ -168,6 +168,10 @@ func (t *Theme) Overlay(background, box []string, width int) []string {
 		row := box[y-top]
 		left := max(0, (width-Width(row))/2)
 		right := width - left - Width(row)
+		if left <= 2 { // so thin a strip would show only a second border
+			out[y] = spaces(left) + row + spaces(right)
+			continue
+		}
 		tail := ansi.TruncateLeft(plain, width-right, "")
 		if Width(tail) > right { // the box's edge fell inside a wide character
 			tail = " " + ansi.TruncateLeft(plain, width-right+1, "")
@@ -181,36 +185,4 @@ func (t *Theme) Overlay(background, box []string, width int) []string {
 func (t *Theme) Bar(share float64, width int, filled Ink) string {
 	cells := min(width, max(0, int(share*float64(width)+0.999)))
 	return filled(strings.Repeat("━", cells)) + t.Faint(strings.Repeat("─", width-cells))
-}
-
-// Scroll is a position in lines that may not all fit.
-type Scroll struct{ offset int }
-
-// By moves the position. View keeps it within the lines.
-func (s *Scroll) By(lines int) { s.offset = max(0, s.offset+lines) }
-
-// Offset is the first line in view.
-func (s *Scroll) Offset() int { return s.offset }
-
-// Show moves just enough to bring the lines from first to last into view, or as many as fit from first.
-func (s *Scroll) Show(first, last, height int) { s.offset = min(first, max(s.offset, last-height+1)) }
-
-// View returns the lines in view, and arrows that say where there are more.
-func (s *Scroll) View(lines []string, height int) (visible []string, more string) {
-	height = max(0, height)
-	s.offset = max(0, min(s.offset, len(lines)-height))
-	end := min(len(lines), s.offset+height)
-	return lines[s.offset:end], arrows(s.offset > 0, end < len(lines))
-}
-
-func arrows(above, below bool) string {
-	switch {
-	case above && below:
-		return "↑↓ more"
-	case above:
-		return "↑ more"
-	case below:
-		return "↓ more"
-	}
-	return ""
 }

@@ -48,7 +48,7 @@ func NewShell(ctx context.Context, authority *ca.Authority, navigator Navigator)
 func (sh *Shell) Now() time.Time { return sh.Authority.Now() }
 
 // Wide reports whether there is room for two panes side by side.
-func (sh *Shell) Wide() bool { return sh.Width >= WideWidth }
+func (sh *Shell) Wide() bool { return sh.Width >= wideWidth }
 
 // Show opens a dialog above any others.
 func (sh *Shell) Show(d Dialog) { sh.Dialogs = append(sh.Dialogs, d) }

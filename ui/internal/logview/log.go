@@ -42,7 +42,7 @@ func New(sh *kit.Shell, link kit.Link) kit.Screen {
 			Title: "Log", Scope: link.Scope(), Cells: s.cells, Below: s.below,
 			Columns: []kit.Column{
 				{Title: "  INDEX", Width: 7, Whole: true},
-				{Title: "UTC", Width: 8},
+				{Title: "UTC", Width: 8, Whole: true},
 				{Title: "WHO", Width: 14, Grow: 1},
 				{Title: "WHAT", Width: 14, Grow: 6},
 				{Title: "HASH", Width: 8, From: 66},

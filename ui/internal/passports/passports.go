@@ -83,6 +83,6 @@ func (s *screen) Actions() []kit.Action {
 	made := func(c ca.Credential) tea.Cmd { return s.Reveal(c.Cursor()) }
 	issue := sh.Changing(kit.Act("n", "new", "Issue a passport", func() tea.Cmd { return flow.IssuePassport(sh, s.agentID, nil, made) })).Global()
 	token := flow.TokenActions(sh, c)
-	return slices.Concat([]kit.Action{issue, token[0], flow.RotateAction(sh, c, made), flow.RevokeAction(sh, c)},
+	return slices.Concat([]kit.Action{issue, token[0], flow.RotateAction(sh, c, made), flow.RevokeAction(sh, "Revoke the passport", c)},
 		s.Browser.Actions(), token[1:], flow.CredentialLinks(sh, c))
 }

@@ -54,7 +54,7 @@ func requestIn(pasted []byte) (r request, found bool) {
 
 // trial asks the same of a token.
 func (r request) trial(token, source string) *trial {
-	t := &trial{token: token, source: source + " with its request"}
+	t := &trial{token: token, source: source + " with its request", requested: true}
 	if r.Capability == "" {
 		t.options = verify.Options{Tool: r.Tool, Nonce: r.Nonce, Audience: r.Audience, RequestHash: r.RequestHash}
 	} else if t.options.Call.Capability = r.Capability; r.Args.Compact() == nil && r.Args.Kind() == '{' {

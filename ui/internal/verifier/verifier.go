@@ -31,7 +31,9 @@ type trial struct {
 	args     string         // a call's arguments, as JSON; empty for none
 	// mint makes another token like this one, if the authority can.
 	mint kit.Work[string]
-	last *outcome
+	// requested marks a question that came with a paste, and so goes with it.
+	requested bool
+	last      *outcome
 }
 
 // outcome is one run of a trial.
@@ -71,7 +73,7 @@ func New(sh *kit.Shell, gallery []demo.Sample) *Screen { return &Screen{sh: sh, 
 // Inspect verifies a token. One seen before keeps the question that was asked of it.
 func (s *Screen) Inspect(token, source string) tea.Cmd {
 	fresh := &trial{token: token, source: source}
-	if i := slices.IndexFunc(s.history, func(t *trial) bool { return t.token == token }); i >= 0 {
+	if i := slices.IndexFunc(s.history, func(t *trial) bool { return t.token == token && !t.requested }); i >= 0 {
 		fresh.options, fresh.args = s.history[i].options, s.history[i].args
 	}
 	return s.try(fresh)

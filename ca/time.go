@@ -1,0 +1,21 @@
+package ca
+
+import (
+	"time"
+
+	"vane.local/console/verify/text"
+)
+
+// Time is a moment that JSON gives as the protocol does: UTC, with milliseconds.
+type Time struct{ time.Time }
+
+// MarshalJSON implements json.Marshaler.
+func (t Time) MarshalJSON() ([]byte, error) { return []byte(`"` + text.Timestamp(t.Time) + `"`), nil }
+
+// stored converts a time from the store, where 0 means never.
+func stored(millis int64) Time {
+	if millis == 0 {
+		return Time{}
+	}
+	return Time{time.UnixMilli(millis).UTC()}
+}
