@@ -47,11 +47,15 @@ var notations = map[DiagramFormat]notation{
 	},
 }
 
-// mermaidMeans is all that Mermaid might read as syntax, HTML or Markdown. It rewrites a line that has one of the two words.
-var mermaidMeans = regexp.MustCompile(`[^\pL\pN :.,/()-]|style|classDef|^[-\d]|fa.?:fa`)
+var (
+	// mermaidSyntax is all that Mermaid might read as syntax, HTML or Markdown. It rewrites a line that has either word.
+	mermaidSyntax = regexp.MustCompile(`[^\pL\pN :.,/()-]|style|classDef|^[-\d]`)
+	// Mermaid finds formulas and icons even after it has read the escapes, so a zero-width space breaks those up.
+	mermaidMarkup = strings.NewReplacer("$", "$\u200b", ":fa-", ":\u200bfa-")
+)
 
 func escapeMermaid(s string) string {
-	return mermaidMeans.ReplaceAllStringFunc(s, func(match string) string {
+	return mermaidSyntax.ReplaceAllStringFunc(mermaidMarkup.Replace(s), func(match string) string {
 		runes := []rune(match)
 		return fmt.Sprintf("#%d;%s", runes[0], string(runes[1:]))
 	})

@@ -20,7 +20,7 @@ func TestDiagrams(t *testing.T) {
 	must(f.Delegate(ctx, ca.DelegationRequest{AgentID: "d", ActingOn: "globex"}))
 	top := f.delegate("a", "", "tool:*")
 	branch := f.delegate("my_style", top.ID, "tool:<b>検索&")
-	f.delegate("c", top.ID)
+	f.delegate("c", top.ID, "tool:$$", "tool:fa-car")
 	passport := f.passport("my_style", branch.ID).ID
 	must(f.Revoke(ctx, verify.KindPassport, passport, "\"]; x\n\\N\x1b"))
 
@@ -33,7 +33,7 @@ func TestDiagrams(t *testing.T) {
   n2 --> n3
   n4(["passport JTI<br/>tool:#60;b#62;検索#38;<br/>revoked: #34;#93;#59; x#92;n#92;N#92;u001b"]):::revoked
   n3 --> n4
-  n5["c<br/>tool:#42;<br/>live"]
+  n5["c<br/>tool:#36;#8203;#36;#8203; tool:#8203;fa-car<br/>live"]
   n2 --> n5
   n6["globex<br/>asserted by acme alone"]
   n7["d<br/>unrestricted<br/>live"]

@@ -153,6 +153,9 @@ func Restore(ctx context.Context, config Config, path string) (_ []LogHead, err 
 
 // openBackup works on a copy, so that the backup itself is never touched, even to upgrade it.
 func openBackup(ctx context.Context, config Config, path string, draft store.Draft) (*Authority, error) {
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		return nil, invalid("file", "%s is a folder, and a backup is one file", path)
+	}
 	if store.HasJournal(path) {
 		return nil, invalid("file", "%s is a database in use, and part of it is in another file", path).hint("Take a copy with: vane backup")
 	}
