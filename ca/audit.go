@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/go-json-experiment/json"
 
@@ -79,7 +80,10 @@ func (a *tableAudit) visit(row store.Record) (bool, error) {
 		a.Reject(row.Index, errors.New("it is filed under another delegation than the one that it names"))
 		return false, nil
 	}
-	if change := changeOf(row.ActionType, row.Payload); change != nil && a.lost == nil {
+	if a.lost != nil || strings.HasSuffix(row.ActionType, ".issued") { // the commonest change, which withdraws nothing
+		return true, nil
+	}
+	if change := changeOf(row.ActionType, row.Payload); change != nil {
 		return true, a.checkEffect(row, change)
 	}
 	return true, nil
