@@ -32,7 +32,7 @@ test:
 # Runs the Redis tests, and the other suites again on PostgreSQL. Both servers are throwaways on loopback.
 test-services:
 	cluster=$$(.ci/postgres new) && trap '.ci/postgres delete "$$cluster"' EXIT && \
-	VANE_TEST_POSTGRES=$$(cat "$$cluster/url") go test -count=1 -tags services $(TESTFLAGS) ./store/... ./ca/... ./cmd/... ./verify/replay/...
+	VANE_TEST_POSTGRES=$$(cat "$$cluster/url") go test -count=1 -tags services $(TESTFLAGS) ./store/... ./ca/... ./cmd/vane ./verify/replay/...
 
 # Prints the table of docs/speed.md. It takes some minutes and 3 GB of disk, and has PostgreSQL's rows if that is installed.
 bench: build

@@ -24,7 +24,7 @@ const (
 	// Pragmas go in the DSN so that every connection has them.
 	readOptions  = "mode=rw&_pragma=busy_timeout(30000)&_pragma=query_only(1)"
 	writeOptions = "mode=rw&_txlock=immediate&_pragma=busy_timeout(30000)&_pragma=journal_mode(WAL)" +
-		"&_pragma=synchronous(FULL)&_pragma=foreign_keys(1)&_pragma=temp_store(MEMORY)&_pragma=cache_size(-32000)" // a cascade fits in 32 MB
+		"&_pragma=synchronous(FULL)&_pragma=foreign_keys(1)&_pragma=temp_store(MEMORY)&_pragma=cache_size(-48000)" // a cascade through 10,000 tokens fits
 )
 
 var sqliteSchema = schema{goose.DialectSQLite3, "migrations/sqlite", "goose_db_version"}

@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"unicode/utf8"
 )
@@ -104,6 +105,9 @@ func (t *Tx) note(err error) error {
 // many runs a query and scans each row into the fields that columns points at.
 func many[T any](t *Tx, columns func(*T) []any, query string, args ...any) (found []T, err error) {
 	err = t.each(query, args, func(rows *sql.Rows) error {
+		if len(found) == cap(found) {
+			found = slices.Grow(found, len(found)) // append would grow a long list by a quarter at a time
+		}
 		found = append(found, *new(T))
 		return rows.Scan(columns(&found[len(found)-1])...)
 	})

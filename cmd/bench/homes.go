@@ -41,8 +41,8 @@ func (b *bench) newHome(url string) *home {
 func (h *home) close() { check(h.authority.Close()) }
 
 // warm reads the database into the system's cache, where a small one always is, so that the disk is not what is compared.
-func (h *home) warm() {
-	file := must(os.Open(filepath.Join(h.config.Home, "vane.db")))
+func warm(home string) {
+	file := must(os.Open(filepath.Join(home, "vane.db")))
 	defer file.Close()
 	must(io.Copy(io.Discard, file))
 }

@@ -19,16 +19,27 @@ func (b *bench) log() []row {
 func (b *bench) appendsAndProofs() []row {
 	var appends, proofs []func() float64
 	for _, size := range []int{10_000, 1_000_000} {
-		h := b.open(ca.Config{Home: b.demoOf(size)})
-		defer h.close()
-		h.warm()
-		appends = append(appends, mean(100, func(int) { must(h.Attest(b.ctx, ca.Attestation{AgentID: "researcher-1", ActionType: "web-search"})) }))
-		proofs = append(proofs, mean(1000, func(int) { must(h.Proof(b.ctx, rand.Int64N(int64(size)))) })) //nolint:gosec // any record will do
+		path := b.demoOf(size)
+		warm(path)
+		appends = append(appends, b.alone(path, 100, func(h *home) { must(h.Attest(b.ctx, ca.Attestation{AgentID: "researcher-1", ActionType: "web-search"})) }))
+		proofs = append(proofs, b.alone(path, 1000, func(h *home) { must(h.Proof(b.ctx, rand.Int64N(int64(size)))) })) //nolint:gosec // any record will do
 	}
 	proving, appending := inTurns(9, proofs...), inTurns(9, appends...)
 	return []row{
 		{work: "Attest, with 1,000,000 records", figure: appending[1], baseline: appending[0], against: "with 10,000", unit: duration, atMost: 1.3},
 		{work: "Prove any one of 1,000,000", figure: proving[1], baseline: proving[0], against: "of 10,000", unit: duration, atMost: 2},
+	}
+}
+
+// alone measures work on a home that has been in use a while, with no other open: in one process, SQLite's
+// connections take pages from each other's caches.
+func (b *bench) alone(path string, n int, work func(*home)) func() float64 {
+	return func() float64 {
+		h := b.open(ca.Config{Home: path})
+		defer h.close()
+		measure := mean(n, func(int) { work(h) })
+		measure()
+		return measure()
 	}
 }
 
@@ -85,6 +96,6 @@ func (b *bench) cascade() []row {
 			return time.Since(started).Seconds()
 		}
 	}
-	times := inTurns(5, revoking(1000), revoking(10_000))
+	times := inTurns(9, revoking(1000), revoking(10_000))
 	return []row{{work: "Revoke with 10,000 descendants", figure: times[1], baseline: times[0], against: "with 1,000", unit: duration, atMost: 12}}
 }
