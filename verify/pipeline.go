@@ -128,6 +128,7 @@ type run struct {
 	claims       Claims
 	scopeGranted string
 	call         callState
+	result       Result // here to spare an allocation
 }
 
 func (s *step) omitted(r *run) bool { return s.omit != nil && s.omit(r) }
@@ -145,10 +146,12 @@ func (r *run) execute(kind Kind) *Result {
 			continue
 		}
 		if refusal := s.check(r); refusal != nil {
-			return &Result{Kind: kind, Refusal: refusal, run: r, failedAt: i}
+			r.result = Result{Kind: kind, Refusal: refusal, run: r, failedAt: i}
+			return &r.result
 		}
 	}
-	return &Result{Kind: kind, Claims: &r.claims, ScopeGranted: r.scopeGranted, run: r, failedAt: len(r.steps)}
+	r.result = Result{Kind: kind, Claims: &r.claims, ScopeGranted: r.scopeGranted, run: r, failedAt: len(r.steps)}
+	return &r.result
 }
 
 // Passport verifies a CAP+JWT passport at the given time.

@@ -13,7 +13,7 @@ import (
 type Fetch[T ca.Row] func(context.Context, *ca.Company, ca.Page) ([]T, error)
 
 // list holds a window of rows around the selected one, and moves the window as the selection nears its edge.
-// However long the list, it keeps a few screens of rows.
+// However long the list, it keeps three screens of rows.
 type list[T ca.Row] struct {
 	sh     *Shell
 	fetch  Fetch[T]
@@ -85,7 +85,7 @@ func (l *list[T]) load(at place, start func(*Shell, Work[window[T]], func(window
 	ctx, cancel := context.WithCancel(l.sh.ctx)
 	l.cancel, l.leaving, l.stale = cancel, !at.keep, false
 	l.target = at
-	fetch, page := l.fetch, ca.Page{From: at.cursor, Limit: 2*l.sh.Height + 8, Filter: l.filter}
+	fetch, page := l.fetch, ca.Page{From: at.cursor, Limit: 3*l.sh.Height/2 + 4, Filter: l.filter}
 	return start(l.sh,
 		func(_ context.Context, company *ca.Company) (window[T], error) {
 			return fetchWindow(ctx, company, fetch, page, at.end)
