@@ -21,7 +21,9 @@ func (b *bench) appendsAndProofs() []row {
 	for _, size := range []int{10_000, 1_000_000} {
 		path := b.demoOf(size)
 		warm(path)
-		appends = append(appends, b.alone(path, 100, func(h *home) { must(h.Attest(b.ctx, ca.Attestation{AgentID: "researcher-1", ActionType: "web-search"})) }))
+		appends = append(appends, b.alone(path, 100, func(h *home) {
+			must(h.Attest(b.ctx, ca.Attestation{AgentID: "researcher-1", ActionType: "web-search"}))
+		}))
 		proofs = append(proofs, b.alone(path, 1000, func(h *home) { must(h.Proof(b.ctx, rand.Int64N(int64(size)))) })) //nolint:gosec // any record will do
 	}
 	proving, appending := inTurns(9, proofs...), inTurns(9, appends...)
