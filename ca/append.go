@@ -111,7 +111,7 @@ func (s *session) checkpoint() (verify.Checkpoint, error) {
 	return verify.Checkpoint(row), err
 }
 
-// signCheckpoint covers whatever this session appended.
+// signCheckpoint covers whatever this transaction appended.
 func (s *session) signCheckpoint() error {
 	if s.tree == nil {
 		return nil

@@ -48,9 +48,8 @@ func parseToken(token string) *parsedToken {
 	switch segments := strings.Count(token, ".") + 1; {
 	case (segments != 3 || cmp.Or(headerErr, payloadErr, signatureErr) != nil) && (strings.Contains(token, "...") || strings.Contains(token, "…")):
 		t.fault = refuse(MalformedToken, `the token is truncated: it is cut short with "..."`).fix(again)
-	case strings.HasPrefix(token, "vane_") || strings.HasPrefix(token, "$"):
-		t.fault = noTokenIn(token)
-	case t.header.whole == "" && t.payloadJSON == "" && strings.Contains(token, " "):
+	case strings.HasPrefix(token, "vane_") || strings.HasPrefix(token, "$"),
+		t.header.whole == "" && t.payloadJSON == "" && strings.Contains(token, " "):
 		t.fault = noTokenIn(token)
 	case segments != 3:
 		t.fault = refuse(MalformedToken, "found %s, expected 3 separated by dots", text.Count(segments, "segment")).fix(again)
