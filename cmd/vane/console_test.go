@@ -3,12 +3,17 @@
 package main
 
 import (
+	"context"
+	"errors"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/creack/pty"
 
 	"vane.local/console/store/pgtest"
 )
@@ -50,6 +55,24 @@ func TestWalkThrough(t *testing.T) {
 			}
 			term.await("from-a-script").send("\x03").exits()
 		})
+	}
+}
+
+func TestTheConsoleEndsWithItsTerminalEvenIfNoSignalReachesIt(t *testing.T) {
+	folder := t.TempDir()
+	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	defer cancel()
+	parent := exec.CommandContext(ctx, "sh", "-c", `trap '' HUP; "$0" demo; true`, binary)
+	parent.Env = []string{"TERM=xterm-256color", "TMPDIR=" + folder}
+	screen := must(pty.StartWithSize(parent, &pty.Winsize{Cols: 80, Rows: 24}))
+	for drawn, chunk := "", make([]byte, 4096); !strings.Contains(drawn, "TOUR"); {
+		drawn += string(chunk[:must(screen.Read(chunk))])
+	}
+	if err := errors.Join(screen.Close(), parent.Wait()); err != nil {
+		t.Fatalf("the console outlived its terminal: %v", err)
+	}
+	if left, _ := os.ReadDir(folder); len(left) != 0 {
+		t.Errorf("the demo left %v behind", left)
 	}
 }
 
