@@ -73,9 +73,9 @@ linters:
   exclusions:
     presets: [std-error-handling]
     rules:
-      # Tests start programs, echo requests, seed their dice and put odd white space in table keys, all on purpose.
       # The benchmark works only in folders of its own making.
       - {path: cmd/bench/, text: G703}
+      # Tests start programs, echo requests, seed their dice and put odd white space in table keys, all on purpose.
       - {path: _test\.go, text: "G204|G404|G602|G70.|mapKey"}
 
 formatters:

@@ -151,17 +151,17 @@ func (c *Company) RevokeKey(ctx context.Context, kid, reason string) (KeyRevocat
 		return KeyRevocation{}, err
 	}
 	return write(ctx, c, func(s *session) (KeyRevocation, error) {
-		falling, err := s.keyFallout(kid)
-		if err != nil {
+		if err := s.checkRevocableKey(kid); err != nil {
 			return KeyRevocation{}, err
 		}
 		if s.ring.active().ID == kid {
 			if _, err := s.rotateKey(0); err != nil {
 				return KeyRevocation{}, err
 			}
-			if falling, err = s.keyFallout(kid); err != nil { // rotating has moved their ends
-				return KeyRevocation{}, err
-			}
+		}
+		falling, err := s.keyFallout(kid) // after rotating, which moves their ends
+		if err != nil {
+			return KeyRevocation{}, err
 		}
 		key := s.ring.find(kid)
 		key.RevokedAt = s.millis()
@@ -178,18 +178,27 @@ func (c *Company) RevokeKey(ctx context.Context, kid, reason string) (KeyRevocat
 
 // KeyFallout lists what RevokeKey would revoke now.
 func (c *Company) KeyFallout(ctx context.Context, kid string) ([]Credential, error) {
-	return read(ctx, c, func(s *session) ([]Credential, error) { return s.credentials(s.keyFallout(kid)) })
+	return read(ctx, c, func(s *session) ([]Credential, error) {
+		if err := s.checkRevocableKey(kid); err != nil {
+			return nil, err
+		}
+		return s.credentials(s.keyFallout(kid))
+	})
 }
 
-func (s *session) keyFallout(kid string) ([]tokenRow, error) {
+func (s *session) checkRevocableKey(kid string) error {
 	ring, err := s.keys()
 	switch key := ring.find(kid); {
 	case err != nil:
-		return nil, err
+		return err
 	case key == nil:
-		return nil, fail(NotFound, "kid", "Key not found: %s", text.Clip(kid))
+		return fail(NotFound, "kid", "Key not found: %s", text.Clip(kid))
 	case key.RevokedAt != 0:
-		return nil, fail(Conflict, "kid", "Key is already revoked")
+		return fail(Conflict, "kid", "Key is already revoked")
 	}
+	return nil
+}
+
+func (s *session) keyFallout(kid string) ([]tokenRow, error) {
 	return s.withDescendants(s.tx.StandingOfKey(s.ID, kid, s.lately()))
 }

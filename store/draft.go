@@ -37,7 +37,7 @@ func (d Draft) Publish(path string) error {
 		return errors.New("the new database could not be written in full: the disk may be full")
 	}
 	// SQLite would replay a journal that an earlier file of this name left behind.
-	if stale := HasJournal(path); stale {
+	if HasJournal(path) {
 		if _, err := os.Stat(path); err != nil {
 			return fmt.Errorf("%s-wal is left from a database that is gone: move it away first", path)
 		}

@@ -62,7 +62,6 @@ type postgresEngine struct{}
 func (postgresEngine) remote() bool { return true }
 
 func (postgresEngine) beginRead(t *Tx) error {
-	t.interruptible = true
 	return t.exec(`BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY`)
 }
 

@@ -1,7 +1,7 @@
 // Package store holds the authority's SQL and migrations, and none of its rules. Use it through package ca.
 //
-// Queries are written in the SQL that SQLite and PostgreSQL share. Only sqlite.go, postgres.go and the migrations
-// know the engine.
+// Queries are written in the SQL that SQLite and PostgreSQL share. What differs is in sqlite.go, draft.go, postgres.go
+// and the migrations.
 package store
 
 import (
@@ -50,16 +50,21 @@ func (db *DB) Close() error {
 	return err
 }
 
+func (db *DB) reading(ctx context.Context) *Tx {
+	return &Tx{ctx: ctx, engine: db.engine, interruptible: db.engine.remote()}
+}
+
 // Read runs fn on one consistent snapshot.
 func (db *DB) Read(ctx context.Context, fn func(*Tx) error) error {
-	return db.transact(ctx, ctx, db.readers, db.engine.beginRead, fn)
+	return db.transact(ctx, db.reading(ctx), db.readers, db.engine.beginRead, fn)
 }
 
 // Glance runs fn with no snapshot, which spares two statements: each query sees all that was committed before it.
 // Fn may be run again, if its connection turns out to have outlived the server.
 func (db *DB) Glance(ctx context.Context, fn func(*Tx) error) (answer error) {
 	c, err := db.readers.acquire(ctx, func(c *conn) error {
-		t := &Tx{ctx: ctx, engine: db.engine, conn: c, interruptible: db.engine.remote()}
+		t := db.reading(ctx)
+		t.conn = c
 		answer = fn(t)
 		return t.failure
 	})
@@ -76,11 +81,11 @@ func (db *DB) Write(ctx context.Context, lane string, fn func(*Tx) error) error 
 	if db.writers == nil {
 		return ErrReadOnly
 	}
-	return db.transact(ctx, context.WithoutCancel(ctx), db.writers, func(t *Tx) error { return db.engine.beginWrite(t, lane) }, fn)
+	writing := &Tx{ctx: context.WithoutCancel(ctx), engine: db.engine}
+	return db.transact(ctx, writing, db.writers, func(t *Tx) error { return db.engine.beginWrite(t, lane) }, fn)
 }
 
-func (db *DB) transact(waiting, working context.Context, from *pool, begin, fn func(*Tx) error) error {
-	t := &Tx{ctx: working, engine: db.engine}
+func (db *DB) transact(waiting context.Context, t *Tx, from *pool, begin, fn func(*Tx) error) error {
 	var err error
 	if t.conn, err = from.acquire(waiting, func(c *conn) error {
 		t.conn = c

@@ -27,10 +27,12 @@ Under a delegation, the record carries its chain. The delegation must be live, a
 			if err != nil {
 				return err
 			}
-			if refusal, ok := errors.AsType[*ca.Error](checkAgent(ctx, company, args[0])); ok && refusal.Kind == ca.NotFound && !a.json {
-				a.remark("Note: %s is not a registered agent.", args[0])
-			}
-			return a.print(record, func() { a.line("Recorded #%d with hash %s", record.Index, record.Hash) })
+			return a.print(record, func() {
+				if refusal, ok := errors.AsType[*ca.Error](checkAgent(ctx, company, args[0])); ok && refusal.Kind == ca.NotFound {
+					a.remark("Note: %s is not a registered agent.", args[0])
+				}
+				a.line("Recorded #%d with hash %s", record.Index, record.Hash)
+			})
 		}))
 	command.Flags().StringVar(&payload, "payload", "", "any `JSON`, or @FILE, or @- for standard input (default {})")
 	command.Flags().StringVar(&delegation, "delegation", "", "the `jti or token` of the delegation that allowed it")
