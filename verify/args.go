@@ -3,13 +3,18 @@ package verify
 import (
 	"bytes"
 	"crypto/sha256"
+	"encoding/hex"
+	"errors"
 	"fmt"
+	"math"
+	"strings"
+	"unicode"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"vane.local/console/verify/internal/decimal"
 	"vane.local/console/verify/jcs"
-	"vane.local/console/verify/merkle"
 	"vane.local/console/verify/text"
 )
 
@@ -33,20 +38,131 @@ func readObject(what string, data []byte) (members map[string]jsontext.Value, er
 // Args is the arguments of a call. The zero Args has none.
 type Args struct {
 	raw    jsontext.Value
-	fields map[string]jsontext.Value
+	fields map[string]operand
+	// spellings has the fields' names under their folded form.
+	spellings map[string][]string
 }
 
 // ParseArgs reads a call's arguments: a JSON object with no duplicate name.
 func ParseArgs(data []byte) (Args, error) {
-	fields, err := readObject("arguments", data)
-	return Args{bytes.Clone(data), fields}, err
+	members, err := readObject("arguments", data)
+	return argsOf(bytes.Clone(data), members), err
+}
+
+func argsOf(raw []byte, members map[string]jsontext.Value) Args {
+	args := Args{
+		raw:       raw,
+		fields:    make(map[string]operand, len(members)),
+		spellings: make(map[string][]string, len(members)),
+	}
+	for name, value := range members {
+		args.fields[name] = readOperand(value)
+		key := folded(name)
+		args.spellings[key] = append(args.spellings[key], name)
+	}
+	return args
+}
+
+// folded is the same for any two names that strings.EqualFold holds equal.
+func folded(name string) string {
+	return strings.Map(func(letter rune) rune {
+		least := letter
+		for r := unicode.SimpleFold(letter); r != letter; r = unicode.SimpleFold(r) {
+			least = min(least, r)
+		}
+		return least
+	}, name)
+}
+
+// operand is an argument read once, so that holding it against a constraint costs only that constraint's size.
+type operand struct {
+	raw    jsontext.Value
+	text   string
+	number decimal.Number
+	// rounded is the double that a tool would read, where the number is a fraction. Otherwise it is NaN.
+	rounded float64
+	// places is set for a string or an array.
+	places *places
+}
+
+func readOperand(raw jsontext.Value) operand {
+	o := operand{raw: raw, rounded: math.NaN()}
+	switch raw.Kind() {
+	case '"':
+		o.text, _ = asString(claim(raw))
+		o.places = new(places)
+	case '[':
+		o.places = new(places)
+	case '0':
+		o.number = decimal.Parse(string(raw))
+		if rounded, ok := asNumber(claim(raw)); ok && !o.number.IsInteger() {
+			o.rounded = rounded
+		}
+	default:
+	}
+	return o
+}
+
+func (o operand) compare(number jsontext.Value) int {
+	return o.number.Compare(decimal.Parse(string(number)))
+}
+
+func (o operand) equals(other jsontext.Value) bool {
+	switch {
+	case o.raw.Kind() != other.Kind():
+		return false
+	case other.Kind() == '0':
+		return o.compare(other) == 0
+	}
+	otherText, _ := asString(claim(other))
+	return o.text == otherText
+}
+
+func (o operand) roundsTo(other jsontext.Value) bool {
+	if math.IsNaN(o.rounded) || other.Kind() != '0' {
+		return false
+	}
+	number, ok := asNumber(claim(other))
+	return ok && number == o.rounded
 }
 
 // Digest is the hex SHA-256 of the arguments in RFC 8785 form, except that numbers stay as they were written.
 func (a Args) Digest() string {
-	canonical := a.raw.Clone()
-	if canonical.Canonicalize(jsontext.CanonicalizeRawInts(false), jsontext.CanonicalizeRawFloats(false)) != nil {
-		canonical = jsontext.Value("{}") // the zero Args; ParseArgs lets nothing else through
+	canonical, err := CanonicalArgs(a.raw)
+	if err != nil {
+		canonical = jsontext.Value("{}") // beside the error, ParseArgs gives arguments with no field
 	}
-	return merkle.Hex(sha256.Sum256(canonical))
+	return SaltedDigest(nil, canonical)
+}
+
+// CanonicalArgs gives a JSON object, of any size, in RFC 8785 form, except that numbers stay as they were written.
+// Nothing, or null, stands for {}.
+func CanonicalArgs(args []byte) (jsontext.Value, error) {
+	canonical := jsontext.Value(bytes.Clone(args))
+	if len(args) == 0 || (canonical.Kind() == 'n' && canonical.IsValid()) {
+		return jsontext.Value("{}"), nil
+	}
+	if canonical.Kind() != '{' {
+		return nil, errors.New("the arguments must be a JSON object")
+	}
+	err := jcs.CheckDepth(canonical, jcs.MaxDepth)
+	if err == nil {
+		err = canonical.Canonicalize(jsontext.CanonicalizeRawInts(false), jsontext.CanonicalizeRawFloats(false))
+	}
+	if err != nil {
+		return nil, fmt.Errorf("the arguments are not acceptable JSON: %w", jcs.Explain(err))
+	}
+	return canonical, nil
+}
+
+// SaltSize is the length of a salt. It is fixed, so that none of the arguments can pass for part of one.
+const SaltSize = 16
+
+// SaltedDigest is the argsDigest of a guarded call: the hex SHA-256 of the salt and then the canonical arguments.
+// Once the salt is erased, no guess at the arguments can be tested against it.
+func SaltedDigest(salt []byte, canonical jsontext.Value) string {
+	digest := sha256.New()
+	digest.Write(salt)
+	digest.Write(canonical)
+	return hex.EncodeToString(digest.Sum(nil))
 }

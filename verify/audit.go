@@ -21,6 +21,8 @@ type Audit struct {
 	Error         string `json:"error,omitzero"`
 	// Records counts the records found sound.
 	Records int64 `json:"records"`
+	// Shown tells, a line for each record, what valid evidence shows.
+	Shown string `json:"shown,omitzero"`
 	// Caveat says what a valid result does not show.
 	Caveat string `json:"caveat,omitzero"`
 }
@@ -37,7 +39,8 @@ func recordFault(index int64, cause error) error {
 func failedAudit(fault error, sound int64) Audit {
 	audit := Audit{Error: fault.Error(), Records: sound}
 	if at, ok := errors.AsType[indexedFault](fault); ok {
-		audit.FailedAtIndex, audit.Records = &at.index, min(sound, at.index)
+		audit.FailedAtIndex = &at.index
+		audit.Records = min(sound, at.index)
 	}
 	return audit
 }
@@ -90,7 +93,10 @@ func (a *Auditor) check(record Record) error {
 	if key == nil || err != nil {
 		return record.VerifySignature(a.keys)
 	}
-	a.fault = a.signatures.add(record.Index, edsig.Signed{By: key[0].verifier, Message: record.SignedBytes(), Signature: signature})
+	a.fault = a.signatures.add(
+		record.Index,
+		edsig.Signed{By: key[0].verifier, Message: record.SignedBytes(), Signature: signature},
+	)
 	return nil
 }
 
@@ -121,8 +127,17 @@ func (a *Auditor) Finish(checkpoint *Checkpoint) Audit {
 		return failedAudit(a.fault, a.tree.Size())
 	}
 	audit := Audit{Valid: true, MerkleRoot: a.tree.Root(), Records: a.tree.Size()}
-	if checkpoint == nil {
+	switch {
+	case checkpoint != nil:
+	case a.since == nil:
 		audit.Caveat = "there is no checkpoint, so records cut from the end would not show"
+	case a.since.TreeSize == audit.Records:
+		audit.Caveat = "the checkpoint signs every record here, so this is the whole log as it was then"
+	default:
+		audit.Caveat = fmt.Sprintf(
+			"the checkpoint signs the first %s, so none of those is missing; the log may go on past the last here",
+			text.Count(a.since.TreeSize, "record"),
+		)
 	}
 	return audit
 }
@@ -135,9 +150,16 @@ func (a *Auditor) checkHead(head Checkpoint) error {
 	case size < head.TreeSize:
 		return recordFault(size, fmt.Errorf("it is missing: the checkpoint covers %s", text.Count(head.TreeSize, "record")))
 	case size > head.TreeSize:
-		return recordFault(head.TreeSize, fmt.Errorf("it lies past the checkpoint, which covers %s", text.Count(head.TreeSize, "record")))
+		return recordFault(
+			head.TreeSize,
+			fmt.Errorf("it lies past the checkpoint, which covers %s", text.Count(head.TreeSize, "record")),
+		)
 	case a.tree.Root() != head.RootHash:
-		return fmt.Errorf("the records give the root %s, and the checkpoint signs %s", a.tree.Root(), text.Clip(head.RootHash))
+		return fmt.Errorf(
+			"the records give the root %s, and the checkpoint signs %s",
+			a.tree.Root(),
+			text.Clip(head.RootHash),
+		)
 	}
 	return nil
 }

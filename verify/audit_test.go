@@ -50,18 +50,29 @@ func referenceRoot(records []verify.Record) [32]byte {
 	for split*2 < len(records) {
 		split *= 2
 	}
-	left, right := referenceRoot(records[:split]), referenceRoot(records[split:])
+	left := referenceRoot(records[:split])
+	right := referenceRoot(records[split:])
 	return sha256.Sum256(slices.Concat([]byte{1}, left[:], right[:]))
 }
 
 func checkpointOf(records []verify.Record) verify.Checkpoint {
-	c := verify.Checkpoint{TreeSize: int64(len(records)), RootHash: fmt.Sprintf("%x", referenceRoot(records)), Timestamp: now.UnixMilli()}
-	c.Signature = b64(ed25519.Sign(caPrivate, fmt.Appendf(nil, "vane.sth.v1\n%s\n%d\n%d", c.RootHash, c.TreeSize, c.Timestamp)))
+	c := verify.Checkpoint{
+		TreeSize:  int64(len(records)),
+		RootHash:  fmt.Sprintf("%x", referenceRoot(records)),
+		Timestamp: now.UnixMilli(),
+	}
+	c.Signature = b64(
+		ed25519.Sign(caPrivate, fmt.Appendf(nil, "vane.sth.v1\n%s\n%d\n%d", c.RootHash, c.TreeSize, c.Timestamp)),
+	)
 	return c
 }
 
 func export(records []verify.Record, head verify.Checkpoint) string {
-	lines := []string{toJSON(verify.ExportHeader{Type: "vane-log", Version: 1, CompanyID: "acme", Checkpoint: head, Keys: trusted.JWKS().Keys})}
+	lines := []string{
+		toJSON(
+			verify.ExportHeader{Type: "vane-log", Version: 1, CompanyID: "acme", Checkpoint: head, Keys: trusted.JWKS().Keys},
+		),
+	}
 	for _, r := range records {
 		lines = append(lines, toJSON(r))
 	}
@@ -76,7 +87,8 @@ func TestAuditGivesTheRFC6962RootAtEverySize(t *testing.T) {
 	records := signedLog(40, "x")
 	for size := range len(records) + 1 {
 		head := checkpointOf(records[:size])
-		if got := auditText(export(records[:size], head), nil); !got.Valid || got.MerkleRoot != head.RootHash || got.Records != int64(size) {
+		got := auditText(export(records[:size], head), nil)
+		if !got.Valid || got.MerkleRoot != head.RootHash || got.Records != int64(size) {
 			t.Errorf("size %d: got %+v", size, got)
 		}
 	}
@@ -95,7 +107,8 @@ func TestAnyEditGapOrReorderingIsCaughtAtItsIndex(t *testing.T) {
 		},
 		"swap and renumber": func(log []verify.Record, i, later int) []verify.Record {
 			log[i], log[later] = log[later], log[i]
-			log[i].Index, log[later].Index = int64(i), int64(later)
+			log[i].Index = int64(i)
+			log[later].Index = int64(later)
 			return log
 		},
 		"rehash, then a later gap": func(log []verify.Record, i, later int) []verify.Record {
@@ -139,7 +152,8 @@ func TestTheFirstBadRecordIsNamedAcrossBatches(t *testing.T) {
 			if next := bad[0] + 1; editAfter && next < len(records) { // a fault that is found sooner, in a later record
 				records[next].Timestamp = "2020-01-01T00:00:00.000Z"
 			}
-			if audit := auditText(export(records, head), nil); audit.Valid || *audit.FailedAtIndex != int64(bad[0]) || !strings.Contains(audit.Error, "signature") {
+			audit := auditText(export(records, head), nil)
+			if audit.Valid || *audit.FailedAtIndex != int64(bad[0]) || !strings.Contains(audit.Error, "signature") {
 				t.Errorf("bad signatures at %v: got %+v", bad, audit)
 			}
 		}
@@ -147,7 +161,8 @@ func TestTheFirstBadRecordIsNamedAcrossBatches(t *testing.T) {
 }
 
 func TestAuditOfFiles(t *testing.T) {
-	log, forked := signedLog(6, "x"), signedLog(6, "y")
+	log := signedLog(6, "x")
+	forked := signedLog(6, "y")
 	file := export(log, checkpointOf(log))
 	stranger := checkpointOf(log)
 	stranger.Signature = b64(ed25519.Sign(otherSigner, stranger.SignedBytes()))
@@ -179,7 +194,8 @@ func TestAuditOfFiles(t *testing.T) {
 			t.Errorf("%s: got %+v", name, got)
 		}
 	}
-	if got := auditText(toJSON(object{"records": log}), nil); !got.Valid || !strings.Contains(got.Caveat, "no checkpoint") {
+	if got := auditText(toJSON(object{"records": log}), nil); !got.Valid ||
+		!strings.Contains(got.Caveat, "no checkpoint") {
 		t.Errorf("a chain should be valid with a caveat: %+v", got)
 	}
 	if got := must(verify.AuditFile(strings.NewReader(file), verify.KeySet{publicKey(otherSigner)}, nil)); got.Valid {
@@ -191,5 +207,33 @@ func TestAuditOfFiles(t *testing.T) {
 	} {
 		_, err := verify.AuditFile(strings.NewReader(input), trusted, nil)
 		wantError(t, err, says)
+	}
+}
+
+func TestAChainWithACheckpointSaysWhatWasShown(t *testing.T) {
+	log := signedLog(6, "x")
+	chain := toJSON(object{"records": log})
+	for size, says := range map[int]string{6: "signs every record here", 4: "signs the first 4 records"} {
+		if got := auditText(chain, new(checkpointOf(log[:size]))); !got.Valid || !strings.Contains(got.Caveat, says) {
+			t.Errorf("got %+v, want the caveat %q", got, says)
+		}
+	}
+	if got := auditText(toJSON(object{"records": log[:5]}), new(checkpointOf(log))); got.Valid {
+		t.Error("a cut end does not show")
+	}
+}
+
+func TestAProofWithNoCheckpointIsNamedAndNotCalledTampering(t *testing.T) {
+	log := signedLog(1, "x")
+	older := toJSON(object{"record": log[0], "proof": []string{}, "root": checkpointOf(log).RootHash})
+	_, err := verify.AuditFile(strings.NewReader(older), trusted, nil)
+	wantError(t, err, "older form of proof, which is unsigned")
+}
+
+func TestIndentationDoesNotCountAgainstARecordsSize(t *testing.T) {
+	log := signedLog(1, "x")
+	padded := strings.Replace(toJSON(object{"records": log}), `"index"`, strings.Repeat(" ", 20<<20)+`"index"`, 1)
+	if got := auditText(padded, nil); !got.Valid {
+		t.Errorf("got %+v", got)
 	}
 }

@@ -1,6 +1,7 @@
 package verify
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -32,27 +33,40 @@ type ExportHeader struct {
 // maxRecordBytes leaves room for a payload of 1 MiB in which every character was escaped.
 const maxRecordBytes = 16 << 20
 
-var errNotALog = errors.New(`expected an export, a proof, or a chain ({"records": […]})`)
+var errNotALog = errors.New(`expected an export, a proof, an evidence file or a chain ({"records": […]})`)
 
-// AuditFile checks an export, a chain ({"records": […]}) or a proof, trusting only keys. The since checkpoint may be
-// nil. An error means that the input is none of these; a fault within one is reported in the Audit.
+// AuditFile checks an export, a chain ({"records": […]}), a proof or evidence, trusting only keys. The since
+// checkpoint may be nil. An error means that the input is none of these; a fault within one is reported in the Audit.
 func AuditFile(r io.Reader, keys KeySet, since *Checkpoint) (Audit, error) {
+	return AuditWitnessedFile(r, keys, since, nil)
+}
+
+// AuditWitnessedFile is AuditFile that also demands, of each witness, a cosigned checkpoint that covers the records.
+// Only evidence holds those, so any other file fails where a witness is given.
+func AuditWitnessedFile(r io.Reader, keys KeySet, since *Checkpoint, witnesses []WitnessKey) (Audit, error) {
 	decoded, _ := text.NewReader(r)
 	f := &logFile{source: valueLimiter{Reader: decoded}, auditor: NewAuditor(keys, since)}
 	f.decoder = jsontext.NewDecoder(&f.source)
 	members, err := f.readFirstObject()
+	isEvidence := string(members["type"]) == `"`+EvidenceType+`"`
 	switch {
 	case f.auditor.fault != nil:
 		return f.auditor.Finish(nil), nil
 	case err != nil:
 		return Audit{}, fmt.Errorf("%w: %w", errNotALog, jcs.Explain(err))
-	case members["type"] != nil:
+	case len(witnesses) > 0 && !isEvidence:
+		return Audit{Error: "this file is not evidence, so it holds no cosigned checkpoint"}, nil
+	case members["type"] != nil && !isEvidence:
 		return f.auditExport(members)
 	}
 	if _, err := f.decoder.ReadToken(); !errors.Is(err, io.EOF) {
 		return Audit{}, fmt.Errorf("%w: more follows the first JSON value, and that is no export header", errNotALog)
 	}
 	switch {
+	case isEvidence && !f.isChain:
+		return auditEvidence(members, keys, since, witnesses)
+	case isEvidence:
+		return Audit{}, errNotALog
 	case f.isChain:
 		return f.auditor.Finish(nil), nil
 	case members["record"] == nil:
@@ -74,15 +88,18 @@ type logFile struct {
 // valueLimiter keeps one huge JSON value from filling memory, in a stream of any length.
 type valueLimiter struct {
 	io.Reader
-	used int
+	// used counts what is not a space, since an indenting writer can add a hundred times a value's own size.
+	used, spaces int
 }
 
 func (l *valueLimiter) Read(p []byte) (int, error) {
-	if l.used > maxRecordBytes {
+	if l.used > maxRecordBytes || l.spaces > 10*maxRecordBytes {
 		return 0, errors.New("one value is over the limit of 16 MiB")
 	}
 	n, err := l.Reader.Read(p)
-	l.used += n
+	spaces := bytes.Count(p[:n], []byte(" "))
+	l.spaces += spaces
+	l.used += n - spaces
 	return n, err
 }
 
@@ -98,6 +115,9 @@ func (f *logFile) readFirstObject() (map[string]jsontext.Value, error) {
 			return nil, err
 		}
 		name := token.String()
+		if len(members) < 16 { // each has its own limit, but their number is bounded too
+			f.source.used = 0
+		}
 		if name == "records" {
 			err = f.readChain()
 		} else {
@@ -138,6 +158,7 @@ func (f *logFile) readChain() error {
 // auditNext audits one record, and reports whether to go on.
 func (f *logFile) auditNext() bool {
 	f.source.used = 0
+	f.source.spaces = 0
 	index := f.auditor.tree.Size()
 	value, err := f.decoder.ReadValue()
 	if errors.Is(err, io.EOF) {
@@ -169,10 +190,10 @@ func decodeRecord(value jsontext.Value) (Record, error) {
 	return record, err
 }
 
-func decodeMembers(members map[string]jsontext.Value, into any) error {
+func decodeMembers(members map[string]jsontext.Value, into any, opts ...json.Options) error {
 	object, err := json.Marshal(members)
 	if err == nil {
-		err = json.Unmarshal(object, into)
+		err = json.Unmarshal(object, into, opts...)
 	}
 	return jcs.Explain(err)
 }
@@ -190,12 +211,19 @@ func (f *logFile) auditExport(members map[string]jsontext.Value) (Audit, error) 
 	}
 	// One key signs one company's log, so the first record settles whose log this is.
 	if f.auditor.tree.Size() > 0 && f.company != header.CompanyID {
-		f.auditor.Reject(0, fmt.Errorf("it belongs to %s, and the export says %s", text.Quote(f.company), text.Quote(header.CompanyID)))
+		f.auditor.Reject(
+			0,
+			fmt.Errorf("it belongs to %s, and the export says %s", text.Quote(f.company), text.Quote(header.CompanyID)),
+		)
 	}
 	return f.auditor.Finish(&header.Checkpoint), nil
 }
 
 func auditProof(members map[string]jsontext.Value, keys KeySet) (Audit, error) {
+	if members["sth"] == nil && members["treeSize"] == nil && members["root"] != nil {
+		return Audit{}, errors.New("this is Vane's older form of proof, which is unsigned: it has no checkpoint (sth), " +
+			"so nothing vouches for its root. Ask the authority for a proof with one")
+	}
 	var proof Proof
 	if err := decodeMembers(members, &proof); err != nil {
 		return Audit{}, fmt.Errorf("the proof cannot be read: %w", err)

@@ -84,10 +84,17 @@ func (o CallOptions) asksOfCall() bool { return o.Capability != "" || o.Args != 
 
 // Call enforces a call token at the given time: it skips no step, and spends the token.
 func Call(ctx context.Context, token string, now time.Time, opts CallOptions) *Result {
-	if opts.Spend = true; opts.Args == nil {
+	opts.Spend = true
+	if opts.Args == nil {
 		opts.Args = &Args{}
 	}
-	r := &run{Options: Options{Call: opts}, steps: callSteps, now: now, token: signedToken{parsedToken: parseToken(token)}, call: callState{ctx: ctx, enforced: true}}
+	r := &run{
+		Options: Options{Call: opts},
+		steps:   callSteps,
+		now:     now,
+		token:   signedToken{parsedToken: parseToken(token)},
+		call:    callState{ctx: ctx, enforced: true},
+	}
 	return r.execute(KindCall)
 }
 
@@ -105,7 +112,8 @@ type CallFindings struct {
 func (r *Result) Findings() CallFindings {
 	found := CallFindings{Capability: r.run.Call.Capability, Grant: r.run.call.grant}
 	if r.Kind == KindCall && r.run.signer != nil {
-		found.AgentID, found.Capability = r.run.claims.AgentID, r.run.claims.Capability
+		found.AgentID = r.run.claims.AgentID
+		found.Capability = r.run.claims.Capability
 		found.TokenID, _ = asString(r.run.token.claims.ID)
 	}
 	return found

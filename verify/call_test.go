@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
+	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -42,15 +44,29 @@ func (d *callDraft) GrantsFor(_ context.Context, _, capability string) ([]verify
 func args(s string) *verify.Args { return new(must(verify.ParseArgs([]byte(s)))) }
 
 func grantOf(constraints string, required ...string) verify.Grant {
-	return verify.Grant{Status: verify.GrantActive, Constraints: must(verify.ParseConstraints([]byte(constraints))), Required: required}
+	return verify.Grant{
+		Status:      verify.GrantActive,
+		Constraints: must(verify.ParseConstraints([]byte(constraints))),
+		Required:    required,
+	}
 }
 
 func newCallDraft() *callDraft {
 	d := &callDraft{
 		draft: &draft{signer: caPrivate, header: object{"alg": "EdDSA", "typ": "agent+jwt"}, claims: object{
-			"sub": "worker", "iss": caKey.Thumbprint(), "aud": "pay", "hostThumbprint": "host", "jti": "id-1", "iat": now.Unix(), "exp": now.Unix() + 60,
+			"sub":            "worker",
+			"iss":            caKey.Thumbprint(),
+			"aud":            "pay",
+			"hostThumbprint": "host",
+			"jti":            "id-1",
+			"iat":            now.Unix(),
+			"exp":            now.Unix() + 60,
 		}},
-		caller: verify.Caller{Key: caKey, HostThumbprint: "host"}, grants: []verify.Grant{grantOf(`{"amount":{"max":500}}`, "amount")},
+		caller: verify.Caller{
+			Key:            caKey,
+			HostThumbprint: "host",
+		},
+		grants: []verify.Grant{grantOf(`{"amount":{"max":500}}`, "amount")},
 	}
 	d.call = verify.CallOptions{Registry: d, Replay: new(replay.Memory), Capability: "pay", Args: args(`{"amount":500}`)}
 	return d
@@ -65,11 +81,14 @@ func (d *callDraft) inspect() *verify.Result {
 }
 
 func (d *callDraft) dated(iat, exp float64) {
-	d.claims["iat"], d.claims["exp"] = float64(now.Unix())+iat, float64(now.Unix())+exp
+	d.claims["iat"] = float64(now.Unix()) + iat
+	d.claims["exp"] = float64(now.Unix()) + exp
 }
 
 func TestRFC8037Thumbprint(t *testing.T) {
-	keys := must(verify.ParseKeys([]byte(`{"kty":"OKP","crv":"Ed25519","x":"11qYAYKxCrfVS_7TyWQHOg7hcvPapiMlrwIaaPcHURo"}`)))
+	keys := must(
+		verify.ParseKeys([]byte(`{"kty":"OKP","crv":"Ed25519","x":"11qYAYKxCrfVS_7TyWQHOg7hcvPapiMlrwIaaPcHURo"}`)),
+	)
 	if got, want := keys[0].Thumbprint(), "kPrK_qmxVWaYVA9wwBF6Iuo3vVzz7TxHCTwXBygrS4k"; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
@@ -82,16 +101,25 @@ func TestEachCallStepFailsAloneAndBeforeEveryLaterStep(t *testing.T) {
 		spoil func(*callDraft)
 	}{
 		{"1", "token_invalid", func(d *callDraft) { d.suffix = "=" }},
-		{"2", "token_invalid", func(d *callDraft) { d.header["typ"], d.claims["typ"] = "JWT", "agent+jwt" }},
+		{"2", "token_invalid", func(d *callDraft) {
+			d.header["typ"] = "JWT"
+			d.claims["typ"] = "agent+jwt"
+		}},
 		{"2", "token_invalid", func(d *callDraft) { d.header["alg"] = "none" }},
 		{"3", "agent_not_found", func(d *callDraft) { d.claims["sub"] = "Worker" }},
 		{"3", "agent_not_found", func(d *callDraft) { d.caller.Suspended = true }},
 		{"4", "token_invalid", func(d *callDraft) { d.claims["iss"] = publicKey(otherSigner).Thumbprint() }},
-		{"4", "token_invalid", func(d *callDraft) { d.caller.Key, d.claims["iss"] = verify.Key{}, "" }},
+		{"4", "token_invalid", func(d *callDraft) {
+			d.caller.Key = verify.Key{}
+			d.claims["iss"] = ""
+		}},
 		{"5", "capability_denied", func(d *callDraft) { d.claims["aud"] = []string{"pay"} }},
 		{"5", "capability_denied", func(d *callDraft) { d.call.Capability = "" }},
 		{"6", "token_invalid", func(d *callDraft) { d.claims["hostThumbprint"] = "other" }},
-		{"6", "token_invalid", func(d *callDraft) { d.caller.HostThumbprint, d.claims["hostThumbprint"] = "", "" }},
+		{"6", "token_invalid", func(d *callDraft) {
+			d.caller.HostThumbprint = ""
+			d.claims["hostThumbprint"] = ""
+		}},
 		{"7", "token_invalid", func(d *callDraft) { d.signer = otherSigner }},
 		{"8", "token_expired", func(d *callDraft) { d.dated(-90, -30.001) }},
 		{"8", "token_invalid", func(d *callDraft) { d.dated(30.001, 90) }},
@@ -145,12 +173,14 @@ func TestCallsAtTheEdgeOfValid(t *testing.T) {
 
 func TestInspectingACall(t *testing.T) {
 	d := newCallDraft()
-	d.call.Capability, d.call.Args = "", nil
+	d.call.Capability = ""
+	d.call.Args = nil
 	var trace []string
 	for _, s := range d.inspect().Trace() {
 		trace = append(trace, s.ID+map[verify.StepStatus]string{verify.Skipped: "-"}[s.Status])
 	}
-	if got, want := strings.Join(trace, " "), "1 2 3 4 5- 6 7 8 9 10 11 11b-"; got != want || d.inspect().Kind != verify.KindCall {
+	got, want := strings.Join(trace, " "), "1 2 3 4 5- 6 7 8 9 10 11 11b-"
+	if got != want || d.inspect().Kind != verify.KindCall {
 		t.Errorf("got %s, want %s", got, want)
 	}
 	d.call.Spend = true
@@ -202,7 +232,8 @@ func TestAllViolationsAreReportedTogether(t *testing.T) {
 	}
 
 	d = newCallDraft()
-	d.grants, d.call.Args = []verify.Grant{grantOf(`{"a":1,"b":2}`), grantOf(`{"a":2,"b":1}`)}, args(`{"a":1,"b":1}`)
+	d.grants = []verify.Grant{grantOf(`{"a":1,"b":2}`), grantOf(`{"a":2,"b":1}`)}
+	d.call.Args = args(`{"a":1,"b":1}`)
 	wantRefusal(t, d.enforce(), "11b", verify.ConstraintViolated, "b is 1")
 }
 
@@ -228,7 +259,8 @@ func TestMalformedConstraintsAndArgumentsNameTheField(t *testing.T) {
 		_, err := verify.ParseArgs([]byte(input))
 		wantError(t, err, says)
 	}
-	if args(`{"a":9007199254740993}`).Digest() == args(`{"a":9007199254740992}`).Digest() || args(`{"a":1, "b":2}`).Digest() != args(`{"b":2,"a":1}`).Digest() {
+	if args(`{"a":9007199254740993}`).Digest() == args(`{"a":9007199254740992}`).Digest() ||
+		args(`{"a":1, "b":2}`).Digest() != args(`{"b":2,"a":1}`).Digest() {
 		t.Error("a digest should follow the values exactly, and not the layout")
 	}
 }
@@ -247,4 +279,32 @@ func TestNumbersCompareAsExactRationalsDo(t *testing.T) {
 			}
 		}
 	})
+}
+
+// Were the cost the product of the sizes, this would run for hours.
+func TestLargeArgumentsAgainstLargeConstraints(t *testing.T) {
+	var entries, fields, given []string
+	for i := range 40_000 {
+		entries = append(entries, strconv.Itoa(i), `"`+strconv.Itoa(i)+`"`)
+		fields = append(fields, fmt.Sprintf(`"f%d":1`, i))
+		given = append(given, fmt.Sprintf(`"g%d":1`, i))
+	}
+	list := "[" + strings.Join(entries, ",") + "]"
+	digits := strings.Repeat("7", 1_000_000)
+	for _, c := range []struct {
+		constraints, args string
+		violations        int
+	}{
+		{`{"n":{"not_in":` + list + `}}`, `{"n":` + digits + `}`, 0},
+		{`{"n":{"not_in":` + list + `}}`, `{"n":0.` + digits + `}`, 0},
+		{`{"n":{"in":` + list + `}}`, `{"n":"\n` + digits + `"}`, 1},
+		{"{" + strings.Join(fields, ",") + "}", `{"F7":2,` + strings.Join(given, ",") + "}", 1},
+	} {
+		grant := verify.Grant{Constraints: must(verify.ParseConstraints([]byte(c.constraints)))}
+		checks := grant.Check(must(verify.ParseArgs([]byte(c.args))))
+		violated := slices.DeleteFunc(checks, func(check verify.FieldCheck) bool { return !check.Violated })
+		if len(violated) != c.violations {
+			t.Errorf("%.20s: %d violations, want %d", c.args, len(violated), c.violations)
+		}
+	}
 }

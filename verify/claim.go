@@ -12,8 +12,8 @@ import (
 // A claim is one value out of a JSON text that the library has found valid. It is empty when absent.
 // It stays raw until its own step reads it, so that a wrong type fails that step and not parsing.
 //
-// The functions here only find the edges of values. That is several times quicker than decoding, and is sound only
-// because the text is valid.
+// The functions here only find the edges of values. That is sound only because the text is valid. It is kept for
+// speed: in BenchmarkClaims, validating and scanning a passport's claims takes under half the time of decoding them.
 type claim string
 
 func (c claim) startsWith(first byte) bool { return c != "" && c[0] == first }

@@ -21,6 +21,10 @@ type Constraint struct {
 	Max    jsontext.Value   `json:"max,omitzero"`
 	In     []jsontext.Value `json:"in,omitzero"`
 	NotIn  []jsontext.Value `json:"not_in,omitzero"`
+	// Under is a folder that an absolute path must be in, and Hosts are those that an http or https URL may be on,
+	// such as "example.com" and "*.example.com". Both apply to each element of an array.
+	Under string   `json:"under,omitzero"`
+	Hosts []string `json:"hosts,omitzero"`
 }
 
 // MarshalJSON writes an equality as its bare value.
@@ -36,7 +40,7 @@ func (c Constraint) MarshalJSON() ([]byte, error) {
 type Constraints map[string]Constraint
 
 // ParseConstraints reads an object in which a bare string, number or boolean means equality, and an object takes
-// min, max, in and not_in. An error names the field.
+// min, max, in, not_in, under and hosts. An error names the field.
 func ParseConstraints(data []byte) (Constraints, error) {
 	members, err := readObject("constraints", data)
 	if err != nil {
@@ -44,7 +48,8 @@ func ParseConstraints(data []byte) (Constraints, error) {
 	}
 	constraints := make(Constraints, len(members))
 	for _, field := range slices.Sorted(maps.Keys(members)) {
-		if constraints[field], err = parseConstraint(members[field]); err != nil {
+		constraints[field], err = parseConstraint(members[field])
+		if err != nil {
 			return nil, fmt.Errorf("the constraint on %s %w", text.Quote(field), err)
 		}
 	}
@@ -63,19 +68,24 @@ func scalarType(v jsontext.Value) jsontext.Kind {
 	}
 }
 
-func parseConstraint(raw jsontext.Value) (c Constraint, _ error) {
+func parseConstraint(raw jsontext.Value) (c Constraint, err error) {
 	if scalarType(raw) != 0 {
 		return Constraint{Equals: raw}, nil
 	}
 	var operators map[string]jsontext.Value
 	if json.Unmarshal(raw, &operators) != nil || len(operators) == 0 {
-		return c, fmt.Errorf("is %s, expected a string, a number, a boolean, or an object with min, max, in or not_in", shown(raw))
+		return c, fmt.Errorf(
+			"is %s, expected a string, a number, a boolean, or an object with min, max, in, not_in, under or hosts",
+			shown(raw),
+		)
 	}
-	bounds, lists := map[string]*jsontext.Value{"min": &c.Min, "max": &c.Max}, map[string]*[]jsontext.Value{"in": &c.In, "not_in": &c.NotIn}
+	bounds := map[string]*jsontext.Value{"min": &c.Min, "max": &c.Max}
+	lists := map[string]*[]jsontext.Value{"in": &c.In, "not_in": &c.NotIn}
 	for _, name := range slices.Sorted(maps.Keys(operators)) {
 		switch operand := operators[name]; {
 		case bounds[name] != nil:
-			if *bounds[name] = operand; operand.Kind() != '0' {
+			*bounds[name] = operand
+			if operand.Kind() != '0' {
 				return c, fmt.Errorf("has %s %s, expected a number", name, shown(operand))
 			}
 		case lists[name] != nil:
@@ -83,29 +93,27 @@ func parseConstraint(raw jsontext.Value) (c Constraint, _ error) {
 				slices.ContainsFunc(*lists[name], func(v jsontext.Value) bool { return scalarType(v) == 0 }) {
 				return c, fmt.Errorf("has %s %s, expected an array of strings, numbers or booleans", name, shown(operand))
 			}
+		case name == "under":
+			c.Under, err = parseUnder(operand)
+		case name == "hosts":
+			c.Hosts, err = parseHosts(operand)
 		default:
-			return c, fmt.Errorf("has the unknown operator %s, expected min, max, in or not_in", text.Quote(name))
+			return c, fmt.Errorf("has the unknown operator %s, expected min, max, in, not_in, under or hosts", text.Quote(name))
+		}
+		if err != nil {
+			return c, err
 		}
 	}
-	if c.Min != nil && c.Max != nil && compare(c.Min, c.Max) > 0 {
+	if c.Min != nil && c.Max != nil && jcs.CompareNumbers(string(c.Min), string(c.Max)) > 0 {
 		return c, errors.New("has a min above its max, which nothing could satisfy")
+	}
+	if (c.Under != "" && c.Hosts != nil) || (c.limitsPlace() && (c.Min != nil || c.Max != nil)) {
+		return c, errors.New("asks for more than one of a number, a path and a URL, which nothing could satisfy")
 	}
 	return c, nil
 }
 
-func compare(a, b jsontext.Value) int { return jcs.CompareNumbers(string(a), string(b)) }
-
-func equal(a, b jsontext.Value) bool {
-	switch {
-	case a.Kind() != b.Kind():
-		return false
-	case a.Kind() == '0':
-		return compare(a, b) == 0
-	}
-	aText, _ := asString(claim(a))
-	bText, _ := asString(claim(b))
-	return aText == bText
-}
+func (c Constraint) limitsPlace() bool { return c.Under != "" || c.Hosts != nil }
 
 func listed(values []jsontext.Value) string {
 	parts := make([]string, len(values))
@@ -127,6 +135,8 @@ func (c Constraint) String() string {
 		{c.Max != nil, "at most " + shown(c.Max)},
 		{c.In != nil, "one of " + listed(c.In)},
 		{c.NotIn != nil, "none of " + listed(c.NotIn)},
+		{c.Under != "", "under " + text.Clip(c.Under)},
+		{c.Hosts != nil, "a URL on " + text.Clip(strings.Join(c.Hosts, " or "))},
 	} {
 		if part.present {
 			parts = append(parts, part.words)
@@ -135,91 +145,28 @@ func (c Constraint) String() string {
 	return strings.Join(parts, " and ")
 }
 
-func (c Constraint) allows(value jsontext.Value) bool {
-	isValue := func(v jsontext.Value) bool { return equal(v, value) }
+func (c Constraint) allows(value operand) bool {
 	switch {
-	case scalarType(value) == 0,
-		c.Equals != nil && !isValue(c.Equals),
-		(c.Min != nil || c.Max != nil) && value.Kind() != '0',
-		c.Min != nil && compare(value, c.Min) < 0,
-		c.Max != nil && compare(value, c.Max) > 0,
-		c.In != nil && !slices.ContainsFunc(c.In, isValue):
+	case scalarType(value.raw) == 0 && !c.limitsPlace(),
+		c.Under != "" && !value.isUnder(c.Under),
+		c.Hosts != nil && !value.isOn(c.Hosts),
+		c.Equals != nil && !value.equals(c.Equals),
+		(c.Min != nil || c.Max != nil) && value.raw.Kind() != '0',
+		c.Min != nil && value.compare(c.Min) < 0,
+		c.Max != nil && value.compare(c.Max) > 0,
+		c.In != nil && !slices.ContainsFunc(c.In, value.equals):
 		return false
 	}
 	return len(c.NotIn) == 0 || avoids(value, c.NotIn)
 }
 
 // avoids refuses a value of another type than the banned ones, and a fraction that a tool would round to one of them.
-func avoids(value jsontext.Value, banned []jsontext.Value) (sameType bool) {
-	rounded, isNumber := asNumber(claim(value))
+func avoids(value operand, banned []jsontext.Value) (sameType bool) {
 	for _, v := range banned {
-		bannedNumber, ok := asNumber(claim(v))
-		if equal(v, value) || (isNumber && ok && rounded == bannedNumber && !jcs.IsInteger(string(value))) {
+		if value.equals(v) || value.roundsTo(v) {
 			return false
 		}
-		sameType = sameType || scalarType(v) == scalarType(value)
+		sameType = sameType || scalarType(v) == scalarType(value.raw)
 	}
 	return sameType
-}
-
-// FieldCheck is one field of a call's arguments, held against a grant.
-type FieldCheck struct {
-	Field string `json:"field"`
-	// Value is nil where the field is absent.
-	Value jsontext.Value `json:"value,omitzero"`
-	// Expected says what the grant asks of it. It is empty where anything will do.
-	Expected string `json:"expected"`
-	Violated bool   `json:"-"`
-}
-
-func (f FieldCheck) String() string {
-	return fmt.Sprintf("%s is %s, expected %s", text.Clip(f.Field), shown(f.Value), f.Expected)
-}
-
-// violations lists every field that the grant refuses, in order of name.
-func (g *Grant) violations(args Args) (fields []string) {
-	for _, field := range g.Required {
-		if value := args.fields[field]; value == nil || value.Kind() == 'n' {
-			fields = append(fields, field)
-		}
-	}
-	for field, value := range args.fields {
-		if constraint, limited := g.Constraints[field]; (limited && !constraint.allows(value)) || g.lookalike(field) != "" {
-			fields = append(fields, field)
-		}
-	}
-	slices.Sort(fields)
-	return slices.Compact(fields)
-}
-
-// lookalike returns the constrained field that this one differs from only in case. Go's encoding/json, among
-// others, would read the one as the other, and so past its constraint.
-func (g *Grant) lookalike(field string) string {
-	if _, limited := g.Constraints[field]; !limited {
-		for other := range g.Constraints {
-			if strings.EqualFold(field, other) {
-				return other
-			}
-		}
-	}
-	return ""
-}
-
-// Check holds each field that the grant or the arguments name against the grant, in order of name.
-func (g *Grant) Check(args Args) []FieldCheck {
-	violated := g.violations(args)
-	fields := slices.Concat(g.Required, slices.Collect(maps.Keys(g.Constraints)), slices.Collect(maps.Keys(args.fields)))
-	slices.Sort(fields)
-	var checks []FieldCheck
-	for _, field := range slices.Compact(fields) {
-		check := FieldCheck{Field: field, Value: args.fields[field], Expected: g.Constraints[field].String()}
-		_, check.Violated = slices.BinarySearch(violated, field)
-		if other := g.lookalike(field); other != "" {
-			check.Expected = "the spelling " + text.Quote(other)
-		} else if check.Expected == "" && slices.Contains(g.Required, field) {
-			check.Expected = "a value"
-		}
-		checks = append(checks, check)
-	}
-	return checks
 }

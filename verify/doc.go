@@ -1,4 +1,4 @@
-// Package verify checks Vane passports, SVIDs, delegation tokens, call tokens and attestation logs.
+// Package verify checks Vane passports, SVIDs, delegation, call and cross-org tokens, and attestation logs.
 //
 // It is pure: it reads no clock, file or network, and trusts only the keys that it is given. [Passport], [Call] and [Token]
 // run a pipeline of named steps and return a [Result], whose [Result.Trace] explains each step. [Auditor],
@@ -32,6 +32,7 @@ const (
 	KindSVID       Kind = "svid"
 	KindDelegation Kind = "delegation"
 	KindCall       Kind = "call"
+	KindCrossOrg   Kind = "cross-org"
 )
 
 // Code names the reason for a refusal.

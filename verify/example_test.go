@@ -7,7 +7,8 @@ import (
 )
 
 func ExamplePassport() {
-	token, pem := passportDraft(verify.ProfileCounsel).token(), caKey.PEM()
+	token := passportDraft(verify.ProfileCounsel).token()
+	pem := caKey.PEM()
 
 	keys, err := verify.ParseKeys([]byte(pem))
 	if err != nil {

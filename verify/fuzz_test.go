@@ -27,12 +27,17 @@ func checkReport(t *testing.T, result *verify.Result) {
 
 // FuzzToken wants no text but the signed one to pass.
 func FuzzToken(f *testing.F) {
-	good := sign(caPrivate, `{"alg":"EdDSA","typ":"JWT"}`, `{"sub":"spiffe://a/b","aud":"vane","exp":1900000000,"jti":"x"}`)
+	good := sign(
+		caPrivate,
+		`{"alg":"EdDSA","typ":"JWT"}`,
+		`{"sub":"spiffe://a/b","aud":"vane","exp":1900000000,"jti":"x"}`,
+	)
 	f.Add(good)
 	f.Add("e30.e30.")
 	f.Fuzz(func(t *testing.T, token string) {
 		result := verify.Token(token, now, verify.Options{Keys: trusted})
-		if checkReport(t, result); result.Valid() != (token == good) {
+		checkReport(t, result)
+		if result.Valid() != (token == good) {
 			t.Fatalf("valid is %v", result.Valid())
 		}
 	})
@@ -41,16 +46,20 @@ func FuzzToken(f *testing.F) {
 // FuzzClaims signs whatever it is given, to reach the steps behind the signature.
 func FuzzClaims(f *testing.F) {
 	delegation := identityDraft(verify.ProfileVane)
-	delegation.claims["act"], delegation.claims["scope"] = object{"sub": planner, "act": object{"sub": acme}}, "a:b"
+	delegation.claims["act"] = object{"sub": planner, "act": object{"sub": acme}}
+	delegation.claims["scope"] = "a:b"
 	for _, d := range []*draft{passportDraft(verify.ProfileCounsel), passportDraft(verify.ProfileVane), delegation, newCallDraft().draft} {
 		f.Add(toJSON(d.header), toJSON(d.claims))
 	}
 	f.Fuzz(func(t *testing.T, header, payload string) {
 		calls := newCallDraft().call
-		calls.Capability, calls.Args = "", nil
+		calls.Capability = ""
+		calls.Args = nil
 		for _, opts := range []verify.Options{{Keys: trusted, Call: calls}, {Keys: trusted, Tool: "search", Nonce: nonce}} {
 			result := verify.Token(sign(caPrivate, header, payload), now, opts)
-			if checkReport(t, result); result.Valid() && (result.Claims.ID == "" || result.Claims.Holder() == "" || now.Sub(result.Claims.ExpiresAt) > 30e9) {
+			checkReport(t, result)
+			if result.Valid() &&
+				(result.Claims.ID == "" || result.Claims.Holder() == "" || now.Sub(result.Claims.ExpiresAt) > 30e9) {
 				t.Fatalf("accepted %+v", result.Claims)
 			}
 		}
@@ -79,12 +88,19 @@ func FuzzKeys(f *testing.F) {
 func FuzzAuditFile(f *testing.F) {
 	log := signedLog(2, "x")
 	head := checkpointOf(log)
-	first, second := referenceRoot(log[:1]), referenceRoot(log[1:])
+	first := referenceRoot(log[:1])
+	second := referenceRoot(log[1:])
 	f.Add([]byte(export(log, head)))
 	f.Add([]byte(toJSON(object{"records": log})))
 	f.Add([]byte(toJSON(verify.Proof{
-		CompanyID: "acme", Index: 1, TreeSize: 2, Record: log[1], LeafHash: merkle.Hex(second), Root: head.RootHash, Checkpoint: head,
-		Path: []verify.ProofStep{{Sibling: merkle.Hex(first), Position: "left"}},
+		CompanyID:  "acme",
+		Index:      1,
+		TreeSize:   2,
+		Record:     log[1],
+		LeafHash:   merkle.Hex(second),
+		Root:       head.RootHash,
+		Checkpoint: head,
+		Path:       []verify.ProofStep{{Sibling: merkle.Hex(first), Position: "left"}},
 	})))
 	roots := checkpointOf(nil).RootHash + merkle.Hex(first) + head.RootHash
 	f.Fuzz(func(t *testing.T, file []byte) {
@@ -98,7 +114,10 @@ func FuzzAuditFile(f *testing.F) {
 }
 
 func FuzzConstraints(f *testing.F) {
-	f.Add([]byte(`{"a":{"min":1,"max":2e3},"b":{"in":["x",1,true],"not_in":[0.5]},"c":"x"}`), []byte(`{"a":1.5,"b":"x","C":null}`))
+	f.Add(
+		[]byte(`{"a":{"min":1,"max":2e3},"b":{"in":["x",1,true],"not_in":[0.5]},"c":"x"}`),
+		[]byte(`{"a":1.5,"b":"x","C":null}`),
+	)
 	f.Fuzz(func(t *testing.T, written, given []byte) {
 		constraints, err := verify.ParseConstraints(written)
 		arguments, argsErr := verify.ParseArgs(given)

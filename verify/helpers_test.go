@@ -58,7 +58,9 @@ func passportDraft(profile verify.Profile) *draft {
 		"scopes": []string{"attest:write", "tool:search"}, "delegationChain": []string{acme, researcher},
 	}
 	d.header["typ"] = "CAP+JWT"
-	d.claims["iss"], d.claims["aud"], d.claims[string(profile)] = "spiffe://vane.local/ca", []string{profile.PassportAudience()}, d.inner
+	d.claims["iss"] = "spiffe://vane.local/ca"
+	d.claims["aud"] = []string{profile.PassportAudience()}
+	d.claims[string(profile)] = d.inner
 	return d
 }
 
@@ -89,10 +91,12 @@ func (d *draft) run() *verify.Result { return verify.Token(d.token(), now, d.opt
 func wantRefusal(t *testing.T, result *verify.Result, step string, code verify.Code, says string) {
 	t.Helper()
 	report := result.Report()
-	if failed := report.FailedStep(); report.Valid || failed.ID != step || report.Code != code || !strings.Contains(report.Error, says) {
+	if failed := report.FailedStep(); report.Valid || failed.ID != step || report.Code != code ||
+		!strings.Contains(report.Error, says) {
 		t.Fatalf("got step %q %s %q, want step %q %s saying %q", failed.ID, report.Code, report.Error, step, code, says)
 	}
-	if result.Claims != nil || report.Claims != nil || report.Receipt != nil || report.ScopeGranted != "" || report.Hint == "" {
+	if result.Claims != nil || report.Claims != nil || report.Receipt != nil || report.ScopeGranted != "" ||
+		report.Hint == "" {
 		t.Errorf("a refusal must have a hint and grant nothing: %+v", report)
 	}
 	after := false

@@ -46,7 +46,13 @@ func NewKey(public ed25519.PublicKey) (Key, error) {
 	digest := sha256.Sum256(spki)
 	encode := base64.RawURLEncoding.EncodeToString
 	thumbprint := sha256.Sum256([]byte(`{"crv":"Ed25519","kty":"OKP","x":"` + encode(public) + `"}`))
-	return Key{public: public, spki: spki, fingerprint: hex.EncodeToString(digest[:]), thumbprint: encode(thumbprint[:]), verifier: verifier}, nil
+	return Key{
+		public:      public,
+		spki:        spki,
+		fingerprint: hex.EncodeToString(digest[:]),
+		thumbprint:  encode(thumbprint[:]),
+		verifier:    verifier,
+	}, nil
 }
 
 // Public is the raw key.

@@ -5,11 +5,11 @@ import (
 	"crypto/ecdsa"
 	"crypto/ed25519"
 	"crypto/rsa"
-	"crypto/x509"
 	"encoding/base64"
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -25,37 +25,67 @@ var (
 	pemBlock   = regexp.MustCompile(`(?s)-----BEGIN ([A-Z0-9 ]+)-----(.*?)-----END ([A-Z0-9 ]+)-----`)
 	sshKeyLine = regexp.MustCompile(`(?:ssh|ecdsa|sk)-[\w@.-]+[ \t]+AAAA\S+`)
 
-	errNoKey = errors.New("no public key found: give PEM, a JWK, a JWKS, an ssh-ed25519 line, or JSON with caPublicKey or pem")
+	errNoKey = errors.New(
+		"no public key found: give PEM, DER, base64, a JWK, a JWKS, an ssh-ed25519 line, or JSON with caPublicKey or pem",
+	)
 )
 
-// ParseKeys reads Ed25519 public keys from PEM (one block or several, perhaps with escaped line breaks), a JWK, a
-// JWKS, ssh-ed25519 lines, or a JSON reply with caPublicKey or pem. A key of any other type refuses the whole input.
+// ParseKeys reads Ed25519 public keys from PEM (one block or several, perhaps with escaped line breaks), X.509
+// certificates, DER, bare base64, a JWK, a JWKS, ssh-ed25519 lines, or a JSON reply with caPublicKey or pem. It passes
+// over public keys of other types or uses. A private key refuses the whole input.
 func ParseKeys(data []byte) (KeySet, error) {
+	keys, _, err := ParseKeysNoting(data)
+	return keys, err
+}
+
+// ParseKeysNoting is ParseKeys that also names what it passed over, such as "an RSA key".
+func ParseKeysNoting(data []byte) (keys KeySet, skipped []string, err error) {
 	if len(data) > text.MaxInput {
-		return nil, text.ErrTooLarge
+		return nil, nil, text.ErrTooLarge
+	}
+	var found keyCollector
+	err = found.addFile(data)
+	switch {
+	case err != nil:
+		return nil, nil, err
+	case found.keys != nil:
+		return found.keys, found.skipped, nil
+	case found.skipped != nil:
+		return nil, nil, wrongKeyType(strings.Join(found.skipped, " and "))
+	}
+	return nil, nil, errNoKey
+}
+
+func (c *keyCollector) addFile(data []byte) error {
+	if derMembers(data) != nil {
+		return about("the DER", c.addDER(data))
 	}
 	decoded, _, err := text.Decode(data)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	input := strings.TrimSpace(strings.Map(plainSpacing, string(decoded)))
 	// A JSON key may come inside a code fence, or below a comment.
-	if first, last := strings.IndexByte(input, '{'), strings.LastIndexByte(input, '}'); 0 < first && first < last && strings.Contains(input, `"kty"`) {
+	first := strings.IndexByte(input, '{')
+	last := strings.LastIndexByte(input, '}')
+	if 0 < first && first < last && strings.Contains(input, `"kty"`) {
+		if strings.Contains(input, "PRIVATE KEY-----") {
+			return wrongKeyType("a private key")
+		}
 		input = "[" + input[first:last+1] + "]"
 	}
-	var found keyCollector
 	if strings.HasPrefix(input, "{") || strings.HasPrefix(input, "[") {
-		err = found.addJSON(jsontext.Value(input))
-	} else {
-		err = found.addText(input)
+		return c.addJSON(jsontext.Value(input))
 	}
-	if err != nil {
-		return nil, err
+	return c.addText(input)
+}
+
+// about says which part of the input an error is about.
+func about(part string, err error) error {
+	if err == nil {
+		return nil
 	}
-	if len(found.keys) == 0 {
-		return nil, errNoKey
-	}
-	return found.keys, nil
+	return fmt.Errorf("%s: %w", part, err)
 }
 
 // plainSpacing undoes what web pages and chat do to copied text.
@@ -69,7 +99,18 @@ func plainSpacing(r rune) rune {
 	return r
 }
 
-type keyCollector struct{ keys KeySet }
+type keyCollector struct {
+	keys    KeySet
+	skipped []string
+}
+
+func (c *keyCollector) skip(what string) error {
+	const mostNamed = 8
+	if len(c.skipped) < mostNamed && !slices.Contains(c.skipped, what) {
+		c.skipped = append(c.skipped, what)
+	}
+	return nil
+}
 
 func wrongKeyType(found string) error {
 	return fmt.Errorf("found %s, and an Ed25519 public key is needed", found)
@@ -84,13 +125,13 @@ func (c *keyCollector) add(public any) error {
 		}
 		return err
 	case *rsa.PublicKey:
-		return wrongKeyType("an RSA key")
+		return c.skip("an RSA key")
 	case *ecdsa.PublicKey:
-		return wrongKeyType("an ECDSA " + public.Params().Name + " key")
+		return c.skip("an ECDSA " + public.Params().Name + " key")
 	case *ecdh.PublicKey:
-		return wrongKeyType("an X25519 key")
+		return c.skip("an X25519 key")
 	}
-	return wrongKeyType(fmt.Sprintf("a key of type %T", public))
+	return c.skip(fmt.Sprintf("a key of type %T", public))
 }
 
 func (c *keyCollector) addText(input string) error {
@@ -104,7 +145,11 @@ func (c *keyCollector) addText(input string) error {
 			return err
 		}
 	}
-	for _, line := range sshKeyLine.FindAllString(input, -1) {
+	lines := sshKeyLine.FindAllString(input, -1)
+	if blocks == nil && lines == nil {
+		return c.addBase64(input)
+	}
+	for _, line := range lines {
 		if err := c.addSSH(strings.TrimRight(line, `"'`)); err != nil {
 			return err
 		}
@@ -116,18 +161,14 @@ func (c *keyCollector) addPEM(label, body string) error {
 	if strings.Contains(label, "PRIVATE") {
 		return wrongKeyType("a private key (" + label + ")")
 	}
-	if label != "PUBLIC KEY" {
-		return wrongKeyType("a PEM block of type " + label)
+	if !slices.Contains([]string{"PUBLIC KEY", "RSA PUBLIC KEY", "CERTIFICATE", "X509 CERTIFICATE"}, label) {
+		return c.skip("a PEM block of type " + text.Clip(label))
 	}
 	der, err := base64.StdEncoding.DecodeString(strings.Join(strings.Fields(body), ""))
 	if err != nil {
 		return errors.New("the PEM block is damaged: its body is not base64")
 	}
-	public, err := x509.ParsePKIXPublicKey(der)
-	if err != nil {
-		return wrongKeyType("a PEM block that is damaged or holds an unknown type of key")
-	}
-	return c.add(public)
+	return about("the PEM block of type "+label, c.addDER(der))
 }
 
 func (c *keyCollector) addSSH(line string) error {
@@ -135,9 +176,13 @@ func (c *keyCollector) addSSH(line string) error {
 	if err != nil {
 		return errors.New("the SSH key line is damaged or cut short")
 	}
+	return c.addSSHKey(parsed)
+}
+
+func (c *keyCollector) addSSHKey(parsed ssh.PublicKey) error {
 	plain, ok := parsed.(ssh.CryptoPublicKey)
 	if !ok || parsed.Type() != ssh.KeyAlgoED25519 {
-		return wrongKeyType("an " + parsed.Type() + " key")
+		return c.skip("an " + parsed.Type() + " key")
 	}
 	return c.add(plain.CryptoPublicKey())
 }
@@ -146,6 +191,9 @@ func (c *keyCollector) addSSH(line string) error {
 type keyDocument struct {
 	JWK
 	Private     jsontext.Value `json:"d"`
+	Secret      jsontext.Value `json:"k"`
+	Seed        jsontext.Value `json:"priv"`
+	Operations  []string       `json:"key_ops"`
 	Keys        []keyDocument  `json:"keys"`
 	CAPublicKey string         `json:"caPublicKey"`
 	PEM         string         `json:"pem"`
@@ -177,15 +225,26 @@ func (c *keyCollector) addDocument(document keyDocument) error {
 			return err
 		}
 	}
-	return c.addText(document.CAPublicKey + "\n" + document.PEM)
+	if err := c.addText(document.CAPublicKey); err != nil {
+		return err
+	}
+	return c.addText(document.PEM)
 }
 
 func (c *keyCollector) addJWK(jwk keyDocument) error {
-	if jwk.KeyType != "OKP" || jwk.Curve != "Ed25519" {
-		return wrongKeyType("a JWK of type " + text.Clip(strings.TrimSpace(jwk.KeyType+" "+jwk.Curve)))
-	}
-	if jwk.Private != nil {
+	switch {
+	case jwk.Private != nil:
 		return wrongKeyType(`a private key (a JWK with "d")`)
+	case jwk.Secret != nil || jwk.Seed != nil:
+		return wrongKeyType(`a private key (a JWK with "k" or "priv")`)
+	case jwk.KeyType != "OKP" || jwk.Curve != "Ed25519":
+		return c.skip("a JWK of type " + text.Clip(strings.TrimSpace(jwk.KeyType+" "+jwk.Curve)))
+	case jwk.Use != "" && jwk.Use != "sig":
+		return c.skip("a JWK whose use is " + text.Quote(jwk.Use))
+	case jwk.Operations != nil && !slices.Contains(jwk.Operations, "verify"):
+		return c.skip(`a JWK whose key_ops lack "verify"`)
+	case !slices.Contains([]string{"", Algorithm, "Ed25519"}, jwk.Algorithm):
+		return c.skip("a JWK whose alg is " + text.Quote(jwk.Algorithm))
 	}
 	public, err := decodeSegment(jwk.X)
 	if err != nil {

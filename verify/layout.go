@@ -20,7 +20,7 @@ func (h *rawHeader) place(name string) *claim {
 
 type rawClaims struct {
 	Issuer, Subject, Audience, ID, IssuedAt, Expires, NotBefore claim
-	Counsel, Vane, Act, Scope, HostThumbprint                   claim
+	Counsel, Vane, CrossOrg, Act, Scope, HostThumbprint         claim
 }
 
 func (c *rawClaims) place(name string) *claim {
@@ -43,6 +43,8 @@ func (c *rawClaims) place(name string) *claim {
 		return &c.Counsel
 	case "vane":
 		return &c.Vane
+	case crossOrgObject:
+		return &c.CrossOrg
 	case "act":
 		return &c.Act
 	case "scope":
@@ -53,7 +55,7 @@ func (c *rawClaims) place(name string) *claim {
 	return nil
 }
 
-// passportObject is the counsel or vane claim.
+// passportObject is the counsel, vane or vane_xorg claim.
 type passportObject struct {
 	Version, AgentID, Org, OrgSpiffeID, Scopes, Chain, DelegationID claim
 	Nonce, Audience, RequestHash                                    claim
@@ -81,6 +83,21 @@ func (o *passportObject) place(name string) *claim {
 		return &o.Audience
 	case "requestHash":
 		return &o.RequestHash
+	}
+	return nil
+}
+
+// crossOrgParties is what the vane_xorg claim has beside a passport's members.
+type crossOrgParties struct{ Origin, OriginSpiffeID, Target claim }
+
+func (p *crossOrgParties) place(name string) *claim {
+	switch name {
+	case "originOrg":
+		return &p.Origin
+	case "originOrgSpiffeId":
+		return &p.OriginSpiffeID
+	case "targetOrg":
+		return &p.Target
 	}
 	return nil
 }

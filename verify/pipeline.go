@@ -26,6 +26,8 @@ type Options struct {
 
 	// Call is for call tokens.
 	Call CallOptions
+	// CrossOrg is for cross-org tokens.
+	CrossOrg CrossOrgOptions
 }
 
 // Refusal says why a token was refused.
@@ -64,10 +66,14 @@ type Claims struct {
 	// Act is a delegation's nested act claim.
 	Act *Actor
 
-	// AgentID is a passport's or a call token's, and Capability a call token's.
+	// AgentID is a passport's or a call token's, and Capability a call token's. A cross-org token's AgentID is
+	// "agent@originOrg", which no agent of the verifier's own can be called.
 	AgentID, Capability string
 
-	// The rest is a passport's.
+	// TargetOrg is a cross-org token's, whose Org is its originOrg.
+	TargetOrg string
+
+	// The rest is a passport's or a cross-org token's.
 	Org, OrgSpiffeID, DelegationID string
 	Nonce, Audience, RequestHash   string
 }
@@ -127,6 +133,8 @@ type run struct {
 	object       passportObject
 	claims       Claims
 	scopeGranted string
+	isCrossOrg   bool
+	ceiling      Scopes // a partner's
 	call         callState
 	result       Result // here to spare an allocation
 }
@@ -161,17 +169,22 @@ func Passport(token string, now time.Time, opts Options) *Result {
 
 // Token verifies a token of any kind at the given time. The kind comes from opts.Kind, or else from the token.
 // A tool or a binding in opts always takes the passport pipeline, and a capability or arguments the call pipeline,
-// so that no token can answer a question meant for another kind.
+// so that no token can answer a question meant for another kind. A cross-org token passes only where opts.Kind asks for
+// one, and then answers a passport's questions.
 func Token(token string, now time.Time, opts Options) *Result {
 	r := &run{Options: opts, now: now, token: recall(token), call: callState{ctx: context.Background()}}
 	kind := r.kind()
 	switch kind {
 	case KindCall:
 		r.steps = callSteps
+	case KindCrossOrg:
+		r.steps = crossOrgSteps
+		r.isCrossOrg = true
 	case KindSVID, KindDelegation:
 		r.steps = identitySteps
 	default:
-		kind, r.steps = KindPassport, passportSteps
+		kind = KindPassport
+		r.steps = passportSteps
 	}
 	return r.execute(kind)
 }
@@ -180,6 +193,8 @@ func (r *run) kind() Kind {
 	typ, _ := asString(r.token.header.Type)
 	asksOfPassport := r.Tool != "" || r.Nonce != "" || r.Audience != "" || r.RequestHash != ""
 	switch {
+	case r.Kind == KindCrossOrg && !r.Call.asksOfCall():
+		return KindCrossOrg
 	// Where both are asked, the token meets the pipeline that it cannot pass.
 	case asksOfPassport && (!r.Call.asksOfCall() || typ == CallType):
 		return KindPassport

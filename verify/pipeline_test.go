@@ -57,6 +57,7 @@ func TestEachStepFailsAloneAndBeforeEveryLaterStep(t *testing.T) {
 		draft  func(verify.Profile) *draft
 	}{
 		verify.KindPassport: {passportFaults, passportDraft},
+		verify.KindCrossOrg: {crossOrgFaults, func(verify.Profile) *draft { return crossOrgDraft() }},
 		verify.KindDelegation: {identityFaults, func(p verify.Profile) *draft {
 			d := identityDraft(p)
 			d.claims["act"] = object{"sub": planner}
@@ -102,10 +103,13 @@ func TestPassportRefusalsNameTheirCause(t *testing.T) {
 		{`"cap+jwt"`, fault{"3", verify.WrongTokenType, func(d *draft) { d.header["typ"] = "cap+jwt" }}},
 		{"kid is 5", fault{"4", verify.SignatureInvalid, func(d *draft) { d.header["kid"] = 5 }}},
 		{"no trusted key", fault{"4", verify.SignatureInvalid, func(d *draft) {
-			d.signer, d.header["kid"], d.header["jwk"] = otherSigner, publicKey(otherSigner).ID(), publicKey(otherSigner).JWK()
+			d.signer = otherSigner
+			d.header["kid"] = publicKey(otherSigner).ID()
+			d.header["jwk"] = publicKey(otherSigner).JWK()
 		}}},
 		{"does not match key " + caKey.ID(), fault{"4", verify.SignatureInvalid, func(d *draft) {
-			d.signer, d.opts.Keys = otherSigner, verify.KeySet{caKey, publicKey(otherSigner)}
+			d.signer = otherSigner
+			d.opts.Keys = verify.KeySet{caKey, publicKey(otherSigner)}
 		}}},
 		{"is revoked", fault{"4", verify.SignatureInvalid, func(d *draft) {
 			d.opts.Keys = slices.Clone(trusted)
@@ -119,7 +123,10 @@ func TestPassportRefusalsNameTheirCause(t *testing.T) {
 		{"exp is missing", fault{"5", verify.TokenExpired, func(d *draft) { delete(d.claims, "exp") }}},
 		{`exp is "1900000000"`, fault{"5", verify.TokenExpired, func(d *draft) { d.claims["exp"] = "1900000000" }}},
 		{"expired 4m12s ago", fault{"5", verify.TokenExpired, func(d *draft) { d.claims["exp"] = now.Unix() - 252 }}},
-		{"expired 30s ago", fault{"5", verify.TokenExpired, func(d *draft) { d.claims["exp"], d.opts.Leeway = now.Unix()-30, 30*time.Second }}},
+		{"expired 30s ago", fault{"5", verify.TokenExpired, func(d *draft) {
+			d.claims["exp"] = now.Unix() - 30
+			d.opts.Leeway = 30 * time.Second
+		}}},
 		{"nbf is null", fault{"6", verify.TokenNotYetValid, func(d *draft) { d.claims["nbf"] = nil }}},
 		{"milliseconds", fault{"6", verify.TokenNotYetValid, func(d *draft) { d.claims["nbf"] = now.UnixMilli() }}},
 		{"expected strings", fault{"7", verify.AudienceMismatch, func(d *draft) { d.claims["aud"] = []any{"counsel:passport:v1", 1} }}},
@@ -133,9 +140,18 @@ func TestPassportRefusalsNameTheirCause(t *testing.T) {
 		{"array of strings", fault{"12", verify.MalformedClaims, func(d *draft) { d.inner["scopes"] = []any{"*", nil} }}},
 		{"limit of 256", fault{"12", verify.MalformedClaims, func(d *draft) { d.inner["scopes"] = slices.Repeat([]string{"a:b"}, 257) }}},
 		{"limit of 32", fault{"13", verify.ChainIncoherent, func(d *draft) { d.inner["delegationChain"] = slices.Repeat([]string{researcher}, 34) }}},
-		{"the nonce is 5", fault{"13a", verify.NonceMismatch, func(d *draft) { d.inner["nonce"], d.opts.Nonce = 5, nonce }}},
-		{`the recipient is "a"`, fault{"13b", verify.AudienceMismatch, func(d *draft) { d.inner["aud"], d.opts.Audience = "a", "b" }}},
-		{"hash is null", fault{"13c", verify.RequestMismatch, func(d *draft) { d.inner["requestHash"], d.opts.RequestHash = nil, "b" }}},
+		{"the nonce is 5", fault{"13a", verify.NonceMismatch, func(d *draft) {
+			d.inner["nonce"] = 5
+			d.opts.Nonce = nonce
+		}}},
+		{`the recipient is "a"`, fault{"13b", verify.AudienceMismatch, func(d *draft) {
+			d.inner["aud"] = "a"
+			d.opts.Audience = "b"
+		}}},
+		{"hash is null", fault{"13c", verify.RequestMismatch, func(d *draft) {
+			d.inner["requestHash"] = nil
+			d.opts.RequestHash = "b"
+		}}},
 		{`tool:\u001b[2J`, fault{"14", verify.ScopeDenied, func(d *draft) { d.opts.Tool = "\x1b[2J" }}},
 		{"revoked: leaked (at 2027-01-15 07:59:00 UTC)", fault{"15", verify.PassportRevoked, revoke}},
 		{"disk on fire", fault{"15", verify.RevocationUnavailable, func(d *draft) { d.opts.Revocations = brokenSource{} }}},
@@ -173,7 +189,9 @@ func TestPassportsAtTheEdgeOfValid(t *testing.T) {
 		"nbf equal to now":     func(d *draft) { d.claims["nbf"] = now.Unix() },
 		"no nbf":               func(d *draft) { delete(d.claims, "nbf") },
 		"within leeway": func(d *draft) {
-			d.claims["exp"], d.claims["nbf"], d.opts.Leeway = now.Unix()-29, now.Unix()+30, 30*time.Second
+			d.claims["exp"] = now.Unix() - 29
+			d.claims["nbf"] = now.Unix() + 30
+			d.opts.Leeway = 30 * time.Second
 		},
 		"aud as a string": func(d *draft) { d.claims["aud"] = "counsel:passport:v1" },
 		"no kid":          func(d *draft) { delete(d.header, "kid"); d.opts.Keys = verify.KeySet{publicKey(otherSigner), caKey} },
@@ -213,8 +231,13 @@ func TestTraceListsWhatAppliesAndSaysWhatWasSkipped(t *testing.T) {
 		t.Errorf("got %s, want %s", got, want)
 	}
 	hash := verify.RequestHash("post", "https://tools.example/run", []byte("{}"))
-	d.inner["nonce"], d.inner["aud"], d.inner["requestHash"] = nonce, "tools", hash
-	d.opts.Nonce, d.opts.Audience, d.opts.RequestHash, d.opts.Tool = nonce, "tools", hash, "search"
+	d.inner["nonce"] = nonce
+	d.inner["aud"] = "tools"
+	d.inner["requestHash"] = hash
+	d.opts.Nonce = nonce
+	d.opts.Audience = "tools"
+	d.opts.RequestHash = hash
+	d.opts.Tool = "search"
 	if got, want := summary(d), "1 2 3 4 5 6 7 8 9 10 11 12 13 13a 13b 13c 14 15-"; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
@@ -233,7 +256,9 @@ func TestTraceListsWhatAppliesAndSaysWhatWasSkipped(t *testing.T) {
 
 func TestRequestHash(t *testing.T) {
 	// printf 'GET|https://a.example/|%s' "$(printf '' | sha256sum | cut -c-64)" | sha256sum
-	if got, want := verify.RequestHash("GET", "https://a.example/", nil), "8df784cd42998b12491377b044c21d8b5d6efb0e7df0c57a0f2780bd3bb12ac8"; got != want {
+	got, want := verify.RequestHash("GET", "https://a.example/", nil),
+		"8df784cd42998b12491377b044c21d8b5d6efb0e7df0c57a0f2780bd3bb12ac8"
+	if got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
 }
@@ -242,9 +267,13 @@ func TestReceipt(t *testing.T) {
 	d := passportDraft(verify.ProfileCounsel)
 	d.inner["scopes"] = []string{"tool:search", "attest:*", "tool:*"}
 	got := d.run().Receipt()
-	if got.Tool != "(not checked)" || got.ScopeGranted != "attest:*" || got.PassportID != "id-1" || got.AgentSpiffeID != researcher ||
-		got.PassportIssuedAt != "2027-01-15T07:59:00.000Z" || got.PassportExpiresAt != "2027-01-15T08:59:00.000Z" ||
-		got.VerifiedAt != "2027-01-15T08:00:00.000Z" || got.IssuedBy != "spiffe://vane.local/ca" || got.Org != "acme" {
+	if got.Tool != "(not checked)" || got.ScopeGranted != "attest:*" || got.PassportID != "id-1" ||
+		got.AgentSpiffeID != researcher ||
+		got.PassportIssuedAt != "2027-01-15T07:59:00.000Z" ||
+		got.PassportExpiresAt != "2027-01-15T08:59:00.000Z" ||
+		got.VerifiedAt != "2027-01-15T08:00:00.000Z" ||
+		got.IssuedBy != "spiffe://vane.local/ca" ||
+		got.Org != "acme" {
 		t.Errorf("wrong receipt: %+v", got)
 	}
 	d.opts.Tool = "search"
@@ -258,7 +287,8 @@ func TestAnSVIDNeverAnswersForAPassport(t *testing.T) {
 		{Tool: "search"}, {Nonce: nonce}, {Audience: "a"}, {RequestHash: "b"}, {Tool: "search", Kind: verify.KindSVID}, {Kind: verify.KindPassport},
 	} {
 		opts.Keys = trusted
-		wantRefusal(t, verify.Token(identityDraft(verify.ProfileVane).token(), now, opts), "3", verify.WrongTokenType, "CAP+JWT")
+		wantRefusal(t, verify.Token(identityDraft(verify.ProfileVane).token(), now, opts),
+			"3", verify.WrongTokenType, "CAP+JWT")
 	}
 }
 
@@ -268,10 +298,12 @@ func TestProfilesNestActorsInOppositeOrders(t *testing.T) {
 		verify.ProfileVane:    {acme, researcher, planner},
 	} {
 		d := identityDraft(profile)
-		d.claims["sub"], d.claims["act"] = acme, object{"sub": planner, "act": object{"sub": researcher}}
+		d.claims["sub"] = acme
+		d.claims["act"] = object{"sub": planner, "act": object{"sub": researcher}}
 		result := d.run()
 		wantValid(t, result)
-		if result.Kind != verify.KindDelegation || !slices.Equal(result.Claims.Chain, want) || profile.Nest(want[1:]).Subject != planner {
+		if result.Kind != verify.KindDelegation || !slices.Equal(result.Claims.Chain, want) ||
+			profile.Nest(want[1:]).Subject != planner {
 			t.Errorf("%s: got %s %v, want a delegation %v", profile, result.Kind, result.Claims.Chain, want)
 		}
 		d.claims["aud"] = []string{"counsel", "vane"}
@@ -286,7 +318,8 @@ func TestIdentityClaims(t *testing.T) {
 	}
 	d.opts.Kind = verify.KindDelegation
 	wantRefusal(t, d.run(), "3", verify.WrongTokenType, "it is an SVID")
-	d.claims["act"], d.claims["scope"] = object{"sub": planner}, ""
+	d.claims["act"] = object{"sub": planner}
+	d.claims["scope"] = ""
 	if scopes := d.run().Claims.Scopes; scopes == nil || len(scopes) != 0 {
 		t.Errorf("an empty scope claim must allow nothing, got %#v", scopes)
 	}

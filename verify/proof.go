@@ -128,7 +128,8 @@ func (c Consistency) Verify(keys KeySet) error {
 		hashes = append(hashes, hash)
 	}
 	if c.To > maxTreeSize || tlog.CheckTree(hashes[2:], c.To, hashes[1], c.From, hashes[0]) != nil {
-		return fmt.Errorf("the proof does not lead from root %s at size %d to root %s at size %d", c.FirstRoot, c.From, c.SecondRoot, c.To)
+		return fmt.Errorf("the proof does not lead from root %s at size %d to root %s at size %d",
+			c.FirstRoot, c.From, c.SecondRoot, c.To)
 	}
 	return errors.Join(
 		checkSigns(c.FromCheckpoint, c.From, c.FirstRoot, keys),

@@ -104,7 +104,8 @@ func (r Record) Verify(keys KeySet) error {
 // VerifySignature checks only that a trusted key signed the record's Hash field.
 func (r Record) VerifySignature(keys KeySet) error {
 	if r.KeyID != "" {
-		if keys = keys.named(r.KeyID); keys == nil {
+		keys = keys.named(r.KeyID)
+		if keys == nil {
 			return fmt.Errorf("it is signed by key %s, which is not among the trusted keys", text.Clip(r.KeyID))
 		}
 	}

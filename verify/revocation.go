@@ -74,6 +74,9 @@ func revocationStep(id string) *step {
 		id: id, name: "Revocation", reads: []string{"/jti"},
 		about: "The authority must not have withdrawn this token, or a delegation that it comes from.",
 		skip: func(r *run) string {
+			if r.Revocations == nil && r.ceiling != nil {
+				return "a partner's revocations cannot be seen from here, so not checked"
+			}
 			if r.Revocations == nil {
 				return "no revocation source, so not checked"
 			}
@@ -100,7 +103,8 @@ func checkRevocation(r *run) *Refusal {
 	if at, err := time.Parse(time.RFC3339, revocation.RevokedAt); err == nil {
 		message += " (at " + text.Date(at) + ")"
 	}
-	return refuse(PassportRevoked, "%s", message).fix("If the agent should still act, issue it a new token under live authority.")
+	return refuse(PassportRevoked, "%s", message).
+		fix("If the agent should still act, issue it a new token under live authority.")
 }
 
 // TokenStatus is an authority's signed word on one token at one moment.
@@ -118,7 +122,8 @@ type TokenStatus struct {
 
 // SignedBytes is what the status's signature covers.
 func (s TokenStatus) SignedBytes() ([]byte, error) {
-	s.CAPublicKey, s.Signature = "", ""
+	s.CAPublicKey = ""
+	s.Signature = ""
 	return jcs.Marshal(s)
 }
 

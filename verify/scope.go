@@ -38,6 +38,23 @@ func (s Scopes) Uncovered(wanted Scopes) Scopes {
 	})
 }
 
+// Dropped says what s allows and a narrower list does not, as "tool:pay" or "the rest of tool:*". Nil allows all.
+func (s Scopes) Dropped(narrower Scopes) []string {
+	if narrower == nil {
+		return nil
+	}
+	if s == nil {
+		s = Scopes{"*"}
+	}
+	lost := narrower.Uncovered(s)
+	for i, scope := range lost {
+		if kept := (Scopes{scope}).Uncovered(narrower); len(kept) < len(narrower) {
+			lost[i] = "the rest of " + scope
+		}
+	}
+	return lost
+}
+
 // Broadest returns "*", else the first "category:*", else the first scope.
 func (s Scopes) Broadest() string {
 	if len(s) == 0 {

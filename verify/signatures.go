@@ -18,7 +18,8 @@ type signatureQueue struct {
 
 // add may return the fault of an earlier record.
 func (q *signatureQueue) add(index int64, signature edsig.Signed) error {
-	q.signatures, q.indexes = append(q.signatures, signature), append(q.indexes, index)
+	q.signatures = append(q.signatures, signature)
+	q.indexes = append(q.indexes, index)
 	if len(q.signatures) < signatureBatchSize {
 		return nil
 	}
@@ -29,7 +30,9 @@ func (q *signatureQueue) add(index int64, signature edsig.Signed) error {
 func (q *signatureQueue) settle(underWay int) error {
 	if signatures, indexes := q.signatures, q.indexes; len(signatures) > 0 {
 		verdict := make(chan error, 1)
-		q.signatures, q.indexes, q.verdicts = nil, nil, append(q.verdicts, verdict)
+		q.signatures = nil
+		q.indexes = nil
+		q.verdicts = append(q.verdicts, verdict)
 		go func() {
 			defer close(verdict)
 			if bad := edsig.FirstBad(signatures); bad >= 0 {
@@ -39,7 +42,8 @@ func (q *signatureQueue) settle(underWay int) error {
 	}
 	for len(q.verdicts) > underWay {
 		fault := <-q.verdicts[0]
-		if q.verdicts = q.verdicts[1:]; fault != nil {
+		q.verdicts = q.verdicts[1:]
+		if fault != nil {
 			return fault
 		}
 	}

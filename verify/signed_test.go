@@ -13,8 +13,12 @@ import (
 func TestARememberedPassportFailsTheMomentAnythingChanges(t *testing.T) {
 	token := passportDraft(verify.ProfileCounsel).token()
 	lapsed, revoked := caKey, caKey
-	lapsed.TokensUntil, revoked.Revoked = now, true
-	flipped := token[:len(token)-2] + map[bool]string{true: "BA", false: "AA"}[token[len(token)-2] == 'A']
+	lapsed.TokensUntil = now
+	revoked.Revoked = true
+	flipped := token[:len(token)-2] + "AA"
+	if token[len(token)-2] == 'A' {
+		flipped = token[:len(token)-2] + "BA"
+	}
 	for _, c := range []struct {
 		token      string
 		after      time.Duration
@@ -45,7 +49,8 @@ func TestACallerCannotAlterWhatIsRemembered(t *testing.T) {
 	first := verify.Passport(token, now, d.opts)
 	want := toJSON(first.Report())
 	clear(first.Payload())
-	first.Claims.Scopes[0], first.Claims.Chain[0] = "*", "someone"
+	first.Claims.Scopes[0] = "*"
+	first.Claims.Chain[0] = "someone"
 	if got := toJSON(verify.Passport(token, now, d.opts).Report()); got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
@@ -60,7 +65,8 @@ func TestWhatIsRememberedIsBounded(t *testing.T) {
 	}
 	var stats runtime.MemStats
 	runtime.GC()
-	if runtime.ReadMemStats(&stats); stats.HeapAlloc > 45e6 {
+	runtime.ReadMemStats(&stats)
+	if stats.HeapAlloc > 45e6 {
 		t.Errorf("%d bytes are still held", stats.HeapAlloc)
 	}
 }

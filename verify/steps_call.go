@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"time"
 
 	"vane.local/console/verify/replay"
 	"vane.local/console/verify/text"
@@ -29,7 +30,8 @@ var callSteps = []*step{
 		id: "2", name: "Token type", reads: []string{"/header/typ", "/header/alg"},
 		about: "typ must be agent+jwt and alg EdDSA, so that no other token can stand in for a call.",
 		check: func(r *run) *Refusal {
-			if refusal := checkType(r, CallType, "Only a call token authorises a call. Have the agent mint one."); refusal != nil {
+			refusal := checkType(r, CallType, "Only a call token authorises a call. Have the agent mint one.")
+			if refusal != nil {
 				return recoded(refusal)
 			}
 			return recoded(algorithmStep.check(r))
@@ -61,8 +63,8 @@ var callSteps = []*step{
 		},
 		check: func(r *run) *Refusal {
 			if aud, _ := asString(r.token.claims.Audience); aud == "" || aud != r.Call.Capability {
-				return refuse(CapabilityDenied, "aud is %s, expected %s", shown(r.token.claims.Audience), text.Quote(r.Call.Capability)).
-					fix("Mint a token for the capability that is being called.")
+				return refuse(CapabilityDenied, "aud is %s, expected %s", shown(r.token.claims.Audience),
+					text.Quote(r.Call.Capability)).fix("Mint a token for the capability that is being called.")
 			}
 			return nil
 		},
@@ -167,7 +169,9 @@ func checkCaller(r *run) *Refusal {
 	case r.call.caller.Suspended:
 		return refuse(AgentNotFound, "%s is suspended", text.Clip(id)).fix("Resume the agent if it should act again.")
 	}
-	r.claims.AgentID, r.claims.Subject, r.claims.Chain = id, id, []string{id}
+	r.claims.AgentID = id
+	r.claims.Subject = id
+	r.claims.Chain = []string{id}
 	return nil
 }
 
@@ -185,7 +189,8 @@ func checkThumbprint(name string, raw claim, registered, of string) *Refusal {
 func checkCallSignature(r *run) *Refusal {
 	key := &r.call.caller.Key
 	if !key.verifier.Verify(r.token.signedBytes(), r.token.signature) {
-		return refuse(CallInvalid, "the signature does not match the agent's key").fix("The token was changed after it was signed, or forged. Mint a new one.")
+		return refuse(CallInvalid, "the signature does not match the agent's key").
+			fix("The token was changed after it was signed, or forged. Mint a new one.")
 	}
 	r.signer = key
 	r.claims.Capability, _ = asString(r.token.claims.Audience)
@@ -200,23 +205,30 @@ func checkCallTimes(r *run) *Refusal {
 	c.IssuedAt, hasIssue = asTime(raw.IssuedAt)
 	switch {
 	case !hasExpiry || !hasIssue:
-		return refuse(CallInvalid, "exp is %s and iat is %s, expected numbers of Unix seconds", shown(raw.Expires), shown(raw.IssuedAt)).fix(mintAnew)
+		return refuse(CallInvalid, "exp is %s and iat is %s, expected numbers of Unix seconds",
+			shown(raw.Expires), shown(raw.IssuedAt)).fix(mintAnew)
 	case r.now.Sub(c.ExpiresAt) > callSkew:
-		return refuse(CallExpired, "expired %s ago, and 30s are allowed for skew", text.Span(r.now.Sub(c.ExpiresAt))).fix(mintAnew)
+		return refuse(CallExpired, "expired %s ago, and 30s are allowed for skew", text.Span(r.now.Sub(c.ExpiresAt))).
+			fix(mintAnew)
 	case c.IssuedAt.Sub(r.now) > callSkew:
-		return refuse(CallInvalid, "dated %s ahead, and 30s are allowed for skew%s", text.Span(c.IssuedAt.Sub(r.now)), millisecondsNote("iat", raw.IssuedAt)).
-			fix("Compare the agent's clock with this one.")
+		return refuse(CallInvalid, "dated %s ahead, and 30s are allowed for skew%s", text.Span(c.IssuedAt.Sub(r.now)),
+			millisecondsNote("iat", raw.IssuedAt)).fix("Compare the agent's clock with this one.")
 	case c.ExpiresAt.Sub(c.IssuedAt) > callWindow:
-		return refuse(CallInvalid, "it claims a life of %s, expected at most 90s", text.Span(c.ExpiresAt.Sub(c.IssuedAt))).fix("Mint tokens that last 60s.")
+		return refuse(CallInvalid, "it claims a life of %s, expected at most 90s", text.Span(c.ExpiresAt.Sub(c.IssuedAt))).
+			fix("Mint tokens that last 60s.")
 	}
 	return nil
 }
 
 func checkReplay(r *run) *Refusal {
-	if r.claims.ID, _ = asString(r.token.claims.ID); r.claims.ID == "" {
-		return refuse(CallInvalid, "jti is %s, expected an ID by which a replay could be known", shown(r.token.claims.ID)).fix("Mint each token with a random jti.")
+	r.claims.ID, _ = asString(r.token.claims.ID)
+	if r.claims.ID == "" {
+		return refuse(CallInvalid, "jti is %s, expected an ID by which a replay could be known", shown(r.token.claims.ID)).
+			fix("Mint each token with a random jti.")
 	}
-	key, fresh, err := replay.KeyOf(r.claims.AgentID, r.claims.ID), false, errors.New("none was given")
+	key := replay.KeyOf(r.claims.AgentID, r.claims.ID)
+	fresh := false
+	err := errors.New("none was given")
 	if r.Call.Replay != nil && r.Call.Spend {
 		// A token dated ahead outlives the usual window, and must be remembered for as long as it lives.
 		keep := max(callWindow, r.claims.ExpiresAt.Add(callSkew).Sub(r.now))
@@ -234,9 +246,25 @@ func checkReplay(r *run) *Refusal {
 	return nil
 }
 
+// timedRegistry is a Registry that can leave out the grants that decide nothing at a given time.
+type timedRegistry interface {
+	GrantsAt(ctx context.Context, agentID, capability string, at time.Time) ([]Grant, error)
+}
+
+func (r *run) lookUpGrants() ([]Grant, error) {
+	if timed, ok := r.Call.Registry.(timedRegistry); ok {
+		return timed.GrantsAt(r.call.ctx, r.claims.AgentID, r.claims.Capability, r.now)
+	}
+	return r.Call.Registry.GrantsFor(r.call.ctx, r.claims.AgentID, r.claims.Capability)
+}
+
 func checkGrantStatus(r *run) *Refusal {
-	agent, capability := text.Clip(r.claims.AgentID), shown(r.token.claims.Audience)
-	grants, err := r.Call.Registry.GrantsFor(r.call.ctx, r.claims.AgentID, r.claims.Capability)
+	agent := text.Clip(r.claims.AgentID)
+	capability := text.Quote(r.claims.Capability)
+	if r.claims.Capability == "" {
+		capability = shown(r.token.claims.Audience)
+	}
+	grants, err := r.lookUpGrants()
 	if err != nil {
 		return unavailable("the grants", err)
 	}
@@ -245,18 +273,21 @@ func checkGrantStatus(r *run) *Refusal {
 	case len(grants) == 0 || r.claims.Capability == "":
 		return refuse(CapabilityDenied, "%s has no grant for %s", agent, capability).fix("Grant the agent this capability.")
 	case len(r.call.grants) == 0:
-		return refuse(CapabilityDenied, "%s's grant for %s is %s, expected active", agent, capability, text.Clip(string(grants[0].Status))).
-			fix("Approve the grant if it is pending, or make a new one.")
+		return refuse(CapabilityDenied, "%s's grant for %s is %s, expected active", agent, capability,
+			text.Clip(string(grants[0].Status))).fix("Approve the grant if it is pending, or make a new one.")
 	}
 	return nil
 }
 
 func checkGrantExpiry(r *run) *Refusal {
 	newest := r.call.grants[0]
-	r.call.grants = slices.DeleteFunc(r.call.grants, func(g Grant) bool { return !g.ExpiresAt.IsZero() && !r.now.Before(g.ExpiresAt) })
+	r.call.grants = slices.DeleteFunc(
+		r.call.grants,
+		func(g Grant) bool { return !g.ExpiresAt.IsZero() && !r.now.Before(g.ExpiresAt) },
+	)
 	if len(r.call.grants) == 0 {
-		return refuse(CapabilityDenied, "the grant expired %s ago, at %s", text.Span(r.now.Sub(newest.ExpiresAt)), text.Date(newest.ExpiresAt)).
-			fix("Make a new grant.")
+		return refuse(CapabilityDenied, "the grant expired %s ago, at %s",
+			text.Span(r.now.Sub(newest.ExpiresAt)), text.Date(newest.ExpiresAt)).fix("Make a new grant.")
 	}
 	r.call.grant = &r.call.grants[0]
 	return nil
@@ -268,17 +299,22 @@ func checkArguments(r *run) *Refusal {
 	for i := range r.call.grants {
 		grant := &r.call.grants[i]
 		if count := len(grant.violations(*r.Call.Args)); fewest < 0 || count < fewest {
-			r.call.grant, fewest = grant, count
+			r.call.grant = grant
+			fewest = count
 		}
 	}
 	if fewest == 0 {
 		return nil
 	}
-	refusal := &Refusal{Code: ConstraintViolated, Hint: "Call within the grant's constraints, or make a grant that allows these arguments."}
+	refusal := &Refusal{
+		Code: ConstraintViolated,
+		Hint: "Call within the grant's constraints, or make a grant that allows these arguments.",
+	}
 	var sentences []string
 	for _, check := range r.call.grant.Check(*r.Call.Args) {
 		if check.Violated {
-			refusal.Violations, sentences = append(refusal.Violations, check), append(sentences, check.String())
+			refusal.Violations = append(refusal.Violations, check)
+			sentences = append(sentences, check.String())
 		}
 	}
 	refusal.Message = strings.Join(sentences, "; ")

@@ -56,7 +56,8 @@ func checkSignature(r *run) *Refusal {
 		return refuse(SignatureInvalid, "the signature has %s, expected 64", text.Count(len(r.token.signature), "byte")).
 			fix("The end of the token is probably missing. Copy it again, whole.")
 	}
-	named, candidates := r.Keys.named(kid), r.Keys
+	named := r.Keys.named(kid)
+	candidates := r.Keys
 	if named != nil {
 		candidates = named
 	}
@@ -95,7 +96,8 @@ var expiryStep = &step{
 
 func checkExpiry(r *run) *Refusal {
 	var ok bool
-	if r.claims.ExpiresAt, ok = asTime(r.token.claims.Expires); !ok {
+	r.claims.ExpiresAt, ok = asTime(r.token.claims.Expires)
+	if !ok {
 		return refuse(TokenExpired, "exp is %s, expected a number of Unix seconds", shown(r.token.claims.Expires)).
 			fix("A token must say when it ends. Issue one with a numeric exp.")
 	}
@@ -103,8 +105,8 @@ func checkExpiry(r *run) *Refusal {
 		return refuse(TokenExpired, "the verifier was given no time to compare exp with").fix("Pass the current time.")
 	}
 	if !r.now.Before(r.claims.ExpiresAt.Add(r.Leeway)) {
-		return refuse(TokenExpired, "expired %s ago, at %s", text.Span(r.now.Sub(r.claims.ExpiresAt)), text.Date(r.claims.ExpiresAt)).
-			fix("Issue a new one. A passport can be rotated before it expires.")
+		return refuse(TokenExpired, "expired %s ago, at %s", text.Span(r.now.Sub(r.claims.ExpiresAt)),
+			text.Date(r.claims.ExpiresAt)).fix("Issue a new one. A passport can be rotated before it expires.")
 	}
 	return nil
 }
@@ -131,7 +133,8 @@ func checkNotBefore(r *run) *Refusal {
 		return nil
 	}
 	var ok bool
-	if r.claims.NotBefore, ok = asTime(nbf); !ok {
+	r.claims.NotBefore, ok = asTime(nbf)
+	if !ok {
 		return refuse(TokenNotYetValid, "nbf is %s, expected a number of Unix seconds", shown(nbf)).
 			fix("Issue a token with a numeric nbf, or with none.")
 	}
@@ -156,14 +159,19 @@ func millisecondsNote(name string, c claim) string {
 	return ""
 }
 
-// checkAudience finds the profile whose audience the token names, preferring the one that it appears to be in.
-func checkAudience(r *run, audienceOf func(Profile) string) *Refusal {
-	aud := r.token.claims.Audience
-	if one, ok := asString(aud); ok {
+const madeForSomethingElse = "This token was made for something else. Ask the authority for one of this kind."
+
+func (r *run) readAudiences() {
+	if one, ok := asString(r.token.claims.Audience); ok {
 		r.audiences = []string{one}
 	} else {
-		r.audiences = asStrings(aud)
+		r.audiences = asStrings(r.token.claims.Audience)
 	}
+}
+
+// checkAudience finds the profile whose audience the token names, preferring the one that it appears to be in.
+func checkAudience(r *run, audienceOf func(Profile) string) *Refusal {
+	r.readAudiences()
 	for _, profile := range [...]Profile{r.apparentProfile(), ProfileCounsel, ProfileVane} {
 		if slices.Contains(r.audiences, audienceOf(profile)) {
 			r.claims.Profile = profile
@@ -171,8 +179,8 @@ func checkAudience(r *run, audienceOf func(Profile) string) *Refusal {
 		}
 	}
 	return refuse(AudienceMismatch, "aud is %s, expected strings that include %q or %q",
-		shown(aud), audienceOf(ProfileCounsel), audienceOf(ProfileVane)).
-		fix("This token was made for something else. Ask the authority for one of this kind.")
+		shown(r.token.claims.Audience), audienceOf(ProfileCounsel), audienceOf(ProfileVane)).
+		fix(madeForSomethingElse)
 }
 
 // apparentProfile is the profile that aud settled or, before that step, a guess from the claim object.
@@ -214,13 +222,17 @@ const reissueWellFormed = "The issuer wrote malformed claims. Issue the token ag
 
 func checkIDAndIssueTime(r *run) *Refusal {
 	raw := &r.token.claims
-	if r.claims.ID, _ = asString(raw.ID); r.claims.ID == "" {
-		return refuse(MalformedClaims, "jti is %s, expected an ID by which it could be revoked", shown(raw.ID)).fix(reissueWellFormed)
+	r.claims.ID, _ = asString(raw.ID)
+	if r.claims.ID == "" {
+		return refuse(MalformedClaims, "jti is %s, expected an ID by which it could be revoked", shown(raw.ID)).
+			fix(reissueWellFormed)
 	}
 	if raw.IssuedAt != "" {
 		var ok bool
-		if r.claims.IssuedAt, ok = asTime(raw.IssuedAt); !ok {
-			return refuse(MalformedClaims, "iat is %s, expected a number of Unix seconds", shown(raw.IssuedAt)).fix(reissueWellFormed)
+		r.claims.IssuedAt, ok = asTime(raw.IssuedAt)
+		if !ok {
+			return refuse(MalformedClaims, "iat is %s, expected a number of Unix seconds", shown(raw.IssuedAt)).
+				fix(reissueWellFormed)
 		}
 	}
 	return nil

@@ -64,7 +64,8 @@ func checkIdentityType(r *run) *Refusal {
 
 func checkIdentityChain(r *run) *Refusal {
 	var refusal *Refusal
-	if r.claims.Act, refusal = readActor(r.token.claims.Act); refusal != nil {
+	r.claims.Act, refusal = readActor(r.token.claims.Act)
+	if refusal != nil {
 		return refusal
 	}
 	r.claims.Chain = append([]string{r.claims.Subject}, r.claims.Profile.flatten(r.claims.Act)...)
@@ -94,8 +95,10 @@ func readActor(raw claim) (*Actor, *Refusal) {
 
 func checkActorOrder(r *run) *Refusal {
 	chain := r.claims.Chain
-	if len(chain) > 2 && slices.Contains(r.audiences, string(ProfileCounsel)) && slices.Contains(r.audiences, string(ProfileVane)) {
-		return refuse(ChainIncoherent, "aud names both profiles, so the order of the actors is ambiguous").fix(reissueWellFormed)
+	if len(chain) > 2 && slices.Contains(r.audiences, string(ProfileCounsel)) &&
+		slices.Contains(r.audiences, string(ProfileVane)) {
+		return refuse(ChainIncoherent, "aud names both profiles, so the order of the actors is ambiguous").
+			fix(reissueWellFormed)
 	}
 	for i, id := range chain {
 		if slices.Contains(chain[:i], id) {

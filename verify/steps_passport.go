@@ -45,7 +45,7 @@ var passportSteps = []*step{
 		about: "The profile's claim object must be there, and so must a jti by which the passport can be revoked.",
 		check: checkClaimObject,
 		passed: func(r *run) string {
-			return fmt.Sprintf("%s object, jti %s", r.claims.Profile, text.Clip(r.claims.ID))
+			return fmt.Sprintf("%s object, jti %s", r.objectName(), text.Clip(r.claims.ID))
 		},
 	},
 	{
@@ -58,7 +58,7 @@ var passportSteps = []*step{
 		id: "12", name: "Scopes", reads: []string{"/@/scopes"},
 		about:  "scopes lists what the agent may do, and must hold at least one string.",
 		check:  checkScopes,
-		passed: func(r *run) string { return text.Clip(r.claims.Scopes.String()) },
+		passed: func(r *run) string { return text.Clip(strings.Join(asStrings(r.object.Scopes), " ")) },
 	},
 	{
 		id: "13", name: "Chain", reads: []string{"/@/delegationChain", "/sub"},
@@ -106,7 +106,17 @@ var passportSteps = []*step{
 	revocationStep("15"),
 }
 
+func (r *run) objectName() string {
+	if r.isCrossOrg {
+		return crossOrgObject
+	}
+	return string(r.apparentProfile())
+}
+
 func (r *run) rawObject() claim {
+	if r.isCrossOrg {
+		return r.token.claims.CrossOrg
+	}
 	if r.apparentProfile() == ProfileVane {
 		return r.token.claims.Vane
 	}
@@ -125,7 +135,7 @@ func (r *run) boundToRequest() bool {
 
 func checkClaimObject(r *run) *Refusal {
 	if raw := r.rawObject(); !readMembers(raw, r.object.place) {
-		return refuse(MalformedClaims, "%s is %s, expected an object", r.claims.Profile, shown(raw)).fix(reissueWellFormed)
+		return refuse(MalformedClaims, "%s is %s, expected an object", r.objectName(), shown(raw)).fix(reissueWellFormed)
 	}
 	for _, member := range [...]struct {
 		name string
@@ -138,8 +148,14 @@ func checkClaimObject(r *run) *Refusal {
 		{"delegationId", r.object.DelegationID, &r.claims.DelegationID},
 	} {
 		var ok bool
-		if *member.into, ok = asString(member.raw); !ok && member.raw != "" {
+		*member.into, ok = asString(member.raw)
+		if !ok && member.raw != "" {
 			return refuse(MalformedClaims, "%s is %s, expected a string", member.name, shown(member.raw)).fix(reissueWellFormed)
+		}
+	}
+	if r.isCrossOrg {
+		if refusal := readParties(r); refusal != nil {
+			return refusal
 		}
 	}
 	// A binding of the wrong type fails its own step, if that applies.
@@ -158,20 +174,24 @@ func checkVersion(r *run) *Refusal {
 }
 
 func checkScopes(r *run) *Refusal {
-	if r.claims.Scopes = asStrings(r.object.Scopes); len(r.claims.Scopes) == 0 {
-		return refuse(MalformedClaims, "scopes is %s, expected a non-empty array of strings", shown(r.object.Scopes)).fix(reissueWellFormed)
+	r.claims.Scopes = asStrings(r.object.Scopes)
+	if len(r.claims.Scopes) == 0 {
+		return refuse(MalformedClaims, "scopes is %s, expected a non-empty array of strings", shown(r.object.Scopes)).
+			fix(reissueWellFormed)
 	}
 	r.scopeGranted = r.claims.Scopes.Broadest()
 	return checkScopeCount(r)
 }
 
 func checkPassportChain(r *run) *Refusal {
-	if r.claims.Chain = asStrings(r.object.Chain); len(r.claims.Chain) == 0 {
+	r.claims.Chain = asStrings(r.object.Chain)
+	if len(r.claims.Chain) == 0 {
 		return refuse(ChainIncoherent, "delegationChain is %s, expected a non-empty array of strings", shown(r.object.Chain)).
 			fix(reissueWellFormed)
 	}
 	if holder := r.claims.Holder(); holder != r.claims.Subject {
-		return refuse(ChainIncoherent, "the chain ends at %s, expected the subject %s", text.Quote(holder), text.Quote(r.claims.Subject)).
+		return refuse(ChainIncoherent, "the chain ends at %s, expected the subject %s",
+			text.Quote(holder), text.Quote(r.claims.Subject)).
 			fix("The authority was given to someone else. Issue the passport to the last agent of the chain.")
 	}
 	return checkChainLength(r)
@@ -204,7 +224,8 @@ func RequestHash(method, url string, body []byte) string {
 
 func checkToolScope(r *run) *Refusal {
 	var ok bool
-	if r.scopeGranted, ok = r.claims.Scopes.Match("tool:" + r.Tool); ok {
+	r.scopeGranted, ok = r.claims.Scopes.Match("tool:" + r.Tool)
+	if ok {
 		return nil
 	}
 	wanted := text.Clip("tool:" + r.Tool)
@@ -212,5 +233,7 @@ func checkToolScope(r *run) *Refusal {
 	if name, isScope := strings.CutPrefix(r.Tool, "tool:"); isScope {
 		return refusal.fix("Give the tool's name, and not its scope: " + text.Clip(name))
 	}
-	return refusal.fix("Issue a passport with the scope " + wanted + ". If it comes from a delegation, that must cover it too.")
+	return refusal.fix(
+		"Issue a passport with the scope " + wanted + ". If it comes from a delegation, that must cover it too.",
+	)
 }

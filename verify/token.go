@@ -51,6 +51,12 @@ func parseToken(token string) *parsedToken {
 	case strings.HasPrefix(token, "vane_") || strings.HasPrefix(token, "$"),
 		t.header.whole == "" && t.payloadJSON == "" && strings.Contains(token, " "):
 		t.fault = noTokenIn(token)
+	case segments == 5 && strings.Contains(string(t.header.whole), `"enc"`):
+		t.fault = refuse(MalformedToken, "this is an encrypted token (a JWE, of 5 segments), expected a signed one of 3").
+			fix("Only its recipient can read it, and no Vane authority issues one. Give a signed token.")
+	case segments == 1 && strings.HasPrefix(token, "ZXlK"):
+		t.fault = refuse(MalformedToken, "found 1 segment, which is a token encoded once more in base64").
+			fix("Decode it, and give the whole token that it holds.")
 	case segments != 3:
 		t.fault = refuse(MalformedToken, "found %s, expected 3 separated by dots", text.Count(segments, "segment")).fix(again)
 	case headerErr != nil:
@@ -78,7 +84,8 @@ func noTokenIn(other string) *Refusal {
 		return refuse(MalformedToken, "this is an API key, not a token of 3 segments").
 			fix("An API key asks the authority for a passport. Present that passport instead.")
 	}
-	return refuse(MalformedToken, "found text with no token in it, expected 3 segments separated by dots").fix(`A token starts with "eyJ". Copy one, whole.`)
+	return refuse(MalformedToken, "found text with no token in it, expected 3 segments separated by dots").
+		fix(`A token starts with "eyJ". Copy one, whole.`)
 }
 
 type parsedHeader struct {
@@ -94,11 +101,13 @@ var (
 )
 
 func parseHeader(segment []byte) (h *parsedHeader, err error) {
-	if h = lastHeader.Load(); h != nil && h.segment == string(segment) {
+	h = lastHeader.Load()
+	if h != nil && h.segment == string(segment) {
 		return h, nil
 	}
 	h = &parsedHeader{segment: string(segment)}
-	if h.whole, err = decodeObject(segment, h.place); err == nil {
+	h.whole, err = decodeObject(segment, h.place)
+	if err == nil {
 		lastHeader.Store(h)
 	}
 	return h, err
@@ -120,7 +129,8 @@ var scratch = sync.Pool{New: func() any { return new([]byte) }}
 func decodeObject(segment []byte, place func(name string) *claim) (_ claim, err error) {
 	buffer := scratch.Get().(*[]byte)
 	defer scratch.Put(buffer)
-	if *buffer, err = appendSegment((*buffer)[:0], segment); err != nil {
+	*buffer, err = appendSegment((*buffer)[:0], segment)
+	if err != nil {
 		return "", err
 	}
 	decoded := jsontext.Value(*buffer)

@@ -43,11 +43,13 @@ func (r *Result) Trace() []Step {
 		case i > r.failedAt:
 			line.Detail = "not reached"
 		case i == r.failedAt:
-			line.Status, line.Detail = Failed, r.Refusal.Message
+			line.Status = Failed
+			line.Detail = r.Refusal.Message
 		case reason != "":
 			line.Detail = reason
 		default:
-			line.Status, line.Detail = Passed, s.passed(r.run)
+			line.Status = Passed
+			line.Detail = s.passed(r.run)
 		}
 		trace = append(trace, line)
 	}
@@ -58,7 +60,7 @@ func (r *run) pointers(s *step) []string {
 	pointers := make([]string, len(s.reads))
 	for i, pointer := range s.reads {
 		if !strings.HasPrefix(pointer, "/header") && pointer != "/args" {
-			pointer = "/payload" + strings.Replace(pointer, "@", string(r.apparentProfile()), 1)
+			pointer = "/payload" + strings.Replace(pointer, "@", r.objectName(), 1)
 		}
 		pointers[i] = pointer
 	}
@@ -84,9 +86,9 @@ type Receipt struct {
 	Verifier          string   `json:"verifier"`
 }
 
-// Receipt returns the receipt of a valid passport, and nil for anything else.
+// Receipt returns the receipt of a valid passport or cross-org token, and nil for anything else.
 func (r *Result) Receipt() *Receipt {
-	if !r.Valid() || r.Kind != KindPassport {
+	if !r.Valid() || (r.Kind != KindPassport && r.Kind != KindCrossOrg) {
 		return nil
 	}
 	c := r.Claims
@@ -135,8 +137,11 @@ func (r *Result) Report() Report {
 			}
 		}
 	} else {
-		report.Code, report.Error, report.Hint = r.Refusal.Code, r.Refusal.Message, r.Refusal.Hint
-		report.UnverifiedClaims, report.Violations = r.run.token.payloadJSON.json(), r.Refusal.Violations
+		report.Code = r.Refusal.Code
+		report.Error = r.Refusal.Message
+		report.Hint = r.Refusal.Hint
+		report.UnverifiedClaims = r.run.token.payloadJSON.json()
+		report.Violations = r.Refusal.Violations
 	}
 	return report
 }

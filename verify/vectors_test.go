@@ -55,7 +55,8 @@ func TestConformancePassports(t *testing.T) {
 				Tool: v.Inputs.Tool, Audience: v.Inputs.Audience, Nonce: v.Inputs.Nonce, RequestHash: v.Inputs.RequestHash,
 			}).Report()
 			if got.Valid != v.Expected.Valid || got.Code != v.Expected.Code || got.ScopeGranted != v.Expected.ScopeGranted {
-				t.Errorf("got valid=%v code=%q scope=%q (%s), want %+v", got.Valid, got.Code, got.ScopeGranted, got.Error, v.Expected)
+				t.Errorf("got valid=%v code=%q scope=%q (%s), want %+v",
+					got.Valid, got.Code, got.ScopeGranted, got.Error, v.Expected)
 			}
 		})
 	}
@@ -74,6 +75,9 @@ func TestConformanceLog(t *testing.T) {
 		}
 	}
 
+	_, err := verify.AuditFile(bytes.NewReader(vectors.Read(t, "vane/legacy-proof.json")), keys, nil)
+	wantError(t, err, "older form of proof")
+
 	consistency := readVector[verify.Consistency](t, "vane/consistency.json")
 	if err := consistency.Verify(keys); err != nil {
 		t.Errorf("consistency: %v", err)
@@ -82,7 +86,8 @@ func TestConformanceLog(t *testing.T) {
 	if err := status.Verify(keys); err != nil {
 		t.Errorf("status: %v", err)
 	}
-	if status.Status = "valid"; status.Verify(keys) == nil {
+	status.Status = "valid"
+	if status.Verify(keys) == nil {
 		t.Error("an edited status verifies")
 	}
 }

@@ -35,7 +35,8 @@ type Agent struct {
 // NewAgent returns an agent that signs with key or, if that is nil, with a new one.
 func NewAgent(id string, key ed25519.PrivateKey, host Host) (_ *Agent, err error) {
 	if key == nil {
-		if _, key, err = ed25519.GenerateKey(nil); err != nil {
+		_, key, err = ed25519.GenerateKey(nil)
+		if err != nil {
 			return nil, err
 		}
 	}

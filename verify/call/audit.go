@@ -46,6 +46,8 @@ type Stats struct {
 	Allowed      int64    `json:"allowed"`
 	Denied       int64    `json:"denied"`
 	AuthOverhead Overhead `json:"authOverhead"`
+	// Strangers counts the requests to a guard that had no passport signed by the company. They have no record.
+	Strangers int64 `json:"strangers,omitzero"`
 }
 
 // Overhead is the time that authorising took, in milliseconds.

@@ -20,11 +20,17 @@ import (
 func TestPlainGolangJWTReadsACallToken(t *testing.T) {
 	agent, _ := setUp()
 	now := time.Unix(1_800_000_000, 0)
-	parsed := must(jwt.Parse(must(agent.Mint("pay", now)), func(*jwt.Token) (any, error) { return agent.Caller().Key.Public(), nil },
-		jwt.WithTimeFunc(func() time.Time { return now })))
+	parsed := must(
+		jwt.Parse(must(agent.Mint("pay", now)), func(*jwt.Token) (any, error) { return agent.Caller().Key.Public(), nil },
+			jwt.WithTimeFunc(func() time.Time { return now })),
+	)
 	claims := parsed.Claims.(jwt.MapClaims)
-	want := fmt.Sprintf("map[alg:EdDSA typ:agent+jwt] map[agentName:billing-bot aud:pay exp:1.80000006e+09 hostThumbprint:%s hostname:build-1 iat:1.8e+09 iss:%s jti:%.22s sub:billing-bot]",
-		agent.Caller().HostThumbprint, agent.Caller().Key.Thumbprint(), claims["jti"])
+	want := fmt.Sprintf(
+		"map[alg:EdDSA typ:agent+jwt] map[agentName:billing-bot aud:pay exp:1.80000006e+09 hostThumbprint:%s hostname:build-1 iat:1.8e+09 iss:%s jti:%.22s sub:billing-bot]",
+		agent.Caller().HostThumbprint,
+		agent.Caller().Key.Thumbprint(),
+		claims["jti"],
+	)
 	if got := fmt.Sprint(parsed.Header, claims); got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}
@@ -42,11 +48,13 @@ func TestADeniedCallNeverReachesTheFunction(t *testing.T) {
 			t.Errorf("got %v, want an error saying %q", err, says)
 		}
 	}
-	if _, err := call.Wrap(verifier, agent, "refund", reached)(t.Context(), payment{}); !errors.As(err, new(*verify.Refusal)) {
+	if _,
+		err := call.Wrap(verifier, agent, "refund", reached)(t.Context(), payment{}); !errors.As(err, new(*verify.Refusal)) {
 		t.Errorf("got %v, want a refusal", err)
 	}
 	verifier.Audit = func(context.Context, call.Entry) error { return errors.New("disk full") }
-	if _, err := pay(t.Context(), payment{1, "EUR"}); err == nil || verifier.Stats().Allowed != 0 || verifier.Stats().Denied != 3 {
+	_, err := pay(t.Context(), payment{1, "EUR"})
+	if err == nil || verifier.Stats().Allowed != 0 || verifier.Stats().Denied != 3 {
 		t.Errorf("with a failing audit: got %v and %+v", err, verifier.Stats())
 	}
 }
@@ -64,7 +72,8 @@ func TestStats(t *testing.T) {
 func TestMiddleware(t *testing.T) {
 	agent, verifier := setUp()
 	guarded := verifier.Middleware("pay", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		fmt.Fprintf(w, "reached: %q %q %s", r.Header.Get("Authorization"), r.PostFormValue("amount"), must(io.ReadAll(r.Body)))
+		fmt.Fprintf(w, "reached: %q %q %s", r.Header.Get("Authorization"),
+			r.PostFormValue("amount"), must(io.ReadAll(r.Body)))
 	}))
 	spent := must(agent.Mint("pay", time.Now()))
 	for _, c := range []struct {
@@ -87,11 +96,13 @@ func TestMiddleware(t *testing.T) {
 		if c.token == "" {
 			c.token = must(agent.Mint("pay", time.Now()))
 		}
-		request, response := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/"+c.query, strings.NewReader(c.body)), httptest.NewRecorder()
+		request := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/"+c.query, strings.NewReader(c.body))
+		response := httptest.NewRecorder()
 		request.Header.Set("Authorization", "bearer "+c.token)
 		request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 		guarded.ServeHTTP(response, request)
-		if body := response.Body.String(); response.Code != c.status || !strings.Contains(body, c.says) || (c.status != 200 && strings.Contains(body, "reached")) {
+		if body := response.Body.String(); response.Code != c.status || !strings.Contains(body, c.says) ||
+			(c.status != 200 && strings.Contains(body, "reached")) {
 			t.Errorf("%.40s: got %d %s, want %d saying %s", c.query+c.body, response.Code, body, c.status, c.says)
 		}
 	}
@@ -99,11 +110,15 @@ func TestMiddleware(t *testing.T) {
 
 func TestARedirectElsewhereGetsNoToken(t *testing.T) {
 	agent, _ := setUp()
-	elsewhere := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, len(r.Header.Get("Authorization"))) }))
+	elsewhere := httptest.NewServer(
+		http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, len(r.Header.Get("Authorization"))) }),
+	)
 	defer elsewhere.Close()
 	server := httptest.NewServer(http.RedirectHandler(elsewhere.URL, http.StatusTemporaryRedirect))
 	defer server.Close()
-	client := &http.Client{Transport: &call.Transport{Agent: agent, Capability: func(*http.Request) string { return "pay" }}}
+	client := &http.Client{
+		Transport: &call.Transport{Agent: agent, Capability: func(*http.Request) string { return "pay" }},
+	}
 	response, err := client.Do(must(http.NewRequestWithContext(t.Context(), http.MethodGet, server.URL, nil)))
 	if err != nil {
 		t.Fatal(err)

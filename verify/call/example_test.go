@@ -19,7 +19,8 @@ type payment struct {
 
 // setUp registers an agent that may pay up to 500 euros.
 func setUp() (*call.Agent, *call.Verifier) {
-	agent := must(call.NewAgent("billing-bot", nil, call.Host{Name: "build-1", Thumbprint: "kPrK_qmxVWaYVA9wwBF6Iuo3vVzz7TxHCTwXBygrS4k"}))
+	agent := must(call.NewAgent("billing-bot", nil,
+		call.Host{Name: "build-1", Thumbprint: "kPrK_qmxVWaYVA9wwBF6Iuo3vVzz7TxHCTwXBygrS4k"}))
 	registry := new(call.MemoryRegistry)
 	registry.Register(agent.ID(), agent.Caller())
 	registry.Grant(agent.ID(), "pay", verify.Grant{
@@ -61,8 +62,12 @@ func ExampleTransport() {
 	})))
 	defer server.Close()
 
-	client := &http.Client{Transport: &call.Transport{Agent: agent, Capability: func(*http.Request) string { return "pay" }}}
-	request := must(http.NewRequestWithContext(context.Background(), http.MethodPost, server.URL, strings.NewReader(`{"amount": 120}`)))
+	client := &http.Client{
+		Transport: &call.Transport{Agent: agent, Capability: func(*http.Request) string { return "pay" }},
+	}
+	request := must(
+		http.NewRequestWithContext(context.Background(), http.MethodPost, server.URL, strings.NewReader(`{"amount": 120}`)),
+	)
 	response, err := client.Do(request)
 	if err != nil {
 		panic(err)
@@ -74,10 +79,16 @@ func ExampleTransport() {
 
 func ExampleVerifier_Middleware() {
 	_, verifier := setUp()
-	guarded := verifier.Middleware("pay", http.HandlerFunc(func(http.ResponseWriter, *http.Request) { fmt.Println("never reached") }))
+	guarded := verifier.Middleware(
+		"pay",
+		http.HandlerFunc(func(http.ResponseWriter, *http.Request) { fmt.Println("never reached") }),
+	)
 
 	response := httptest.NewRecorder()
-	guarded.ServeHTTP(response, httptest.NewRequestWithContext(context.Background(), http.MethodPost, "/pay", strings.NewReader(`{"amount": 120}`)))
+	guarded.ServeHTTP(
+		response,
+		httptest.NewRequestWithContext(context.Background(), http.MethodPost, "/pay", strings.NewReader(`{"amount": 120}`)),
+	)
 	fmt.Println(response.Code, response.Body)
 	// Output: 401 {"valid":false,"error":"found 1 segment, expected 3 separated by dots","code":"token_invalid"}
 }

@@ -31,7 +31,8 @@ type Transport struct {
 
 // RoundTrip implements http.RoundTripper. A redirect to another origin gets no token.
 func (t *Transport) RoundTrip(r *http.Request) (*http.Response, error) {
-	base, first := cmp.Or(t.Base, http.DefaultTransport), r
+	base := cmp.Or(t.Base, http.DefaultTransport)
+	first := r
 	for first.Response != nil && first.Response.Request != nil {
 		first = first.Response.Request
 	}
@@ -132,11 +133,13 @@ func requestArgs(body []byte, rawQuery string) (verify.Args, error) {
 		if len(values) > 1 || members[name] != nil {
 			return args, fmt.Errorf("the argument %s is given more than once", text.Quote(name))
 		}
-		if members[name], err = jsontext.AppendQuote(nil, values[0]); err != nil {
+		members[name], err = jsontext.AppendQuote(nil, values[0])
+		if err != nil {
 			return args, fmt.Errorf("the argument %s is not UTF-8", text.Quote(name))
 		}
 	}
-	if body, err = json.Marshal(members); err != nil {
+	body, err = json.Marshal(members)
+	if err != nil {
 		return args, errors.New("the name of a query parameter is not UTF-8")
 	}
 	return verify.ParseArgs(body)

@@ -41,23 +41,31 @@ func (v *Verifier) Verify(ctx context.Context, token, capability string, args ve
 }
 
 // verify counts the overhead from started, on the real clock.
-func (v *Verifier) verify(ctx context.Context, token, capability string, args verify.Args, started time.Time) (Entry, error) {
+func (v *Verifier) verify(
+	ctx context.Context,
+	token, capability string,
+	args verify.Args,
+	started time.Time,
+) (Entry, error) {
 	opts := verify.CallOptions{Registry: v.Registry, Replay: v.Replay, Capability: capability, Args: &args}
 	if opts.Replay == nil {
 		opts.Replay = &v.memory
 	}
 	now := readClock(v.Now)
 	result := verify.Call(ctx, token, now, opts)
-	entry, refusal := NewEntry(result, &args, now, time.Since(started)), result.Refusal
+	entry := NewEntry(result, &args, now, time.Since(started))
+	refusal := result.Refusal
 	if v.Audit != nil {
 		if err := v.Audit(ctx, entry); err != nil && refusal == nil {
 			refusal = &verify.Refusal{Code: verify.CheckUnavailable, Message: "the call could not be audited: " + err.Error()}
-			entry.Allowed, entry.Code = false, refusal.Code
+			entry.Allowed = false
+			entry.Code = refusal.Code
 		}
 	}
 	v.lock.Lock()
 	defer v.lock.Unlock()
-	if v.stats.Add(entry); refusal != nil {
+	v.stats.Add(entry)
+	if refusal != nil {
 		return entry, refusal
 	}
 	return entry, nil
@@ -73,7 +81,12 @@ func (v *Verifier) Stats() Stats {
 // Wrap makes a function a capability. Each call mints a fresh token and verifies it, and a denied call never reaches fn.
 //
 // A must marshal to a JSON object, whose members are what constraints see. A field that JSON omits is absent to them.
-func Wrap[A, R any](v *Verifier, agent *Agent, capability string, fn func(context.Context, A) (R, error)) func(context.Context, A) (R, error) {
+func Wrap[A, R any](
+	v *Verifier,
+	agent *Agent,
+	capability string,
+	fn func(context.Context, A) (R, error),
+) func(context.Context, A) (R, error) {
 	return func(ctx context.Context, input A) (none R, _ error) {
 		started := time.Now()
 		encoded, err := json.Marshal(input)

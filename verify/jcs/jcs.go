@@ -12,6 +12,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"vane.local/console/verify/internal/decimal"
 	"vane.local/console/verify/text"
 )
 
@@ -43,6 +44,16 @@ func Marshal(v any) (jsontext.Value, error) {
 	return Canonicalize(encoded, MaxDepth)
 }
 
+// Readable indents JSON for people, unless it is so large that indenting could take it past what its reader accepts.
+func Readable(compact jsontext.Value) jsontext.Value {
+	const mostIndented = 64 << 10
+	indented := compact.Clone()
+	if len(compact) > mostIndented || indented.Indent(jsontext.WithIndent("  ")) != nil {
+		return compact
+	}
+	return indented
+}
+
 // CheckDepth refuses JSON that nests deeper than maxDepth, without parsing it.
 func CheckDepth(value []byte, maxDepth int) error {
 	if bytes.Count(value, []byte("{"))+bytes.Count(value, []byte("[")) <= maxDepth {
@@ -57,7 +68,8 @@ func CheckDepth(value []byte, maxDepth int) error {
 			inString = !inString
 		case inString:
 		case c == '{' || c == '[':
-			if depth++; depth > maxDepth {
+			depth++
+			if depth > maxDepth {
 				return fmt.Errorf("nesting is over the depth limit of %d at byte %d", maxDepth, i)
 			}
 		case c == '}' || c == ']':
@@ -97,13 +109,13 @@ func numberFault(literal string) string {
 	if len(literal) <= 15 && !strings.ContainsAny(literal, "eE") {
 		return ""
 	}
-	digits, exponent := significand(literal)
+	written := decimal.Parse(literal)
 	double, err := strconv.ParseFloat(literal, 64)
-	if err != nil || (double == 0 && digits != "") {
+	if err != nil || (double == 0 && written.Sign != 0) {
 		return "the number " + text.Clip(literal) + " is outside the range of a double"
 	}
-	keptDigits, keptExponent := significand(strconv.FormatFloat(double, 'e', -1, 64))
-	if digits != "" && exponent >= 0 && (digits != keptDigits || exponent != keptExponent) {
+	kept := decimal.Parse(strconv.FormatFloat(double, 'e', -1, 64))
+	if written.IsInteger() && written != kept {
 		return "the integer " + text.Clip(literal) + " cannot be kept exactly as a double"
 	}
 	return ""

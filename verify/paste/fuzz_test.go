@@ -19,11 +19,13 @@ func FuzzFind(f *testing.F) {
 		if err != nil || !slices.Contains(found.Tokens, token) {
 			t.Fatalf("got %q, %v", found.Tokens, err)
 		}
+		paste.RequestFor(token, []byte(input)) // for a panic
 		for _, candidate := range found.Tokens {
 			rest := input
 			for _, r := range candidate {
 				var ok bool
-				if _, rest, ok = strings.Cut(rest, string(r)); !ok {
+				_, rest, ok = strings.Cut(rest, string(r))
+				if !ok {
 					t.Fatalf("%q is not in the input", candidate)
 				}
 			}

@@ -49,13 +49,21 @@ func Find(input []byte) (Found, error) {
 	}
 
 	matches := scan(plain)
+	if !slices.ContainsFunc(matches, isWhole) {
+		if uncovered, encoding := uncover(plain, deepestBase64); encoding != "" {
+			found.note(true, encoding)
+			plain = uncovered
+			matches = scan(plain)
+		}
+	}
 	if len(matches) == 0 {
 		found.Tokens = []string{strings.TrimSpace(plain)}
 		return found, nil
 	}
 	found.Recognised = true
 	var around strings.Builder
-	seen, end := map[string]bool{}, 0
+	seen := map[string]bool{}
+	end := 0
 	for _, m := range matches {
 		if !seen[m.token] {
 			seen[m.token] = true

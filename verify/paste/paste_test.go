@@ -6,16 +6,19 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/text/encoding/unicode"
 
+	"vane.local/console/verify"
 	"vane.local/console/verify/paste"
 	"vane.local/console/verify/text"
 )
 
 func tokenWith(payload string, signatureBytes int) string {
 	encode := func(s string) string { return base64.RawURLEncoding.EncodeToString([]byte(s)) }
-	return encode(`{"alg":"EdDSA","typ":"CAP+JWT"}`) + "." + encode(payload) + "." + encode(strings.Repeat("\xfb\xff\x10\x07", signatureBytes/4))
+	return encode(`{"alg":"EdDSA","typ":"CAP+JWT"}`) + "." + encode(payload) +
+		"." + encode(strings.Repeat("\xfb\xff\x10\x07", signatureBytes/4))
 }
 
 var (
@@ -31,7 +34,7 @@ func wrap(s string, width int, gap string) string {
 	return strings.Join(lines, gap)
 }
 
-func utf16(order unicode.Endianness, bom unicode.BOMPolicy) string {
+func asUTF16(order unicode.Endianness, bom unicode.BOMPolicy) string {
 	encoded, _ := unicode.UTF16(order, bom).NewEncoder().String(token + "\r\n")
 	return encoded
 }
@@ -51,9 +54,9 @@ func TestEveryPastedFormGivesTheToken(t *testing.T) {
 		"«" + token + "»":          "quotes",
 		"\ufeff" + token:           "a byte-order mark",
 
-		utf16(unicode.LittleEndian, unicode.UseBOM):    "UTF-16 encoding",
-		utf16(unicode.BigEndian, unicode.UseBOM):       "UTF-16 encoding",
-		utf16(unicode.LittleEndian, unicode.IgnoreBOM): "UTF-16 encoding",
+		asUTF16(unicode.LittleEndian, unicode.UseBOM):    "UTF-16 encoding",
+		asUTF16(unicode.BigEndian, unicode.UseBOM):       "UTF-16 encoding",
+		asUTF16(unicode.LittleEndian, unicode.IgnoreBOM): "UTF-16 encoding",
 
 		wrap(token, 30, "\u200b") + "\u2060":      "zero-width characters",
 		"\x1b[32m" + token + "\x1b[0m":            "colour codes",
@@ -76,9 +79,87 @@ func TestEveryPastedFormGivesTheToken(t *testing.T) {
 	}
 }
 
+func TestAnyEscapeMayStandBeforeOrAfterAToken(t *testing.T) {
+	escapes := []string{
+		"",
+		"%3D",
+		"%253d",
+		"%25252522",
+		"%20",
+		"+",
+		`\u003d`,
+		`\\u0022`,
+		`\x3d`,
+		`\075`,
+		`\n`,
+		`\r`,
+		`\"`,
+		`\/`,
+		`\U0000003D`,
+		"&quot;",
+		"&#61;",
+		"&#x3D;",
+		"&amp;amp;",
+		"=3D",
+		"=22",
+		"%u003D",
+		"^%^3D",
+		"`n",
+		"_x0022_",
+		`\u{3d}`,
+	}
+	for _, before := range escapes {
+		for _, after := range escapes {
+			input := "next=" + before + token + after
+			if after != "" {
+				input += "more"
+			}
+			if found, err := paste.Find([]byte(input)); err != nil || !slices.Equal(found.Tokens, []string{token}) {
+				t.Errorf("%s…%s: got %q, %v", before, after, found.Tokens, err)
+			}
+		}
+	}
+}
+
+func TestAnEncodedTokenIsDecodedAndSaidToBe(t *testing.T) {
+	encode := func(s string) string { return base64.StdEncoding.EncodeToString([]byte(s)) }
+	for input, removed := range map[string]string{
+		encode(token):         "base64 encoding",
+		encode(encode(token)): "base64 encoding",
+		wrap(encode(token+"\n"), 76, "\r\n") + "\r\n":             "base64 encoding",
+		base64.RawURLEncoding.EncodeToString([]byte(token)):       "base64 encoding",
+		"data:\n  token: " + encode(token) + "\ntype: Opaque\n":   "base64 encoding",
+		`{"data":{"auth":"` + encode(`{"t":"`+token+`"}`) + `"}}`: "base64 encoding",
+		"Authorization: Basic " + encode("agent:"+token):          "base64 encoding",
+		strings.ReplaceAll(token, ".", "%252E"):                   "escapes",
+		strings.ReplaceAll(token, ".", `\u002e`):                  "escapes",
+		strings.ReplaceAll(token, "-", "&#45;"):                   "escapes",
+		strings.ReplaceAll(token, "_", `\_`):                      "escapes",
+	} {
+		found, err := paste.Find([]byte(input))
+		if err != nil || !slices.Equal(found.Tokens, []string{token}) || !slices.Contains(found.Removed, removed) {
+			t.Errorf("%q:\ngot %q, removed %q, %v", input, found.Tokens, found.Removed, err)
+		}
+	}
+}
+
+func TestAnEncryptedTokenIsNamed(t *testing.T) {
+	header := base64.RawURLEncoding.EncodeToString([]byte(`{"alg":"dir","enc":"A256GCM"}`))
+	for _, key := range []string{"", strings.Repeat("k", 342)} {
+		jwe := header + "." + key + ".48V1_ALb6US04U3b." + strings.Repeat("c", 120) + ".XFBoMYUZodetZdvTiFvSkQ"
+		found, _ := paste.Find([]byte("Bearer " + jwe + "\n"))
+		said := verify.Token(found.Tokens[0], time.Now(), verify.Options{}).Report().Error
+		if !strings.Contains(said, "encrypted") {
+			t.Errorf("got %q", said)
+		}
+	}
+}
+
 func TestWrappingAtAnyWidthNeverSwallowsWhatFollows(t *testing.T) {
 	for width := 8; width <= len(token); width++ {
-		found, err := paste.Find([]byte(wrap(token, width, "\n") + "\nthanks\n" + wrap(other, max(width, 12), "\n") + "\nbye"))
+		found, err := paste.Find(
+			[]byte(wrap(token, width, "\n") + "\nthanks\n" + wrap(other, max(width, 12), "\n") + "\nbye"),
+		)
 		if err != nil || !slices.Equal(found.Tokens, []string{token, other}) {
 			t.Fatalf("width %d: got %q, %v", width, found.Tokens, err)
 		}
@@ -86,7 +167,8 @@ func TestWrappingAtAnyWidthNeverSwallowsWhatFollows(t *testing.T) {
 }
 
 func TestDamageIsPassedOnUnrepaired(t *testing.T) {
-	unsigned, rsa := tokenWith(`{"a":1}`, 0), tokenWith(`{"a":1}`, 256)
+	unsigned := tokenWith(`{"a":1}`, 0)
+	rsa := tokenWith(`{"a":1}`, 256)
 	for input, want := range map[string]string{
 		"Bearer " + token + "==":          token + "==",
 		`{"passport":"eyJhbGci..."}`:      "eyJhbGci...",

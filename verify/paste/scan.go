@@ -17,6 +17,9 @@ var (
 	// A gap is what wrapping puts inside a token: white space, a shell's "\", an escaped line break, the ">" of
 	// quoted mail, or the border of a terminal pane.
 	wrapGap = regexp.MustCompile(`^(?:[\s\p{Z}│┃]|\\\r?\n|\\[rn]|(?m:^)>+)+`)
+	// Most escapes end a run. These do not: a form's "+", quoted-printable, and the "_x0022_" of XML names.
+	escapeAfter  = regexp.MustCompile(`^(?:\+|=[0-9A-F]{2}|_x[0-9A-F]{4}_)`)
+	escapeBefore = regexp.MustCompile(`(?:[%=](?:25)*[0-9A-Fa-f]{2}|\\(?:[a-z]|u[0-9A-Fa-f]{4}|x[0-9A-Fa-f]{2}))$`)
 )
 
 type match struct {
@@ -28,13 +31,14 @@ type match struct {
 func scan(s string) []match {
 	var matches []match
 	for at, floor := 0, 0; at < len(s); at++ {
-		if s[at] != 'e' || (at > 0 && isAlphanumeric(s[at-1]) && !afterEscape(s[:at])) || !opensObject(s[at:]) {
+		if !startsToken(s, at) {
 			continue
 		}
 		m, lookedTo := readToken(s, floor+damagedHeaderStart(s[floor:], at-floor))
 		matches = append(matches, m)
 		// No whole token starts in text that was searched in vain for a second dot.
-		if floor = m.end; isScrap(m) {
+		floor = m.end
+		if isScrap(m) {
 			floor = lookedTo
 		}
 		at = max(at, floor-1)
@@ -63,8 +67,13 @@ func isAlphanumeric(c byte) bool {
 	return c >= '0' && c <= '9' || c >= 'A' && c <= 'Z' || c >= 'a' && c <= 'z'
 }
 
-func afterEscape(before string) bool {
-	return strings.HasSuffix(before, `\n`) || strings.HasSuffix(before, `\t`) || strings.HasSuffix(before, "%20")
+// startsToken takes a header for a start wherever it stands, since any escape may end in a letter or a digit. Another
+// object counts only at the start of a word.
+func startsToken(s string, at int) bool {
+	if s[at] != 'e' || !opensObject(s[at:]) {
+		return false
+	}
+	return at == 0 || !isAlphanumeric(s[at-1]) || opensHeader(s[at:]) || escapeBefore.MatchString(s[max(0, at-32):at])
 }
 
 func isTruncated(token string) bool {
@@ -90,7 +99,9 @@ func opensHeader(s string) bool {
 // readToken reads the token that starts at start, joining the pieces of one that was wrapped.
 func readToken(s string, start int) (best match, lookedTo int) {
 	var joined strings.Builder
-	dots, signature, gap := 0, "", ""
+	dots := 0
+	signature := ""
+	gap := ""
 	for at := start; ; {
 		run := tokenRun.FindString(s[at:])
 		if run == "" || (at > start && opensHeader(run)) {
@@ -124,13 +135,14 @@ func readToken(s string, start int) (best match, lookedTo int) {
 	}
 }
 
-// afterSignature reports whether a signature is whole, and how many bytes of a URL path or a full stop ran on after it.
+// afterSignature reports whether a signature is whole, and how many bytes of a URL path, an escape or a full stop
+// ran on after it.
 func afterSignature(signature string, inProse bool) (runOn int, complete bool) {
 	if len(signature) < signatureLength || strings.Contains(signature[:signatureLength], ".") {
 		return 0, false
 	}
 	extra := signature[signatureLength:]
-	if inProse && (extra == "." || strings.HasPrefix(extra, "/")) {
+	if escapeAfter.MatchString(extra) || (inProse && (extra == "." || strings.HasPrefix(extra, "/"))) {
 		return len(extra), true
 	}
 	return 0, strings.Trim(extra, "=") == ""

@@ -56,11 +56,13 @@ func (m *Memory) Spend(_ context.Context, key Key, now, until time.Time) (bool, 
 		m.forgotten = max(m.forgotten, m.queue[0].until)
 	}
 	if len(m.queue) == 0 { // a map never shrinks, so one that a burst grew is let go
-		m.spent, m.queue = map[Key]struct{}{}, nil
+		m.spent = map[Key]struct{}{}
+		m.queue = nil
 	}
 	fresh, err := m.fresh(key, now)
 	if fresh {
-		m.spent[key], m.queue = struct{}{}, append(m.queue, entry{key, until.UnixNano()})
+		m.spent[key] = struct{}{}
+		m.queue = append(m.queue, entry{key, until.UnixNano()})
 	}
 	return fresh, err
 }

@@ -62,10 +62,12 @@ func Decode(data []byte) (decoded []byte, undone string, err error) {
 		return data, "", nil
 	}
 	r, undone := NewReader(bytes.NewReader(data))
-	if decoded, err = io.ReadAll(r); err != nil {
+	decoded, err = io.ReadAll(r)
+	if err != nil {
 		return nil, "", err
 	}
-	written := bytes.Count(data, []byte("\ufffd")) + bytes.Count(data, []byte{0xfd, 0xff}) + bytes.Count(data, []byte{0xff, 0xfd})
+	written := bytes.Count(data, []byte("\ufffd")) +
+		bytes.Count(data, []byte{0xfd, 0xff}) + bytes.Count(data, []byte{0xff, 0xfd})
 	if bytes.Count(decoded, []byte("\ufffd")) > written {
 		return nil, "", errors.New("the input has broken " + undone + ": save it as UTF-8")
 	}

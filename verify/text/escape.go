@@ -42,7 +42,12 @@ func invisible(r rune) bool {
 	if r < utf8.RuneSelf {
 		return r < ' ' || r == 0x7f
 	}
-	return unicode.In(r, unicode.Cc, unicode.Cf, unicode.Zl, unicode.Zp)
+	const ideographicSpace, blankBraille = '\u3000', '\u2800'
+	if r == blankBraille {
+		return true
+	}
+	return r != ideographicSpace && unicode.In(r, unicode.Cc, unicode.Cf, unicode.Z,
+		unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point)
 }
 
 // clipLength is short enough that a token given in the wrong place never appears whole in a message.
@@ -52,7 +57,8 @@ const clipLength = 96
 func Clip(s string) string {
 	count := 0
 	for i := range s {
-		if count++; count > clipLength {
+		count++
+		if count > clipLength {
 			return Escape(s[:i]) + "…"
 		}
 	}

@@ -34,15 +34,36 @@ func TestParseTime(t *testing.T) {
 	for input, want := range map[string]time.Duration{
 		"now": 0, "+2h": 2 * time.Hour, "-90": -90 * time.Second, "+2d": 48 * time.Hour,
 		"1800000001.5": 1500 * time.Millisecond, "2027-01-15T10:00:00+01:00": time.Hour,
+		text.Date(now): 0, text.Timestamp(now): 0, text.Date(now) + " (4m ago)": 0, text.Date(now) + "  in 1h": 0,
+		"2027-01-15\u00a008:00 utc": 0, "2027-01-15 09:00:00 +01:00": 0, "2027-01-15t08:00:00z": 0,
+		"2027-01-15": -8 * time.Hour, "20270115": -8 * time.Hour, "09:00:00": time.Hour, "Thu 08:00": -24 * time.Hour,
+		"4m ago": -4 * time.Minute, "in 2d1h": 49 * time.Hour, "-1y1d": -366 * 24 * time.Hour,
 	} {
 		if got, err := text.ParseTime(input, now); err != nil || got.Sub(now) != want {
 			t.Errorf("%s: got %v, %v; want now%+v", input, got, err, want)
 		}
 	}
-	for _, input := range []string{"", "tomorrow", "+soon", "1800000000000", "NaN", "Inf", "2027-01-15"} {
+	for _, input := range []string{
+		"", "tomorrow", "+soon", "1800000000000", "NaN", "Inf",
+		"2027", "202701", "20271315", "15012027", "202701150800", "2027-01-15 08:00:00", "2027-01-15 08:00:00 EST", "+999y",
+	} {
 		if got, err := text.ParseTime(input, now); err == nil {
 			t.Errorf("%q was read as %v", input, got)
 		}
+	}
+}
+
+func TestParseDeadline(t *testing.T) {
+	now := time.Unix(1_800_000_000, 0)
+	for input, want := range map[string]time.Duration{
+		"3600": time.Hour, "31536000": 365 * 24 * time.Hour, "20270116": 16 * time.Hour, "2027-01-15 09:00:00 UTC": time.Hour,
+	} {
+		if got, err := text.ParseDeadline(input, now); err != nil || got.Sub(now) != want {
+			t.Errorf("%s: got %v, %v; want now%+v", input, got, err, want)
+		}
+	}
+	if got, err := text.ParseDeadline("20271316", now); err == nil {
+		t.Errorf("a mistyped date was read as %v", got)
 	}
 }
 

@@ -3,8 +3,6 @@ package text
 import (
 	"fmt"
 	"math"
-	"strconv"
-	"strings"
 	"time"
 )
 
@@ -69,58 +67,4 @@ func Relative(t, now time.Time) string {
 	default:
 		return "in " + Brief(d)
 	}
-}
-
-// ParseDuration reads bare seconds ("3600"), days ("2d") or a Go duration ("1h30m").
-func ParseDuration(s string) (time.Duration, error) {
-	spelled := strings.TrimSpace(s)
-	if _, err := strconv.ParseFloat(spelled, 64); err == nil {
-		spelled += "s"
-	}
-	if days, ok := strings.CutSuffix(spelled, "d"); ok {
-		if n, err := strconv.ParseInt(days, 10, 16); err == nil {
-			return time.Duration(n) * day, nil
-		}
-	}
-	d, err := time.ParseDuration(spelled)
-	if err != nil {
-		return 0, fmt.Errorf("%s is not a duration such as 90s, 15m, 1h or 3600", Quote(s))
-	}
-	return d, nil
-}
-
-// ParseTime reads Unix seconds, RFC 3339, "now", or an offset from now such as "+2h".
-func ParseTime(s string, now time.Time) (time.Time, error) {
-	s = strings.TrimSpace(s)
-	if s == "now" {
-		return now, nil
-	}
-	if strings.HasPrefix(s, "+") || strings.HasPrefix(s, "-") {
-		offset, err := ParseDuration(s)
-		return now.Add(offset), err
-	}
-	if seconds, err := strconv.ParseFloat(s, 64); err == nil && !math.IsNaN(seconds) {
-		if seconds > lastSecond {
-			return time.Time{}, fmt.Errorf("%s is past the year 9999: give Unix seconds, not milliseconds", Quote(s))
-		}
-		return FromSeconds(seconds), nil
-	}
-	t, err := time.Parse(time.RFC3339, s)
-	if err != nil {
-		return time.Time{}, fmt.Errorf("%s is not Unix seconds, an RFC 3339 time such as 2026-01-01T12:00:00Z, or an offset such as +2h", Quote(s))
-	}
-	return t, nil
-}
-
-// ParseDeadline reads a duration from now, or whatever ParseTime reads. A bare number is a duration unless it is
-// large enough to be a Unix time of this century.
-func ParseDeadline(s string, now time.Time) (time.Time, error) {
-	if d, err := ParseDuration(s); err == nil && d < 30*year {
-		return now.Add(d), nil
-	}
-	t, err := ParseTime(s, now)
-	if err != nil {
-		return t, fmt.Errorf("%s is not a duration such as 8h or 30d, or a time such as 2026-01-01T12:00:00Z", Quote(s))
-	}
-	return t, nil
 }

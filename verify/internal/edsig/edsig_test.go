@@ -24,12 +24,14 @@ func TestAgreesWithTheStandardLibraryOnEveryFlippedBit(t *testing.T) {
 		candidates = append(candidates, flipped)
 	}
 	for i, signature := range candidates {
-		want, wantFirstBad := ed25519.Verify(public, message, signature), 1
+		want := ed25519.Verify(public, message, signature)
+		wantFirstBad := 1
 		if want {
 			wantFirstBad = -1
 		}
 		batch := []edsig.Signed{{verifier, message, good}, {verifier, message, signature}}
-		if got, firstBad := verifier.Verify(message, signature), edsig.FirstBad(batch); got != want || firstBad != wantFirstBad {
+		got, firstBad := verifier.Verify(message, signature), edsig.FirstBad(batch)
+		if got != want || firstBad != wantFirstBad {
 			t.Errorf("candidate %d: got %v and first bad %d, want %v and %d", i, got, firstBad, want, wantFirstBad)
 		}
 	}

@@ -6,7 +6,9 @@ package redisreplay
 
 import (
 	"context"
+	"crypto/rand"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"time"
 
@@ -27,9 +29,23 @@ func New(client redis.Cmdable, prefix string) *Window { return &Window{client, p
 func (w *Window) name(key replay.Key) string { return w.prefix + hex.EncodeToString(key[:]) }
 
 // Spend implements replay.Window with one SET NX. The time to live is relative, so Redis's own clock does not matter.
+//
+// A client that loses a reply sends the command again, and finds the key set. The value, which is this call's alone,
+// tells that from a replay.
 func (w *Window) Spend(ctx context.Context, key replay.Key, now, until time.Time) (bool, error) {
-	fresh, err := w.client.SetNX(ctx, w.name(key), 1, max(0, until.Sub(now))+replay.Lag).Result()
-	return fresh && err == nil, unreachable(err)
+	mark := rand.Text()
+	fresh, err := w.client.SetNX(ctx, w.name(key), mark, max(0, until.Sub(now))+replay.Lag).Result()
+	if err != nil {
+		return false, unreachable(err)
+	}
+	if fresh {
+		return true, nil
+	}
+	spender, err := w.client.Get(ctx, w.name(key)).Result()
+	if errors.Is(err, redis.Nil) {
+		return false, nil // it was spent, and has since expired
+	}
+	return err == nil && spender == mark, unreachable(err)
 }
 
 // Fresh implements replay.Window.

@@ -42,8 +42,8 @@ func startServer(t *testing.T) *server {
 
 func (s *server) start() {
 	_, port, _ := net.SplitHostPort(s.address)
-	s.process = exec.CommandContext(context.WithoutCancel(s.t.Context()), "redis-server",
-		"--bind", "127.0.0.1", "--port", port, "--dir", s.folder, "--save", "", "--appendonly", "yes", "--appendfsync", "always")
+	s.process = exec.CommandContext(context.WithoutCancel(s.t.Context()), "redis-server", "--bind", "127.0.0.1",
+		"--port", port, "--dir", s.folder, "--save", "", "--appendonly", "yes", "--appendfsync", "always")
 	log, err := s.process.StdoutPipe()
 	if err == nil {
 		err = s.process.Start()
@@ -60,7 +60,10 @@ func (s *server) start() {
 	s.t.Fatal("redis-server stopped before it was ready")
 }
 
-func (s *server) stop() { _, _ = s.process.Process.Kill(), s.process.Wait() }
+func (s *server) stop() {
+	_ = s.process.Process.Kill()
+	_ = s.process.Wait()
+}
 
 func connect(t *testing.T, address string) *redis.Client {
 	client := redis.NewClient(&redis.Options{Addr: address, DialerRetries: 1, MaxRetries: 1})
@@ -80,26 +83,30 @@ func TestTwoProcesses(t *testing.T) {
 }
 
 func TestAKeyLivesAsLongAsItsToken(t *testing.T) {
-	client, now := connect(t, startServer(t).address), time.Unix(1_800_000_000, 0)
+	client := connect(t, startServer(t).address)
+	now := time.Unix(1_800_000_000, 0)
 	scene := replaytest.NewScene(t, redisreplay.New(client, "vane:"))
 	if refusal := scene.Call(t.Context(), scene.Mint(t, now.Add(30*time.Second)), now); refusal != nil {
 		t.Fatal(refusal)
 	}
-	if ttl := client.PTTL(t.Context(), client.RandomKey(t.Context()).Val()).Val(); ttl <= 120*time.Second || ttl > 120*time.Second+replay.Lag {
+	if ttl := client.PTTL(t.Context(), client.RandomKey(t.Context()).Val()).
+		Val(); ttl <= 120*time.Second ||
+		ttl > 120*time.Second+replay.Lag {
 		t.Errorf("the key lives for %v, want just over 2m", ttl)
 	}
 }
 
 func TestCallsAreDeniedWhileRedisIsDown(t *testing.T) {
-	s, now := startServer(t), time.Unix(1_800_000_000, 0)
+	s := startServer(t)
+	now := time.Unix(1_800_000_000, 0)
 	scene := replaytest.NewScene(t, redisreplay.New(connect(t, s.address), "vane:"))
 	spent := scene.Mint(t, now)
 	if refusal := scene.Call(t.Context(), spent, now); refusal != nil {
 		t.Fatal(refusal)
 	}
 	s.stop()
-	if refusal := scene.Call(t.Context(), scene.Mint(t, now), now); refusal == nil || refusal.Code != verify.CheckUnavailable ||
-		!strings.Contains(refusal.Message, "no answer from Redis") {
+	if refusal := scene.Call(t.Context(), scene.Mint(t, now), now); refusal == nil ||
+		refusal.Code != verify.CheckUnavailable || !strings.Contains(refusal.Message, "no answer from Redis") {
 		t.Errorf("with Redis stopped: got %v", refusal)
 	}
 	s.start()

@@ -31,7 +31,11 @@ type Scene struct {
 // NewScene returns a scene whose calls are checked against the window.
 func NewScene(t *testing.T, window replay.Window) *Scene {
 	t.Helper()
-	agent, err := call.NewAgent("worker", ed25519.NewKeyFromSeed(bytes.Repeat([]byte{9}, ed25519.SeedSize)), call.Host{Thumbprint: "host"})
+	agent, err := call.NewAgent(
+		"worker",
+		ed25519.NewKeyFromSeed(bytes.Repeat([]byte{9}, ed25519.SeedSize)),
+		call.Host{Thumbprint: "host"},
+	)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -53,7 +57,8 @@ func (s *Scene) Mint(t *testing.T, at time.Time) string {
 
 // Call enforces a token, and returns its refusal or nil.
 func (s *Scene) Call(ctx context.Context, token string, now time.Time) *verify.Refusal {
-	return verify.Call(ctx, token, now, verify.CallOptions{Registry: &s.registry, Replay: s.window, Capability: "work"}).Refusal
+	return verify.Call(ctx, token, now, verify.CallOptions{Registry: &s.registry, Replay: s.window, Capability: "work"}).
+		Refusal
 }
 
 // race presents one token from many goroutines at once, and counts those that pass.
@@ -90,21 +95,24 @@ func Run(t *testing.T, open func(*testing.T) replay.Window) {
 		scene := NewScene(t, open(t))
 		token := scene.Mint(t, epoch.Add(30*time.Second))
 		for second := range 122 {
-			now, want := epoch.Add(time.Duration(second)*time.Second), verify.CallReplayed
+			now := epoch.Add(time.Duration(second) * time.Second)
+			want := verify.CallReplayed
 			if second == 0 {
 				want = ""
 			} else if second > 120 {
 				want = verify.CallExpired
 			}
 			// Other traffic gives the window its chance to forget.
-			other, got := scene.Call(t.Context(), scene.Mint(t, now), now), scene.Call(t.Context(), token, now)
+			other := scene.Call(t.Context(), scene.Mint(t, now), now)
+			got := scene.Call(t.Context(), token, now)
 			if other != nil || (got == nil) != (want == "") || (got != nil && got.Code != want) {
 				t.Fatalf("at second %d: got %v and %v, want success and %q", second, other, got, want)
 			}
 		}
 	})
 	t.Run("looking does not spend, and agents do not share", func(t *testing.T) {
-		window, until := open(t), epoch.Add(time.Minute)
+		window := open(t)
+		until := epoch.Add(time.Minute)
 		want := func(fresh bool) func(bool, error) {
 			return func(got bool, err error) {
 				t.Helper()
@@ -134,11 +142,13 @@ func TwoProcesses(t *testing.T, create func() (address string), open func(addres
 		}
 		return
 	}
-	address, scene := create(), NewScene(t, nil)
+	address := create()
+	scene := NewScene(t, nil)
 	var tokens []io.Writer
 	var counts []*bufio.Reader
 	for range 2 {
-		child := exec.CommandContext(context.WithoutCancel(t.Context()), os.Args[0], "-test.run=^"+t.Name()+"$") //nolint:gosec // this test binary
+		ctx := context.WithoutCancel(t.Context())
+		child := exec.CommandContext(ctx, os.Args[0], "-test.run=^"+t.Name()+"$") //nolint:gosec // this test binary
 		child.Env = append(os.Environ(), addressVariable+"="+address)
 		in, inErr := child.StdinPipe()
 		out, outErr := child.StdoutPipe()
@@ -146,11 +156,13 @@ func TwoProcesses(t *testing.T, create func() (address string), open func(addres
 			t.Fatal("cannot start a second process")
 		}
 		defer func() {
-			if _ = in.Close(); child.Wait() != nil {
+			_ = in.Close()
+			if child.Wait() != nil {
 				t.Error("a child process failed")
 			}
 		}()
-		tokens, counts = append(tokens, in), append(counts, bufio.NewReader(out))
+		tokens = append(tokens, in)
+		counts = append(counts, bufio.NewReader(out))
 	}
 	for range rounds {
 		if _, err := fmt.Fprintln(io.MultiWriter(tokens...), scene.Mint(t, epoch)); err != nil {
