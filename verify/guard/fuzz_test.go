@@ -3,11 +3,15 @@ package guard
 import (
 	"bytes"
 	lenient "encoding/json" //nolint:depguard // it stands for a server that reads names in any case
+	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"strings"
 	"testing"
 
 	"vane.local/console/verify"
+	"vane.local/console/verify/guard/internal/message"
+	"vane.local/console/verify/guard/internal/owner"
 )
 
 // FuzzMessage wants a lenient server to read whatever the guard accepts just as the guard did.
@@ -16,7 +20,10 @@ func FuzzMessage(f *testing.F) {
 	f.Add([]byte(`{"method":"resources/read","params":{"uri":"x"}}`))
 	f.Add([]byte(`{"result":{},"methoD":"tools/call"}`))
 	f.Fuzz(func(t *testing.T, body []byte) {
-		m, err := parseMessage(body)
+		if id := message.Glance(body).ID; id != nil && !id.IsValid() {
+			t.Fatalf("the ID %q cannot be sent back", id)
+		}
+		m, err := message.Parse(body)
 		if err != nil {
 			return
 		}
@@ -25,7 +32,7 @@ func FuzzMessage(f *testing.F) {
 			Params struct{ Name any }
 		}
 		_ = lenient.Unmarshal(body, &read) // what it could not read stays empty
-		if read.Method != m.method || (m.method == callTool && read.Params.Name != m.name) {
+		if read.Method != m.Method || (m.Method == "tools/call" && read.Params.Name != m.Name) {
 			t.Fatalf("the guard read %+v, and a server %+v", m, read)
 		}
 	})
@@ -37,7 +44,13 @@ func FuzzToolFilter(f *testing.F) {
 	f.Fuzz(func(t *testing.T, stream []byte, size uint8) {
 		recorder := httptest.NewRecorder()
 		recorder.Header().Set("Content-Type", "text/event-stream")
-		filter := &toolFilter{ResponseWriter: recorder, scopes: verify.Scopes{"tool:a"}, listing: true}
+		agent := owner.Agent{Name: "a", Memory: new(owner.Memory)}
+		filter := &reply{
+			ResponseWriter: recorder,
+			x:              &exchange{visit: new(Guard).visitBy(&http.Request{URL: new(url.URL)}), agent: agent},
+			view:           message.View{Scopes: verify.Scopes{"tool:a"}, Agent: agent, Strict: true},
+			listing:        true,
+		}
 		for rest := bytes.NewBuffer(stream); rest.Len() > 0; {
 			_, _ = filter.Write(rest.Next(int(size) + 1))
 		}

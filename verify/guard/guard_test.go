@@ -24,7 +24,8 @@ func (s *scene) request(method, passport, body string, headers ...string) *http.
 		request.Header.Set("Authorization", "Bearer "+passport)
 	}
 	for i := 0; i < len(headers); i += 2 {
-		if request.Header.Add(headers[i], headers[i+1]); headers[i] == "Host" {
+		request.Header.Add(headers[i], headers[i+1])
+		if headers[i] == "Host" {
 			request.Host = headers[i+1]
 		}
 	}
@@ -44,7 +45,8 @@ func (s *scene) send(request *http.Request) (status int, header http.Header, bod
 
 func TestNothingThatIsRefusedReachesTheUpstream(t *testing.T) {
 	s := setUp(t, http.NotFoundHandler())
-	good, revoked := s.passport("good", "", "tool:search"), s.passport("revoked", "", "*")
+	good := s.passport("good", "", "tool:search")
+	revoked := s.passport("revoked", "", "*")
 	s.revoke("revoked")
 	post := func(body string, headers ...string) *http.Request { return s.request("POST", good, body, headers...) }
 	for _, c := range []struct {
@@ -109,13 +111,16 @@ func TestNothingThatIsRefusedReachesTheUpstream(t *testing.T) {
 
 func TestWhatTheUpstreamIsSent(t *testing.T) {
 	s := setUp(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		fmt.Fprintf(w, "%s%s|%s|%q|%q|%s|%s", r.Host, r.URL.Path, r.Header.Get("Origin"), r.Header.Get("Authorization"), r.Header.Get("X_vane_receipt"),
-			must(io.ReadAll(r.Body)), must(base64.RawURLEncoding.DecodeString(strings.Join(r.Header.Values(guard.ReceiptHeader), ","))))
+		fmt.Fprintf(w, "%s%s|%s|%q|%q|%s|%s", r.Host, r.URL.Path, r.Header.Get("Origin"),
+			r.Header.Get("Authorization"), r.Header.Get("X_vane_receipt"), must(io.ReadAll(r.Body)),
+			must(base64.RawURLEncoding.DecodeString(strings.Join(r.Header.Values(guard.ReceiptHeader), ","))))
 	}))
 	bound := s.passport("p", verify.RequestHash("POST", "http://mcp.example/anywhere", []byte(callSearch)), "tool:*")
-	_, _, got := s.send(s.request("POST", bound, callSearch, "Host", "mcp.example", "Origin", "https://app.example", "Mcp-Method", "tools/call", "Mcp-Name", "search",
+	_, _, got := s.send(s.request("POST", bound, callSearch, "Host", "mcp.example",
+		"Origin", "https://app.example", "Mcp-Method", "tools/call", "Mcp-Name", "search",
 		guard.ReceiptHeader, "forged", "X_Vane_Receipt", "forged", "Connection", guard.ReceiptHeader))
-	want := strings.TrimPrefix(s.upstream.URL, "http://") + `/mcp|https://app.example|""|""|` + callSearch + `|{"v":1,"type":"VaneAttestationReceipt","passportId":"p"`
+	want := strings.TrimPrefix(s.upstream.URL, "http://") + `/mcp|https://app.example|""|""|` +
+		callSearch + `|{"v":1,"type":"VaneAttestationReceipt","passportId":"p"`
 	if !strings.HasPrefix(got, want) || !strings.Contains(got, `"tool":"search","scopeGranted":"tool:*"`) {
 		t.Errorf("got  %s\nwant %s…", got, want)
 	}
@@ -147,7 +152,11 @@ func TestToolListsAreFilteredOrWithheld(t *testing.T) {
 				w.(http.Flusher).Flush()
 			}
 		}))
-		request := s.request(c.method, s.passport("p", "", "tool:search"), map[string]string{"POST": `{"method":"tools/list"}`}[c.method])
+		request := s.request(
+			c.method,
+			s.passport("p", "", "tool:search"),
+			map[string]string{"POST": `{"method":"tools/list"}`}[c.method],
+		)
 		if _, _, got := s.send(request); !strings.Contains(got, c.want) || strings.Contains(got, "delete") {
 			t.Errorf("%q: got %q, want %q", c.sent, got, c.want)
 		}
@@ -183,7 +192,8 @@ func TestARemoteSourceDeniesOnceItIsStale(t *testing.T) {
 	s.down = true
 	for _, c := range []struct{ after, status int }{{299, 200}, {1, 503}} {
 		s.secondsPassed.Add(int64(c.after))
-		if status, _, body := s.send(s.request("POST", s.passport("p", "", "*"), callSearch)); status != c.status || s.remote.Refresh(t.Context()) == nil {
+		if status, _, body := s.send(s.request("POST", s.passport("p", "", "*"), callSearch)); status != c.status ||
+			s.remote.Refresh(t.Context()) == nil {
 			t.Errorf("got %d %s, want %d", status, body, c.status)
 		}
 	}

@@ -1,0 +1,231 @@
+package guard
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+// Client is a Source and a Decider that asks an authority over HTTP each time, so that a revocation or a rule counts
+// from the next request. Make one with Connect.
+type Client struct {
+	// CompanyID is whose credential it has, and AgentID is set if that is an agent's secret.
+	CompanyID, AgentID string
+
+	authority  *url.URL
+	credential string
+	http       *http.Client
+	sessionKey []byte
+	keys       atomic.Pointer[verify.KeySet]
+	partners   partnerCopy
+
+	seeking sync.Mutex // held while the keys are fetched for a stranger
+	sought  time.Time
+	seekErr error
+}
+
+// ErrNoDecisions is wrapped by Connect's error where a Remote may serve in place of a Client: the API key is a full
+// one, or the authority is too old to decide calls.
+var ErrNoDecisions = errors.New("the authority will decide no calls")
+
+// Connect reaches an authority with an API key that has the role guard, or with an agent's secret.
+func Connect(ctx context.Context, authority *url.URL, credential string) (*Client, error) {
+	transport := http.DefaultTransport.(*http.Transport).Clone()
+	transport.MaxIdleConns = 256
+	transport.MaxIdleConnsPerHost = 256
+	transport.IdleConnTimeout = time.Minute // under the authority's, which could close one just as it is used
+	c := &Client{
+		authority:  authority,
+		credential: credential,
+		http:       &http.Client{Transport: transport, CheckRedirect: remoteClient.CheckRedirect},
+	}
+	ctx, cancel := context.WithTimeout(ctx, decisionPatience)
+	defer cancel()
+	who, err := c.identify(ctx)
+	if refused, ok := errors.AsType[*statusError](err); ok {
+		switch {
+		case refused.status == http.StatusNotFound:
+			return nil, fmt.Errorf("%w: it is too old to", ErrNoDecisions)
+		case refused.code == "FULL_KEY":
+			return nil, fmt.Errorf("%w: the API key does not have the role guard", ErrNoDecisions)
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot use the authority: %w", err)
+	}
+	c.CompanyID = who.CompanyID
+	c.AgentID = who.AgentID
+	if c.AgentID != "" {
+		return c, nil
+	}
+	c.sessionKey, err = readSessionKey(c.exchange(ctx, http.MethodGet, "session-key", nil))
+	if err != nil {
+		return nil, fmt.Errorf("cannot get the authority's session key: %w", err)
+	}
+	return c, nil
+}
+
+type identity struct {
+	CompanyID string `json:"companyId"`
+	AgentID   string `json:"agentId"`
+}
+
+// identify also copies the company's keys.
+func (c *Client) identify(ctx context.Context) (who identity, _ error) {
+	reply, err := c.exchange(ctx, http.MethodGet, "identity", nil)
+	if err != nil {
+		return who, err
+	}
+	if err := json.Unmarshal(reply, &who); err != nil {
+		return who, err
+	}
+	keys, err := verify.ParseKeys(reply)
+	if err == nil {
+		c.keys.Store(&keys)
+	}
+	return who, err
+}
+
+// Verify implements Source. A signed passport is judged on the authority's clock, as its calls are, and not at the
+// time given. Strangers cost the authority one request a second between them.
+func (c *Client) Verify(ctx context.Context, token string, at time.Time, opts verify.Options) (*verify.Result, error) {
+	if origin, isCrossOrg := verify.CrossOrgOrigin(token); isCrossOrg && c.AgentID == "" {
+		return c.verifyPartner(ctx, token, origin, opts)
+	}
+	opts.Keys = *c.keys.Load()
+	if !signaturePassed(verify.Passport(token, at, opts)) {
+		if err := c.seekKeys(ctx); err != nil {
+			return nil, err
+		}
+		opts.Keys = *c.keys.Load()
+		if result := verify.Passport(token, at, opts); !signaturePassed(result) {
+			return result, nil
+		}
+	}
+	asked := struct {
+		Passport    string `json:"passport"`
+		RequestHash string `json:"requestHash,omitzero"`
+	}{token, opts.RequestHash}
+	var found standing
+	if err := c.post(ctx, "standing", asked, &found); err != nil {
+		return nil, err
+	}
+	opts.Revocations = &found
+	result := verify.Passport(token, found.CheckedAt, opts)
+	if !result.Valid() && result.Refusal.Code == verify.PassportRevoked {
+		result.Refusal = &verify.Refusal{Code: found.Code, Message: found.Message}
+	}
+	return result, nil
+}
+
+// standing is the authority's word on a passport, whatever its age.
+type standing struct {
+	Stands    bool        `json:"stands"`
+	CheckedAt time.Time   `json:"checkedAt"`
+	Code      verify.Code `json:"code"`
+	Message   string      `json:"message"`
+}
+
+func (s *standing) Revocation(claims *verify.Claims) (*verify.Revocation, error) {
+	if s.Stands {
+		return nil, nil
+	}
+	return &verify.Revocation{ID: claims.ID}, nil
+}
+
+// seekKeys looks for a key that may be new. Anyone can name one, so callers share a request, and it is rationed.
+func (c *Client) seekKeys(ctx context.Context) error {
+	const pause, patience = time.Second, 5 * time.Second
+	c.seeking.Lock()
+	defer c.seeking.Unlock()
+	if time.Since(c.sought) >= pause {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
+		defer cancel()
+		_, c.seekErr = c.identify(ctx)
+		c.sought = time.Now()
+	}
+	return c.seekErr
+}
+
+// SessionKey returns the secret that the authority gives to its guards. An agent's own guard gets none.
+func (c *Client) SessionKey(context.Context) ([]byte, error) { return bytes.Clone(c.sessionKey), nil }
+
+// Decide implements Decider. It never asks twice, since the first time may have used an approval.
+func (c *Client) Decide(ctx context.Context, call Call) (decision Decision, _ error) {
+	err := c.post(ctx, "decide", call, &decision)
+	if err == nil && !decision.Allowed && decision.Code == "" {
+		err = errors.New("the authority's reply holds no decision")
+	}
+	return decision, err
+}
+
+// Review implements Decider.
+func (c *Client) Review(ctx context.Context, list ToolList) ([]string, error) {
+	var reply struct {
+		Hidden []string `json:"hidden"`
+	}
+	err := c.post(ctx, "review", list, &reply)
+	if err == nil && reply.Hidden == nil {
+		err = errors.New("the authority's reply does not say which tools to hide")
+	}
+	return reply.Hidden, err
+}
+
+// Report implements Decider.
+func (c *Client) Report(ctx context.Context, report Report) error {
+	return c.post(ctx, "report", report, new(struct{}))
+}
+
+func (c *Client) post(ctx context.Context, route string, asked, into any) error {
+	body, err := json.Marshal(asked)
+	if err != nil {
+		return err
+	}
+	reply, err := c.exchange(ctx, http.MethodPost, route, body)
+	if err != nil {
+		return err
+	}
+	return json.Unmarshal(reply, into)
+}
+
+func (c *Client) exchange(ctx context.Context, method, route string, body []byte) ([]byte, error) {
+	if _, bounded := ctx.Deadline(); !bounded && route != "decide" {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, decisionPatience)
+		defer cancel()
+	}
+	target := c.authority.JoinPath("v1/guard", route).String()
+	//nolint:gosec // the operator names the authority
+	request, err := http.NewRequestWithContext(ctx, method, target, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	request.Header.Set("Authorization", "Bearer "+c.credential)
+	request.Header.Set("Content-Type", jsonType)
+	response, err := c.http.Do(request) //nolint:gosec // as above
+	if err != nil {
+		return nil, err
+	}
+	defer response.Body.Close()
+	reply, err := io.ReadAll(io.LimitReader(response.Body, maxBody)) // one cut short fails to parse
+	if err != nil || response.StatusCode == http.StatusOK {
+		return reply, err
+	}
+	var said struct {
+		Code string `json:"code"`
+	}
+	_ = json.Unmarshal(reply, &said) // not every error has a code
+	return nil, &statusError{response.StatusCode, text.Clip(string(bytes.TrimSpace(reply))), said.Code}
+}

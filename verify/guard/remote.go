@@ -1,0 +1,243 @@
+package guard
+
+import (
+	"bytes"
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+// How often a Remote should be refreshed, and how long it is believed without that.
+const (
+	PollInterval = 10 * time.Second
+	StaleAfter   = 5 * time.Minute
+)
+
+// Remote is a Source that copies an authority's keys and revocations over HTTP. It denies everything before its
+// first Refresh, and once its copy is stale.
+type Remote struct {
+	Authority         *url.URL
+	CompanyID, APIKey string
+	// Now is the clock. The default is time.Now.
+	Now func() time.Time
+
+	copied atomic.Pointer[remoteCopy]
+	begun  atomic.Uint64 // how many refreshes
+
+	seeking sync.Mutex // held while an unknown key is sought
+	sought  time.Time
+}
+
+type remoteCopy struct {
+	keys       verify.KeySet
+	revoked    verify.RevocationList
+	sessionKey []byte
+	at         time.Time
+	serial     uint64
+}
+
+// Verify implements Source. A token that names an unknown key makes it refresh first, at most once a second.
+func (r *Remote) Verify(ctx context.Context, token string, at time.Time, opts verify.Options) (*verify.Result, error) {
+	copied := r.copied.Load()
+	if copied == nil || readClock(r.Now).Sub(copied.at) >= StaleAfter {
+		return nil, errors.New("the authority has not been reached for 5 minutes, so its revocations are stale")
+	}
+	result := copied.verify(token, at, opts)
+	if result.Valid() || result.Refusal.Code != verify.SignatureInvalid || !copied.lacksKeyOf(token) {
+		return result, nil
+	}
+	r.seekKeyOf(ctx, token)
+	return r.copied.Load().verify(token, at, opts), nil
+}
+
+func (c *remoteCopy) verify(token string, at time.Time, opts verify.Options) *verify.Result {
+	opts.Keys = c.keys
+	opts.Revocations = c.revoked
+	return verify.Passport(token, at, opts)
+}
+
+func (c *remoteCopy) lacksKeyOf(token string) bool {
+	var named struct {
+		KeyID string `json:"kid"`
+	}
+	header, _ := verify.InsecureDecode(token)
+	if json.Unmarshal(header, &named) != nil || named.KeyID == "" {
+		return false
+	}
+	return !slices.ContainsFunc(c.keys, func(key verify.Key) bool { return key.ID() == named.KeyID })
+}
+
+// seekKeyOf refreshes for a key that may be new. Anyone can name one, so callers share a refresh, and it is rationed.
+func (r *Remote) seekKeyOf(ctx context.Context, token string) {
+	const pause, patience = time.Second, 5 * time.Second
+	r.seeking.Lock()
+	defer r.seeking.Unlock()
+	if readClock(r.Now).Sub(r.sought).Abs() < pause || !r.copied.Load().lacksKeyOf(token) {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
+	defer cancel()
+	_ = r.Refresh(ctx) // the token stays refused, and Poll reports a fault that lasts
+	r.sought = readClock(r.Now)
+}
+
+// SessionKey returns the secret that the authority gives to its guards, or nil if it has given none.
+func (r *Remote) SessionKey(context.Context) ([]byte, error) {
+	copied := r.copied.Load()
+	if copied == nil {
+		return nil, errors.New("the authority has not been reached")
+	}
+	return slices.Clone(copied.sessionKey), nil
+}
+
+// Poll refreshes until ctx ends, and tells failed of each failure.
+func (r *Remote) Poll(ctx context.Context, failed func(error)) {
+	for ticks := time.Tick(PollInterval); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticks:
+			if err := r.Refresh(ctx); err != nil && ctx.Err() == nil {
+				failed(err)
+			}
+		}
+	}
+}
+
+// Refresh copies the keys and revocations once. On a failure the earlier copy stays.
+func (r *Remote) Refresh(ctx context.Context) error {
+	fresh := &remoteCopy{at: readClock(r.Now), serial: r.begun.Add(1)}
+	earlier := r.copied.Load()
+	if earlier == nil {
+		if err := r.checkCompany(ctx); err != nil {
+			return err
+		}
+	}
+	keys, err := r.get(ctx, "v1/ca/public-key", url.Values{"companyId": {r.CompanyID}})
+	if err == nil {
+		fresh.keys, err = verify.ParseKeys(keys)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot get the authority's keys: %w", err)
+	}
+	revoked, err := r.get(ctx, "v1/passports/revoked", url.Values{"live": {"true"}})
+	if err == nil {
+		fresh.revoked, err = verify.ReadRevocations(bytes.NewReader(revoked))
+	}
+	if err != nil {
+		return fmt.Errorf("cannot get the authority's revocations: %w", err)
+	}
+	fresh.sessionKey, err = r.getSessionKey(ctx)
+	if err != nil && earlier == nil {
+		return fmt.Errorf("cannot get the authority's session key: %w", err)
+	}
+	if fresh.sessionKey == nil && earlier != nil { // revocations must not wait for it
+		fresh.sessionKey = earlier.sessionKey
+	}
+	r.keep(fresh)
+	return nil
+}
+
+// keep stores a copy unless a later one has overtaken it, whose revocations it would undo.
+func (r *Remote) keep(fresh *remoteCopy) {
+	for {
+		held := r.copied.Load()
+		if (held != nil && held.serial > fresh.serial) || r.copied.CompareAndSwap(held, fresh) {
+			return
+		}
+	}
+}
+
+// getSessionKey returns nil for an authority that has none to give.
+func (r *Remote) getSessionKey(ctx context.Context) ([]byte, error) {
+	return readSessionKey(r.get(ctx, "v1/guard/session-key", nil))
+}
+
+func readSessionKey(reply []byte, err error) ([]byte, error) {
+	if refused, ok := errors.AsType[*statusError](err); ok && refused.status == http.StatusNotFound {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	var given struct {
+		Key string `json:"key"`
+	}
+	unreadable := errors.New("its reply holds no key in hex") // a parser's own error might quote the secret
+	if json.Unmarshal(reply, &given) != nil {
+		return nil, unreadable
+	}
+	if given.Key == "" {
+		return nil, nil
+	}
+	key, err := hex.DecodeString(given.Key)
+	if err != nil {
+		return nil, unreadable
+	}
+	return key, nil
+}
+
+// checkCompany guards against one company's keys with another's revocations, under which nothing would seem revoked.
+func (r *Remote) checkCompany(ctx context.Context) error {
+	var status verify.TokenStatus
+	reply, err := r.get(ctx, "v1/ocsp/none", nil)
+	if err == nil {
+		err = json.Unmarshal(reply, &status)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot use the authority: %w", err)
+	}
+	if status.CompanyID != r.CompanyID {
+		return fmt.Errorf("the API key belongs to %s, not to %s", text.Quote(status.CompanyID), text.Quote(r.CompanyID))
+	}
+	return nil
+}
+
+// remoteClient follows no redirect, since the API key would go with it.
+var remoteClient = &http.Client{
+	Timeout:       30 * time.Second,
+	CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+}
+
+func (r *Remote) get(ctx context.Context, path string, query url.Values) ([]byte, error) {
+	const largest = 256 << 20
+	target := r.Authority.JoinPath(path)
+	target.RawQuery = query.Encode()
+	//nolint:gosec // the operator names the authority
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, target.String(), nil)
+	if err != nil {
+		return nil, err
+	}
+	request.Header.Set("Authorization", "Bearer "+r.APIKey)
+	response, err := remoteClient.Do(request) //nolint:gosec // as above
+	if err != nil {
+		return nil, err
+	}
+	defer response.Body.Close()
+	body, err := io.ReadAll(io.LimitReader(response.Body, largest)) // one cut short fails to parse
+	if err == nil && response.StatusCode != http.StatusOK {
+		err = &statusError{status: response.StatusCode, body: text.Clip(string(bytes.TrimSpace(body)))}
+	}
+	return body, err
+}
+
+type statusError struct {
+	status int
+	body   string
+	code   string
+}
+
+func (e *statusError) Error() string { return fmt.Sprintf("it answered %d %s", e.status, e.body) }

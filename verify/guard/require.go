@@ -1,0 +1,120 @@
+package guard
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"vane.local/console/verify"
+	"vane.local/console/verify/guard/internal/message"
+)
+
+// Require lets a request through to next only with a good passport that covers the scope, which may be empty.
+// A bad passport is 401, and a missing scope 403.
+//
+// Under Oversight, a request that needs tool:<name> is a call of that tool. Its arguments are its body, which is a JSON
+// object or empty, and it may have no query. One that needs resource:read reads its own path and query. A refusal by
+// the operator's rules is 403.
+func (g *Guard) Require(scope string, next http.Handler) http.Handler {
+	tool, isTool := strings.CutPrefix(scope, "tool:")
+	isCall := (isTool && tool != "") || scope == "resource:read"
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		v := new(g.visitBy(r))
+		denied := v.identify()
+		switch {
+		case isCall && g.Oversight != nil && (denied == nil || v.belongsOnRecord(denied)):
+			denied = v.decideRequest(scope, denied)
+		case denied == nil:
+			denied = v.authorise(scope)
+		}
+		if denied != nil {
+			v.deny(w, denied)
+			return
+		}
+		v.listening.Store(r.Method == http.MethodGet)
+		ctx, end := v.begin()
+		defer end()
+		if v.index == 0 {
+			next.ServeHTTP(w, v.outbound(ctx, v.body))
+			return
+		}
+		ending := Unanswered
+		defer func() { v.ended(ending) }()
+		watched := &watchedWriter{ResponseWriter: w}
+		next.ServeHTTP(watched, v.outbound(ctx, v.body))
+		switch {
+		case v.cutOff.Load() != nil:
+			ending = CutOff
+		case r.Context().Err() != nil:
+			ending = Abandoned
+		default:
+			ending = endingOf(watched.status)
+		}
+	})
+}
+
+func (v *visit) decideRequest(scope string, refused *denial) *denial {
+	if tool, isTool := strings.CutPrefix(scope, "tool:"); isTool {
+		v.opts.Tool = tool
+	}
+	args, unread := v.args()
+	if refused == nil {
+		refused = unread
+	}
+	return v.decide(v.ctx, scope, args, refused)
+}
+
+func (v *visit) args() (jsontext.Value, *denial) {
+	if denied := v.readBody(); denied != nil {
+		return nil, denied
+	}
+	if v.opts.Tool == "" {
+		args, _ := json.Marshal(map[string]string{"uri": v.request.URL.RequestURI()}, jsontext.AllowInvalidUTF8(true))
+		return args, nil
+	}
+	if v.request.URL.RawQuery != "" {
+		return nil, badRequest(message.InvalidParams, "a tool takes its arguments in the body, and no query")
+	}
+	if err := checkFraming(v.request.Header); err != nil {
+		return nil, badRequest(message.InvalidRequest, err.Error())
+	}
+	args, err := verify.CanonicalArgs(v.body)
+	if err != nil {
+		return nil, badRequest(message.InvalidParams, err.Error())
+	}
+	return args, nil
+}
+
+// watchedWriter notes a reply's status, and lets its headers be changed just before they are sent.
+type watchedWriter struct {
+	http.ResponseWriter
+	status int
+	before func(http.Header)
+}
+
+func (w *watchedWriter) Unwrap() http.ResponseWriter { return w.ResponseWriter }
+
+func (w *watchedWriter) WriteHeader(status int) {
+	if w.status != 0 {
+		return
+	}
+	if status >= http.StatusOK {
+		w.status = status
+	}
+	if w.before != nil {
+		w.before(w.Header())
+	}
+	w.ResponseWriter.WriteHeader(status)
+}
+
+func (w *watchedWriter) Write(p []byte) (int, error) {
+	w.WriteHeader(http.StatusOK)
+	return w.ResponseWriter.Write(p)
+}
+
+func (w *watchedWriter) Flush() {
+	w.WriteHeader(http.StatusOK)
+	_ = http.NewResponseController(w.ResponseWriter).Flush() // the caller has gone
+}

@@ -1,0 +1,82 @@
+package guard
+
+import (
+	"context"
+	"log/slog"
+	"time"
+)
+
+const (
+	recheckEvery = time.Second
+	// recheckPatience bounds a check, since a source that hangs must not keep a request alive.
+	recheckPatience = 10 * time.Second
+	// longestOverrun is how long a call may run past its passport's expiry. An authority lists a revocation for a day
+	// past expiry, by its own clock.
+	longestOverrun = 24*time.Hour - 5*time.Minute
+)
+
+// begin lets the request through. The context ends if the request is cut off, and end must be called when it is over.
+func (t *ticket) begin() (_ context.Context, end func()) {
+	t.log(slog.LevelInfo, "allowed")
+	ctx, cancel := context.WithCancel(t.ctx)
+	if t.Recheck != nil {
+		go t.watch(ctx, cancel, t.Recheck())
+		return ctx, cancel
+	}
+	// Most requests are over before their first check, and never need a goroutine.
+	first := time.AfterFunc(recheckEvery, func() {
+		if t.stands(ctx, cancel) {
+			t.watch(ctx, cancel, time.Tick(recheckEvery))
+		}
+	})
+	return ctx, func() {
+		first.Stop()
+		cancel()
+	}
+}
+
+func (t *ticket) watch(ctx context.Context, cancel func(), ticks <-chan time.Time) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticks:
+		}
+		if !t.stands(ctx, cancel) {
+			return
+		}
+	}
+}
+
+// stands checks a request under way, and cuts it off if its passport has lost its standing.
+func (t *ticket) stands(ctx context.Context, cancel func()) bool {
+	denied := t.recheck(ctx)
+	if denied != nil && ctx.Err() == nil {
+		t.log(slog.LevelWarn, "cut off", slog.String("code", string(denied.Code)))
+		t.cutOff.Store(denied)
+		cancel()
+	}
+	return denied == nil
+}
+
+// recheck verifies at the present time, so that keys and revocations count as they stand. Only expiry is forgiven,
+// and only to a call that began in time.
+func (t *ticket) recheck(ctx context.Context) *denial {
+	opts := t.opts
+	token := t.token
+	if !t.listening.Load() {
+		opts.Leeway = longestOverrun
+	} else if t.wallet != nil {
+		token = t.wallet.current(ctx, "")
+	}
+	ctx, cancel := context.WithTimeout(ctx, recheckPatience)
+	defer cancel()
+	result, err := t.Source.Verify(ctx, token, t.now(), opts)
+	if err != nil {
+		return t.sourceFailed(ctx, err)
+	}
+	if !result.Valid() {
+		return denialOf(result.Refusal.Code, result.Refusal.Message)
+	}
+	return nil
+}
