@@ -26,7 +26,8 @@ func (t *Tx) Host(company, name string) (Host, error) {
 
 // Hosts lists a company's hosts by name.
 func (t *Tx) Hosts(company string, p Page[string]) ([]Host, error) {
-	s := (&selection{head: `SELECT ` + hostColumns + ` FROM hosts`}).where(`company_id = ?`, company).matching(p.Words, `name || ' ' || thumbprint`)
+	s := (&selection{head: `SELECT ` + hostColumns + ` FROM hosts`}).where(`company_id = ?`, company).
+		matching(p.Words, `name || ' ' || thumbprint`)
 	return page(t, (*Host).columns, s, order{column: "name"}, p)
 }
 
@@ -50,7 +51,8 @@ func (t *Tx) SaveCaller(c Caller) error {
 
 // Caller returns one agent's key and host.
 func (t *Tx) Caller(company, agent string) (Caller, error) {
-	return one(t, (*Caller).columns, `SELECT `+callerColumns+` FROM callers WHERE company_id = $1 AND agent_id = $2`, company, agent)
+	return one(t, (*Caller).columns,
+		`SELECT `+callerColumns+` FROM callers WHERE company_id = $1 AND agent_id = $2`, company, agent)
 }
 
 // CountCallers counts the agents on a host.

@@ -8,7 +8,11 @@ type Home struct {
 
 // Home returns the settings, or ErrNotFound before they are first saved.
 func (t *Tx) Home() (Home, error) {
-	return one(t, func(h *Home) []any { return []any{&h.TrustDomain, &h.KeyCheck} }, `SELECT trust_domain, key_check FROM home`)
+	return one(
+		t,
+		func(h *Home) []any { return []any{&h.TrustDomain, &h.KeyCheck} },
+		`SELECT trust_domain, key_check FROM home`,
+	)
 }
 
 // InitHome saves the settings.
@@ -39,11 +43,22 @@ func (t *Tx) InsertCompany(c Company) error {
 
 // Company returns one company.
 func (t *Tx) Company(id string) (Company, error) {
-	return one(t, (*Company).columns, selectCompany+` WHERE id = $1`, id)
+	return recallOne(t, (*Company).columns, selectCompany+` WHERE id = $1`, id)
 }
 
 // Companies lists companies by ID.
 func (t *Tx) Companies(p Page[string]) ([]Company, error) {
 	s := (&selection{head: selectCompany}).matching(p.Words, `id || ' ' || profile`)
 	return page(t, (*Company).columns, s, order{column: "id"}, p)
+}
+
+// Epoch is a number that grows with each change that could turn a yes into a no.
+func (t *Tx) Epoch(company string) (int64, error) {
+	return recallOne(t, scalar[int64], `SELECT coalesce(max(epoch), 0) FROM epochs WHERE company_id = $1`, company)
+}
+
+// AdvanceEpoch makes Epoch grow.
+func (t *Tx) AdvanceEpoch(company string) error {
+	return t.exec(`INSERT INTO epochs (company_id, epoch) VALUES ($1, 1)
+		ON CONFLICT (company_id) DO UPDATE SET epoch = epochs.epoch + 1`, company)
 }

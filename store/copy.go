@@ -8,8 +8,36 @@ import (
 
 // tables is every table, each after those that it refers to.
 var tables = []string{
-	"home", "companies", "signing_keys", "api_keys", "agents", "tokens", "records", "checkpoints", "audits",
-	"hosts", "callers", "capabilities", "grants", "spent_tokens", "call_stats", "tallies",
+	"home",
+	"companies",
+	"signing_keys",
+	"api_keys",
+	"agents",
+	"tokens",
+	"records",
+	"checkpoints",
+	"audits",
+	"hosts",
+	"callers",
+	"capabilities",
+	"grants",
+	"spent_tokens",
+	"call_stats",
+	"tallies",
+	"replay_floors",
+	"refused_attestations",
+	"agent_secrets",
+	"call_details",
+	"call_counts",
+	"epochs",
+	"tool_modes",
+	"tools",
+	"approvals",
+	"webhooks",
+	"witnesses",
+	"operators",
+	"partners",
+	"secrets",
 }
 
 // IsEmpty reports whether no table has a row.
@@ -50,18 +78,21 @@ const rowsPerInsert = 32
 func (i *insertion) add(rows *sql.Rows) error {
 	if i.columns == 0 {
 		names, err := rows.Columns()
-		if i.columns = len(names); err != nil {
+		i.columns = len(names)
+		if err != nil {
 			return err
 		}
 	}
-	row, into := make([]any, i.columns), make([]any, i.columns)
+	row := make([]any, i.columns)
+	into := make([]any, i.columns)
 	for n := range row {
 		into[n] = &row[n]
 	}
 	if err := rows.Scan(into...); err != nil {
 		return err
 	}
-	if i.values = append(i.values, row...); len(i.values) < rowsPerInsert*i.columns {
+	i.values = append(i.values, row...)
+	if len(i.values) < rowsPerInsert*i.columns {
 		return nil
 	}
 	return i.flush()

@@ -42,7 +42,7 @@ func (d Draft) Publish(path string) error {
 			return fmt.Errorf("%s-wal is left from a database that is gone: move it away first", path)
 		}
 	}
-	if err := os.Link(d.Path, path); err != nil {
+	if err := giveName(d.Path, path); err != nil {
 		return err
 	}
 	if folder, err := os.Open(filepath.Dir(path)); err == nil {
@@ -50,6 +50,28 @@ func (d Draft) Publish(path string) error {
 		return folder.Close()
 	}
 	return nil
+}
+
+// namings are the ways to name a whole file in one step that replaces nothing. A disk may lack either.
+var namings = []func(from, to string) error{os.Link, renameExclusive}
+
+func giveName(from, to string) error {
+	for _, name := range namings {
+		if err := name(from, to); err == nil || errors.Is(err, fs.ErrExist) {
+			return err
+		}
+	}
+	// Claim the name, and replace only that claim. For a moment, others see an empty file.
+	claim, err := os.OpenFile(to, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return err
+	}
+	_ = claim.Close() // nothing was written
+	err = os.Rename(from, to)
+	if err != nil {
+		_ = os.Remove(to)
+	}
+	return err
 }
 
 // Discard removes the temporary name, whether or not the draft was published.

@@ -1,5 +1,10 @@
 package store
 
+import (
+	"cmp"
+	"slices"
+)
+
 // Capability is something that agents can be granted to call.
 type Capability struct {
 	CompanyID, Name string
@@ -23,12 +28,14 @@ func (t *Tx) SaveCapability(c Capability) error {
 
 // Capability returns one capability.
 func (t *Tx) Capability(company, name string) (Capability, error) {
-	return one(t, (*Capability).columns, `SELECT `+capabilityColumns+` FROM capabilities WHERE company_id = $1 AND name = $2`, company, name)
+	return one(t, (*Capability).columns,
+		`SELECT `+capabilityColumns+` FROM capabilities WHERE company_id = $1 AND name = $2`, company, name)
 }
 
 // Capabilities lists a company's capabilities by name.
 func (t *Tx) Capabilities(company string, p Page[string]) ([]Capability, error) {
-	s := (&selection{head: `SELECT ` + capabilityColumns + ` FROM capabilities`}).where(`company_id = ?`, company).matching(p.Words, `name || ' ' || required`)
+	s := (&selection{head: `SELECT ` + capabilityColumns + ` FROM capabilities`}).where(`company_id = ?`, company).
+		matching(p.Words, `name || ' ' || required`)
 	return page(t, (*Capability).columns, s, order{column: "name"}, p)
 }
 
@@ -42,18 +49,34 @@ type Grant struct {
 	Stamp                       []byte
 	// Constraints is a JSON object.
 	Constraints string
+	// ApprovedIndex is the record of its approval, or 0.
+	ApprovedIndex int64
 }
 
 func (g *Grant) columns() []any {
-	return []any{&g.CompanyID, &g.ID, &g.RecordIndex, &g.AgentID, &g.Capability, &g.Status, &g.CreatedAt, &g.ExpiresAt, &g.Reason, &g.Stamp, &g.Constraints}
+	return []any{
+		&g.CompanyID,
+		&g.ID,
+		&g.RecordIndex,
+		&g.AgentID,
+		&g.Capability,
+		&g.Status,
+		&g.CreatedAt,
+		&g.ExpiresAt,
+		&g.Reason,
+		&g.Stamp,
+		&g.Constraints,
+		&g.ApprovedIndex,
+	}
 }
 
-const grantColumns = `company_id, id, record_index, agent_id, capability, status, created_at, expires_at, reason, stamp, limits`
+const grantColumns = `company_id, id, record_index, agent_id, capability, status,
+	created_at, expires_at, reason, stamp, limits, approved_index`
 
 // SaveGrant adds a grant, or updates its status.
 func (t *Tx) SaveGrant(g Grant) error {
-	return t.exec(`INSERT INTO grants (`+grantColumns+`) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)
-		ON CONFLICT (company_id, id) DO UPDATE SET status = $6, reason = $9, stamp = $10`, g.columns()...)
+	return t.exec(`INSERT INTO grants (`+grantColumns+`) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)
+		ON CONFLICT (company_id, id) DO UPDATE SET status = $6, reason = $9, stamp = $10, approved_index = $12`, g.columns()...)
 }
 
 // Grant returns one grant.
@@ -62,7 +85,11 @@ func (t *Tx) Grant(company, id string) (Grant, error) {
 }
 
 // GrantFilter narrows a list of grants. Empty fields do not narrow it.
-type GrantFilter struct{ AgentID, Capability, Status string }
+type GrantFilter struct {
+	AgentID, Capability, Status string
+	// Since and Until bound the time of its making, as in a RecordFilter.
+	Since, Until int64
+}
 
 // Grants lists a company's grants, newest first.
 func (t *Tx) Grants(company string, f GrantFilter, now int64, p Page[int64]) ([]Grant, error) {
@@ -74,5 +101,22 @@ func (t *Tx) Grants(company string, f GrantFilter, now int64, p Page[int64]) ([]
 			s.where(narrowing[0], narrowing[1])
 		}
 	}
+	s.during(company, `record_index`, f.Since, f.Until)
 	return page(t, (*Grant).columns, s, order{"record_index", true}, p)
+}
+
+// GrantsAt lists, newest first, the agent's grants of a capability that are active and unexpired at a time. If there
+// is none, it gives the one that best says why: the active one that expired last, or else the newest.
+func (t *Tx) GrantsAt(company, agent, capability string, at int64) ([]Grant, error) {
+	const all = `SELECT ` + grantColumns + ` FROM grants WHERE company_id = $1 AND agent_id = $2 AND capability = $3`
+	const active = all + ` AND status = 'active'`
+	grants, err := many(t, (*Grant).columns, active+` AND expires_at = 0 UNION ALL `+active+` AND expires_at > $4`,
+		company, agent, capability, max(0, at))
+	for _, fallback := range []string{active + ` ORDER BY expires_at`, all + ` ORDER BY record_index`} {
+		if err == nil && len(grants) == 0 {
+			grants, err = many(t, (*Grant).columns, fallback+` DESC LIMIT 1`, company, agent, capability)
+		}
+	}
+	slices.SortFunc(grants, func(a, b Grant) int { return cmp.Compare(b.RecordIndex, a.RecordIndex) })
+	return grants, err
 }

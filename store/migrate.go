@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"embed"
+	"errors"
 	"fmt"
 	"io/fs"
 
@@ -38,11 +39,14 @@ func (s schema) migrate(ctx context.Context, db *sql.DB) error {
 	if err != nil {
 		return err
 	}
-	provider, err := goose.NewProvider(s.dialect, db, files, goose.WithDisableGlobalRegistry(true), goose.WithTableName(s.table))
+	provider, err := goose.NewProvider(s.dialect, db, files,
+		goose.WithDisableGlobalRegistry(true), goose.WithTableName(s.table))
 	if err == nil {
 		_, err = provider.Up(ctx)
 	}
 	return err
 }
+
+var errOlder = errors.New("the database was replaced by one of an older format, which a restart will upgrade")
 
 var errNeedsUpgrade = fmt.Errorf("%w, and it needs an upgrade: open it once for writing", ErrReadOnly)

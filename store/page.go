@@ -39,25 +39,6 @@ func (s *selection) where(condition string, args ...any) *selection {
 	return s
 }
 
-var likeEscaper = strings.NewReplacer(`\`, `\\`, `%`, `\%`, `_`, `\_`)
-
-// lowerASCII folds case as far as lower() does in both engines.
-func lowerASCII(r rune) rune {
-	if 'A' <= r && r <= 'Z' {
-		return r + 'a' - 'A'
-	}
-	return r
-}
-
-// matching requires each word to occur in the text that the haystack expression gives.
-func (s *selection) matching(words []string, haystack string, args ...any) *selection {
-	for _, word := range words {
-		s.scans = true
-		s.where(`lower(`+haystack+`) LIKE ? ESCAPE '\'`, append(slices.Clone(args), "%"+likeEscaper.Replace(strings.Map(lowerASCII, word))+"%")...)
-	}
-	return s
-}
-
 func (s *selection) sql() string {
 	if len(s.conditions) == 0 {
 		return s.head
@@ -73,7 +54,8 @@ type order struct {
 func page[T, K any](t *Tx, columns func(*T) []any, s *selection, by order, p Page[K]) ([]T, error) {
 	comparison, direction := " >", " ASC"
 	if by.descending != p.Backward {
-		comparison, direction = " <", " DESC"
+		comparison = " <"
+		direction = " DESC"
 	}
 	if !p.Backward {
 		comparison += "="

@@ -5,14 +5,21 @@ import (
 	"database/sql"
 	"database/sql/driver"
 	"errors"
+	"net"
 	"sync"
+	"time"
 )
 
 // pool lends whole connections, each with its own prepared statements. Transactions are begun on them by statement,
-// which spares the goroutine that database/sql starts for each of its own.
+// which spares the goroutine that database/sql starts for each of its own. BenchmarkPool shows what that buys: a
+// small read takes half the time of database/sql's in a snapshot, and two thirds without one.
 type pool struct {
 	db    *sql.DB
 	slots chan struct{}
+	// admit, if set, may refuse a new connection or prepare it.
+	admit func(*conn) error
+	// patience, if set, bounds the wait for a slot, for a new connection and for each answer.
+	patience time.Duration
 
 	lock   sync.Mutex
 	idle   []*conn
@@ -22,6 +29,21 @@ type pool struct {
 type conn struct {
 	*sql.Conn
 	statements map[string]*sql.Stmt
+	socket     net.Conn // nil on SQLite
+	patience   time.Duration
+}
+
+// expectAnswer limits the server's silence, and not the length of a transaction or of a result.
+func (c *conn) expectAnswer() {
+	if c.socket != nil {
+		_ = c.socket.SetDeadline(time.Now().Add(c.patience)) // a closed socket fails its next use
+	}
+}
+
+func (c *conn) expectNothing() {
+	if c.socket != nil {
+		_ = c.socket.SetDeadline(time.Time{})
+	}
 }
 
 // mostStatements bounds a connection's cache, which filters of many shapes could grow.
@@ -35,10 +57,8 @@ func (p *pool) acquire(ctx context.Context, begin func(*conn) error) (lent *conn
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	select {
-	case p.slots <- struct{}{}:
-	case <-ctx.Done():
-		return nil, ctx.Err()
+	if err := p.takeSlot(ctx); err != nil {
+		return nil, err
 	}
 	defer func() {
 		if lent == nil { // after a panic too
@@ -53,25 +73,86 @@ func (p *pool) acquire(ctx context.Context, begin func(*conn) error) (lent *conn
 			}
 			c.discard()
 		}
-		if !reused || ctx.Err() != nil || errors.Is(err, errHeld) {
+		if !reused || ctx.Err() != nil || errors.Is(err, errHeld) || errors.Is(err, errSilent) {
 			return nil, err
 		}
 	}
 }
 
-var errHeld = errors.New("another process has held the database for 30 seconds")
+var (
+	errHeld   = errors.New("another process has held the database for too long")
+	errSilent = errors.New("the database did not answer in time")
+)
+
+func (p *pool) takeSlot(ctx context.Context) error {
+	select {
+	case p.slots <- struct{}{}:
+		return nil
+	default:
+	}
+	var expired <-chan time.Time
+	if p.patience > 0 {
+		expired = time.After(p.patience)
+	}
+	select {
+	case p.slots <- struct{}{}:
+		return nil
+	case <-expired:
+		return explained{errSilent}
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// pause takes every slot, so that no connection is in use until resume. It gives up when ctx ends.
+func (p *pool) pause(ctx context.Context) (resume func(), _ error) {
+	taken := 0
+	resume = func() {
+		for range taken {
+			<-p.slots
+		}
+	}
+	for ; taken < cap(p.slots); taken++ {
+		if err := p.takeSlot(ctx); err != nil {
+			resume()
+			return nil, err
+		}
+	}
+	return resume, nil
+}
 
 func (p *pool) next(ctx context.Context) (c *conn, reused bool, _ error) {
 	p.lock.Lock()
 	if n := len(p.idle); n > 0 {
-		c, p.idle = p.idle[n-1], p.idle[:n-1]
+		c = p.idle[n-1]
+		p.idle = p.idle[:n-1]
 	}
 	p.lock.Unlock()
 	if c != nil {
 		return c, true, nil
 	}
+	c, err := p.connect(ctx)
+	return c, false, err
+}
+
+func (p *pool) connect(ctx context.Context) (*conn, error) {
+	if p.patience > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, p.patience)
+		defer cancel()
+	}
 	fresh, err := p.db.Conn(ctx)
-	return &conn{fresh, map[string]*sql.Stmt{}}, false, err
+	if err != nil {
+		return nil, err
+	}
+	c := &conn{Conn: fresh, statements: map[string]*sql.Stmt{}, patience: p.patience}
+	if p.admit != nil {
+		if err := p.admit(c); err != nil {
+			c.discard()
+			return nil, err
+		}
+	}
+	return c, nil
 }
 
 func (p *pool) release(c *conn, sound bool) {
@@ -87,11 +168,23 @@ func (p *pool) release(c *conn, sound bool) {
 
 // discard closes the connection itself, which ends whatever transaction it was left in.
 func (c *conn) discard() {
+	if c.socket != nil {
+		// The server frees the statements with the session, and may be in no state to answer for each.
+		_ = c.Raw(closeSession)
+	}
 	for _, statement := range c.statements {
 		_ = statement.Close()
 	}
 	_ = c.Raw(func(any) error { return driver.ErrBadConn })
 	_ = c.Close()
+}
+
+// reopen gives a closed and paused pool another database.
+func (p *pool) reopen(db *sql.DB) {
+	p.lock.Lock()
+	defer p.lock.Unlock()
+	p.db = db
+	p.closed = false
 }
 
 func (p *pool) close() error {
@@ -100,6 +193,7 @@ func (p *pool) close() error {
 	for _, c := range p.idle {
 		c.discard()
 	}
-	p.idle, p.closed = nil, true
+	p.idle = nil
+	p.closed = true
 	return p.db.Close()
 }

@@ -38,14 +38,20 @@ func writing(t *testing.T, db *DB) func(func(*Tx) error) error {
 }
 
 func TestACopyTakesEveryTable(t *testing.T) {
-	got := texts(t, writing(t, openNew(t)), `SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT IN ('goose_db_version', 'sqlite_sequence') ORDER BY name`)
+	got := texts(
+		t,
+		writing(t, openNew(t)),
+		`SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT IN ('goose_db_version', 'sqlite_sequence') ORDER BY name`,
+	)
 	if want := slices.Sorted(slices.Values(tables)); !slices.Equal(got, want) {
 		t.Errorf("the schema has %v, and a copy takes %v", got, want)
 	}
 }
 
 func TestWritesWaitForTheDisk(t *testing.T) {
-	if got := texts(t, writing(t, openNew(t)), `SELECT synchronous || journal_mode FROM pragma_synchronous, pragma_journal_mode`); got[0] != "2wal" {
+	got := texts(t, writing(t, openNew(t)),
+		`SELECT synchronous || journal_mode FROM pragma_synchronous, pragma_journal_mode`)
+	if got[0] != "2wal" {
 		t.Errorf("got %v, want FULL (2) and wal", got)
 	}
 }
@@ -64,12 +70,37 @@ func TestBothEnginesHaveTheSameColumnsInTheSameOrder(t *testing.T) {
 	sqlite := openNew(t)
 	for _, table := range tables {
 		want := texts(t, writing(t, sqlite), `SELECT name FROM pragma_table_info('`+table+`')`)
-		got := texts(t, writing(t, postgres), `SELECT attname FROM pg_attribute WHERE attrelid = '`+table+`'::regclass AND attnum > 0 ORDER BY attnum`)
+		got := texts(t, writing(t, postgres),
+			`SELECT attname FROM pg_attribute WHERE attrelid = '`+table+`'::regclass AND attnum > 0 ORDER BY attnum`)
 		if !slices.Equal(got, want) {
 			t.Errorf("%s: got %v, want %v", table, got, want)
 		}
 	}
 	if got := texts(t, writing(t, postgres), `SHOW synchronous_commit`); got[0] != "on" {
 		t.Errorf("synchronous_commit is %s", got[0])
+	}
+}
+
+func TestEveryColumnThatDependsOnTheMasterKeyIsRotated(t *testing.T) {
+	known := []string{
+		"callers.public_key",
+		"home.key_check",
+		"operators.public_key",
+		"records.tree_hashes",
+		"spent_tokens.digest",
+		"tokens.signature_digest",
+	}
+	for _, c := range protectedColumns {
+		known = append(known, c.table+"."+c.column)
+	}
+	slices.Sort(known)
+	got := texts(
+		t,
+		writing(t, openNew(t)),
+		`SELECT s.name || '.' || c.name FROM sqlite_schema s, pragma_table_info(s.name) c
+		WHERE s.type = 'table' AND c.type = 'BLOB' ORDER BY 1`,
+	)
+	if !slices.Equal(got, known) {
+		t.Errorf("the schema has the binary columns %v, and rotation knows of %v", got, known)
 	}
 }

@@ -21,19 +21,31 @@ import (
 const (
 	applicationID = 0x76616e65 // "vane", set by the first migration
 
-	// Pragmas go in the DSN so that every connection has them.
-	readOptions  = "mode=rw&_pragma=busy_timeout(30000)&_pragma=query_only(1)"
-	writeOptions = "mode=rw&_txlock=immediate&_pragma=busy_timeout(30000)&_pragma=journal_mode(WAL)" +
-		"&_pragma=synchronous(FULL)&_pragma=foreign_keys(1)&_pragma=temp_store(MEMORY)&_pragma=cache_size(-48000)" // a cascade through 10,000 tokens fits
+	// Pragmas go in the DSN so that every connection has them. On macOS only fullfsync flushes the drive's own cache,
+	// and a reader needs it too, since the last connection to close empties the write-ahead log.
+	commonOptions = "&_pragma=busy_timeout(30000)&_pragma=fullfsync(1)"
+	readOptions   = "mode=rw" + commonOptions + "&_pragma=query_only(1)"
+	writeOptions  = "mode=rw&_txlock=immediate" + commonOptions + "&_pragma=journal_mode(WAL)" +
+		"&_pragma=synchronous(FULL)&_pragma=foreign_keys(1)&_pragma=temp_store(MEMORY)" +
+		"&_pragma=secure_delete(1)&_pragma=cache_size(-48000)" // a cascade through 10,000 tokens fits
+	// frozenOptions read the file alone, with no lock and no write-ahead log.
+	frozenOptions = "mode=ro&immutable=1"
 )
 
 var sqliteSchema = schema{goose.DialectSQLite3, "migrations/sqlite", "goose_db_version"}
 
-type sqliteEngine struct{}
+type sqliteEngine struct {
+	*watch // nil for a draft
+}
 
 func (sqliteEngine) remote() bool { return false }
 
 func (sqliteEngine) beginRead(t *Tx) error { return t.exec(`BEGIN`) }
+
+func (e sqliteEngine) beginGlance(t *Tx) error {
+	t.memo = e.memo.Load()
+	return nil
+}
 
 // beginWrite asks for the lock about every millisecond. SQLite's own wait backs off to ten tries a second, and so can
 // lose every time to a busy server, which leaves the lock free only for moments.
@@ -43,7 +55,7 @@ func (sqliteEngine) beginWrite(t *Tx, _ string) error {
 			return err
 		}
 	}
-	for started := time.Now(); time.Since(started) < 30*time.Second; time.Sleep(rand.N(time.Millisecond)) { //nolint:gosec // jitter
+	for started := time.Now(); time.Since(started) < defaultPatience; time.Sleep(rand.N(time.Millisecond)) { //nolint:gosec // jitter
 		if err := t.exec(`BEGIN IMMEDIATE`); sqliteCode(err)&0xff != sqlite3.SQLITE_BUSY {
 			return err
 		}
@@ -71,13 +83,43 @@ func (sqliteEngine) explain(err error) error {
 		return fmt.Errorf("the disk is full, and nothing was written: %w", err)
 	case sqlite3.SQLITE_IOERR:
 		return fmt.Errorf("the disk failed a read or a write, or is full: %w", err)
+	case sqlite3.SQLITE_READONLY:
+		return fmt.Errorf("the database or its folder cannot be written, so it can only be opened read-only: %w", err)
 	}
 	return err
 }
 
 // Open opens the SQLite store at path and brings its schema up to date. It changes nothing in one that it refuses.
 func Open(ctx context.Context, path string, readOnly bool) (*DB, error) {
-	switch info, err := os.Stat(path); {
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return nil, err
+	}
+	opened, err := openFile(ctx, path, readOnly, !readOnly)
+	if err != nil {
+		return nil, err
+	}
+	w := &watch{path: path, opened: opened}
+	db := newDB(sqliteEngine{w}, newPool(opened.readers, 16), defaultPatience)
+	if !readOnly {
+		db.writers = newPool(opened.writer, 1)
+	}
+	return db, nil
+}
+
+// openedFile is an SQLite store of the current format.
+type openedFile struct {
+	readers *sql.DB
+	writer  *sql.DB // nil when read-only
+	// info is from before the first connection.
+	info fs.FileInfo
+	// frozen means that it is read with frozenOptions, which is sound only while nobody writes.
+	frozen bool
+}
+
+func openFile(ctx context.Context, path string, readOnly, mayUpgrade bool) (*openedFile, error) {
+	info, err := os.Stat(path)
+	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return nil, ErrAbsent
 	case err != nil:
@@ -85,28 +127,62 @@ func Open(ctx context.Context, path string, readOnly bool) (*DB, error) {
 	case info.Size() == 0:
 		return nil, fmt.Errorf("%w: the file is empty", ErrDamaged)
 	}
-	readers, err := connect(path, readOptions)
-	if err != nil {
-		return nil, err
-	}
-	db := &DB{engine: sqliteEngine{}, readers: newPool(readers, 16)}
-	current, err := sqliteIsCurrent(ctx, readers)
-	if err == nil && !current && readOnly {
+	f := &openedFile{info: info}
+	current, err := f.connectReaders(ctx, path, readOnly)
+	if err == nil && !current && !mayUpgrade {
 		err = errNeedsUpgrade
 	}
 	if err == nil && !readOnly {
-		var writer *sql.DB
-		if writer, err = connect(path, writeOptions); err == nil {
-			db.writers = newPool(writer, 1)
-		}
+		f.writer, err = connect(path, writeOptions)
 	}
 	if err == nil && !current {
-		err = upgrade(ctx, db.writers.db)
+		err = upgrade(ctx, f.writer)
 	}
 	if err != nil {
-		return nil, errors.Join(db.engine.explain(err), db.Close())
+		return nil, errors.Join(sqliteEngine{}.explain(err), f.close())
 	}
-	return db, nil
+	return f, nil
+}
+
+// connectReaders falls back on the file alone where a reader cannot make the two files that SQLite keeps beside it.
+func (f *openedFile) connectReaders(ctx context.Context, path string, readOnly bool) (current bool, err error) {
+	f.readers, err = connect(path, readOptions)
+	if err != nil {
+		return false, err
+	}
+	current, err = sqliteIsCurrent(ctx, f.readers)
+	code := sqliteCode(err) & 0xff
+	if code != sqlite3.SQLITE_READONLY && code != sqlite3.SQLITE_CANTOPEN {
+		return current, err
+	}
+	_ = f.readers.Close()
+	f.frozen = true
+	f.readers, err = connect(path, frozenOptions)
+	if err != nil {
+		return false, err
+	}
+	if err := f.readers.PingContext(ctx); err != nil {
+		return false, fmt.Errorf("the file cannot be read, so check its owner and mode: %w", err)
+	}
+	if !readOnly {
+		return false, errors.New("its folder cannot be written, so it can only be opened read-only")
+	}
+	if HasJournal(path) {
+		return false, fmt.Errorf(
+			"its latest changes are in %s-wal, which cannot be read in a read-only folder: copy both to a writable one",
+			filepath.Base(path),
+		)
+	}
+	return sqliteIsCurrent(ctx, f.readers)
+}
+
+func (f *openedFile) close() (err error) {
+	for _, db := range []*sql.DB{f.readers, f.writer} {
+		if db != nil {
+			err = errors.Join(err, db.Close())
+		}
+	}
+	return err
 }
 
 func upgrade(ctx context.Context, db *sql.DB) error {

@@ -45,6 +45,6 @@ type AgentCounts struct{ All, Suspended int64 }
 
 // CountAgents counts a company's agents.
 func (t *Tx) CountAgents(company string) (AgentCounts, error) {
-	return one(t, func(c *AgentCounts) []any { return []any{&c.All, &c.Suspended} },
-		`SELECT (`+selectTally+`minute = -1), (SELECT count(*) FROM agents WHERE company_id = $1 AND suspended_at > 0)`, company, agentKind)
+	return one(t, func(c *AgentCounts) []any { return []any{&c.All, &c.Suspended} }, `SELECT (`+selectTally+
+		`minute = -1), (SELECT count(*) FROM agents WHERE company_id = $1 AND suspended_at > 0)`, company, agentKind)
 }

@@ -20,14 +20,19 @@ type Tx struct {
 	interruptible bool
 	// failure is the error of a query that the database did not answer.
 	failure error
+	// memo is set in a Glance, where the engine has one.
+	memo *memo
+	mark commitMark
 }
 
 func (t *Tx) prepare(query string) (ctx context.Context, statement *sql.Stmt, err error) {
-	if ctx = t.ctx; !t.interruptible {
+	ctx = t.ctx
+	if !t.interruptible {
 		ctx = context.Background()
 	}
 	if err = t.ctx.Err(); err == nil && t.conn.statements[query] == nil {
-		if statement, err = t.conn.PrepareContext(ctx, query); err == nil {
+		statement, err = t.conn.PrepareContext(ctx, query)
+		if err == nil {
 			t.conn.statements[query] = statement
 		}
 	}
@@ -35,6 +40,8 @@ func (t *Tx) prepare(query string) (ctx context.Context, statement *sql.Stmt, er
 }
 
 func (t *Tx) exec(query string, args ...any) error {
+	t.conn.expectAnswer()
+	defer t.conn.expectNothing()
 	ctx, statement, err := t.prepare(query)
 	if err == nil {
 		_, err = statement.ExecContext(ctx, args...)
@@ -44,7 +51,8 @@ func (t *Tx) exec(query string, args ...any) error {
 
 // end commits or rolls back, even if the context has ended.
 func (t *Tx) end(how string) error {
-	t.ctx, t.interruptible = context.WithoutCancel(t.ctx), false
+	t.ctx = context.WithoutCancel(t.ctx)
+	t.interruptible = false
 	return t.exec(how)
 }
 
@@ -56,7 +64,8 @@ func (t *Tx) Try(fn func() error) error {
 	var failure error
 	err := t.exec(`SAVEPOINT attempt`)
 	if err == nil {
-		if failure = fn(); failure != nil {
+		failure = fn()
+		if failure != nil {
 			err = t.exec(`ROLLBACK TO SAVEPOINT attempt`)
 		}
 	}
@@ -77,6 +86,12 @@ func (t *Tx) each(query string, args []any, visit func(*sql.Rows) error) error {
 			return nil
 		}
 	}
+	if err := t.engine.lost(); err != nil {
+		return err
+	}
+	t.mark = unmarked // this query may see a later commit
+	t.conn.expectAnswer()
+	defer t.conn.expectNothing()
 	ctx, statement, err := t.prepare(query)
 	if err != nil {
 		return t.note(err)
@@ -87,7 +102,9 @@ func (t *Tx) each(query string, args []any, visit func(*sql.Rows) error) error {
 	}
 	defer rows.Close()
 	for rows.Next() {
-		if err := visit(rows); err != nil {
+		err := visit(rows)
+		t.conn.expectAnswer() // the time that visit took is not the server's
+		if err != nil {
 			return err
 		}
 	}
@@ -118,7 +135,10 @@ func many[T any](t *Tx, columns func(*T) []any, query string, args ...any) (foun
 }
 
 func one[T any](t *Tx, columns func(*T) []any, query string, args ...any) (T, error) {
-	found, err := many(t, columns, query, args...)
+	return firstRow(many(t, columns, query, args...))
+}
+
+func firstRow[T any](found []T, err error) (T, error) {
 	if err == nil && len(found) == 0 {
 		err = ErrNotFound
 	}

@@ -1,0 +1,84 @@
+package store
+
+// CallDetail is what is kept of a call beside its record.
+type CallDetail struct {
+	Index, KeptUntil int64
+	// Outcome is empty until the call has ended, and Micros is then how long it took.
+	Outcome string
+	Micros  int64
+	Sealed  []byte
+}
+
+func (d *CallDetail) columns() []any {
+	return []any{&d.Index, &d.KeptUntil, &d.Outcome, &d.Micros, &d.Sealed}
+}
+
+// InsertCallDetail adds a call's detail.
+func (t *Tx) InsertCallDetail(company string, d CallDetail) error {
+	return t.exec(`INSERT INTO call_details (idx, kept_until, outcome, micros, sealed, company_id)
+		VALUES ($1, $2, $3, $4, $5, $6)`, d.Index, d.KeptUntil, d.Outcome, d.Micros, d.Sealed, company)
+}
+
+// CallDetail returns a call's detail, unless its time is up.
+func (t *Tx) CallDetail(company string, index, now int64) (CallDetail, error) {
+	return one(t, (*CallDetail).columns, `SELECT idx, kept_until, outcome, micros, sealed FROM call_details
+		WHERE company_id = $1 AND idx = $2 AND kept_until > $3`, company, index, now)
+}
+
+// EndCall notes, once, how a call ended. With an agent, it touches only a call of that agent's.
+func (t *Tx) EndCall(company, agent string, d CallDetail) error {
+	return t.exec(`UPDATE call_details SET outcome = $1, micros = $2 WHERE company_id = $3 AND idx = $4 AND outcome = ''
+		AND ($5 = '' OR $5 = (SELECT agent_id FROM records WHERE company_id = $3 AND idx = $4))`,
+		d.Outcome, d.Micros, company, d.Index, agent)
+}
+
+// CompanyWithDueDetails returns some company that has a call's detail, or a request for approval, whose time is up.
+func (t *Tx) CompanyWithDueDetails(now int64) (string, error) {
+	const due = ` WHERE kept_until <= $1 ORDER BY kept_until LIMIT 1) AS due`
+	return one(t, scalar[string], `SELECT company_id FROM (SELECT company_id FROM call_details`+due+`
+		UNION ALL SELECT company_id FROM (SELECT company_id FROM approvals`+due, now)
+}
+
+// EraseCallDetails deletes up to limit each of the details and the requests whose time is up.
+func (t *Tx) EraseCallDetails(company string, now int64, limit int) error {
+	const due = ` WHERE kept_until <= $2 AND company_id || '' = $1 ORDER BY kept_until LIMIT $3)`
+	err := t.exec(`DELETE FROM call_details WHERE company_id = $1 AND idx IN (SELECT idx FROM call_details`+due,
+		company, now, limit)
+	if err != nil {
+		return err
+	}
+	return t.exec(`DELETE FROM approvals WHERE company_id = $1 AND id IN (SELECT id FROM approvals`+due,
+		company, now, limit)
+}
+
+// CallCount is the calls of one minute. Strangers are those that had no passport signed by the company.
+type CallCount struct{ Minute, Allowed, Denied, Strangers int64 }
+
+// AddCallCount adds to a minute's counts, and forgets those of over a day before it.
+func (t *Tx) AddCallCount(company string, c CallCount) error {
+	const add = `INSERT INTO call_counts (company_id, minute, allowed, denied, strangers) VALUES ($1, $2, $3, $4, $5)
+		ON CONFLICT (company_id, minute) DO UPDATE SET allowed = call_counts.allowed + $3,
+		denied = call_counts.denied + $4, strangers = call_counts.strangers + $5`
+	if err := t.exec(add, company, c.Minute, c.Allowed, c.Denied, c.Strangers); err != nil {
+		return err
+	}
+	if c.Strangers > 0 {
+		if err := t.exec(add, company, timeless, 0, 0, c.Strangers); err != nil {
+			return err
+		}
+	}
+	return t.exec(`DELETE FROM call_counts WHERE company_id = $1 AND minute >= 0 AND minute < $2`, company, c.Minute-24*60)
+}
+
+// CallCounts lists the minutes from one on that had any call, oldest first.
+func (t *Tx) CallCounts(company string, from int64) ([]CallCount, error) {
+	columns := func(c *CallCount) []any { return []any{&c.Minute, &c.Allowed, &c.Denied, &c.Strangers} }
+	return many(t, columns, `SELECT minute, allowed, denied, strangers FROM call_counts
+		WHERE company_id = $1 AND minute >= $2 ORDER BY minute`, company, from)
+}
+
+// Strangers counts all the calls that had no passport signed by the company.
+func (t *Tx) Strangers(company string) (int64, error) {
+	return one(t, scalar[int64],
+		`SELECT coalesce(max(strangers), 0) FROM call_counts WHERE company_id = $1 AND minute = -1`, company)
+}

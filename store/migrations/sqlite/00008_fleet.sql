@@ -1,0 +1,12 @@
+-- +goose Up
+-- past is set some while after a token has ended, to keep it out of the indexes of what is current. No rule reads it.
+ALTER TABLE tokens ADD COLUMN past INTEGER NOT NULL DEFAULT 0;
+UPDATE tokens SET past = 1 WHERE ends_at < (unixepoch() - 3600) * 1000
+    OR revoked_at BETWEEN 1 AND (unixepoch() - 3600) * 1000;
+CREATE INDEX tokens_current ON tokens (company_id, kind, record_index) WHERE past = 0;
+CREATE INDEX tokens_current_tree ON tokens (company_id, tree_path) WHERE past = 0 AND tree_path <> '';
+CREATE INDEX tokens_current_by_end ON tokens
+    ((CASE WHEN revoked_at BETWEEN 1 AND ends_at THEN revoked_at ELSE ends_at END)) WHERE past = 0;
+
+CREATE INDEX records_by_action ON records (company_id, action_type, idx);
+CREATE INDEX records_without_sign_ins ON records (company_id, idx) WHERE sign_in = 0;

@@ -1,0 +1,83 @@
+package store
+
+// ToolMode says what a call of a tool needs beside its scope.
+type ToolMode struct {
+	Name, Mode string
+	Stamp      []byte
+}
+
+func (m *ToolMode) columns() []any { return []any{&m.Name, &m.Mode, &m.Stamp} }
+
+// SaveToolMode adds or replaces a tool's mode.
+func (t *Tx) SaveToolMode(company string, m ToolMode) error {
+	return t.exec(`INSERT INTO tool_modes (company_id, name, mode, stamp) VALUES ($1, $2, $3, $4)
+		ON CONFLICT (company_id, name) DO UPDATE SET mode = $3, stamp = $4`, company, m.Name, m.Mode, m.Stamp)
+}
+
+// ToolMode returns a tool's mode, if one was ever set.
+func (t *Tx) ToolMode(company, name string) (ToolMode, error) {
+	const query = `SELECT name, mode, stamp FROM tool_modes WHERE company_id = $1 AND name = $2`
+	return recallOne(t, (*ToolMode).columns, query, company, name)
+}
+
+// Tool is one server's tool, without its definitions.
+type Tool struct {
+	Server, Name, State string
+	// ChangedAt is set while the tool needs attention.
+	FirstSeenAt, ChangedAt       int64
+	BaselineDigest, LatestDigest string
+	Stamp                        []byte
+}
+
+func (k *Tool) columns() []any {
+	return []any{&k.Server, &k.Name, &k.State, &k.FirstSeenAt, &k.ChangedAt, &k.BaselineDigest, &k.LatestDigest, &k.Stamp}
+}
+
+const toolColumns = `server, name, state, first_seen_at, changed_at, baseline_digest, latest_digest, stamp`
+
+// ToolDefinitions is a tool's accepted definition, and any later one, as JSON.
+type ToolDefinitions struct{ Baseline, Latest string }
+
+// SaveTool adds or replaces a tool.
+func (t *Tx) SaveTool(company string, k Tool, d ToolDefinitions) error {
+	return t.exec(`INSERT INTO tools (`+toolColumns+`, baseline, latest, company_id)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11) ON CONFLICT (company_id, name, server) DO UPDATE SET
+		state = $3, changed_at = $5, baseline_digest = $6, latest_digest = $7, stamp = $8, baseline = $9, latest = $10`,
+		append(k.columns(), d.Baseline, d.Latest, company)...)
+}
+
+// Tool returns one server's tool.
+func (t *Tx) Tool(company, server, name string) (Tool, error) {
+	return one(t, (*Tool).columns, `SELECT `+toolColumns+` FROM tools WHERE company_id = $1 AND name = $2 AND server = $3`,
+		company, name, server)
+}
+
+// ToolDefinitions returns the definitions of one server's tool.
+func (t *Tx) ToolDefinitions(company, server, name string) (ToolDefinitions, error) {
+	return one(t, func(d *ToolDefinitions) []any { return []any{&d.Baseline, &d.Latest} },
+		`SELECT baseline, latest FROM tools WHERE company_id = $1 AND name = $2 AND server = $3`, company, name, server)
+}
+
+// ToolPlace orders tools: the name, a character that sorts before any of a name, and the server.
+func ToolPlace(name, server string) string { return name + "\x01" + server }
+
+// Tools lists by ToolPlace the tools that were seen, and with no server those that only have a mode.
+// A name, if given, narrows the list.
+func (t *Tx) Tools(company, name string, p Page[string]) ([]Tool, error) {
+	s := &selection{}
+	s.head = s.bind(`SELECT `+toolColumns+` FROM (SELECT `+toolColumns+` FROM tools WHERE company_id = ? AND name <> ''
+		UNION ALL SELECT '', name, '', 0, 0, '', '', stamp FROM tool_modes AS m WHERE company_id = ?
+		AND NOT EXISTS (SELECT 1 FROM tools WHERE company_id = m.company_id AND name = m.name)) AS known`, company, company)
+	if name != "" {
+		s.where(`name = ?`, name)
+	}
+	s.matching(p.Words, `name || ' ' || server || CASE WHEN changed_at > 0 THEN ' changed ' ELSE ' ' END ||
+		coalesce((SELECT mode FROM tool_modes WHERE company_id = ? AND name = known.name), 'open')`, company)
+	return page(t, (*Tool).columns, s, order{column: "name || '\x01' || server"}, p)
+}
+
+// ChangedTools lists the tools that need attention, the latest first.
+func (t *Tx) ChangedTools(company string, limit int) ([]Tool, error) {
+	return many(t, (*Tool).columns, `SELECT `+toolColumns+` FROM tools WHERE company_id = $1 AND changed_at > 0
+		ORDER BY changed_at DESC LIMIT $2`, company, limit)
+}
