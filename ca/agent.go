@@ -21,6 +21,8 @@ type Agent struct {
 	SuspendedAt Time   `json:"suspendedAt,omitzero"`
 	Reason      string `json:"reason,omitzero"`
 	CallIdentity
+	// HasSecret reports that it can sign in with a secret.
+	HasSecret bool `json:"hasSecret,omitzero"`
 
 	LivePassports   int64  `json:"livePassports"`
 	LiveDelegations int64  `json:"liveDelegations"`
@@ -36,8 +38,15 @@ func (a Agent) Suspended() bool { return !a.SuspendedAt.IsZero() }
 
 func (s *session) describeAgent(row store.Agent) (agent Agent, err error) {
 	agent = Agent{
-		ID: row.ID, SpiffeID: s.agentSpiffeID(row.ID), CompanyID: s.ID, RegisteredAt: stored(row.RegisteredAt), Status: "active",
-		SuspendedAt: stored(row.SuspendedAt), Reason: row.Reason, LastAction: row.LastAction, LastActionAt: stored(row.LastActionAt),
+		ID:           row.ID,
+		SpiffeID:     s.agentSpiffeID(row.ID),
+		CompanyID:    s.ID,
+		RegisteredAt: stored(row.RegisteredAt),
+		Status:       "active",
+		SuspendedAt:  stored(row.SuspendedAt),
+		Reason:       row.Reason,
+		LastAction:   row.LastAction,
+		LastActionAt: stored(row.LastActionAt),
 	}
 	if row.Metadata != "" {
 		agent.Metadata = jsontext.Value(row.Metadata)
@@ -46,11 +55,18 @@ func (s *session) describeAgent(row store.Agent) (agent Agent, err error) {
 		agent.Status = "suspended"
 	}
 	holds, err := s.tx.Holdings(s.ID, row.ID, s.millis())
-	if agent.LivePassports, agent.LiveDelegations = holds.Passports, holds.Delegations; !holds.HasKey {
+	if err != nil {
 		return agent, err
 	}
+	agent.LivePassports = holds.Passports
+	agent.LiveDelegations = holds.Delegations
+	agent.HasSecret = holds.HasSecret
+	if !holds.HasKey {
+		return agent, nil
+	}
 	caller, err := s.caller(row.ID)
-	if agent.CallIdentity = caller.identity(); errors.Is(err, store.ErrDamaged) {
+	agent.CallIdentity = caller.identity()
+	if errors.Is(err, store.ErrDamaged) {
 		err = nil // an altered key shows as none, and must not hide the agent
 	}
 	return agent, err
@@ -112,14 +128,21 @@ func (c *Company) RegisterAgent(ctx context.Context, request AgentRequest) (Regi
 	if metadata != nil && metadata.Kind() != '{' {
 		return Registration{}, invalid("metadata", "metadata must be a JSON object")
 	}
+	given, err := readOwnKey(request.PublicKey)
+	if err != nil {
+		return Registration{}, err
+	}
 	return write(ctx, c, func(s *session) (Registration, error) {
 		if err := s.checkNotSuspended(request.AgentID); err != nil {
 			return Registration{}, err
 		}
 		row, err := s.tx.Agent(c.ID, request.AgentID)
-		change, save := agentUpdated, s.tx.UpdateAgent
+		change := agentUpdated
+		save := s.tx.UpdateAgent
 		if errors.Is(err, store.ErrNotFound) {
-			row, change, save = store.Agent{CompanyID: c.ID, ID: request.AgentID, RegisteredAt: s.millis()}, agentRegistered, s.tx.InsertAgent
+			row = store.Agent{CompanyID: c.ID, ID: request.AgentID, RegisteredAt: s.millis()}
+			change = agentRegistered
+			save = s.tx.InsertAgent
 		} else if err != nil {
 			return Registration{}, err
 		}
@@ -133,7 +156,7 @@ func (c *Company) RegisterAgent(ctx context.Context, request AgentRequest) (Regi
 		if err != nil {
 			return Registration{}, err
 		}
-		identity, err := s.equip(request)
+		identity, err := s.equip(request, given)
 		return Registration{svid, stored(row.RegisteredAt), identity, change == agentUpdated}, err
 	})
 }
@@ -149,14 +172,11 @@ func (c *Company) Agent(ctx context.Context, id string) (Agent, error) {
 	})
 }
 
-// Agents lists the company's agents by ID.
+// Agents lists the company's agents by ID. A page's filter takes agent: and scope:.
 func (c *Company) Agents(ctx context.Context, p Page) ([]Agent, error) {
-	page, err := storePage(p, byName)
-	if err != nil {
-		return nil, err
-	}
-	return read(ctx, c, func(s *session) ([]Agent, error) {
-		rows, err := s.tx.Agents(c.ID, page)
+	return listing(ctx, c, p, byName, "agent scope", func(s *session, q query, page store.Page[string]) ([]Agent, error) {
+		rows, err := s.tx.AgentsWhere(c.ID,
+			store.AgentFilter{ID: q.values["agent"], Scope: q.values["scope"], Now: s.millis()}, page)
 		agents := make([]Agent, len(rows))
 		for i := 0; err == nil && i < len(rows); i++ {
 			agents[i], err = s.describeAgent(rows[i])
@@ -177,18 +197,20 @@ func (c *Company) SuspendAgent(ctx context.Context, id, reason string) (Suspensi
 	if err := checkText("reason", reason, maxNoteLength); err != nil {
 		return Suspension{}, err
 	}
-	return write(ctx, c, func(s *session) (Suspension, error) {
-		falling, err := s.agentFallout(id)
-		if err != nil {
-			return Suspension{}, err
-		}
-		cascade, err := s.revokeAll(falling, because(id+" was suspended", reason), id)
-		if err != nil {
-			return Suspension{}, err
-		}
-		agent, err := s.setSuspension(id, agentSuspended, s.millis(), reason)
-		return Suspension{agent, cascade}, err
-	})
+	return write(ctx, c.openTo(RoleApprover), func(s *session) (Suspension, error) { return s.suspend(id, reason) })
+}
+
+func (s *session) suspend(id, reason string) (Suspension, error) {
+	falling, err := s.agentFallout(id)
+	if err != nil {
+		return Suspension{}, err
+	}
+	cascade, err := s.revokeAll(falling, because(id+" was suspended", reason), id)
+	if err != nil {
+		return Suspension{}, err
+	}
+	agent, err := s.setSuspension(id, agentSuspended, s.millis(), reason)
+	return Suspension{agent, cascade}, err
 }
 
 // AgentFallout lists what SuspendAgent would revoke now.
@@ -209,7 +231,24 @@ func (s *session) agentFallout(id string) ([]tokenRow, error) {
 
 // ResumeAgent lifts a suspension. What was revoked stays revoked.
 func (c *Company) ResumeAgent(ctx context.Context, id string) (Agent, error) {
-	return write(ctx, c, func(s *session) (Agent, error) { return s.setSuspension(id, agentResumed, 0, "") })
+	return write(ctx, c, func(s *session) (Agent, error) {
+		row, err := s.agent(id)
+		if err != nil {
+			return Agent{}, err
+		}
+		if row.SuspendedAt == 0 {
+			return Agent{}, fail(Conflict, "agentId", "Agent is not suspended: %s", id)
+		}
+		// What a fast clock hid from the suspension must not come back to life.
+		overlooked, err := s.withDescendants(s.tx.StandingOfAgent(s.ID, id, s.lately()))
+		if err != nil {
+			return Agent{}, err
+		}
+		if _, err := s.revokeAll(overlooked, because(id+" was suspended", row.Reason), id); err != nil {
+			return Agent{}, err
+		}
+		return s.setSuspension(id, agentResumed, 0, "")
+	})
 }
 
 func (s *session) setSuspension(id, change string, at int64, reason string) (Agent, error) {
@@ -217,10 +256,8 @@ func (s *session) setSuspension(id, change string, at int64, reason string) (Age
 	if err != nil {
 		return Agent{}, err
 	}
-	if at == 0 && row.SuspendedAt == 0 {
-		return Agent{}, fail(Conflict, "agentId", "Agent is not suspended: %s", id)
-	}
-	row.SuspendedAt, row.Reason = at, reason
+	row.SuspendedAt = at
+	row.Reason = reason
 	if err := s.tx.UpdateAgent(row); err != nil {
 		return Agent{}, err
 	}

@@ -30,11 +30,15 @@ func (c *Company) AddHost(ctx context.Context, name string, publicKey []byte) (H
 	if err := CheckID("name", name); err != nil {
 		return Host{}, err
 	}
+	given, err := readOwnKey(publicKey)
+	if err != nil {
+		return Host{}, err
+	}
 	return write(ctx, c, func(s *session) (Host, error) {
 		if _, err := s.tx.Host(c.ID, name); !errors.Is(err, store.ErrNotFound) {
 			return Host{}, cmp.Or[error](err, fail(Conflict, "name", "Host already exists: %s", name))
 		}
-		key, sealed, err := s.ownKey(publicKey)
+		key, sealed, err := s.ownKey(given)
 		if err != nil {
 			return Host{}, err
 		}

@@ -4,28 +4,36 @@ import (
 	"cmp"
 	"crypto/ed25519"
 	"errors"
-	"fmt"
 
 	"vane.local/console/store"
 	"vane.local/console/verify"
 )
 
-// ownKey reads the one public key in any form that verify.ParseKeys takes. Given none, it makes a key and seals it.
-func (s *session) ownKey(given []byte) (key verify.Key, sealed []byte, err error) {
+// readOwnKey reads the one public key in any form that verify.ParseKeys takes. Nil stays nil.
+func readOwnKey(given []byte) (*verify.Key, error) {
+	if given == nil {
+		return nil, nil
+	}
+	keys, err := verify.ParseKeys(given)
+	if err != nil {
+		return nil, invalid("publicKey", "publicKey: %w", err)
+	}
+	if len(keys) > 1 {
+		return nil, invalid("publicKey", "publicKey: found %d keys, expected one", len(keys))
+	}
+	return &keys[0], nil
+}
+
+// ownKey returns the key that was given or, given none, makes one and seals it.
+func (s *session) ownKey(given *verify.Key) (key verify.Key, sealed []byte, err error) {
 	if given != nil {
-		keys, err := verify.ParseKeys(given)
-		if err == nil && len(keys) > 1 {
-			err = fmt.Errorf("found %d keys, expected one", len(keys))
-		}
-		if err != nil {
-			return key, nil, invalid("publicKey", "publicKey: %w", err)
-		}
-		return keys[0], nil, nil
+		return *given, nil, nil
 	}
 	public, private, err := ed25519.GenerateKey(nil)
-	if err == nil {
-		key, err = verify.NewKey(public)
+	if err != nil {
+		return key, nil, err
 	}
+	key, err = verify.NewKey(public)
 	if err != nil {
 		return key, nil, err
 	}
@@ -56,7 +64,8 @@ func (s *session) callerStamp(row store.Caller) []byte {
 
 // caller returns the zero caller for an agent with no key.
 func (s *session) caller(agentID string) (c caller, err error) {
-	if c.Caller, err = s.tx.Caller(s.ID, agentID); errors.Is(err, store.ErrNotFound) {
+	c.Caller, err = s.tx.Caller(s.ID, agentID)
+	if errors.Is(err, store.ErrNotFound) {
 		return c, nil
 	}
 	if err = cmp.Or(err, checkStamp(c.Stamp, s.callerStamp(c.Caller), "key of agent", agentID)); err == nil {
@@ -66,10 +75,11 @@ func (s *session) caller(agentID string) (c caller, err error) {
 }
 
 // equip gives an agent the host or the key that a request names. An agent with a host always has a key.
-func (s *session) equip(request AgentRequest) (CallIdentity, error) {
+func (s *session) equip(request AgentRequest, given *verify.Key) (CallIdentity, error) {
 	c, err := s.caller(request.AgentID)
 	if request.Host != "" && request.PublicKey != nil {
-		c, err = caller{}, nil // nothing of the old row is kept, so even a damaged one can be replaced
+		c = caller{}
+		err = nil // nothing of the old row is kept, so even a damaged one can be replaced
 	}
 	if err != nil || (request.Host == "" && request.PublicKey == nil) {
 		return c.identity(), err
@@ -79,19 +89,26 @@ func (s *session) equip(request AgentRequest) (CallIdentity, error) {
 			return CallIdentity{}, err
 		}
 		host, err := s.tx.Host(s.ID, request.Host)
-		if err = cmp.Or(orNotFound(err, "host", "Host", request.Host), checkStamp(host.Stamp, s.stamp("host", host.Name, host.Thumbprint), "host", host.Name)); err != nil {
+		err = cmp.Or(orNotFound(err, "host", "Host", request.Host),
+			checkStamp(host.Stamp, s.stamp("host", host.Name, host.Thumbprint), "host", host.Name))
+		if err != nil {
 			return CallIdentity{}, err
 		}
-		c.Host, c.HostThumbprint = host.Name, host.Thumbprint
+		c.Host = host.Name
+		c.HostThumbprint = host.Thumbprint
 	}
 	if request.PublicKey != nil || c.PublicKey == nil {
-		if c.key, c.Sealed, err = s.ownKey(request.PublicKey); err != nil {
+		c.key, c.Sealed, err = s.ownKey(given)
+		if err != nil {
 			return CallIdentity{}, err
 		}
 	}
-	c.CompanyID, c.AgentID, c.PublicKey = s.ID, request.AgentID, c.key.Public()
+	c.CompanyID = s.ID
+	c.AgentID = request.AgentID
+	c.PublicKey = c.key.Public()
 	c.Stamp = s.callerStamp(c.Caller)
-	if _, err := s.logChange(agentEquipped, request.AgentID, Change{Host: c.Host, Thumbprint: c.key.Thumbprint()}); err != nil {
+	if _,
+		err := s.logChange(agentEquipped, request.AgentID, Change{Host: c.Host, Thumbprint: c.key.Thumbprint()}); err != nil {
 		return CallIdentity{}, err
 	}
 	return c.identity(), s.tx.SaveCaller(c.Caller)

@@ -25,6 +25,9 @@ func (c *Company) MintCall(ctx context.Context, agentID, capability string) (Cal
 	if err := checkCapabilityName(capability); err != nil {
 		return CallToken{}, err
 	}
+	if err := c.authority.permit(RoleAdmin); err != nil {
+		return CallToken{}, err
+	}
 	if c.authority.ReadOnly() {
 		return CallToken{}, errReadOnly()
 	}
@@ -47,7 +50,8 @@ func (s *session) callingAgent(agentID string) (*call.Agent, error) {
 	case err != nil:
 		return nil, err
 	case c.Host == "":
-		return nil, fail(Denied, "agentId", "%s has no host, so it cannot make calls", agentID).hint("Register it again, with a host.")
+		return nil, fail(Denied, "agentId", "%s has no host, so it cannot make calls", agentID).
+			hint("Register it again, with a host.")
 	case len(c.Sealed) == 0:
 		return nil, fail(Denied, "agentId", "%s holds its own key, so only it can mint its calls", agentID)
 	}
@@ -83,19 +87,6 @@ func (c *Company) SpendCall(ctx context.Context, token, capability string, args 
 	return c.enforce(ctx, token, verify.CallOptions{Capability: capability, Args: args})
 }
 
-func (c *Company) enforce(ctx context.Context, token string, opts verify.CallOptions) (Enforcement, error) {
-	opts.Spend = true
-	return write(ctx, c, func(s *session) (Enforcement, error) {
-		started := time.Now() // a duration, so it is measured on the real clock
-		result, err := s.verify(token, s.now, verify.Options{Call: opts})
-		if err != nil {
-			return Enforcement{}, err
-		}
-		entry := call.NewEntry(result, opts.Args, s.now, time.Since(started))
-		return Enforcement{result, entry}, s.recordCall(entry)
-	})
-}
-
 // RecordCall logs a call that a call.Verifier enforced. It fits that type's Audit field.
 func (c *Company) RecordCall(ctx context.Context, entry call.Entry) error {
 	_, err := write(ctx, c, func(s *session) (struct{}, error) { return struct{}{}, s.recordCall(entry) })
@@ -117,24 +108,27 @@ func (s *session) recordCall(entry call.Entry) error {
 	actionType := callDenied
 	if entry.Allowed {
 		actionType = callAllowed
-		if err := s.tx.NoteAction(s.ID, entry.AgentID, "call "+change.Capability, s.millis()); err != nil {
-			return err
-		}
 	}
 	if _, err := s.logChange(actionType, entry.AgentID, change); err != nil {
 		return err
 	}
-	stats, err := s.callStats()
-	if err != nil {
-		return err
+	if entry.Allowed {
+		s.noteAction(entry.AgentID, "call "+change.Capability)
 	}
-	stats.Add(entry)
-	return s.tx.SaveCallStats(s.ID, store.CallStats{Allowed: stats.Allowed, Denied: stats.Denied, AvgMs: stats.AuthOverhead.AvgMs, MaxMs: stats.AuthOverhead.MaxMs})
+	s.pending.calls = append(s.pending.calls, entry)
+	return nil
 }
 
-// CallStats sums up the company's enforced calls.
+// CallStats sums up the company's guarded calls and enforced call tokens.
 func (c *Company) CallStats(ctx context.Context) (call.Stats, error) {
-	return read(ctx, c, (*session).callStats)
+	return read(ctx, c, func(s *session) (call.Stats, error) {
+		stats, err := s.callStats()
+		if err != nil {
+			return stats, err
+		}
+		stats.Strangers, err = s.tx.Strangers(s.ID)
+		return stats, err
+	})
 }
 
 func (s *session) callStats() (call.Stats, error) {
@@ -142,5 +136,9 @@ func (s *session) callStats() (call.Stats, error) {
 	if errors.Is(err, store.ErrNotFound) {
 		err = nil
 	}
-	return call.Stats{Allowed: row.Allowed, Denied: row.Denied, AuthOverhead: call.Overhead{AvgMs: row.AvgMs, MaxMs: row.MaxMs}}, err
+	return call.Stats{
+		Allowed:      row.Allowed,
+		Denied:       row.Denied,
+		AuthOverhead: call.Overhead{AvgMs: row.AvgMs, MaxMs: row.MaxMs},
+	}, err
 }

@@ -41,7 +41,8 @@ func (c *Company) AddCapability(ctx context.Context, name string, required []str
 		return Capability{}, err
 	}
 	if len(required) > verify.MaxScopes {
-		return Capability{}, invalid("required", "%d required fields are over the limit of %d", len(required), verify.MaxScopes)
+		return Capability{}, invalid("required",
+			"%d required fields are over the limit of %d", len(required), verify.MaxScopes)
 	}
 	for _, field := range required {
 		if err := checkText("required", field, maxIDLength); err != nil || field == "" {
@@ -52,13 +53,16 @@ func (c *Company) AddCapability(ctx context.Context, name string, required []str
 		row, err := s.tx.Capability(c.ID, name)
 		change := capabilityUpdated
 		if errors.Is(err, store.ErrNotFound) {
-			row, change, err = store.Capability{CompanyID: c.ID, Name: name, CreatedAt: s.millis()}, capabilityAdded, nil
+			row = store.Capability{CompanyID: c.ID, Name: name, CreatedAt: s.millis()}
+			change = capabilityAdded
+			err = nil
 		}
 		encoded, encodeErr := json.Marshal(required)
 		if err = cmp.Or(err, encodeErr); err != nil {
 			return Capability{}, err
 		}
-		row.Required, row.Stamp = string(encoded), s.stamp("capability", name, string(encoded))
+		row.Required = string(encoded)
+		row.Stamp = s.stamp("capability", name, string(encoded))
 		if _, err := s.logChange(change, "", Change{Capability: name, Required: required}); err != nil {
 			return Capability{}, err
 		}

@@ -27,6 +27,8 @@ type Grant struct {
 	Reason      string             `json:"reason,omitzero"`
 	// RecordIndex is the log record of its making.
 	RecordIndex int64 `json:"recordIndex"`
+	// AgentSuspended marks, in a list, an active grant that allows nothing until its agent is resumed.
+	AgentSuspended bool `json:"agentSuspended,omitzero"`
 }
 
 // Cursor implements Row.
@@ -39,13 +41,21 @@ func (g Grant) ExpiredAt(now time.Time) bool {
 
 func describeGrant(row store.Grant) Grant {
 	return Grant{
-		ID: row.ID, AgentID: row.AgentID, Capability: row.Capability, Status: verify.GrantStatus(row.Status), Constraints: jsontext.Value(row.Constraints),
-		ExpiresAt: stored(row.ExpiresAt), CreatedAt: stored(row.CreatedAt), Reason: row.Reason, RecordIndex: row.RecordIndex,
+		ID:          row.ID,
+		AgentID:     row.AgentID,
+		Capability:  row.Capability,
+		Status:      verify.GrantStatus(row.Status),
+		Constraints: jsontext.Value(row.Constraints),
+		ExpiresAt:   stored(row.ExpiresAt),
+		CreatedAt:   stored(row.CreatedAt),
+		Reason:      row.Reason,
+		RecordIndex: row.RecordIndex,
 	}
 }
 
 func (s *session) grantStamp(row store.Grant) []byte {
-	return s.stamp("grant", row.ID, row.AgentID, row.Capability, row.Status, strconv.FormatInt(row.ExpiresAt, 10), row.Constraints)
+	return s.stamp("grant", row.ID, row.AgentID, row.Capability,
+		row.Status, strconv.FormatInt(row.ExpiresAt, 10), row.Constraints)
 }
 
 // GrantRequest asks for a grant. Only AgentID and Capability are required.
@@ -64,7 +74,10 @@ func (c *Company) AddGrant(ctx context.Context, request GrantRequest) (Grant, er
 		CompanyID: c.ID, ID: uuid.NewString(), AgentID: request.AgentID, Capability: request.Capability,
 		Status: string(cmp.Or(request.Status, verify.GrantActive)), Constraints: "{}",
 	}
-	if !slices.Contains([]verify.GrantStatus{verify.GrantActive, verify.GrantPending, verify.GrantDenied, verify.GrantRevoked}, verify.GrantStatus(row.Status)) {
+	if !slices.Contains([]verify.GrantStatus{
+		verify.GrantActive, verify.GrantPending,
+		verify.GrantDenied, verify.GrantRevoked,
+	}, verify.GrantStatus(row.Status)) {
 		return Grant{}, invalid("status", "status is %s, expected active, pending, denied or revoked", text.Quote(row.Status))
 	}
 	if compact := request.Constraints.Clone(); request.Constraints != nil {
@@ -83,9 +96,14 @@ func (c *Company) AddGrant(ctx context.Context, request GrantRequest) (Grant, er
 		if _, err := s.capability(row.Capability); err != nil {
 			return Grant{}, err
 		}
-		row.CreatedAt, row.Stamp = s.millis(), s.grantStamp(row)
+		row.CreatedAt = s.millis()
+		row.Stamp = s.grantStamp(row)
 		row.RecordIndex, err = s.logChange(grantAdded, row.AgentID, Change{
-			GrantID: row.ID, Capability: row.Capability, Status: verify.GrantStatus(row.Status), Constraints: row.Constraints, ExpiresAt: stored(row.ExpiresAt),
+			GrantID:     row.ID,
+			Capability:  row.Capability,
+			Status:      verify.GrantStatus(row.Status),
+			Constraints: row.Constraints,
+			ExpiresAt:   stored(row.ExpiresAt),
 		})
 		if err != nil {
 			return Grant{}, err
@@ -101,39 +119,56 @@ func (c *Company) ApproveGrant(ctx context.Context, id, reason string) (Grant, e
 
 // DenyGrant turns down a pending grant, for good.
 func (c *Company) DenyGrant(ctx context.Context, id, reason string) (Grant, error) {
-	return c.moveGrant(ctx, id, reason, grantDenied, verify.GrantDenied, verify.GrantPending)
+	return c.openTo(RoleApprover).moveGrant(ctx, id, reason, grantDenied, verify.GrantDenied, verify.GrantPending)
 }
 
 // RevokeGrant withdraws an active or pending grant, for good.
 func (c *Company) RevokeGrant(ctx context.Context, id, reason string) (Grant, error) {
-	return c.moveGrant(ctx, id, reason, grantRevoked, verify.GrantRevoked, verify.GrantActive, verify.GrantPending)
+	return c.openTo(RoleApprover).
+		moveGrant(ctx, id, reason, grantRevoked, verify.GrantRevoked, verify.GrantActive, verify.GrantPending)
 }
 
-func (c *Company) moveGrant(ctx context.Context, id, reason, change string, to verify.GrantStatus, from ...verify.GrantStatus) (Grant, error) {
+func (c *Company) moveGrant(
+	ctx context.Context,
+	id, reason, change string,
+	to verify.GrantStatus,
+	from ...verify.GrantStatus,
+) (Grant, error) {
 	if err := cmp.Or(checkText("id", id, maxIDLength), checkText("reason", reason, maxNoteLength)); err != nil {
 		return Grant{}, err
 	}
-	return write(ctx, c, func(s *session) (Grant, error) {
-		row, err := s.tx.Grant(c.ID, id)
-		if err != nil {
-			return Grant{}, orNotFound(err, "id", "Grant", id)
-		}
-		if !slices.Contains(from, verify.GrantStatus(row.Status)) {
-			return Grant{}, fail(Conflict, "id", "Grant is %s, so it cannot become %s", text.Clip(row.Status), to)
-		}
-		// An altered row may be withdrawn, but a new stamp must never make it good.
-		if to == verify.GrantActive {
-			if err := cmp.Or(checkStamp(row.Stamp, s.grantStamp(row), "grant", id), s.checkActive(row.AgentID)); err != nil {
-				return Grant{}, err
-			}
-		}
-		row.Status, row.Reason = string(to), reason
-		row.Stamp = s.grantStamp(row)
-		if _, err := s.logChange(change, row.AgentID, Change{GrantID: id, Capability: row.Capability, Reason: reason}); err != nil {
+	return write(ctx, c, func(s *session) (Grant, error) { return s.moveGrant(id, reason, change, to, from...) })
+}
+
+func (s *session) moveGrant(
+	id, reason, change string,
+	to verify.GrantStatus,
+	from ...verify.GrantStatus,
+) (Grant, error) {
+	row, err := s.tx.Grant(s.ID, id)
+	if err != nil {
+		return Grant{}, orNotFound(err, "id", "Grant", id)
+	}
+	if !slices.Contains(from, verify.GrantStatus(row.Status)) {
+		return Grant{}, fail(Conflict, "id", "Grant is %s, so it cannot become %s", text.Clip(row.Status), to)
+	}
+	// An altered row may be withdrawn, but a new stamp must never make it good.
+	if to == verify.GrantActive {
+		if err := cmp.Or(checkStamp(row.Stamp, s.grantStamp(row), "grant", id), s.checkActive(row.AgentID)); err != nil {
 			return Grant{}, err
 		}
-		return describeGrant(row), s.tx.SaveGrant(row)
-	})
+	}
+	row.Status = string(to)
+	row.Reason = reason
+	row.Stamp = s.grantStamp(row)
+	index, err := s.logChange(change, row.AgentID, Change{GrantID: id, Capability: row.Capability, Reason: reason})
+	if err != nil {
+		return Grant{}, err
+	}
+	if to == verify.GrantActive {
+		row.ApprovedIndex = index
+	}
+	return describeGrant(row), s.tx.SaveGrant(row)
 }
 
 // GrantFilter narrows a list of grants. Empty fields do not narrow it.
@@ -142,16 +177,34 @@ type GrantFilter struct {
 	Status              verify.GrantStatus
 }
 
-// Grants lists grants, newest first. A page's filter also matches "expired".
+// Grants lists grants, newest first. A page's filter also matches "expired", and takes agent:, tool:, since: and until:.
 func (c *Company) Grants(ctx context.Context, f GrantFilter, p Page) ([]Grant, error) {
-	page, err := storePage(p, byNumber)
-	if err != nil {
-		return nil, err
-	}
-	return read(ctx, c, func(s *session) ([]Grant, error) { return s.grants(f, page) })
+	return listing(
+		ctx,
+		c,
+		p,
+		byNumber,
+		"agent tool since until",
+		func(s *session, q query, page store.Page[int64]) ([]Grant, error) {
+			return s.grants(f, q, page)
+		},
+	)
 }
 
-func (s *session) grants(f GrantFilter, page store.Page[int64]) ([]Grant, error) {
-	rows, err := s.tx.Grants(s.ID, store.GrantFilter{AgentID: f.AgentID, Capability: f.Capability, Status: string(f.Status)}, s.millis(), page)
-	return convert(rows, err, describeGrant)
+func (s *session) grants(f GrantFilter, q query, page store.Page[int64]) ([]Grant, error) {
+	filter := store.GrantFilter{
+		AgentID:    q.narrow("agent", f.AgentID),
+		Capability: q.narrow("tool", f.Capability),
+		Status:     string(f.Status),
+		Since:      q.since,
+		Until:      q.until,
+	}
+	rows, err := s.tx.Grants(s.ID, filter, s.millis(), page)
+	grants, err := convert(rows, err, describeGrant)
+	for i := 0; err == nil && i < len(grants); i++ {
+		var suspendedAt int64
+		suspendedAt, _, err = s.tx.Suspension(s.ID, grants[i].AgentID)
+		grants[i].AgentSuspended = suspendedAt != 0 && grants[i].Status == verify.GrantActive
+	}
+	return grants, err
 }

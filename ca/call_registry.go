@@ -24,7 +24,19 @@ func (c *Company) Caller(ctx context.Context, agentID string) (*verify.Caller, e
 
 // GrantsFor implements verify.Registry.
 func (c *Company) GrantsFor(ctx context.Context, agentID, capability string) ([]verify.Grant, error) {
-	return read(ctx, c, func(s *session) ([]verify.Grant, error) { return s.lookUpGrants(agentID, capability) })
+	if agentID == "" || capability == "" {
+		return nil, nil
+	}
+	return read(ctx, c, func(s *session) ([]verify.Grant, error) {
+		filter := store.GrantFilter{AgentID: agentID, Capability: capability}
+		return s.trustedGrants(s.tx.Grants(s.ID, filter, 0, store.Page[int64]{Limit: math.MaxInt32}))
+	})
+}
+
+// GrantsAt is GrantsFor without the grants that decide nothing at a time, however many those are. The call pipeline
+// prefers it.
+func (c *Company) GrantsAt(ctx context.Context, agentID, capability string, at time.Time) ([]verify.Grant, error) {
+	return read(ctx, c, func(s *session) ([]verify.Grant, error) { return s.grantsAt(agentID, capability, at) })
 }
 
 // Spend implements replay.Window in the store, so that a restart forgets nothing.
@@ -33,8 +45,8 @@ func (c *Company) Spend(ctx context.Context, key replay.Key, now, until time.Tim
 }
 
 // Fresh implements replay.Window.
-func (c *Company) Fresh(ctx context.Context, key replay.Key, _ time.Time) (bool, error) {
-	return read(ctx, c, func(s *session) (bool, error) { return s.fresh(key) })
+func (c *Company) Fresh(ctx context.Context, key replay.Key, now time.Time) (bool, error) {
+	return read(ctx, c, func(s *session) (bool, error) { return s.fresh(key, now) })
 }
 
 func (s *session) lookUpCaller(agentID string) (*verify.Caller, error) {
@@ -52,28 +64,35 @@ func (s *session) lookUpCaller(agentID string) (*verify.Caller, error) {
 	return &verify.Caller{Key: c.key, HostThumbprint: c.HostThumbprint, Suspended: agent.SuspendedAt != 0}, err
 }
 
-func (s *session) lookUpGrants(agentID, name string) ([]verify.Grant, error) {
-	if agentID == "" || checkCapabilityName(name) != nil {
-		return nil, nil
-	}
-	rows, err := s.tx.Grants(s.ID, store.GrantFilter{AgentID: agentID, Capability: name}, 0, store.Page[int64]{Limit: math.MaxInt32})
+func (s *session) grantsAt(agentID, capability string, at time.Time) ([]verify.Grant, error) {
+	return s.trustedGrants(s.tx.GrantsAt(s.ID, agentID, capability, at.UnixMilli()))
+}
+
+// trustedGrants reads grants of one capability, and fails if an active one was altered.
+func (s *session) trustedGrants(rows []store.Grant, err error) ([]verify.Grant, error) {
 	if err != nil || len(rows) == 0 {
 		return nil, err
 	}
-	capability, err := s.capability(name)
+	capability, err := s.capability(rows[0].Capability)
 	if err != nil {
 		return nil, err
 	}
 	grants := make([]verify.Grant, len(rows))
 	for i, row := range rows {
-		grants[i] = verify.Grant{ID: row.ID, Status: verify.GrantStatus(row.Status), ExpiresAt: stored(row.ExpiresAt).Time, Required: capability.Required}
+		grants[i] = verify.Grant{
+			ID:        row.ID,
+			Status:    verify.GrantStatus(row.Status),
+			ExpiresAt: stored(row.ExpiresAt).Time,
+			Required:  capability.Required,
+		}
 		if grants[i].Status != verify.GrantActive {
 			continue
 		}
 		if err := checkStamp(row.Stamp, s.grantStamp(row), "grant", row.ID); err != nil {
 			return nil, err
 		}
-		if grants[i].Constraints, err = verify.ParseConstraints([]byte(row.Constraints)); err != nil {
+		grants[i].Constraints, err = verify.ParseConstraints([]byte(row.Constraints))
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -87,14 +106,27 @@ func (s *session) spend(key replay.Key, now, until time.Time) (bool, error) {
 	if err := s.tx.ForgetSpent(s.ID, now.Add(-forgetLag).UnixMilli()); err != nil {
 		return false, err
 	}
-	if fresh, err := s.fresh(key); !fresh {
+	if fresh, err := s.fresh(key, now); !fresh {
 		return false, err
 	}
 	err := s.tx.InsertSpent(s.ID, key[:], until.UnixMilli())
 	return err == nil, err
 }
 
-func (s *session) fresh(key replay.Key) (bool, error) {
+var errClockBehind = errors.New("the clock has gone back to a time whose tokens are already forgotten")
+
+func (s *session) fresh(key replay.Key, now time.Time) (bool, error) {
 	spent, err := s.tx.IsSpent(s.ID, key[:])
-	return err == nil && !spent, err
+	if spent || err != nil {
+		return false, err
+	}
+	// The floor is read second, so that a key forgotten between the two reads is still refused.
+	floor, err := s.tx.ReplayFloor(s.ID)
+	if err != nil {
+		return false, err
+	}
+	if now.UnixMilli() <= floor {
+		return false, errClockBehind
+	}
+	return true, nil
 }

@@ -20,16 +20,29 @@ type Company struct {
 
 	authority *Authority
 	operator  string
+	person    string
+	// needs is the least role that may write through this handle. The default is RoleAdmin.
+	needs Role
 }
 
 // Cursor implements Row.
 func (c *Company) Cursor() string { return c.ID }
 
 func (a *Authority) company(row store.Company) *Company {
-	return &Company{
-		ID: row.ID, SpiffeID: a.companySpiffeID(row.ID), Profile: verify.Profile(row.Profile), RegisteredAt: stored(row.CreatedAt),
-		authority: a, operator: a.config.Operator,
+	company := &Company{
+		ID:           row.ID,
+		SpiffeID:     a.companySpiffeID(row.ID),
+		Profile:      verify.Profile(row.Profile),
+		RegisteredAt: stored(row.CreatedAt),
+		authority:    a,
+		operator:     a.config.Operator,
+		person:       a.config.Person,
 	}
+	if a.seat != nil {
+		company.operator = bySSH
+		company.person = a.seat.Name
+	}
+	return company
 }
 
 func (a *Authority) companySpiffeID(id string) string {
@@ -39,6 +52,14 @@ func (a *Authority) companySpiffeID(id string) string {
 func (a *Authority) issuer() string { return "spiffe://" + a.trustDomain + "/ca" }
 
 func (c *Company) agentSpiffeID(id string) string { return c.SpiffeID + "/agent/" + id }
+
+// subjectOf is the SPIFFE ID of an agent or, given none, of the company.
+func (c *Company) subjectOf(agentID string) string {
+	if agentID == "" {
+		return c.SpiffeID
+	}
+	return c.agentSpiffeID(agentID)
+}
 
 // agentOf returns the ID of this company's agent with that SPIFFE ID, or "".
 func (c *Company) agentOf(spiffeID string) string {
@@ -50,6 +71,17 @@ func (c *Company) agentOf(spiffeID string) string {
 
 // Operator is who the log says makes the changes through this handle, such as "cli" or "apikey:" and an ID.
 func (c *Company) Operator() string { return c.operator }
+
+// actingAs returns a handle whose changes the log credits to a program, and to no person.
+func (c *Company) actingAs(operator string) *Company {
+	if c.authority.seat != nil {
+		return c // an operator cannot shed their name
+	}
+	handle := *c
+	handle.operator = operator
+	handle.person = ""
+	return &handle
+}
 
 // Foreign reports whether a chain starts at another company. Only this company's word stands behind such a chain.
 func (c *Company) Foreign(chain []string) bool {
@@ -64,6 +96,9 @@ type NewCompany struct {
 
 // CreateCompany adds a company with its own signing key, log and first API key. The default profile is counsel.
 func (a *Authority) CreateCompany(ctx context.Context, id string, profile verify.Profile) (NewCompany, error) {
+	if err := a.permitNoOperator(); err != nil {
+		return NewCompany{}, err
+	}
 	if err := CheckID("companyId", id); err != nil {
 		return NewCompany{}, err
 	}
@@ -82,20 +117,30 @@ func (a *Authority) CreateCompany(ctx context.Context, id string, profile verify
 		if err := s.addSigningKey(); err != nil {
 			return NewCompany{}, err
 		}
-		s.tree = &merkle.Tree{}
-		key := s.ring.active()
-		if _, err := s.logChange(companyCreated, "", Change{Profile: profile, KeyID: key.ID, PublicKey: key.public.JWK().X}); err != nil {
+		if _, err := s.makeLogKey(); err != nil {
 			return NewCompany{}, err
 		}
-		apiKey, err := s.createAPIKey("first key")
+		s.tree = &merkle.Tree{}
+		key := s.ring.active()
+		if _, err := s.logChange(
+			companyCreated,
+			"",
+			Change{Profile: profile, KeyID: key.ID, PublicKey: key.public.JWK().X},
+		); err != nil {
+			return NewCompany{}, err
+		}
+		apiKey, err := s.createAPIKey("first key", "")
 		return NewCompany{s.Company, apiKey.Secret}, err
 	})
 }
 
 // Company returns the company with this ID.
 func (a *Authority) Company(ctx context.Context, id string) (*Company, error) {
-	return inTransaction(ctx, a.db.Read, func(tx *store.Tx) (*Company, error) {
+	return inTransaction(ctx, a.db.Glance, func(tx *store.Tx) (*Company, error) {
 		row, err := tx.Company(id)
+		if !a.sees(id) {
+			err = store.ErrNotFound
+		}
 		return a.company(row), orNotFound(err, "companyId", "Company", id)
 	})
 }
@@ -107,6 +152,9 @@ func (a *Authority) Companies(ctx context.Context, p Page) ([]*Company, error) {
 		return nil, err
 	}
 	return inTransaction(ctx, a.db.Read, func(tx *store.Tx) ([]*Company, error) {
+		if a.seat != nil {
+			return a.ownCompany(tx, page)
+		}
 		rows, err := tx.Companies(page)
 		return convert(rows, err, a.company)
 	})

@@ -26,16 +26,32 @@ type Summary struct {
 	Unlimited, Expiring []Credential
 	// Acting is some of the live delegations.
 	Acting []Credential
+	// Ending is some of the standing delegations in their last tenth that no newer one covers.
+	Ending []Credential
 	// PendingGrants is some of the grants that await a decision.
 	PendingGrants []Grant
 	Newest        []Entry
+	// Waiting is some of the calls that wait for a person, and ChangedTools some of the tools that need attention.
+	Waiting      []Approval
+	ChangedTools []Tool
+	// LateWebhooks is some of the webhooks that are failing, or behind by more than a moment.
+	LateWebhooks []Webhook
+	// Witnesses is all of them.
+	Witnesses []Witness
+	// Calls counts the calls in each minute of the last hour, oldest first.
+	Calls []CallCount
+	// RefusedAttestations has the API keys that have had an attestation refused in the last week.
+	RefusedAttestations []RefusedAttestations
 }
 
 // Summary describes the company, with up to limit members in each list.
 func (c *Company) Summary(ctx context.Context, limit int) (Summary, error) {
 	return read(ctx, c, func(s *session) (Summary, error) {
 		var summary Summary
-		for _, fill := range []func(*Summary, int) error{s.summariseCredentials, s.summariseLog} {
+		for _, fill := range []func(*Summary, int) error{
+			s.summariseCredentials, s.summariseLog, s.summariseRefusals, s.summariseCalls, s.summariseWebhooks,
+			s.summariseWitnesses,
+		} {
 			if err := fill(&summary, limit); err != nil {
 				return summary, err
 			}
@@ -56,32 +72,78 @@ func (s *session) summariseCredentials(summary *Summary, limit int) error {
 	if err != nil {
 		return err
 	}
-	summary.Agents, summary.SuspendedAgents = agents.All, agents.Suspended
-	if summary.Unlimited, err = s.credentials(s.tx.UnlimitedTokens(s.ID, s.millis(), limit)); err != nil {
+	summary.Agents = agents.All
+	summary.SuspendedAgents = agents.Suspended
+	summary.Unlimited, err = s.credentials(s.tx.UnlimitedTokens(s.ID, s.millis(), limit))
+	if err != nil {
 		return err
 	}
-	if summary.Acting, err = s.credentials(s.tx.LiveTokens(s.ID, string(verify.KindDelegation), "", s.millis(), limit)); err != nil {
+	summary.Acting, err = s.credentials(s.tx.LiveTokens(s.ID, string(verify.KindDelegation), "", s.millis(), limit))
+	if err != nil {
 		return err
 	}
-	if summary.PendingGrants, err = s.grants(GrantFilter{Status: verify.GrantPending}, store.Page[int64]{Limit: limit}); err != nil {
+	summary.PendingGrants, err = s.grants(
+		GrantFilter{Status: verify.GrantPending},
+		query{},
+		store.Page[int64]{Limit: limit},
+	)
+	if err != nil {
 		return err
 	}
-	summary.Expiring, err = s.credentials(s.tx.EndingTokens(s.ID, string(verify.KindPassport), s.millis(), s.soon(), limit))
+	summary.Ending, err = s.endingDelegations(limit)
+	if err != nil {
+		return err
+	}
+	summary.Expiring, err = s.expiringPassports(limit)
 	return err
 }
 
+// expiringPassports leaves out those that agents got by signing in, since they renew them by themselves.
+func (s *session) expiringPassports(limit int) (expiring []Credential, _ error) {
+	rows, err := s.tx.EndingTokens(s.ID, string(verify.KindPassport), s.millis(), s.soon(), limit)
+	if err != nil {
+		return nil, err
+	}
+	for _, row := range rows {
+		record, err := s.tx.Record(s.ID, row.RecordIndex)
+		if err != nil && !errors.Is(err, store.ErrNotFound) { // an audit reports that
+			return nil, err
+		}
+		if change := changeOf(record.ActionType, record.Payload); change == nil || change.SignIn == "" {
+			expiring = append(expiring, s.credential(row))
+		}
+	}
+	return expiring, nil
+}
+
 func (s *session) summariseLog(summary *Summary, limit int) (err error) {
-	if summary.Checkpoint, err = s.checkpoint(); err != nil {
+	summary.Checkpoint, err = s.checkpoint()
+	if err != nil {
 		return err
 	}
-	if summary.LastAudit, err = s.lastAudit(); err != nil {
+	summary.LastAudit, err = s.lastAudit()
+	if err != nil {
 		return err
 	}
-	if summary.Newest, err = s.entries(RecordFilter{}, store.Page[int64]{Limit: limit}); err != nil {
+	summary.Newest, err = s.entries(RecordFilter{}, query{}, store.Page[int64]{Limit: limit})
+	if err != nil {
 		return err
 	}
 	summary.Keys, _ = convert(s.ring, nil, s.describeKey)
 	summary.Activity, err = s.activity(summary.Checkpoint.TreeSize)
+	return err
+}
+
+func (s *session) summariseCalls(summary *Summary, limit int) (err error) {
+	summary.Waiting, err = s.approvals(ApprovalFilter{Pending: true}, store.Page[int64]{Limit: limit})
+	if err != nil {
+		return err
+	}
+	summary.ChangedTools, err = s.describeTools(s.tx.ChangedTools(s.ID, limit))
+	if err != nil {
+		return err
+	}
+	summary.Calls, err = s.callActivity(60)
 	return err
 }
 
@@ -98,7 +160,8 @@ func (s *session) activity(size int64) ([]int64, error) {
 		if err != nil {
 			return nil, err
 		}
-		counts[i], end = max(0, end-start), min(end, start)
+		counts[i] = max(0, end-start)
+		end = min(end, start)
 	}
 	return counts, nil
 }

@@ -15,7 +15,8 @@ func TestTheSummaryCountsWhatTheListsHold(t *testing.T) {
 		f := setUp(t)
 		issued := []string{""}
 		for range 40 {
-			agent, jti := rapid.SampledFrom(agents).Draw(r, "agent"), rapid.SampledFrom(issued).Draw(r, "jti")
+			agent := rapid.SampledFrom(agents).Draw(r, "agent")
+			jti := rapid.SampledFrom(issued).Draw(r, "jti")
 			span := time.Duration(rapid.IntRange(1, 900).Draw(r, "seconds")) * time.Second
 			// Many of these are refused, which must change no count either.
 			switch rapid.IntRange(0, 10).Draw(r, "change") {
@@ -24,7 +25,10 @@ func TestTheSummaryCountsWhatTheListsHold(t *testing.T) {
 				issued = append(issued, d.ID)
 			case 2, 3:
 				holder, _ := f.Credential(ctx, verify.KindDelegation, jti)
-				p, _ := f.IssuePassport(ctx, ca.PassportRequest{AgentID: max(holder.AgentID, agent), Delegation: holder.ID, TTL: &span})
+				p, _ := f.IssuePassport(
+					ctx,
+					ca.PassportRequest{AgentID: max(holder.AgentID, agent), Delegation: holder.ID, TTL: &span},
+				)
 				issued = append(issued, p.ID)
 			case 4:
 				_, _ = f.RotatePassport(ctx, jti)
@@ -42,8 +46,10 @@ func TestTheSummaryCountsWhatTheListsHold(t *testing.T) {
 				f.advance(span / 2)
 			}
 			got := must(f.Summary(ctx, 1))
-			if passports, delegations := f.count(verify.KindPassport), f.count(verify.KindDelegation); got.Passports != passports || got.Delegations != delegations || got.Agents != 5 {
-				r.Fatalf("got %v, %v and %d agents, want %v and %v", got.Passports, got.Delegations, got.Agents, passports, delegations)
+			passports, delegations := f.count(verify.KindPassport), f.count(verify.KindDelegation)
+			if got.Passports != passports || got.Delegations != delegations || got.Agents != 5 {
+				r.Fatalf("got %v, %v and %d agents, want %v and %v", got.Passports,
+					got.Delegations, got.Agents, passports, delegations)
 			}
 		}
 		check(f.authority.Close())
@@ -56,7 +62,8 @@ func (f *fixture) count(kind verify.Kind) (counts ca.Counts) {
 		case c.Status == ca.Revoked:
 			counts.Revoked++
 		case c.Status == ca.Live && c.EndsAt.Sub(f.now()) <= ca.ExpiringWithin:
-			counts.Live, counts.Expiring = counts.Live+1, counts.Expiring+1
+			counts.Live++
+			counts.Expiring++
 		case c.Status == ca.Live:
 			counts.Live++
 		}

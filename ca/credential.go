@@ -32,15 +32,19 @@ type Credential struct {
 	Status Status      `json:"status"`
 	// AgentID is the holder. It is empty for a company's SVID.
 	AgentID string `json:"agentId,omitzero"`
+	// TargetOrg is set on a cross-org token, which is listed and revoked as a passport. It is the company that it is for.
+	TargetOrg string `json:"targetOrg,omitzero"`
 	// Scopes is nil for an SVID, and for a delegation that sets no restriction.
 	Scopes verify.Scopes `json:"scopes,omitzero"`
 	Chain  []string      `json:"delegationChain"`
 	// DelegationID is the delegation that this one was derived from.
 	DelegationID string `json:"delegationId,omitzero"`
 	RotatedFrom  string `json:"rotatedFrom,omitzero"`
-	KeyID        string `json:"kid"`
-	IssuedAt     Time   `json:"issuedAt"`
-	ExpiresAt    Time   `json:"expiresAt"`
+	// SourceID is the passport for which a delegation was exchanged, and with which it falls.
+	SourceID  string `json:"passportId,omitzero"`
+	KeyID     string `json:"kid"`
+	IssuedAt  Time   `json:"issuedAt"`
+	ExpiresAt Time   `json:"expiresAt"`
 	// EndsAt is ExpiresAt, or sooner where the grace of its signing key ends first.
 	EndsAt    Time   `json:"endsAt"`
 	RevokedAt Time   `json:"revokedAt,omitzero"`
@@ -53,6 +57,11 @@ type Credential struct {
 
 // Cursor implements Row.
 func (c Credential) Cursor() string { return strconv.FormatInt(c.RecordIndex, 10) }
+
+// Standing reports whether it is a delegation of over an hour, which a key's rotation does not end.
+func (c Credential) Standing() bool {
+	return c.Kind == verify.KindDelegation && c.ExpiresAt.Sub(c.IssuedAt.Time) > DefaultDelegationTTL
+}
 
 // StatusAt gives the status at another time than the one at which the credential was read.
 func (c Credential) StatusAt(now time.Time) Status {
@@ -68,9 +77,10 @@ func (c Credential) StatusAt(now time.Time) Status {
 func (s *session) credential(row tokenRow) Credential {
 	c := Credential{
 		ID: row.ID, Kind: verify.Kind(row.Kind), AgentID: row.AgentID, Chain: strings.Fields(row.Chain),
-		DelegationID: row.ParentID, RotatedFrom: row.RotatedFrom, KeyID: row.KeyID,
+		DelegationID: row.ParentID, RotatedFrom: row.RotatedFrom, SourceID: row.SourceID, KeyID: row.KeyID,
 		IssuedAt: stored(row.IssuedAt), ExpiresAt: stored(row.ExpiresAt), EndsAt: stored(row.EndsAt),
 		RevokedAt: stored(row.RevokedAt), Reason: row.Reason, RecordIndex: row.RecordIndex, TreePath: row.TreePath,
+		TargetOrg: row.TargetOrg,
 	}
 	if row.Scopes != "" {
 		c.Scopes = strings.Fields(row.Scopes)
@@ -101,7 +111,8 @@ func noun(kind verify.Kind) string {
 func (s *session) row(field string, kind verify.Kind, jti string) (tokenRow, error) {
 	row, err := s.tx.Token(s.ID, jti)
 	if err == nil && kind != "" && verify.Kind(row.Kind) != kind {
-		return row, fail(NotFound, field, "%s not found: %s", noun(kind), jti).hint("That jti belongs to a token of kind " + row.Kind + ".")
+		return row, fail(NotFound, field, "%s not found: %s", noun(kind), jti).
+			hint("That jti belongs to a token of kind " + row.Kind + ".")
 	}
 	return row, orNotFound(err, field, noun(kind), jti)
 }
@@ -122,7 +133,8 @@ func (c *Company) Lineage(ctx context.Context, jti string) ([]Credential, error)
 			if err != nil {
 				return nil, err
 			}
-			lineage, jti = append([]Credential{s.credential(row)}, lineage...), row.ParentID
+			lineage = append([]Credential{s.credential(row)}, lineage...)
+			jti = row.ParentID
 		}
 		return lineage, nil
 	})
@@ -132,28 +144,65 @@ func (c *Company) Lineage(ctx context.Context, jti string) ([]Credential, error)
 type CredentialFilter struct {
 	Kind                  verify.Kind
 	AgentID, DelegationID string
+	// Current keeps only what is live, or ended within RecentlyEnded.
+	Current bool
 }
 
-func (s *session) tokenFilter(f CredentialFilter) store.TokenFilter {
-	return store.TokenFilter{Kind: string(f.Kind), AgentID: f.AgentID, ParentID: f.DelegationID, Now: s.millis(), Soon: s.soon()}
+// RecentlyEnded is how long a credential counts as current after its end.
+const RecentlyEnded = 10 * time.Minute
+
+const credentialFields = "agent scope since until"
+
+func (s *session) tokenFilter(f CredentialFilter, q query) store.TokenFilter {
+	filter := store.TokenFilter{
+		Kind:     string(f.Kind),
+		AgentID:  q.narrow("agent", f.AgentID),
+		ParentID: f.DelegationID,
+		Now:      s.millis(),
+		Soon:     s.soon(),
+		Scope:    q.values["scope"],
+		Since:    q.since,
+		Until:    q.until,
+	}
+	if f.Current {
+		filter.EndedAfter = s.now.Add(-RecentlyEnded).UnixMilli()
+	}
+	return filter
 }
 
 func (s *session) soon() int64 { return s.now.Add(ExpiringWithin).UnixMilli() }
 
-// Credentials lists credentials, newest first. A page's filter also matches "live", "expiring", "expired" and "revoked".
+// Credentials lists credentials, newest first. A page's filter also matches "live", "expiring", "expired" and "revoked",
+// and takes agent:, scope:, since: and until:.
 func (c *Company) Credentials(ctx context.Context, f CredentialFilter, p Page) ([]Credential, error) {
-	page, err := storePage(p, byNumber)
-	if err != nil {
-		return nil, err
-	}
+	return listing(
+		ctx,
+		c,
+		p,
+		byNumber,
+		credentialFields,
+		func(s *session, q query, page store.Page[int64]) ([]Credential, error) {
+			return s.credentials(s.tx.Tokens(c.ID, s.tokenFilter(f, q), page))
+		},
+	)
+}
+
+// Holders lists by agent up to limit of the credentials from which a scope flows now: the live delegations that cover
+// it, and the live passports that do and come from no delegation. Revoking them all takes it from everyone.
+func (c *Company) Holders(ctx context.Context, scope string, limit int) ([]Credential, error) {
 	return read(ctx, c, func(s *session) ([]Credential, error) {
-		return s.credentials(s.tx.Tokens(c.ID, s.tokenFilter(f), page))
+		return s.credentials(s.tx.Holders(c.ID, scope, s.millis(), limit))
 	})
 }
 
 // LiveCredentials lists up to limit of the live credentials of a kind, those that last longest first.
 // An empty agentID stands for any agent.
-func (c *Company) LiveCredentials(ctx context.Context, kind verify.Kind, agentID string, limit int) ([]Credential, error) {
+func (c *Company) LiveCredentials(
+	ctx context.Context,
+	kind verify.Kind,
+	agentID string,
+	limit int,
+) ([]Credential, error) {
 	return read(ctx, c, func(s *session) ([]Credential, error) {
 		return s.credentials(s.tx.LiveTokens(c.ID, string(kind), agentID, s.millis(), limit))
 	})

@@ -4,10 +4,24 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"strconv"
+	"time"
 
 	"vane.local/console/ca/internal/mint"
 	"vane.local/console/verify"
+	"vane.local/console/verify/text"
 )
+
+// A delegation's life. One that lasts longer than the default is standing: a key's rotation does not end it.
+const (
+	DefaultDelegationTTL = time.Hour
+	MaxDelegationTTL     = 90 * 24 * time.Hour
+)
+
+func isStanding(row tokenRow) bool {
+	return verify.Kind(row.Kind) == verify.KindDelegation &&
+		row.ExpiresAt-row.IssuedAt > DefaultDelegationTTL.Milliseconds()
+}
 
 // DelegationRequest gives an agent authority.
 type DelegationRequest struct {
@@ -18,6 +32,21 @@ type DelegationRequest struct {
 	ActingOn string
 	// Scopes must be covered by From's. If it is nil they are inherited, and at the top nil means no restriction.
 	Scopes verify.Scopes
+	// TTL is whole seconds up to MaxDelegationTTL. It defaults, when nil, to an hour. A parent may shorten it.
+	TTL *time.Duration
+}
+
+func checkTTL(ttl *time.Duration, most time.Duration) error {
+	if ttl == nil || (*ttl >= time.Second && *ttl <= most && *ttl%time.Second == 0) {
+		return nil
+	}
+	limit := "24h"
+	if most != 24*time.Hour {
+		limit = text.Span(most)
+	}
+	seconds := strconv.FormatFloat(ttl.Seconds(), 'f', -1, 64)
+	return invalid("ttl", "ttl is %s seconds, and must be a whole number from 1 to %d (%s)",
+		seconds, most/time.Second, limit)
 }
 
 // Delegation is a delegation token just issued.
@@ -34,7 +63,13 @@ type Delegation struct {
 // Delegate issues a delegation to a registered agent. It never has more scope or time than its parent.
 func (c *Company) Delegate(ctx context.Context, request DelegationRequest) (Delegation, error) {
 	if request.From != "" && request.ActingOn != "" {
-		return Delegation{}, invalid("actingOn", "a delegation from another one keeps its subject, so it cannot name a company to act on")
+		return Delegation{}, invalid(
+			"actingOn",
+			"a delegation from another one keeps its subject, so it cannot name a company to act on",
+		)
+	}
+	if err := checkTTL(request.TTL, MaxDelegationTTL); err != nil {
+		return Delegation{}, err
 	}
 	actingOn := cmp.Or(request.ActingOn, c.ID)
 	if err := CheckID("actingOn", actingOn); err != nil {
@@ -42,19 +77,33 @@ func (c *Company) Delegate(ctx context.Context, request DelegationRequest) (Dele
 	}
 	return write(ctx, c, func(s *session) (Delegation, error) {
 		if request.From == "" {
-			return s.delegate([]string{c.authority.companySpiffeID(actingOn)}, nil, request.AgentID, request.Scopes)
+			return s.delegate([]string{c.authority.companySpiffeID(actingOn)}, nil, request, origin{})
 		}
 		subject, err := s.mandate("delegation", "", request.From)
 		if err != nil {
 			return Delegation{}, err
 		}
-		return s.delegateFrom(subject, request.AgentID, request.Scopes)
+		return s.delegateFrom(subject, request)
 	})
 }
 
 // Exchange is RFC 8693's token exchange. The subject token is an SVID or a live delegation, and the actor token is a
 // registered agent's SVID. Both must be this company's, and given as text: holding them is the point.
-func (c *Company) Exchange(ctx context.Context, subjectToken, actorToken string, scopes verify.Scopes) (Delegation, error) {
+func (c *Company) Exchange(
+	ctx context.Context,
+	subjectToken, actorToken string,
+	scopes verify.Scopes,
+) (Delegation, error) {
+	return c.ExchangeFor(ctx, subjectToken, actorToken, scopes, nil)
+}
+
+// ExchangeFor is Exchange with a TTL, as in a DelegationRequest.
+func (c *Company) ExchangeFor(
+	ctx context.Context, subjectToken, actorToken string, scopes verify.Scopes, ttl *time.Duration,
+) (Delegation, error) {
+	if err := checkTTL(ttl, MaxDelegationTTL); err != nil {
+		return Delegation{}, err
+	}
 	return write(ctx, c, func(s *session) (Delegation, error) {
 		subject, err := s.presented("subject_token", "", subjectToken)
 		if err != nil {
@@ -66,41 +115,95 @@ func (c *Company) Exchange(ctx context.Context, subjectToken, actorToken string,
 		}
 		agentID := s.agentOf(actor.Subject)
 		if agentID == "" {
-			return Delegation{}, fail(BadToken, "actor_token", "Invalid actor_token: it is a company's SVID, expected an agent's").coded(verify.InvalidSubject)
+			return Delegation{}, fail(BadToken, "actor_token",
+				"Invalid actor_token: it is a company's SVID, expected an agent's").coded(verify.InvalidSubject)
 		}
-		return s.delegateFrom(subject, agentID, scopes)
+		return s.delegateFrom(subject, DelegationRequest{AgentID: agentID, Scopes: scopes, TTL: ttl})
 	})
 }
 
-func (s *session) delegateFrom(subject *mandate, agentID string, scopes verify.Scopes) (Delegation, error) {
+func (s *session) delegateFrom(subject *mandate, request DelegationRequest) (Delegation, error) {
 	if subject.kind == verify.KindSVID {
 		// An SVID proves who the subject is. It is no parent: it limits neither scope nor time.
-		return s.delegate(subject.Chain, nil, agentID, scopes)
+		return s.delegate(subject.Chain, nil, request, origin{})
 	}
-	return s.delegate(subject.Chain, subject, agentID, scopes)
+	return s.delegate(subject.Chain, subject, request, origin{})
 }
 
-func (s *session) delegate(above []string, parent *mandate, agentID string, asked verify.Scopes) (Delegation, error) {
+func (s *session) delegate(
+	above []string,
+	parent *mandate,
+	request DelegationRequest,
+	from origin,
+) (Delegation, error) {
+	agentID := request.AgentID
 	if err := s.checkActive(agentID); err != nil {
 		return Delegation{}, err
 	}
 	actor := s.agentSpiffeID(agentID)
 	if slices.Contains(above, actor) {
-		return Delegation{}, fail(Denied, "agentId", "%s is already in the chain %s, and may appear only once", agentID, verify.ChainText(above)).
-			coded(verify.ChainIncoherent)
+		return Delegation{}, fail(Denied, "agentId", "%s is already in the chain %s, and may appear only once",
+			agentID, verify.ChainText(above)).coded(verify.ChainIncoherent)
 	}
-	scopes, err := parent.narrow("scopes", asked)
+	scopes, err := parent.narrow("scopes", request.Scopes)
 	if err != nil {
 		return Delegation{}, err
 	}
-	expires, err := parent.expiry(s.now, identityTTL)
+	expires, err := parent.expiry(s.now, *cmp.Or(request.TTL, new(DefaultDelegationTTL)))
 	if err != nil {
 		return Delegation{}, err
 	}
 	chain := append(slices.Clone(above), actor)
 	claims := mint.IdentityClaims(s.Profile, chain, scopes, s.now, expires)
-	token, err := s.issue(issuance{kind: verify.KindDelegation, change: delegationIssued, claims: claims, chain: chain, scopes: scopes, parent: parent})
+	token, err := s.issue(
+		issuance{
+			kind:   verify.KindDelegation,
+			change: delegationIssued,
+			claims: claims,
+			chain:  chain,
+			scopes: scopes,
+			parent: parent,
+			origin: from,
+		},
+	)
 	return Delegation{
-		Token: token, Subject: chain[0], Act: claims.Act, ID: claims.ID, Scope: claims.Scope, Chain: chain, ExpiresIn: expires.Unix() - s.now.Unix(),
+		Token:     token,
+		Subject:   chain[0],
+		Act:       claims.Act,
+		ID:        claims.ID,
+		Scope:     claims.Scope,
+		Chain:     chain,
+		ExpiresIn: expires.Unix() - s.now.Unix(),
 	}, err
+}
+
+// endingDelegations lists standing delegations in their last tenth that no later one of the same agent covers.
+func (s *session) endingDelegations(limit int) ([]Credential, error) {
+	until := s.now.Add(MaxDelegationTTL / 10).UnixMilli()
+	candidates, err := s.credentials(s.tx.DelegationsInLastTenth(s.ID, s.millis(), until, 8*limit))
+	if err != nil {
+		return nil, err
+	}
+	var ending []Credential
+	for _, candidate := range candidates {
+		held, err := s.credentials(s.tx.OwnDelegations(s.ID, candidate.AgentID, candidate.EndsAt.UnixMilli()))
+		if err != nil {
+			return nil, err
+		}
+		if !slices.ContainsFunc(held, func(later Credential) bool { return covers(later.Scopes, candidate.Scopes) }) {
+			ending = append(ending, candidate)
+		}
+		if len(ending) == limit {
+			break
+		}
+	}
+	return ending, nil
+}
+
+// covers compares the scopes of delegations, for which nil allows everything.
+func covers(held, wanted verify.Scopes) bool {
+	if wanted == nil {
+		wanted = verify.Scopes{"*"}
+	}
+	return held == nil || len(held.Uncovered(wanted)) == 0
 }

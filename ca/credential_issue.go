@@ -14,24 +14,37 @@ import (
 	"vane.local/console/verify/text"
 )
 
-// identityTTL is the life of an SVID, and the most that a delegation has.
+// identityTTL is the life of an SVID.
 const identityTTL = time.Hour
 
 // issuance is a token about to be signed, with what the store and the log keep of it.
 type issuance struct {
-	kind        verify.Kind
-	change      string
-	claims      mint.Claims
-	chain       []string
-	scopes      verify.Scopes
-	parent      *mandate
+	kind     verify.Kind
+	change   string
+	claims   mint.Claims
+	chain    []string
+	scopes   verify.Scopes
+	audience string
+	parent   *mandate
+	origin
+}
+
+// origin is how a token came about, where it was not simply asked for.
+type origin struct {
 	rotatedFrom string
+	// signIn is how the agent proved itself.
+	signIn string
+	// source is the passport for which a delegation is exchanged.
+	source string
+	// resource makes a passport's recipient a second entry of its aud, where ordinary JWT libraries look.
+	resource bool
 }
 
 // issue signs a token, logs it, and stores it without its signature.
 func (s *session) issue(i issuance) (string, error) {
 	if hops := len(i.chain) - 1; hops > verify.MaxChainHops {
-		return "", fail(Denied, "", "the chain would have %d hops, over the limit of %d", hops, verify.MaxChainHops).coded(verify.ChainIncoherent)
+		return "", fail(Denied, "", "the chain would have %d hops, over the limit of %d", hops, verify.MaxChainHops).
+			coded(verify.ChainIncoherent)
 	}
 	ring, err := s.keys()
 	if err != nil {
@@ -41,6 +54,11 @@ func (s *session) issue(i issuance) (string, error) {
 	if i.kind == verify.KindPassport {
 		typ = verify.PassportType
 	}
+	var target string
+	if i.claims.CrossOrg != nil {
+		typ = verify.CrossOrgType
+		target = i.claims.CrossOrg.TargetOrg
+	}
 	token, err := mint.Sign(i.claims, typ, ring.active().ID, ring.active().private)
 	if err != nil {
 		return "", err
@@ -48,33 +66,57 @@ func (s *session) issue(i issuance) (string, error) {
 	if len(token) > verify.MaxTokenBytes {
 		return "", invalid("scopes", "the token would have %s, over the limit of 64 KiB", text.Count(len(token), "byte"))
 	}
-	row := s.newTokenRow(i)
-	change := Change{TokenID: row.ID, Scopes: i.scopes, DelegationID: row.ParentID, RotatedFrom: i.rotatedFrom, ExpiresAt: stored(row.ExpiresAt)}
+	change := Change{
+		TokenID:     i.claims.ID,
+		Scopes:      i.scopes,
+		RotatedFrom: i.rotatedFrom,
+		Audience:    i.audience,
+		SignIn:      i.signIn,
+		SourceID:    i.source,
+		TargetOrg:   target,
+		ExpiresAt:   stored(i.claims.ExpiresAt.UnixMilli()),
+	}
 	if i.kind != verify.KindSVID {
 		change.Chain = i.chain
 	}
-	if row.RecordIndex, err = s.logChange(i.change, row.AgentID, change); err != nil {
+	var parentPath string
+	if i.parent != nil {
+		change.DelegationID = i.parent.ID
+		parentPath = i.parent.row.TreePath
+	}
+	row := s.tokenRow(i.kind, i.chain, &change)
+	row.KeyID = ring.active().ID
+	row.IssuedAt = i.claims.IssuedAt.UnixMilli()
+	row.RecordIndex, err = s.logChange(i.change, row.AgentID, change)
+	if err != nil {
 		return "", err
 	}
-	row.TreePath = treePath(i.parent, i.kind, row.RecordIndex)
+	row.TreePath = treePath(parentPath, i.kind, row.RecordIndex)
 	cut := strings.LastIndexByte(token, '.')
 	digest := sha256.Sum256([]byte(token[cut+1:]))
 	return token, s.tx.InsertToken(row, store.TokenText{SignedText: token[:cut], SignatureDigest: digest[:]})
 }
 
-func (s *session) newTokenRow(i issuance) tokenRow {
-	expires := i.claims.ExpiresAt.UnixMilli()
+// tokenRow is as much of a token's row as follows from the change that issues it.
+func (c *Company) tokenRow(kind verify.Kind, chain []string, change *Change) tokenRow {
 	row := tokenRow{
-		CompanyID: s.ID, ID: i.claims.ID, Kind: string(i.kind), AgentID: s.agentOf(i.chain[len(i.chain)-1]),
-		RotatedFrom: i.rotatedFrom, KeyID: s.ring.active().ID, IssuedAt: i.claims.IssuedAt.UnixMilli(), ExpiresAt: expires, EndsAt: expires,
-		Scopes: i.scopes.String(), Chain: strings.Join(i.chain, " "),
+		CompanyID:   c.ID,
+		ID:          change.TokenID,
+		Kind:        string(kind),
+		AgentID:     c.agentOf(chain[len(chain)-1]),
+		ParentID:    change.DelegationID,
+		RotatedFrom: change.RotatedFrom,
+		SourceID:    change.SourceID,
+		TargetOrg:   change.TargetOrg,
+		ExpiresAt:   change.ExpiresAt.UnixMilli(),
+		EndsAt:      change.ExpiresAt.UnixMilli(),
+		Scopes:      change.Scopes.String(),
+		Chain:       strings.Join(chain, " "),
 	}
-	if i.parent != nil {
-		row.ParentID = i.parent.ID
-	} else if i.kind == verify.KindDelegation {
-		row.SubjectAgentID = s.agentOf(i.chain[0])
+	if kind == verify.KindDelegation && row.ParentID == "" {
+		row.SubjectAgentID = c.agentOf(chain[0])
 	}
-	if slices.Contains(i.scopes, "*") || (i.kind == verify.KindDelegation && i.scopes == nil) {
+	if slices.Contains(change.Scopes, "*") || (kind == verify.KindDelegation && change.Scopes == nil) {
 		row.Unlimited = 1
 	}
 	return row
@@ -82,6 +124,9 @@ func (s *session) newTokenRow(i issuance) tokenRow {
 
 // Token returns the text of an issued token, whatever its status. The store lacks the signature, so it is made again.
 func (c *Company) Token(ctx context.Context, jti string) (string, error) {
+	if err := c.authority.permit(RoleAdmin); err != nil {
+		return "", err
+	}
 	return read(ctx, c, func(s *session) (string, error) { return s.token("jti", "", jti) })
 }
 
@@ -141,7 +186,10 @@ func (s *session) issueSVID(agentID, change string) (svid SVID, err error) {
 	}
 	chain := []string{svid.SpiffeID}
 	svid.Token, err = s.issue(issuance{
-		kind: verify.KindSVID, change: change, chain: chain, claims: mint.IdentityClaims(s.Profile, chain, nil, s.now, s.now.Add(identityTTL)),
+		kind:   verify.KindSVID,
+		change: change,
+		chain:  chain,
+		claims: mint.IdentityClaims(s.Profile, chain, nil, s.now, s.now.Add(identityTTL)),
 	})
 	return svid, err
 }

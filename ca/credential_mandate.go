@@ -53,13 +53,19 @@ func (s *session) presented(field string, kind verify.Kind, token string) (*mand
 	}
 	refusal := result.Refusal
 	if result.Valid() && kind == "" && result.Kind != verify.KindSVID && result.Kind != verify.KindDelegation {
-		refusal = &verify.Refusal{Code: verify.WrongTokenType, Message: "it is a " + string(result.Kind) + " token, expected an SVID or a delegation"}
+		refusal = &verify.Refusal{
+			Code:    verify.WrongTokenType,
+			Message: "it is a " + string(result.Kind) + " token, expected an SVID or a delegation",
+		}
 	}
 	if refusal != nil {
 		return nil, fail(BadToken, field, "Invalid %s: %w", field, refusal).coded(refusal.Code).hint(refusal.Hint)
 	}
 	row, err := s.tx.Token(s.ID, result.Claims.ID)
 	m := &mandate{Claims: result.Claims, kind: result.Kind, row: row, endsAt: result.Claims.ExpiresAt}
+	if m.kind == verify.KindDelegation && m.ExpiresAt.Sub(m.IssuedAt) > DefaultDelegationTTL {
+		return m, err // a standing delegation outlasts its key's grace
+	}
 	if until := stored(s.ring.find(m.KeyID).TokensUntil); !until.IsZero() && until.Before(m.endsAt) {
 		m.endsAt = until.Time
 	}
@@ -76,17 +82,28 @@ func (s *session) delegationHeldBy(agentID, ref string) (*mandate, error) {
 		return nil, err
 	}
 	if holder := s.agentOf(delegation.Holder()); holder != agentID {
-		return nil, fail(BadToken, "delegation", "Invalid delegation: its current actor is %s, not %s", holder, agentID).coded(verify.ChainIncoherent)
+		return nil, fail(BadToken, "delegation", "Invalid delegation: its current actor is %s, not %s", holder, agentID).
+			coded(verify.ChainIncoherent)
 	}
 	return delegation, nil
+}
+
+func checkScopes(field string, scopes verify.Scopes) error {
+	if size := len(scopes.String()); size > verify.MaxTokenBytes { // before anything slower reads them
+		return invalid(field, "the scopes have %s, over a token's limit of 64 KiB", text.Count(size, "byte"))
+	}
+	if err := scopes.Validate(); err != nil {
+		return invalid(field, "%w", err)
+	}
+	return nil
 }
 
 // narrow returns the scopes of a child: those asked for, which the parent must cover, or else the parent's own.
 // A nil parent, like a parent with no scopes, sets no restriction.
 func (m *mandate) narrow(field string, asked verify.Scopes) (verify.Scopes, error) {
 	if asked != nil {
-		if err := asked.Validate(); err != nil {
-			return nil, invalid(field, "%w", err)
+		if err := checkScopes(field, asked); err != nil {
+			return nil, err
 		}
 	}
 	if m == nil || m.Scopes == nil {
@@ -96,8 +113,9 @@ func (m *mandate) narrow(field string, asked verify.Scopes) (verify.Scopes, erro
 		return m.Scopes, nil
 	}
 	if wider := m.Scopes.Uncovered(asked); len(wider) > 0 {
-		return nil, fail(Denied, field, "%s is not covered by the delegation, which allows %s", text.Clip(wider.String()), text.Clip(m.Scopes.String())).
-			coded(verify.ScopeDenied).hint("Authority only narrows. Ask for less, or start from a wider delegation.")
+		return nil, fail(Denied, field, "%s is not covered by the delegation, which allows %s",
+			text.Clip(wider.String()), text.Clip(m.Scopes.String())).coded(verify.ScopeDenied).
+			hint("Authority only narrows. Ask for less, or start from a wider delegation.")
 	}
 	return asked, nil
 }
@@ -108,8 +126,10 @@ func (m *mandate) expiry(now time.Time, ttl time.Duration) (time.Time, error) {
 	if m != nil && m.endsAt.Before(expires) {
 		expires = m.endsAt
 	}
-	if expires = expires.Truncate(time.Second); !expires.After(now) {
-		return expires, fail(BadToken, "delegation", "Invalid delegation: it ends within this second").coded(verify.TokenExpired)
+	expires = expires.Truncate(time.Second)
+	if !expires.After(now) {
+		return expires, fail(BadToken, "delegation", "Invalid delegation: it ends within this second").
+			coded(verify.TokenExpired)
 	}
 	return expires, nil
 }

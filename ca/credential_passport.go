@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"regexp"
-	"strconv"
 	"time"
 
 	"vane.local/console/ca/internal/mint"
@@ -41,9 +40,10 @@ var (
 )
 
 func (r PassportRequest) check() error {
+	if err := checkTTL(r.TTL, MaxTTL); err != nil {
+		return err
+	}
 	switch {
-	case r.TTL != nil && (*r.TTL < time.Second || *r.TTL > MaxTTL || *r.TTL%time.Second != 0):
-		return invalid("ttl", "ttl is %s seconds, and must be a whole number from 1 to 86400 (24h)", strconv.FormatFloat(r.TTL.Seconds(), 'f', -1, 64))
 	case r.Nonce != "" && !nonceFormat.MatchString(r.Nonce):
 		return invalid("nonce", "the nonce %s is not 32 hex digits", text.Quote(r.Nonce))
 	case r.RequestHash != "" && !requestHashFormat.MatchString(r.RequestHash):
@@ -73,27 +73,34 @@ func (c *Company) IssuePassport(ctx context.Context, request PassportRequest) (P
 	if err := request.check(); err != nil {
 		return Passport{}, err
 	}
-	return write(ctx, c, func(s *session) (Passport, error) { return s.issuePassport(request, "") })
+	return write(ctx, c, func(s *session) (Passport, error) { return s.issuePassport(request, origin{}) })
 }
 
-func (s *session) issuePassport(request PassportRequest, rotatedFrom string) (Passport, error) {
+// terms is what a passport may say, and for how long.
+type terms struct {
+	object  *mint.Passport
+	parent  *mandate
+	expires time.Time
+}
+
+func (s *session) termsOf(request PassportRequest) (terms, error) {
 	if err := s.checkActive(request.AgentID); err != nil {
-		return Passport{}, err
+		return terms{}, err
 	}
 	parent, err := s.delegationHeldBy(request.AgentID, request.Delegation)
 	if err != nil {
-		return Passport{}, err
+		return terms{}, err
 	}
 	scopes, err := parent.narrow("scopes", request.Scopes)
 	if err != nil {
-		return Passport{}, err
+		return terms{}, err
 	}
 	if scopes == nil {
 		scopes = DefaultScopes()
 	}
 	expires, err := parent.expiry(s.now, *cmp.Or(request.TTL, new(DefaultTTL)))
 	if err != nil {
-		return Passport{}, err
+		return terms{}, err
 	}
 	object := &mint.Passport{
 		Version: 1, AgentID: request.AgentID, Org: s.ID, OrgSpiffeID: s.SpiffeID, Scopes: scopes,
@@ -101,26 +108,55 @@ func (s *session) issuePassport(request PassportRequest, rotatedFrom string) (Pa
 		Nonce: request.Nonce, Audience: request.Audience, RequestHash: request.RequestHash,
 	}
 	if parent != nil {
-		object.DelegationID, object.Chain = parent.ID, parent.Chain
+		object.DelegationID = parent.ID
+		object.Chain = parent.Chain
 		if s.agentOf(parent.Subject) != "" {
 			object.Chain = append([]string{s.SpiffeID}, parent.Chain...)
 		}
 	}
-	claims := mint.PassportClaims(s.Profile, s.authority.issuer(), object, s.now, expires)
+	return terms{object, parent, expires}, nil
+}
+
+func (s *session) issuePassport(request PassportRequest, from origin) (Passport, error) {
+	allowed, err := s.termsOf(request)
+	if err != nil {
+		return Passport{}, err
+	}
+	object := allowed.object
+	claims := mint.PassportClaims(s.Profile, s.authority.issuer(), object, s.now, allowed.expires)
 	change := passportIssued
-	if rotatedFrom != "" {
+	if from.resource && request.Audience != "" {
+		claims.Audience = append(claims.Audience, request.Audience)
+	}
+	if from.rotatedFrom != "" {
 		change = passportRotated
 	}
 	token, err := s.issue(issuance{
-		kind: verify.KindPassport, change: change, claims: claims, chain: object.Chain, scopes: scopes, parent: parent, rotatedFrom: rotatedFrom,
+		kind:     verify.KindPassport,
+		change:   change,
+		claims:   claims,
+		chain:    object.Chain,
+		scopes:   object.Scopes,
+		parent:   allowed.parent,
+		audience: request.Audience,
+		origin:   from,
 	})
 	if err != nil {
 		return Passport{}, err
 	}
 	return Passport{
-		AgentID: request.AgentID, SpiffeID: claims.Subject, Org: s.ID, OrgSpiffeID: s.SpiffeID, Scopes: scopes, Chain: object.Chain,
-		Token: token, ExpiresIn: expires.Unix() - s.now.Unix(), CAPublicKey: s.ring.active().public.PEM(),
-		ID: claims.ID, DelegationID: object.DelegationID, RotatedFrom: rotatedFrom,
+		AgentID:      request.AgentID,
+		SpiffeID:     claims.Subject,
+		Org:          s.ID,
+		OrgSpiffeID:  s.SpiffeID,
+		Scopes:       object.Scopes,
+		Chain:        object.Chain,
+		Token:        token,
+		ExpiresIn:    allowed.expires.Unix() - s.now.Unix(),
+		CAPublicKey:  s.ring.active().public.PEM(),
+		ID:           claims.ID,
+		DelegationID: object.DelegationID,
+		RotatedFrom:  from.rotatedFrom,
 	}, nil
 }
 
@@ -161,8 +197,15 @@ func (s *session) rotatePassport(token string) (Passport, error) {
 	fresh, err := s.issuePassport(PassportRequest{
 		AgentID: old.AgentID, Scopes: old.Scopes, TTL: new(old.ExpiresAt.Sub(old.IssuedAt)), Delegation: old.DelegationID,
 		Nonce: old.Nonce, Audience: old.Audience, RequestHash: old.RequestHash,
-	}, old.ID)
+	}, origin{rotatedFrom: old.ID, resource: len(peek(token).Audience) > 1})
 	if err != nil {
+		return Passport{}, err
+	}
+	exchanged, err := s.descendants(old.row)
+	if err != nil {
+		return Passport{}, err
+	}
+	if _, err := s.revokeAll(exchanged, "fell with "+old.AgentID+"'s passport, which was rotated", old.ID); err != nil {
 		return Passport{}, err
 	}
 	return fresh, s.tx.RevokeTokens(s.ID, []tokenRow{old.row}, s.millis(), "rotated to "+fresh.ID)
@@ -175,6 +218,8 @@ func (s *session) whyNotRotated(token string, err error) error {
 	case refusal == nil:
 	case refusal.Code == verify.PassportRevoked:
 		return fail(Conflict, "passport", "Passport has already been revoked").coded(verify.PassportRevoked)
+	case refusal.Code == verify.WrongTokenType && isCrossOrg(token):
+		return refusal.hint("A cross-org token is not rotated. Issue another, and revoke this one.")
 	case refusal.Code == verify.SignatureInvalid:
 		if signer, _ := s.authority.signer(s.tx, token); signer != nil && signer.ID != s.ID {
 			return fail(Denied, "passport", "Passport was not issued by the authenticated company")

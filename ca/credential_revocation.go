@@ -3,13 +3,11 @@ package ca
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"time"
 
 	"vane.local/console/store"
 	"vane.local/console/verify"
-	"vane.local/console/verify/text"
 )
 
 // Revocation is a revoked credential and all that fell with it.
@@ -19,6 +17,8 @@ type Revocation struct {
 	Reason    string `json:"reason,omitzero"`
 	// Cascade is the credentials derived from it that were not revoked already, in tree order.
 	Cascade []Credential `json:"cascade,omitempty"`
+	// RenewsUnder is set where a passport's agent can sign in for another. It is the delegation that lets it.
+	RenewsUnder string `json:"renewsUnder,omitzero"`
 }
 
 // Revoke revokes a passport or a delegation, and in the same transaction all that was derived from it.
@@ -26,17 +26,34 @@ func (c *Company) Revoke(ctx context.Context, kind verify.Kind, jti, reason stri
 	if err := checkText("reason", reason, maxNoteLength); err != nil {
 		return Revocation{}, err
 	}
-	return write(ctx, c, func(s *session) (Revocation, error) {
+	return write(ctx, c.openTo(RoleApprover), func(s *session) (Revocation, error) {
 		root, derived, err := s.fallout(kind, jti)
 		if err != nil {
 			return Revocation{}, err
 		}
-		cascade, err := s.revokeAll(derived, because("fell with "+root.AgentID+"'s delegation", reason), jti)
-		if err == nil {
-			_, err = s.revokeAll([]tokenRow{root}, reason, "")
+		_, cascade, err := s.revokeWith(root, derived, reason)
+		if err != nil {
+			return Revocation{}, err
 		}
-		return Revocation{jti, stored(s.millis()), reason, cascade}, err
+		revocation := Revocation{ID: jti, RevokedAt: stored(s.millis()), Reason: reason, Cascade: cascade}
+		renewing, err := s.renewsUnder(root)
+		if renewing != nil {
+			revocation.RenewsUnder = renewing.ID
+		}
+		return revocation, err
 	})
+}
+
+func (s *session) revokeWith(root tokenRow, derived []tokenRow, reason string) (Credential, []Credential, error) {
+	cascade, err := s.revokeAll(derived, because("fell with "+root.AgentID+"'s "+root.Kind, reason), root.ID)
+	if err != nil {
+		return Credential{}, nil, err
+	}
+	revoked, err := s.revokeAll([]tokenRow{root}, reason, "")
+	if err != nil {
+		return Credential{}, nil, err
+	}
+	return revoked[0], cascade, nil
 }
 
 // Fallout lists what Revoke would revoke now, beside the credential itself.
@@ -51,7 +68,8 @@ func (s *session) fallout(kind verify.Kind, jti string) (root tokenRow, derived 
 	if kind != verify.KindPassport && kind != verify.KindDelegation {
 		return root, nil, invalid("kind", "only a passport or a delegation can be revoked")
 	}
-	if root, err = s.row("jti", kind, jti); err != nil {
+	root, err = s.row("jti", kind, jti)
+	if err != nil {
 		return root, nil, err
 	}
 	if root.RevokedAt != 0 {
@@ -62,10 +80,13 @@ func (s *session) fallout(kind verify.Kind, jti string) (root tokenRow, derived 
 }
 
 func (s *session) descendants(row tokenRow) ([]tokenRow, error) {
-	if verify.Kind(row.Kind) != verify.KindDelegation {
+	if verify.Kind(row.Kind) == verify.KindDelegation {
+		return s.tx.StandingInTree(s.ID, below(row.TreePath))
+	}
+	if row.ParentID == "" { // only a passport from a delegation can be exchanged
 		return nil, nil
 	}
-	return s.tx.StandingInTree(s.ID, below(row.TreePath))
+	return s.withDescendants(s.tx.StandingOfSource(s.ID, row.ID))
 }
 
 // withDescendants adds what was derived from the rows, giving each token once and in tree order.
@@ -73,9 +94,10 @@ func (s *session) withDescendants(rows []tokenRow, err error) ([]tokenRow, error
 	if err != nil {
 		return nil, err
 	}
-	slices.SortFunc(rows, func(a, b tokenRow) int {
+	inTreeOrder := func(a, b tokenRow) int {
 		return cmp.Or(cmp.Compare(a.TreePath, b.TreePath), cmp.Compare(a.RecordIndex, b.RecordIndex))
-	})
+	}
+	slices.SortFunc(rows, inTreeOrder)
 	var all []tokenRow
 	var covered store.PathRange
 	for _, row := range rows {
@@ -86,11 +108,14 @@ func (s *session) withDescendants(rows []tokenRow, err error) ([]tokenRow, error
 		if err != nil {
 			return nil, err
 		}
-		if all = append(append(all, row), derived...); row.TreePath != "" {
+		all = append(append(all, row), derived...)
+		if row.TreePath != "" {
 			covered = below(row.TreePath)
 		}
 	}
-	return all, nil
+	// What a passport was exchanged for lies beside it in the tree, and so may have been reached twice.
+	slices.SortFunc(all, inTreeOrder)
+	return slices.CompactFunc(all, func(a, b tokenRow) bool { return a.ID == b.ID }), nil
 }
 
 // lately is the time since which an expired token might still pass at a verifier with leeway or a slow clock.
@@ -103,7 +128,8 @@ func (s *session) revokeAll(rows []tokenRow, reason, cause string) ([]Credential
 	}
 	for i := range slices.Backward(rows) {
 		row := &rows[i]
-		row.RevokedAt, row.Reason = s.millis(), reason
+		row.RevokedAt = s.millis()
+		row.Reason = reason
 		change := passportRevoked
 		if verify.Kind(row.Kind) == verify.KindDelegation {
 			change = delegationRevoked
@@ -120,71 +146,4 @@ func because(event, reason string) string {
 		return event
 	}
 	return event + ": " + reason
-}
-
-// RevocationList is every revoked passport and delegation, oldest first. verify.ReadRevocations reads its JSON.
-type RevocationList struct {
-	Revoked []verify.Revocation `json:"revoked"`
-}
-
-// Revocations returns the revocation list. With liveOnly it leaves out tokens that expired over a day ago.
-func (c *Company) Revocations(ctx context.Context, liveOnly bool) (RevocationList, error) {
-	return read(ctx, c, func(s *session) (RevocationList, error) {
-		var expiringAfter int64
-		if liveOnly {
-			expiringAfter = s.now.Add(-24 * time.Hour).UnixMilli()
-		}
-		rows, err := s.tx.Revocations(c.ID, expiringAfter)
-		revoked, err := convert(rows, err, func(r store.Revocation) verify.Revocation { return revocation(r.ID, r.RevokedAt, r.Reason) })
-		return RevocationList{revoked}, err
-	})
-}
-
-// TokenStatus returns the company's signed word on whether a token is revoked. A jti never issued is "unknown".
-func (c *Company) TokenStatus(ctx context.Context, jti string) (verify.TokenStatus, error) {
-	if err := checkText("jti", jti, maxIDLength); err != nil {
-		return verify.TokenStatus{}, err
-	}
-	return read(ctx, c, func(s *session) (verify.TokenStatus, error) {
-		status := verify.TokenStatus{ID: jti, CompanyID: c.ID, Status: "valid", CheckedAt: text.Timestamp(s.now)}
-		switch revoked, err := s.withdrawal(jti); {
-		case errors.Is(err, errNeverIssued):
-			status.Status = "unknown"
-		case err != nil:
-			return status, err
-		case revoked != nil:
-			status.Status, status.RevokedAt, status.Reason = "revoked", revoked.RevokedAt, revoked.Reason
-		}
-		ring, err := s.keys()
-		if err != nil {
-			return status, err
-		}
-		message, err := status.SignedBytes()
-		status.CAPublicKey, status.Signature = ring.active().public.PEM(), ring.active().sign(message)
-		return status, err
-	})
-}
-
-var errNeverIssued = errors.New("this company's key signed the token, but its store has no record of it")
-
-// withdrawal returns why a token no longer stands, or nil: it was revoked, or its holder is suspended.
-func (s *session) withdrawal(jti string) (*verify.Revocation, error) {
-	switch row, err := s.tx.Standing(s.ID, jti); {
-	case errors.Is(err, store.ErrNotFound):
-		return nil, errNeverIssued
-	case err != nil:
-		return nil, err
-	case row.RevokedAt != 0:
-		return new(revocation(jti, row.RevokedAt, row.Reason)), nil
-	case row.Holder == "" || row.HolderSuspendedAt == 0:
-		return nil, nil
-	case row.HolderSuspendedAt < 0:
-		return nil, damaged("the agent %s that holds token %s is missing", text.Clip(row.Holder), text.Clip(jti))
-	default:
-		return new(revocation(jti, row.HolderSuspendedAt, because(row.Holder+" is suspended", row.HolderReason))), nil
-	}
-}
-
-func revocation(jti string, at int64, reason string) verify.Revocation {
-	return verify.Revocation{ID: jti, RevokedAt: text.Timestamp(stored(at).Time), Reason: reason}
 }

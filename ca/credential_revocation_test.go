@@ -30,13 +30,17 @@ var scopeUniverse = []string{"*", "tool:*", "tool:x", "tool:y", "data:*", "data:
 
 // growForest makes random requests in a new company, and returns the tokens that the authority agreed to.
 func growForest(t *rapid.T, f *fixture) []*node {
-	f.use(fmt.Sprint("c", must(f.authority.Revision(ctx))), rapid.SampledFrom([]verify.Profile{verify.ProfileCounsel, verify.ProfileVane}).Draw(t, "profile"))
+	f.use(
+		fmt.Sprint("c", must(f.authority.Revision(ctx))),
+		rapid.SampledFrom([]verify.Profile{verify.ProfileCounsel, verify.ProfileVane}).Draw(t, "profile"),
+	)
 	var nodes []*node
 	parents := []*node{nil}
 	for range 40 {
 		f.advance(time.Duration(rapid.IntRange(0, 40_000).Draw(t, "ms")) * time.Millisecond)
 		n := &node{parent: parents[len(parents)-1-rapid.IntRange(0, len(parents)-1).Draw(t, "parent")]}
-		agent, from := rapid.SampledFrom(agents).Draw(t, "agent"), ""
+		agent := rapid.SampledFrom(agents).Draw(t, "agent")
+		from := ""
 		if n.parent != nil {
 			from = n.parent.claims.ID
 		}
@@ -59,8 +63,10 @@ func growForest(t *rapid.T, f *fixture) []*node {
 			continue
 		}
 		result := f.check(n.token)
-		n.claims, n.kind = result.Claims, result.Kind
-		if nodes = append(nodes, n); n.kind == verify.KindDelegation {
+		n.claims = result.Claims
+		n.kind = result.Kind
+		nodes = append(nodes, n)
+		if n.kind == verify.KindDelegation {
 			parents = append(parents, n)
 		}
 	}
@@ -69,7 +75,8 @@ func growForest(t *rapid.T, f *fixture) []*node {
 
 // allows is scope matching written out again, for one concrete permission.
 func allows(scopes verify.Scopes, category, name string) bool {
-	return scopes == nil || slices.Contains(scopes, "*") || slices.Contains(scopes, category+":*") || slices.Contains(scopes, category+":"+name)
+	return scopes == nil || slices.Contains(scopes, "*") || slices.Contains(scopes, category+":*") ||
+		slices.Contains(scopes, category+":"+name)
 }
 
 func TestAChildNeverHasMoreScopeOrTimeThanItsParent(t *testing.T) {
@@ -106,10 +113,12 @@ func TestExactlyTheDescendantsFallWithARevocationOrSuspension(t *testing.T) {
 		var foreseen, fell []ca.Credential
 		if agent := verify.Name(target.claims.Holder()); rapid.Bool().Draw(t, "suspend") {
 			struck = func(n *node) bool { return n.claims.Holder() == target.claims.Holder() }
-			foreseen, fell = must(f.AgentFallout(ctx, agent)), must(f.SuspendAgent(ctx, agent, "")).Cascade
+			foreseen = must(f.AgentFallout(ctx, agent))
+			fell = must(f.SuspendAgent(ctx, agent, "")).Cascade
 			must(f.ResumeAgent(ctx, agent))
 		} else {
-			foreseen, fell = must(f.Fallout(ctx, target.kind, target.claims.ID)), must(f.Revoke(ctx, target.kind, target.claims.ID, "")).Cascade
+			foreseen = must(f.Fallout(ctx, target.kind, target.claims.ID))
+			fell = must(f.Revoke(ctx, target.kind, target.claims.ID, "")).Cascade
 		}
 		if !slices.EqualFunc(foreseen, fell, func(a, b ca.Credential) bool { return a.ID == b.ID }) {
 			t.Fatalf("the preview listed %d, and %d fell", len(foreseen), len(fell))
@@ -117,7 +126,8 @@ func TestExactlyTheDescendantsFallWithARevocationOrSuspension(t *testing.T) {
 		list := must(f.Revocations(ctx, true)).Revoked
 		for _, n := range nodes {
 			listed := slices.ContainsFunc(list, func(r verify.Revocation) bool { return r.ID == n.claims.ID })
-			if want, code := n.under(struck), f.check(n.token).Report().Code; listed != want || (code == verify.PassportRevoked) != want {
+			want, code := n.under(struck), f.check(n.token).Report().Code
+			if listed != want || (code == verify.PassportRevoked) != want {
 				t.Fatalf("%s: listed %v, code %q; want revoked = %v", verify.ChainText(n.claims.Chain), listed, code, want)
 			}
 		}
@@ -187,17 +197,20 @@ func TestSuspension(t *testing.T) {
 
 func TestKeyRotationAndGrace(t *testing.T) {
 	f := setUp(t)
-	delegation, passport := f.delegate("a", ""), f.passport("a", "")
+	delegation := f.delegate("a", "")
+	passport := f.passport("a", "")
 	rotation := must(f.reopened().RotateKey(ctx, 10*time.Minute))
 	child := f.passport("a", delegation.ID)
-	if f.check(child.Token).Claims.KeyID != rotation.KeyID || child.ExpiresIn != 600 || len(must(f.PublicKeys(ctx, false)).Keys) != 2 {
+	if f.check(child.Token).Claims.KeyID != rotation.KeyID || child.ExpiresIn != 600 ||
+		len(must(f.PublicKeys(ctx, false)).Keys) != 2 {
 		t.Errorf("a child should be signed by the new key and end with its parent's grace: %+v", child)
 	}
 	f.advance(10*time.Minute - time.Millisecond)
 	f.wantCode("", passport.Token)
 	f.advance(time.Millisecond)
 	f.wantCode(verify.SignatureInvalid, passport.Token, delegation.Token)
-	if status := must(f.Credential(ctx, "", passport.ID)).Status; status != ca.Expired || must(f.Keys(ctx))[1].State != ca.KeyRetired {
+	status := must(f.Credential(ctx, "", passport.ID)).Status
+	if status != ca.Expired || must(f.Keys(ctx))[1].State != ca.KeyRetired {
 		t.Errorf("after the grace the passport is %s", status)
 	}
 	if len(must(f.PublicKeys(ctx, false)).Keys) != 1 || len(must(f.PublicKeys(ctx, true)).Keys) != 2 {
@@ -208,11 +221,14 @@ func TestKeyRotationAndGrace(t *testing.T) {
 
 func TestRevokingAKey(t *testing.T) {
 	f := setUp(t)
-	svid, delegation := must(f.AgentSVID(ctx, "a")).Token, f.delegate("a", "")
+	svid := must(f.AgentSVID(ctx, "a")).Token
+	delegation := f.delegate("a", "")
 	rotation := must(f.RotateKey(ctx, ca.DefaultGrace))
-	child, unrelated := f.passport("a", delegation.ID), f.passport("b", "")
+	child := f.passport("a", delegation.ID)
+	unrelated := f.passport("b", "")
 
-	if got := must(f.RevokeKey(ctx, rotation.PreviousKeyID, "leaked")); got.ActiveKeyID != rotation.KeyID || len(got.Cascade) != 2 {
+	if got := must(f.RevokeKey(ctx, rotation.PreviousKeyID, "leaked")); got.ActiveKeyID != rotation.KeyID ||
+		len(got.Cascade) != 2 {
 		t.Errorf("got %+v", got)
 	}
 	f.wantCode(verify.SignatureInvalid, svid, delegation.Token)

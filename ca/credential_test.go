@@ -26,29 +26,42 @@ func TestPlainGolangJWTReadsWhatWeIssue(t *testing.T) {
 		passport := f.passport("b", delegation.ID)
 		key := must(jwt.ParseEdPublicKeyFromPEM([]byte(passport.CAPublicKey))).(ed25519.PublicKey)
 		parse := func(token, typ, audience string) jwt.MapClaims {
-			parsed := must(jwt.Parse(token, func(*jwt.Token) (any, error) { return key, nil }, jwt.WithValidMethods([]string{"EdDSA"}),
-				jwt.WithAudience(audience), jwt.WithExpirationRequired(), jwt.WithIssuedAt(), jwt.WithTimeFunc(f.now)))
+			parsed := must(
+				jwt.Parse(token, func(*jwt.Token) (any, error) { return key, nil }, jwt.WithValidMethods([]string{"EdDSA"}),
+					jwt.WithAudience(audience), jwt.WithExpirationRequired(), jwt.WithIssuedAt(), jwt.WithTimeFunc(f.now)),
+			)
 			if parsed.Header["typ"] != typ || parsed.Header["kid"] != must(verify.NewKey(key)).ID() {
 				t.Errorf("header %v", parsed.Header)
 			}
 			return parsed.Claims.(jwt.MapClaims)
 		}
-		a, b := f.SpiffeID+"/agent/a", f.SpiffeID+"/agent/b"
-		want := fmt.Sprintf("map[aud:[%[1]s:passport:v1] exp:1.8000036e+09 iat:1.8e+09 iss:spiffe://vane.local/ca jti:%[2]s nbf:1.8e+09 sub:%[3]s]", profile, passport.ID, b)
+		a := f.SpiffeID + "/agent/a"
+		b := f.SpiffeID + "/agent/b"
+		want := fmt.Sprintf(
+			"map[aud:[%[1]s:passport:v1] exp:1.8000036e+09 iat:1.8e+09 iss:spiffe://vane.local/ca jti:%[2]s nbf:1.8e+09 sub:%[3]s]",
+			profile,
+			passport.ID,
+			b,
+		)
 		claims := parse(passport.Token, "CAP+JWT", string(profile)+":passport:v1")
 		object := fmt.Sprint(claims[string(profile)])
-		if delete(claims, string(profile)); fmt.Sprint(claims) != want {
+		delete(claims, string(profile))
+		if fmt.Sprint(claims) != want {
 			t.Errorf("got  %v\nwant %s", claims, want)
 		}
-		want = fmt.Sprintf("map[agentId:b delegationChain:[%[1]s %s %s] delegationId:%s org:%s orgSpiffeId:%[1]s scopes:[tool:x] v:1]", f.SpiffeID, a, b, delegation.ID, f.ID)
+		want = fmt.Sprintf(
+			"map[agentId:b delegationChain:[%[1]s %s %s] delegationId:%s org:%s orgSpiffeId:%[1]s scopes:[tool:x] v:1]",
+			f.SpiffeID, a, b, delegation.ID, f.ID)
 		if object != want {
 			t.Errorf("got  %s\nwant %s", object, want)
 		}
 		claims = parse(delegation.Token, "JWT", string(profile))
-		if claims["sub"] != f.SpiffeID || claims["scope"] != "tool:x" || claims["act"].(map[string]any)["sub"] != f.SpiffeID+"/agent/"+outermost {
+		if claims["sub"] != f.SpiffeID || claims["scope"] != "tool:x" ||
+			claims["act"].(map[string]any)["sub"] != f.SpiffeID+"/agent/"+outermost {
 			t.Errorf("%s delegation: %v", profile, claims)
 		}
-		if claims = parse(must(f.AgentSVID(ctx, "a")).Token, "JWT", string(profile)); claims["sub"] != a || len(claims) != 6 {
+		claims = parse(must(f.AgentSVID(ctx, "a")).Token, "JWT", string(profile))
+		if claims["sub"] != a || len(claims) != 6 {
 			t.Errorf("%s SVID: %v", profile, claims)
 		}
 	}
@@ -56,15 +69,18 @@ func TestPlainGolangJWTReadsWhatWeIssue(t *testing.T) {
 
 func TestBadRequestsAreRefusedAndWriteNothing(t *testing.T) {
 	f := setUp(t)
-	parent, passport := f.delegate("a", "", "tool:x"), f.passport("a", "")
-	companySVID, svid := must(f.CompanySVID(ctx)).Token, must(f.AgentSVID(ctx, "b")).Token
+	parent := f.delegate("a", "", "tool:x")
+	passport := f.passport("a", "")
+	companySVID := must(f.CompanySVID(ctx)).Token
+	svid := must(f.AgentSVID(ctx, "b")).Token
 	issue := func(r ca.PassportRequest) error { r.AgentID = "a"; return errorOf(f.IssuePassport(ctx, r)) }
 	delegate := func(r ca.DelegationRequest) error { return errorOf(f.Delegate(ctx, r)) }
 	register := func(id, metadata string) error {
 		return errorOf(f.RegisterAgent(ctx, ca.AgentRequest{AgentID: id, Metadata: jsontext.Value(metadata)}))
 	}
 	attest := func(agent, action, payload, delegation string) error {
-		return errorOf(f.Attest(ctx, ca.Attestation{AgentID: agent, ActionType: action, Payload: jsontext.Value(payload), Delegation: delegation}))
+		return errorOf(f.Attest(ctx,
+			ca.Attestation{AgentID: agent, ActionType: action, Payload: jsontext.Value(payload), Delegation: delegation}))
 	}
 	before := f.size()
 	for _, c := range []struct {
@@ -196,8 +212,11 @@ func TestRotationKeepsEverythingAndSucceedsOnce(t *testing.T) {
 		})
 	}
 	group.Wait()
-	if winners.Load() != 1 || fresh.RotatedFrom != old.ID || fresh.ExpiresIn != 2400 || fresh.DelegationID != delegation.ID ||
-		!slices.Equal(fresh.Chain, old.Chain) || fresh.Scopes.String() != "tool:x" || !must(f.Verify(ctx, fresh.Token, f.now(), bound)).Valid() {
+	if winners.Load() != 1 || fresh.RotatedFrom != old.ID || fresh.ExpiresIn != 2400 ||
+		fresh.DelegationID != delegation.ID ||
+		!slices.Equal(fresh.Chain, old.Chain) ||
+		fresh.Scopes.String() != "tool:x" ||
+		!must(f.Verify(ctx, fresh.Token, f.now(), bound)).Valid() {
 		t.Errorf("%d rotations succeeded, giving %+v", winners.Load(), fresh)
 	}
 	f.advance(39 * time.Minute)
@@ -209,12 +228,16 @@ func TestRotationKeepsEverythingAndSucceedsOnce(t *testing.T) {
 
 func TestNothingCrossesCompanies(t *testing.T) {
 	f := setUp(t)
-	delegation, passport, key := f.delegate("a", ""), f.passport("a", ""), f.apiKey
+	delegation := f.delegate("a", "")
+	passport := f.passport("a", "")
+	key := f.apiKey
 	kid := must(f.Keys(ctx))[0].ID
 	f.use("globex", "")
 	f.wantCode(verify.SignatureInvalid, delegation.Token, passport.Token)
-	wantError(t, errorOf(f.RotatePassport(ctx, passport.Token)), ca.Denied, "Passport was not issued by the authenticated company")
-	wantError(t, errorOf(f.Delegate(ctx, ca.DelegationRequest{AgentID: "b", From: delegation.Token})), ca.BadToken, "no trusted key")
+	wantError(t, errorOf(f.RotatePassport(ctx, passport.Token)),
+		ca.Denied, "Passport was not issued by the authenticated company")
+	wantError(t, errorOf(f.Delegate(ctx, ca.DelegationRequest{AgentID: "b", From: delegation.Token})),
+		ca.BadToken, "no trusted key")
 	for _, err := range []error{
 		errorOf(f.Token(ctx, passport.ID)), errorOf(f.Revoke(ctx, verify.KindDelegation, delegation.ID, "")),
 		errorOf(f.RevokeAPIKey(ctx, key, "")), errorOf(f.RevokeKey(ctx, kid, "")),
@@ -256,7 +279,8 @@ func TestRegisteringAgainUpdatesMetadata(t *testing.T) {
 	f.advance(time.Hour)
 	must(f.RegisterAgent(ctx, ca.AgentRequest{AgentID: "a", Metadata: jsontext.Value(`{"team": "x"}`)}))
 	again := must(f.RegisterAgent(ctx, ca.AgentRequest{AgentID: "a"}))
-	if got := must(f.Agent(ctx, "a")); string(got.Metadata) != `{"team":"x"}` || got.RegisteredAt != first || !again.Updated {
+	got := must(f.Agent(ctx, "a"))
+	if string(got.Metadata) != `{"team":"x"}` || got.RegisteredAt != first || !again.Updated {
 		t.Errorf("got %+v", got)
 	}
 }

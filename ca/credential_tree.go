@@ -19,16 +19,16 @@ const (
 )
 
 // treePath puts the newest roots first. Under a delegation come its delegations, oldest first, then its passports.
-func treePath(parent *mandate, kind verify.Kind, recordIndex int64) string {
+func treePath(parentPath string, kind verify.Kind, recordIndex int64) string {
 	switch {
-	case parent == nil && kind == verify.KindDelegation:
+	case parentPath == "" && kind == verify.KindDelegation:
 		return fmt.Sprintf("d%010x", lastIndex-recordIndex)
-	case parent == nil:
+	case parentPath == "":
 		return ""
 	case kind == verify.KindDelegation:
-		return fmt.Sprintf("%sd%010x", parent.row.TreePath, recordIndex)
+		return fmt.Sprintf("%sd%010x", parentPath, recordIndex)
 	}
-	return fmt.Sprintf("%sp%010x", parent.row.TreePath, lastIndex-recordIndex)
+	return fmt.Sprintf("%sp%010x", parentPath, lastIndex-recordIndex)
 }
 
 // below is the range of a node's descendants.
@@ -73,36 +73,48 @@ type TreeView struct {
 	Folded []string
 	// AgentID keeps only what this agent holds.
 	AgentID string
+	// Current keeps only what is live, or ended within RecentlyEnded.
+	Current bool
 }
 
-// Tree lists delegations depth first, with passports as leaves.
+// Tree lists delegations depth first, with passports as leaves. A page's filter is as for Credentials.
 func (c *Company) Tree(ctx context.Context, view TreeView, p Page) ([]TreeNode, error) {
-	page, err := storePage(p, byName)
-	if err != nil {
-		return nil, err
-	}
-	filtered := len(page.Words) > 0 || view.AgentID != ""
+	filtered := strings.TrimSpace(p.Filter) != "" || view.AgentID != ""
 	if filtered {
 		view.Folded = nil
 	}
-	return read(ctx, c, func(s *session) ([]TreeNode, error) {
-		rows, err := s.treeRows(view, page)
-		nodes := make([]TreeNode, len(rows))
-		for i := 0; err == nil && i < len(rows); i++ {
-			if nodes[i].Credential = s.credential(rows[i]); nodes[i].Kind == verify.KindDelegation {
-				nodes[i].HasChildren, err = s.tx.AnyInTree(c.ID, below(rows[i].TreePath))
+	return listing(
+		ctx,
+		c,
+		p,
+		byName,
+		credentialFields,
+		func(s *session, q query, page store.Page[string]) ([]TreeNode, error) {
+			shown := s.tokenFilter(CredentialFilter{Current: view.Current}, query{})
+			matching := s.tokenFilter(CredentialFilter{Current: view.Current, AgentID: view.AgentID}, q)
+			rows, err := s.treeRows(view.Folded, matching, page)
+			nodes := make([]TreeNode, len(rows))
+			for i := 0; err == nil && i < len(rows); i++ {
+				nodes[i].Credential = s.credential(rows[i])
+				if nodes[i].Kind == verify.KindDelegation {
+					nodes[i].HasChildren, err = s.tx.AnyMatchingInTree(c.ID, shown, below(rows[i].TreePath))
+				}
 			}
-		}
-		if err == nil && !filtered {
-			err = s.markSiblings(nodes)
-		}
-		return nodes, err
-	})
+			if err == nil && !filtered {
+				err = s.markSiblings(nodes, shown)
+			}
+			return nodes, err
+		},
+	)
 }
 
 // treeRows queries the stretches between folded subtrees, so that a folded one costs nothing however large it is.
-func (s *session) treeRows(view TreeView, page store.Page[string]) (rows []tokenRow, _ error) {
-	stretches := unfolded(view.Folded)
+func (s *session) treeRows(
+	folded []string,
+	filter store.TokenFilter,
+	page store.Page[string],
+) (rows []tokenRow, _ error) {
+	stretches := unfolded(folded)
 	if page.Backward {
 		slices.Reverse(stretches)
 	}
@@ -115,7 +127,7 @@ func (s *session) treeRows(view TreeView, page store.Page[string]) (rows []token
 		if stretch.From >= stretch.To || len(rows) == page.Limit {
 			continue
 		}
-		more, err := s.tx.TreeTokens(s.ID, s.tokenFilter(CredentialFilter{AgentID: view.AgentID}), stretch, page.Backward, page.Limit-len(rows), page.Words)
+		more, err := s.tx.TreeTokens(s.ID, filter, stretch, page.Backward, page.Limit-len(rows), page.Words)
 		if err != nil {
 			return nil, err
 		}
@@ -132,22 +144,25 @@ func unfolded(folded []string) (stretches []store.PathRange) {
 	from := below("").From
 	for _, path := range slices.Sorted(slices.Values(folded)) {
 		if hidden := below(path); hidden.From > from {
-			stretches, from = append(stretches, store.PathRange{From: from, To: hidden.From}), hidden.To
+			stretches = append(stretches, store.PathRange{From: from, To: hidden.From})
+			from = hidden.To
 		}
 	}
 	return append(stretches, store.PathRange{From: from, To: pastSegments})
 }
 
 // markSiblings asks the store about the last node only. Each earlier node's answer follows from the node after it.
-func (s *session) markSiblings(nodes []TreeNode) (err error) {
+func (s *session) markSiblings(nodes []TreeNode, filter store.TokenFilter) (err error) {
 	for i := range slices.Backward(nodes) {
 		path := nodes[i].TreePath
 		nodes[i].Continues = make([]bool, len(path)/segmentWidth)
 		for level := range nodes[i].Continues {
-			parent, self := path[:level*segmentWidth], path[:(level+1)*segmentWidth]
+			parent := path[:level*segmentWidth]
+			self := path[:(level+1)*segmentWidth]
 			if i == len(nodes)-1 {
 				later := store.PathRange{From: below(self).To, To: below(parent).To}
-				if nodes[i].Continues[level], err = s.tx.AnyInTree(s.ID, later); err != nil {
+				nodes[i].Continues[level], err = s.tx.AnyMatchingInTree(s.ID, filter, later)
+				if err != nil {
 					return err
 				}
 			} else if next := nodes[i+1]; len(next.TreePath) >= len(self) && next.TreePath[:len(parent)] == parent {

@@ -1,6 +1,7 @@
 package ca
 
 import (
+	"cmp"
 	"context"
 	"crypto/ed25519"
 	"encoding/base64"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"github.com/go-json-experiment/json"
+	"github.com/golang-jwt/jwt/v5"
 
 	"vane.local/console/store"
 	"vane.local/console/verify"
@@ -16,44 +18,82 @@ import (
 
 // Verify runs verify.Token at the given time with the company's keys, revocations, agents and grants. It asks
 // opts.Revocations as well as its own. A revocation counts whatever the time, and a call token is never spent.
+// Where opts.Kind asks for a cross-org token, another company's is checked against the partners, and the target is by
+// default this company.
 // An error means that no verdict was reached.
 func (c *Company) Verify(ctx context.Context, token string, at time.Time, opts verify.Options) (*verify.Result, error) {
 	if opts.Call.Spend {
 		return nil, invalid("spend", "Verify only inspects: EnforceCall and SpendCall spend a token")
 	}
 	// Keys and standing are each read after the call began, which is all that a verdict needs.
-	return inTransaction(ctx, c.authority.db.Glance, func(tx *store.Tx) (*verify.Result, error) { return c.begin(tx).verify(token, at, opts) })
+	return inTransaction(ctx, c.authority.db.Glance,
+		func(tx *store.Tx) (*verify.Result, error) { return c.begin(tx).verify(token, at, opts) })
 }
 
 func (s *session) verify(token string, at time.Time, opts verify.Options) (*verify.Result, error) {
+	if opts.Kind == verify.KindCrossOrg {
+		opts.CrossOrg = verify.CrossOrgOptions{Org: cmp.Or(opts.CrossOrg.Org, s.ID)}
+		if origin, is := verify.CrossOrgOrigin(token); is && origin != s.ID {
+			result, _, err := s.verifyAsPartners(token, at, opts)
+			return result, err
+		}
+	}
+	from := &sources{session: s, alsoRevoked: opts.Revocations}
+	return from.run(token, at, opts)
+}
+
+func (s *sources) run(token string, at time.Time, opts verify.Options) (*verify.Result, error) {
 	ring, err := s.keys()
 	if err != nil {
 		return nil, err
 	}
-	from := &sources{session: s, alsoRevoked: opts.Revocations}
-	opts.Keys, opts.Revocations, opts.Call.Registry, opts.Call.Replay = ring.trusted(), from, from, from
+	opts.Keys = ring.trusted()
+	opts.Revocations = s
+	opts.Call.Registry = s
+	opts.Call.Replay = s
 	result := verify.Token(token, at, opts)
-	return result, from.storeErr
+	if result.Kind == verify.KindDelegation && !result.Valid() && result.Refusal.Code == verify.SignatureInvalid {
+		if s.outlastsGrace(token) {
+			for i := range opts.Keys {
+				opts.Keys[i].TokensUntil = time.Time{}
+			}
+			result = verify.Token(token, at, opts)
+		}
+	}
+	return result, s.storeErr
+}
+
+// outlastsGrace reports whether a token is a standing delegation, letter for letter as it was issued. A rotated key is
+// believed for no more than that, so whoever has since got hold of the key can make nothing new with it.
+func (s *session) outlastsGrace(token string) bool {
+	said := peek(token)
+	issued, err := s.token("delegation", verify.KindDelegation, said.ID)
+	return err == nil && issued == token && said.Expires-said.IssuedAt > int64(DefaultDelegationTTL.Seconds())
 }
 
 // unverified is what a token says of itself.
 type unverified struct {
-	KeyID   string `json:"kid"`
-	ID      string `json:"jti"`
-	Subject string `json:"sub"`
-	Counsel bound  `json:"counsel"`
-	Vane    bound  `json:"vane"`
+	KeyID    string           `json:"kid"`
+	ID       string           `json:"jti"`
+	Subject  string           `json:"sub"`
+	IssuedAt int64            `json:"iat"`
+	Expires  int64            `json:"exp"`
+	Audience jwt.ClaimStrings `json:"aud"`
+	Counsel  bound            `json:"counsel"`
+	Vane     bound            `json:"vane"`
 }
 
 type bound struct {
-	RequestHash string `json:"requestHash"`
+	RequestHash  string `json:"requestHash"`
+	DelegationID string `json:"delegationId"`
 }
 
 // peek reads a token without trusting it. What does not decode stays empty.
 func peek(token string) unverified {
 	var fromHeader, said unverified
 	header, payload := verify.InsecureDecode(token)
-	_, _ = json.Unmarshal(header, &fromHeader), json.Unmarshal(payload, &said)
+	_ = json.Unmarshal(header, &fromHeader)
+	_ = json.Unmarshal(payload, &said)
 	said.KeyID = fromHeader.KeyID
 	return said
 }
@@ -66,7 +106,7 @@ func (a *Authority) Signer(ctx context.Context, token string) (*Company, error) 
 func (a *Authority) signer(tx *store.Tx, token string) (*Company, error) {
 	kid := peek(token).KeyID
 	owner, err := tx.SigningKeyOwner(kid)
-	if errors.Is(err, store.ErrNotFound) {
+	if errors.Is(err, store.ErrNotFound) || (err == nil && !a.sees(owner)) {
 		return nil, nil
 	}
 	if err != nil {
@@ -81,14 +121,14 @@ func (a *Authority) signer(tx *store.Tx, token string) (*Company, error) {
 	if err != nil {
 		return nil, err
 	}
-	cut := strings.LastIndexByte(token, '.')
-	if cut < 0 || !signedBy(ring.find(kid), token[:cut], token[cut+1:]) {
+	if !signedBy(ring.find(kid).public, token) {
 		return nil, nil
 	}
 	return s.Company, nil
 }
 
-func signedBy(key *signingKey, message, signature string) bool {
-	raw, err := base64.RawURLEncoding.DecodeString(signature)
-	return err == nil && ed25519.Verify(key.public.Public(), []byte(message), raw)
+func signedBy(key verify.Key, token string) bool {
+	cut := strings.LastIndexByte(token, '.')
+	signature, err := base64.RawURLEncoding.Strict().DecodeString(token[cut+1:])
+	return cut >= 0 && err == nil && ed25519.Verify(key.Public(), []byte(token[:cut]), signature)
 }

@@ -15,10 +15,12 @@ type sources struct {
 	*session
 	alsoRevoked verify.RevocationSource
 	storeErr    error
+	// spending is the token that the pipeline found fresh and wants spent, which its caller must then do.
+	spending *spending
 }
 
 func keep[T any](s *sources, answer T, err error) (T, error) {
-	if s.storeErr == nil {
+	if s.storeErr == nil && !errors.Is(err, errClockBehind) {
 		s.storeErr = err
 	}
 	return answer, err
@@ -29,24 +31,31 @@ func (s *sources) Caller(_ context.Context, agentID string) (*verify.Caller, err
 	return keep(s, caller, err)
 }
 
-func (s *sources) GrantsFor(_ context.Context, agentID, capability string) ([]verify.Grant, error) {
-	grants, err := s.lookUpGrants(agentID, capability)
+func (s *sources) GrantsFor(ctx context.Context, agentID, capability string) ([]verify.Grant, error) {
+	return s.GrantsAt(ctx, agentID, capability, s.now)
+}
+
+func (s *sources) GrantsAt(_ context.Context, agentID, capability string, at time.Time) ([]verify.Grant, error) {
+	grants, err := s.grantsAt(agentID, capability, at)
 	return keep(s, grants, err)
 }
 
-func (s *sources) Spend(_ context.Context, key replay.Key, now, until time.Time) (bool, error) {
-	fresh, err := s.spend(key, now, until)
-	return keep(s, fresh, err)
+func (s *sources) Spend(ctx context.Context, key replay.Key, now, until time.Time) (bool, error) {
+	fresh, err := s.Fresh(ctx, key, now)
+	if fresh {
+		s.spending = &spending{key, now, until}
+	}
+	return fresh, err
 }
 
-func (s *sources) Fresh(_ context.Context, key replay.Key, _ time.Time) (bool, error) {
-	fresh, err := s.fresh(key)
+func (s *sources) Fresh(_ context.Context, key replay.Key, now time.Time) (bool, error) {
+	fresh, err := s.fresh(key, now)
 	return keep(s, fresh, err)
 }
 
 func (s *sources) Revocation(claims *verify.Claims) (*verify.Revocation, error) {
 	// A token that the store does not know is refused: it could never be revoked, and its revocation may be what was lost.
-	revoked, err := s.withdrawal(claims.ID)
+	revoked, err := s.withdrawal(claims.ID, claims.Chain, claims.IssuedAt.UnixMilli())
 	switch {
 	case errors.Is(err, errNeverIssued):
 		return nil, err

@@ -78,7 +78,8 @@ func (f *fixture) reopened() *ca.Company { return must(f.open().Company(ctx, f.I
 // use makes a company with the agents a to e, and turns the fixture to it.
 func (f *fixture) use(id string, profile verify.Profile) {
 	created := must(f.authority.CreateCompany(ctx, id, profile))
-	f.Company, f.apiKey = created.Company, created.APIKey
+	f.Company = created.Company
+	f.apiKey = created.APIKey
 	for _, agent := range agents {
 		must(f.RegisterAgent(ctx, ca.AgentRequest{AgentID: agent}))
 	}

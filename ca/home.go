@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/spiffe/go-spiffe/v2/spiffeid"
@@ -37,7 +38,7 @@ var ErrNoHome = errors.New("there is no home")
 type Config struct {
 	// Home is the folder that holds vane.db and master.key.
 	Home string
-	// DB, if set, is the URL of a PostgreSQL database to use in place of vane.db.
+	// DB, if set, is the URL or key=value string of a PostgreSQL database to use in place of vane.db.
 	DB string
 	// Create makes the home if it does not exist.
 	Create bool
@@ -49,12 +50,21 @@ type Config struct {
 	MasterKey string
 	// Operator is who the log says made each change, such as "console" or "cli". The default is "library".
 	Operator string
+	// Person is the login name of whoever makes the changes, if a person does. The log has it as self-reported.
+	Person string
 	// Now is the clock. The default is time.Now.
 	Now func() time.Time
 }
 
 // Authority is an open home.
 type Authority struct {
+	*openHome
+	// seat is set on the view that one operator has of the home.
+	seat *seat
+}
+
+// openHome is what all views of a home share.
+type openHome struct {
 	db          *store.DB
 	vault       *vault.Vault
 	config      Config
@@ -65,6 +75,10 @@ type Authority struct {
 	edges    sync.Map // company ID → logHead
 	// unsavedAudits holds, by company ID, an audit that the store could not take.
 	unsavedAudits sync.Map
+	// unscrubbed means that arguments were erased, and may still lie in the write-ahead log.
+	unscrubbed atomic.Bool
+	repeats    repeatedRefusals
+	refusals   sync.Map // API key ID → *unsavedRefusals
 
 	lanes     sync.Map // company ID → *lane
 	longReads chan struct{}
@@ -83,6 +97,9 @@ func Open(ctx context.Context, config Config) (*Authority, error) {
 	if err := a.unlock(ctx); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
+	if err := db.Follow(ctx, store.Home{TrustDomain: a.trustDomain, KeyCheck: a.vault.Check()}); err != nil {
+		return nil, errors.Join(unusable("%s: %w", config.place(), err), db.Close())
+	}
 	return a, nil
 }
 
@@ -91,7 +108,7 @@ func newAuthority(db *store.DB, config Config) *Authority {
 	if config.Now == nil {
 		config.Now = time.Now
 	}
-	return &Authority{db: db, config: config, longReads: make(chan struct{}, 2)}
+	return &Authority{openHome: &openHome{db: db, config: config, longReads: make(chan struct{}, 2)}}
 }
 
 // check refuses a bad setting before anything is made.
@@ -100,8 +117,13 @@ func (c Config) check() error {
 		return invalid("home", "no home folder was given")
 	}
 	if c.TrustDomain != "" {
-		if domain, err := spiffeid.TrustDomainFromString(c.TrustDomain); err != nil || domain.Name() != c.TrustDomain || len(c.TrustDomain) > 255 {
-			return invalid("trustDomain", "the trust domain %s is not valid: use up to 255 of a-z 0-9 . _ -", text.Quote(c.TrustDomain))
+		if domain, err := spiffeid.TrustDomainFromString(c.TrustDomain); err != nil ||
+			domain.Name() != c.TrustDomain || len(c.TrustDomain) > 255 {
+			return invalid(
+				"trustDomain",
+				"the trust domain %s is not valid: use up to 255 of a-z 0-9 . _ -",
+				text.Quote(c.TrustDomain),
+			)
 		}
 	}
 	if c.MasterKey != "" {
@@ -125,7 +147,8 @@ func noHome(place string) error {
 }
 
 func openStore(ctx context.Context, config Config) (db *store.DB, err error) {
-	place, hint := config.place(), ""
+	place := config.place()
+	hint := ""
 	if config.DB != "" {
 		address, parseErr := store.ParseAddress(config.DB)
 		if parseErr != nil {
@@ -133,7 +156,8 @@ func openStore(ctx context.Context, config Config) (db *store.DB, err error) {
 		}
 		db, err = store.OpenPostgres(ctx, address, config.Create, config.ReadOnly)
 	} else {
-		place, hint = filepath.Join(config.Home, databaseFile), "The file was not changed. Restore a backup into an empty home."
+		place = filepath.Join(config.Home, databaseFile)
+		hint = "The file was not changed. Restore a backup into an empty home."
 		if config.Create && !config.ReadOnly {
 			if err = makePrivateFolder(config.Home); err == nil {
 				err = store.Create(ctx, place)
@@ -166,11 +190,21 @@ func makePrivateFolder(path string) error {
 	if err != nil || len(entries) > 0 {
 		return err
 	}
-	return os.Chmod(path, 0o700) //nolint:gosec // a folder needs its x bit
+	err = os.Chmod(path, 0o700) //nolint:gosec // a folder needs its x bit
+	if errors.Is(err, errors.ErrUnsupported) {
+		return nil // the disk has no modes
+	}
+	return err
 }
 
-// Close releases the home.
-func (a *Authority) Close() error { return a.db.Close() }
+// Close records the refusals that are still folded, and releases the home.
+func (a *Authority) Close() error {
+	if a.seat != nil {
+		return nil // the home is not an operator's to close
+	}
+	err := a.repeats.record(context.Background(), func(*repeats) bool { return true })
+	return errors.Join(err, a.db.Close())
+}
 
 // TrustDomain is the trust domain of every SPIFFE ID in this home.
 func (a *Authority) TrustDomain() string { return a.trustDomain }
@@ -185,3 +219,7 @@ func (a *Authority) Now() time.Time { return a.config.Now() }
 func (a *Authority) Revision(ctx context.Context) (int64, error) {
 	return inTransaction(ctx, a.db.Read, (*store.Tx).Revision)
 }
+
+// Probe fails unless a change to the company would get its turn within a few seconds. It writes nothing, is cheap
+// however often it is called, and always passes on a home that is open read-only.
+func (c *Company) Probe(ctx context.Context) error { return c.authority.db.Probe(ctx, c.ID) }

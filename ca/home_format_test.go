@@ -59,15 +59,29 @@ func writeFixture(t *testing.T, folder string) {
 	kept.Rotated = f.passport("b", kept.Delegation).Token
 	kept.Passport = must(f.RotatePassport(ctx, kept.Rotated)).Token
 	branch := f.delegate("c", top.ID)
-	kept.Fallen, kept.OfSuspended = f.passport("c", branch.ID).Token, f.passport("d", "").Token
+	kept.Fallen = f.passport("c", branch.ID).Token
+	kept.OfSuspended = f.passport("d", "").Token
 	must(f.Revoke(ctx, verify.KindDelegation, branch.ID, "prompt injection"))
 	must(f.SuspendAgent(ctx, "d", "retired"))
 	must(f.RotateKey(ctx, time.Hour))
-	must(f.Attest(ctx, ca.Attestation{AgentID: "b", ActionType: "search", Payload: jsontext.Value(`{"q":"契約","n":1.5}`), Delegation: kept.Delegation}))
+	must(
+		f.Attest(
+			ctx,
+			ca.Attestation{
+				AgentID:    "b",
+				ActionType: "search",
+				Payload:    jsontext.Value(`{"q":"契約","n":1.5}`),
+				Delegation: kept.Delegation,
+			},
+		),
+	)
 	must(f.AddHost(ctx, "build", nil))
-	must(f.RegisterAgent(ctx, ca.AgentRequest{AgentID: "e", Host: "build", Metadata: jsontext.Value(`{"team":"finance"}`)}))
+	must(
+		f.RegisterAgent(ctx, ca.AgentRequest{AgentID: "e", Host: "build", Metadata: jsontext.Value(`{"team":"finance"}`)}),
+	)
 	must(f.AddCapability(ctx, "pay", []string{"amount"}))
-	must(f.AddGrant(ctx, ca.GrantRequest{AgentID: "e", Capability: "pay", Constraints: jsontext.Value(`{"amount":{"max":5}}`)}))
+	must(f.AddGrant(ctx,
+		ca.GrantRequest{AgentID: "e", Capability: "pay", Constraints: jsontext.Value(`{"amount":{"max":5}}`)}))
 	kept.SpentCall = must(f.MintCall(ctx, "e", "pay")).Token
 	must(f.EnforceCall(ctx, kept.SpentCall, "pay", payment("5")))
 	f.wantSoundLog()
@@ -82,7 +96,8 @@ func writeFixture(t *testing.T, folder string) {
 	check(packer.Close())
 	check(os.MkdirAll(folder, 0o750))
 	check(os.WriteFile(filepath.Join(folder, "vane.db.gz"), packed.Bytes(), 0o600))
-	check(os.WriteFile(filepath.Join(folder, "kept.json"), append(must(json.Marshal(kept, jsontext.WithIndent("  "))), '\n'), 0o600))
+	check(os.WriteFile(filepath.Join(folder, "kept.json"),
+		append(must(json.Marshal(kept, jsontext.WithIndent("  "))), '\n'), 0o600))
 }
 
 // openFixture unpacks a home. Where there is a PostgreSQL server, it restores the home into that.
@@ -92,7 +107,8 @@ func openFixture(t *testing.T, folder string) (*fixture, keepsake) {
 	f := &fixture{t: t}
 	f.config = ca.Config{Home: t.TempDir(), DB: pgtest.URL(t), Now: f.now}
 	database := filepath.Join(f.config.Home, "vane.db")
-	check(os.WriteFile(database, must(io.ReadAll(must(gzip.NewReader(bytes.NewReader(must(os.ReadFile(filepath.Join(folder, "vane.db.gz")))))))), 0o600))
+	check(os.WriteFile(database, must(
+		io.ReadAll(must(gzip.NewReader(bytes.NewReader(must(os.ReadFile(filepath.Join(folder, "vane.db.gz")))))))), 0o600))
 	check(os.WriteFile(filepath.Join(f.config.Home, "master.key"), []byte(kept.MasterKey+"\n"), 0o600))
 	if f.config.DB != "" {
 		must(ca.Restore(ctx, f.config, database))
@@ -104,7 +120,8 @@ func openFixture(t *testing.T, folder string) (*fixture, keepsake) {
 
 func wantAllThatWasKept(f *fixture, kept keepsake) {
 	for _, log := range kept.Logs {
-		if audit := must(must(f.authority.Company(ctx, log.CompanyID)).Audit(ctx, &log.Checkpoint, nil)); audit.MerkleRoot != log.RootHash {
+		audit := must(must(f.authority.Company(ctx, log.CompanyID)).Audit(ctx, &log.Checkpoint, nil))
+		if audit.MerkleRoot != log.RootHash {
 			f.t.Errorf("%s: got %+v, want the root %s", log.CompanyID, audit, log.RootHash)
 		}
 	}
@@ -118,8 +135,9 @@ func wantAllThatWasKept(f *fixture, kept keepsake) {
 		f.t.Error("a revoked API key works")
 	}
 	summary := must(f.Summary(ctx, 1))
-	got := fmt.Sprint(summary.Agents, summary.SuspendedAgents, summary.Passports, summary.Delegations, len(summary.Keys), summary.LastAudit.Valid,
-		must(f.CallStats(ctx)).Allowed, len(must(f.Tree(ctx, ca.TreeView{}, ca.Page{}))), " ", must(f.Agent(ctx, "e")).Metadata)
+	got := fmt.Sprint(summary.Agents, summary.SuspendedAgents, summary.Passports, summary.Delegations,
+		len(summary.Keys), summary.LastAudit.Valid, must(f.CallStats(ctx)).Allowed,
+		len(must(f.Tree(ctx, ca.TreeView{}, ca.Page{}))), " ", must(f.Agent(ctx, "e")).Metadata)
 	if want := `5 1 {1 0 3} {2 0 1} 2 true 1 6 {"team":"finance"}`; got != want {
 		f.t.Errorf("got %s, want %s", got, want)
 	}
@@ -130,7 +148,8 @@ func wantUsable(f *fixture, kept keepsake) {
 	record := must(f.Attest(ctx, ca.Attestation{AgentID: "b", ActionType: "search", Delegation: kept.Delegation}))
 	check(must(f.Proof(ctx, record.Index)).Verify(must(f.PublicKeys(ctx, true)).Set))
 	for amount, want := range map[string]verify.Code{"5": "", "6": verify.ConstraintViolated} {
-		if got := must(f.EnforceCall(ctx, must(f.MintCall(ctx, "e", "pay")).Token, "pay", payment(amount))).Entry.Code; got != want {
+		got := must(f.EnforceCall(ctx, must(f.MintCall(ctx, "e", "pay")).Token, "pay", payment(amount))).Entry.Code
+		if got != want {
 			f.t.Errorf("paying %s: got %q, want %q", amount, got, want)
 		}
 	}

@@ -43,7 +43,8 @@ func TestAHomeIsPrivateAndHoldsNoUsableSecret(t *testing.T) {
 	files := snapshot(f.config.Home)
 	for _, token := range []string{delegation.Token, passport.Token} {
 		signature := token[strings.LastIndex(token, ".")+1:]
-		if strings.Contains(files, signature) || strings.Contains(files, string(must(base64.RawURLEncoding.DecodeString(signature)))) {
+		if strings.Contains(files, signature) ||
+			strings.Contains(files, string(must(base64.RawURLEncoding.DecodeString(signature)))) {
 			t.Error("a token's signature is stored")
 		}
 	}
@@ -99,8 +100,10 @@ func TestOpening(t *testing.T) {
 	if _, err := ca.Open(ctx, ca.Config{Home: home}); !errors.Is(err, ca.ErrNoHome) {
 		t.Errorf("got %v, want ErrNoHome", err)
 	}
-	wantError(t, errorOf(ca.Open(ctx, ca.Config{Home: home, Create: true, TrustDomain: "Bad Domain"})), ca.Invalid, "Bad Domain")
-	wantError(t, errorOf(ca.Open(ctx, ca.Config{Home: home, Create: true, MasterKey: "short"})), ca.Unusable, "64 hex digits")
+	wantError(t, errorOf(ca.Open(ctx, ca.Config{Home: home, Create: true, TrustDomain: "Bad Domain"})),
+		ca.Invalid, "Bad Domain")
+	wantError(t, errorOf(ca.Open(ctx, ca.Config{Home: home, Create: true, MasterKey: "short"})),
+		ca.Unusable, "64 hex digits")
 	if _, err := os.Stat(home); err == nil {
 		t.Fatal("a refused call made a home")
 	}
@@ -162,13 +165,21 @@ func TestReadOnly(t *testing.T) {
 
 func TestEditedRowsNeverBecomeAuthority(t *testing.T) {
 	f := setUp(t)
-	narrow, wide := f.delegate("a", "", "tool:x"), f.delegate("a", "", "*")
+	narrow := f.delegate("a", "", "tool:x")
+	wide := f.delegate("a", "", "*")
 
-	f.tamper(`UPDATE tokens SET scopes = '*', expires_at = 9000000000000, ends_at = 9000000000000 WHERE jti = $1`, narrow.ID)
+	f.tamper(
+		`UPDATE tokens SET scopes = '*', expires_at = 9000000000000, ends_at = 9000000000000 WHERE jti = $1`,
+		narrow.ID,
+	)
 	if got := f.passport("a", narrow.ID); got.Scopes.String() != "tool:x" {
 		t.Errorf("an edited column widened a passport to %v", got.Scopes)
 	}
-	f.tamper(`UPDATE tokens SET (signed_text, signature_digest) = (SELECT signed_text, signature_digest FROM tokens WHERE jti = $1) WHERE jti = $2`, wide.ID, narrow.ID)
+	f.tamper(
+		`UPDATE tokens SET (signed_text, signature_digest) = (SELECT signed_text, signature_digest FROM tokens WHERE jti = $1) WHERE jti = $2`,
+		wide.ID,
+		narrow.ID,
+	)
 	wantError(t, errorOf(f.Token(ctx, narrow.ID)), ca.Unusable, "was altered")
 	header, _, _ := strings.Cut(wide.Token, ".")
 	forged := base64.RawURLEncoding.EncodeToString(fmt.Appendf(nil, `{"jti":%q,"exp":9999999999}`, wide.ID))

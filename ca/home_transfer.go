@@ -45,17 +45,22 @@ func (a *Authority) copyInto(ctx context.Context, target *store.DB, prove bool) 
 	return inTransaction(ctx, a.db.Read, func(source *store.Tx) (heads []LogHead, err error) {
 		err = target.Write(ctx, homeLane, func(copied *store.Tx) error {
 			if empty, err := copied.IsEmpty(); !empty {
-				return cmp.Or[error](err, fail(Conflict, "", "the target database already holds a store, and nothing is ever overwritten"))
+				return cmp.Or[error](
+					err,
+					fail(Conflict, "", "the target database already holds a store, and nothing is ever overwritten"),
+				)
 			}
 			if err := copied.CopyFrom(source); err != nil {
 				return err
 			}
-			if heads, err = a.heads(copied, prove); err != nil || !prove {
+			heads, err = a.heads(copied, prove)
+			if err != nil || !prove {
 				return err
 			}
 			latest, err := inTransaction(ctx, a.db.Read, func(tx *store.Tx) ([]LogHead, error) { return a.heads(tx, false) })
 			if err == nil && !slices.Equal(heads, latest) {
-				err = fail(Conflict, "", "the home changed during the copy, so nothing was copied").hint("Stop whatever writes to it, and try again.")
+				err = fail(Conflict, "", "the home changed during the copy, so nothing was copied").
+					hint("Stop whatever writes to it, and try again.")
 			}
 			return err
 		})
@@ -66,6 +71,9 @@ func (a *Authority) copyInto(ctx context.Context, target *store.DB, prove bool) 
 // Backup writes a consistent copy of the store to a new SQLite file, while writers carry on.
 // The copy lacks the master key, and cannot be used without it.
 func (a *Authority) Backup(ctx context.Context, path string) ([]LogHead, error) {
+	if err := a.permitNoOperator(); err != nil {
+		return nil, err
+	}
 	exists := fail(Conflict, "file", "%s already exists, and a backup never replaces a file", path)
 	if _, err := os.Lstat(path); err == nil {
 		return nil, exists
@@ -95,6 +103,9 @@ func (a *Authority) Backup(ctx context.Context, path string) ([]LogHead, error) 
 // MigrateTo copies the store into an empty PostgreSQL database. It commits only after auditing every log of the copy,
 // and finding the same roots as here. This store is left as it is.
 func (a *Authority) MigrateTo(ctx context.Context, url string) ([]LogHead, error) {
+	if err := a.permitNoOperator(); err != nil {
+		return nil, err
+	}
 	address, err := store.ParseAddress(url)
 	if err != nil {
 		return nil, invalid("to", "%w", err)
@@ -113,9 +124,10 @@ func Restore(ctx context.Context, config Config, path string) (_ []LogHead, err 
 	if err := config.check(); err != nil || config.ReadOnly {
 		return nil, cmp.Or[error](err, errReadOnly())
 	}
-	final, folder := filepath.Join(config.Home, databaseFile), os.TempDir()
-	occupied := fail(Conflict, "", "the home at %s already has a database, and a restore never overwrites one", config.Home).
-		hint("Restore into an empty home, or move vane.db and any vane.db-wal away first.")
+	final := filepath.Join(config.Home, databaseFile)
+	folder := os.TempDir()
+	occupied := fail(Conflict, "", "the home at %s already has a database, and a restore never overwrites one",
+		config.Home).hint("Restore into an empty home, or move vane.db and any vane.db-wal away first.")
 	if config.DB == "" {
 		if _, err := os.Lstat(final); err == nil {
 			return nil, occupied
@@ -123,7 +135,8 @@ func Restore(ctx context.Context, config Config, path string) (_ []LogHead, err 
 		if _, absent := os.Stat(config.Home); absent != nil {
 			defer os.Remove(config.Home) // which takes it only if it is still empty
 		}
-		if folder = config.Home; makePrivateFolder(folder) != nil {
+		folder = config.Home
+		if makePrivateFolder(folder) != nil {
 			return nil, unusable("cannot make a home at %s", folder)
 		}
 	}
@@ -141,8 +154,10 @@ func Restore(ctx context.Context, config Config, path string) (_ []LogHead, err 
 		heads, err = copied.MigrateTo(ctx, config.DB)
 		return heads, cmp.Or(err, copied.Close())
 	}
-	heads, err = inTransaction(ctx, copied.db.Read, func(tx *store.Tx) ([]LogHead, error) { return copied.heads(tx, true) })
+	heads, err = inTransaction(ctx, copied.db.Read,
+		func(tx *store.Tx) ([]LogHead, error) { return copied.heads(tx, true) })
 	if err = cmp.Or(err, copied.Close()); err == nil {
+		removeLeftovers(final)
 		err = draft.Publish(final)
 	}
 	if errors.Is(err, fs.ErrExist) {
@@ -151,20 +166,31 @@ func Restore(ctx context.Context, config Config, path string) (_ []LogHead, err 
 	return heads, err
 }
 
+// removeLeftovers takes away what a database that is gone left beside its name, unless that holds changes. A process
+// may still have those files open, and SQLite would then trust them to describe the next database.
+func removeLeftovers(path string) {
+	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) && !store.HasJournal(path) {
+		_ = os.Remove(path + "-wal")
+		_ = os.Remove(path + "-shm")
+	}
+}
+
 // openBackup works on a copy, so that the backup itself is never touched, even to upgrade it.
 func openBackup(ctx context.Context, config Config, path string, draft store.Draft) (*Authority, error) {
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
 		return nil, invalid("file", "%s is a folder, and a backup is one file", path)
 	}
 	if store.HasJournal(path) {
-		return nil, invalid("file", "%s is a database in use, and part of it is in another file", path).hint("Take a copy with: vane backup")
+		return nil, invalid("file", "%s is a database in use, and part of it is in another file", path).
+			hint("Take a copy with: vane backup")
 	}
-	if err := copyFile(path, draft.Path); err != nil {
+	if err := copyFile(path, draft); err != nil {
 		return nil, invalid("file", "cannot copy the backup: %w", err)
 	}
 	db, err := store.Open(ctx, draft.Path, false)
 	if err != nil {
-		return nil, unusable("%s is not a backup that can be restored: %w", path, err).hint("Give a file that was written by: vane backup")
+		return nil, unusable("%s is not a backup that can be restored: %w", path, err).
+			hint("Give a file that was written by: vane backup")
 	}
 	config.ReadOnly = true // so that a blank file is not given a new key
 	copied := newAuthority(db, config)
@@ -179,13 +205,17 @@ func openBackup(ctx context.Context, config Config, path string, draft store.Dra
 	return copied, nil
 }
 
-func copyFile(from, to string) error {
+func copyFile(from string, to store.Draft) error {
 	source, err := os.Open(from)
 	if err != nil {
 		return err
 	}
 	defer source.Close()
-	target, err := os.OpenFile(to, os.O_WRONLY, 0)
+	return fill(to, source)
+}
+
+func fill(draft store.Draft, source io.Reader) error {
+	target, err := os.OpenFile(draft.Path, os.O_WRONLY, 0)
 	if err != nil {
 		return err
 	}

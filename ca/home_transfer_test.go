@@ -21,13 +21,16 @@ func (f *fixture) elsewhere() ca.Config {
 	if config.MasterKey == "" {
 		config.MasterKey = string(must(os.ReadFile(filepath.Join(config.Home, "master.key"))))
 	}
-	config.Home, config.DB = filepath.Join(f.t.TempDir(), "restored"), pgtest.URL(f.t)
+	config.Home = filepath.Join(f.t.TempDir(), "restored")
+	config.DB = pgtest.URL(f.t)
 	return config
 }
 
 func TestABackupTakenUnderWritersRestoresWhole(t *testing.T) {
 	f, _ := withGrant(t)
-	live, revoked, spent := f.passport("a", ""), f.passport("b", ""), f.mint()
+	live := f.passport("a", "")
+	revoked := f.passport("b", "")
+	spent := f.mint()
 	must(f.Revoke(ctx, verify.KindPassport, revoked.ID, ""))
 	f.wantCall("", spent, `{"amount":1}`)
 	f.attestMany(500)
@@ -60,7 +63,8 @@ func TestABackupTakenUnderWritersRestoresWhole(t *testing.T) {
 	f.wantCall("", f.mint(), `{"amount":1}`)
 	f.wantSoundLog()
 	if !bytes.Equal(content, must(os.ReadFile(backup))) || len(must(os.ReadDir(filepath.Dir(backup)))) != 1 ||
-		bytes.Contains(content, []byte(strings.TrimSpace(f.config.MasterKey))) || must(os.Stat(backup)).Mode().Perm() != 0o600 {
+		bytes.Contains(content, []byte(strings.TrimSpace(f.config.MasterKey))) ||
+		must(os.Stat(backup)).Mode().Perm() != 0o600 {
 		t.Error("the backup should be one private file, never changed, and without the master key")
 	}
 }
@@ -94,7 +98,8 @@ func TestRestoreChecksFirstAndLeavesNothing(t *testing.T) {
 
 func TestOneFailingWriteDoesNotFailItsNeighbours(t *testing.T) {
 	f := setUp(t)
-	before, passport := f.size(), f.passport("a", "")
+	before := f.size()
+	passport := f.passport("a", "")
 	var group sync.WaitGroup
 	for i := range 96 {
 		group.Go(func() {

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"vane.local/console/ca/internal/vault"
 	"vane.local/console/store"
@@ -18,7 +19,8 @@ import (
 func (a *Authority) unlock(ctx context.Context) error {
 	home, err := inTransaction(ctx, a.db.Read, a.readHome)
 	if errors.Is(err, store.ErrNotFound) && a.config.Create && !a.config.ReadOnly {
-		home, err = inTransaction(ctx, func(ctx context.Context, fn func(*store.Tx) error) error { return a.db.Write(ctx, homeLane, fn) }, a.initHome)
+		home, err = inTransaction(ctx,
+			func(ctx context.Context, fn func(*store.Tx) error) error { return a.db.Write(ctx, homeLane, fn) }, a.initHome)
 	}
 	if errors.Is(err, store.ErrNotFound) {
 		return noHome(a.config.place())
@@ -29,16 +31,24 @@ func (a *Authority) unlock(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if subtle.ConstantTimeCompare(home.KeyCheck, a.vault.Check()) != 1 {
+	if !a.isKeyOf(home) && !a.finishRotation(home) {
 		return unusable("the master key is not the one that sealed this store").
-			hint("Put back the original master.key, or set VANE_MASTER_KEY to it. Nothing was changed.")
+			hint("Put back its master.key, or set VANE_MASTER_KEY to it. After a rotation the home needs the new key, " +
+				"and an older backup the older one. Nothing was changed.")
+	}
+	if err := a.inheritDigestKey(ctx); err != nil {
+		return err
 	}
 	if asked := a.config.TrustDomain; asked != "" && asked != home.TrustDomain {
-		return invalid("trustDomain", "this home's trust domain is %s, and cannot become %s", text.Escape(home.TrustDomain), asked).
-			hint("A trust domain is chosen when a home is made. Choose another home.")
+		return invalid("trustDomain", "this home's trust domain is %s, and cannot become %s",
+			text.Escape(home.TrustDomain), asked).hint("A trust domain is chosen when a home is made. Choose another home.")
 	}
 	a.trustDomain = home.TrustDomain
 	return nil
+}
+
+func (a *Authority) isKeyOf(home store.Home) bool {
+	return subtle.ConstantTimeCompare(home.KeyCheck, a.vault.Check()) == 1
 }
 
 // readHome returns store.ErrNotFound only for a home that is still blank.
@@ -57,7 +67,7 @@ func (a *Authority) initHome(tx *store.Tx) (store.Home, error) {
 		return home, err // another process got here first
 	}
 	if a.config.MasterKey == "" {
-		if err := cmp.Or(makePrivateFolder(a.config.Home), vault.CreateKeyFile(filepath.Join(a.config.Home, masterKeyFile))); err != nil {
+		if err := createKeyFile(a.config.Home); err != nil {
 			return store.Home{}, unusable("cannot write the master key: %w", err)
 		}
 	}
@@ -66,6 +76,31 @@ func (a *Authority) initHome(tx *store.Tx) (store.Home, error) {
 	}
 	home := store.Home{TrustDomain: cmp.Or(a.config.TrustDomain, DefaultTrustDomain), KeyCheck: a.vault.Check()}
 	return home, tx.InitHome(home)
+}
+
+// createKeyFile gives a home a master key unless it has one. The file is whole and on disk before it has its name.
+func createKeyFile(home string) error {
+	if err := makePrivateFolder(home); err != nil {
+		return err
+	}
+	return writeKeyFile(filepath.Join(home, masterKeyFile), vault.NewMasterKey())
+}
+
+// writeKeyFile leaves a file that is there as it is.
+func writeKeyFile(path, key string) error {
+	draft, err := store.NewDraft(filepath.Dir(path))
+	if err != nil {
+		return err
+	}
+	defer draft.Discard()
+	if err := fill(draft, strings.NewReader(key+"\n")); err != nil {
+		return err
+	}
+	err = draft.Publish(path)
+	if errors.Is(err, fs.ErrExist) {
+		return nil
+	}
+	return err
 }
 
 func (a *Authority) loadVault() (err error) {

@@ -29,7 +29,9 @@ func (k *signingKey) sign(message []byte) string {
 
 func (k *signingKey) trusted() verify.Key {
 	key := k.public
-	key.Owner, key.TokensUntil, key.Revoked = k.CompanyID, stored(k.TokensUntil).Time, k.RevokedAt != 0
+	key.Owner = k.CompanyID
+	key.TokensUntil = stored(k.TokensUntil).Time
+	key.Revoked = k.RevokedAt != 0
 	return key
 }
 
@@ -45,6 +47,15 @@ func (r keyring) find(kid string) *signingKey {
 		}
 	}
 	return nil
+}
+
+func (r keyring) revoked() (found keyring) {
+	for _, key := range r {
+		if key.RevokedAt != 0 {
+			found = append(found, key)
+		}
+	}
+	return found
 }
 
 func (r keyring) trusted() verify.KeySet {
@@ -70,6 +81,9 @@ func (s *session) keys() (keyring, error) {
 	for i, row := range rows {
 		material, err := s.authority.unseal(row)
 		if err != nil {
+			if err := s.authority.checkKey(s.tx); err != nil {
+				return nil, err
+			}
 			return nil, damaged("signing key %s does not open: %v", text.Clip(row.ID), err)
 		}
 		ring[i] = &signingKey{row, material}
@@ -106,7 +120,12 @@ func (s *session) addSigningKey() error {
 	if err != nil {
 		return err
 	}
-	row := store.SigningKey{ID: public.ID(), CompanyID: s.ID, CreatedAt: s.millis(), Sealed: s.authority.vault.Seal(private, s.ID, public.ID())}
+	row := store.SigningKey{
+		ID:        public.ID(),
+		CompanyID: s.ID,
+		CreatedAt: s.millis(),
+		Sealed:    s.authority.vault.Seal(private, s.ID, public.ID()),
+	}
 	if len(s.ring) > 0 {
 		row.Generation = s.ring.active().Generation + 1
 	}

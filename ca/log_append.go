@@ -1,7 +1,9 @@
 package ca
 
 import (
+	"crypto/sha256"
 	"errors"
+	"fmt"
 
 	"github.com/go-json-experiment/json/jsontext"
 	"golang.org/x/mod/sumdb/tlog"
@@ -13,30 +15,42 @@ import (
 	"vane.local/console/verify/text"
 )
 
-func (s *session) append(agentID, actionType string, payload jsontext.Value, binding *verify.Binding) (verify.Record, error) {
+// append completes a row that has its action, and adds it to the log.
+func (s *session) append(row store.Record, binding *verify.Binding) (verify.Record, error) {
 	if err := s.openLog(); err != nil {
 		return verify.Record{}, err
 	}
 	key := s.ring.active()
-	row := store.Record{
-		CompanyID: s.ID, Index: s.tree.Size(), RecordedAt: s.millis(), AgentID: agentID, ActionType: actionType, KeyID: key.ID, Payload: string(payload),
-	}
+	row.CompanyID = s.ID
+	row.Index = s.tree.Size()
+	row.RecordedAt = s.millis()
+	row.KeyID = key.ID
 	if binding != nil {
 		delegation, err := jcs.Marshal(binding)
 		if err != nil {
 			return verify.Record{}, err
 		}
-		row.Delegation, row.DelegationID = string(delegation), binding.TokenID
+		row.Delegation = string(delegation)
+		row.DelegationID = binding.TokenID
 	}
 	record := recordOf(row)
-	var err error
-	if record.Hash, err = record.ComputeHash(); err != nil {
-		return verify.Record{}, err
-	}
+	record.Hash = hashCanonical(record)
 	record.Signature = key.sign(record.SignedBytes())
 	leaf, _ := merkle.ParseHex(record.Hash)
-	row.Hash, row.Signature, row.TreeHashes = record.Hash, record.Signature, joinHashes(s.tree.Append(leaf[:]))
+	row.Hash = record.Hash
+	row.Signature = record.Signature
+	row.TreeHashes = joinHashes(s.tree.Append(leaf[:]))
 	return record, s.tx.InsertRecord(row)
+}
+
+// hashCanonical is Record.ComputeHash for a record whose JSON is canonical already. Making a large payload canonical
+// is slow, and was done before the write lock was taken.
+func hashCanonical(record verify.Record) string {
+	hashed := fmt.Appendf(nil, "%d|%s|%s", record.Index, record.Timestamp, []byte(record.Payload))
+	if record.Delegation != nil {
+		hashed = append(append(hashed, '|'), record.Delegation...)
+	}
+	return merkle.Hex(sha256.Sum256(hashed))
 }
 
 // recordOf rebuilds a record from its row.
@@ -113,6 +127,9 @@ func (s *session) checkpoint() (verify.Checkpoint, error) {
 
 // signCheckpoint covers whatever this transaction appended.
 func (s *session) signCheckpoint() error {
+	if err := s.savePending(); err != nil {
+		return err
+	}
 	if s.tree == nil {
 		return nil
 	}

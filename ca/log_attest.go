@@ -6,6 +6,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"vane.local/console/store"
 	"vane.local/console/verify"
 	"vane.local/console/verify/text"
 )
@@ -35,7 +36,8 @@ func (c *Company) AttestAll(ctx context.Context, attestations []Attestation) ([]
 	payloads := make([]jsontext.Value, len(attestations))
 	for i, attestation := range attestations {
 		var err error
-		if payloads[i], err = attestation.check(); err != nil {
+		payloads[i], err = attestation.check()
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -48,20 +50,21 @@ func (c *Company) AttestAll(ctx context.Context, attestations []Attestation) ([]
 			var err error
 			binding, known := vetted[claimed{a.AgentID, a.Delegation}]
 			if !known {
-				if binding, err = s.bind(a.AgentID, a.Delegation); err != nil {
+				binding, err = s.bind(a.AgentID, a.Delegation)
+				if err != nil {
 					return nil, err
 				}
 				vetted[claimed{a.AgentID, a.Delegation}] = binding
 			}
-			if records[i], err = s.append(a.AgentID, a.ActionType, payloads[i], binding); err != nil {
+			row := store.Record{AgentID: a.AgentID, ActionType: a.ActionType, Payload: string(payloads[i])}
+			records[i], err = s.append(row, binding)
+			if err != nil {
 				return nil, err
 			}
 			latest[a.AgentID] = a.ActionType
 		}
 		for agentID, actionType := range latest {
-			if err := s.tx.NoteAction(c.ID, agentID, actionType, s.millis()); err != nil {
-				return nil, err
-			}
+			s.noteAction(agentID, actionType)
 		}
 		return records, nil
 	})
@@ -79,7 +82,9 @@ func (a Attestation) check() (jsontext.Value, error) {
 		return nil, err
 	}
 	if strings.HasPrefix(strings.ToLower(strings.TrimSpace(a.ActionType)), ChangePrefix) {
-		return nil, invalid("actionType", "actionType %s has the prefix %q, which is reserved for the authority's own records", text.Quote(a.ActionType), ChangePrefix)
+		return nil, invalid("actionType",
+			"actionType %s has the prefix %q, which is reserved for the authority's own records",
+			text.Quote(a.ActionType), ChangePrefix)
 	}
 	if a.Payload == nil {
 		return jsontext.Value("{}"), nil
@@ -96,5 +101,10 @@ func (s *session) bind(agentID, ref string) (*verify.Binding, error) {
 	if delegation == nil {
 		return nil, err
 	}
-	return &verify.Binding{Subject: delegation.Subject, Chain: delegation.Chain, Act: delegation.Act, TokenID: delegation.ID}, nil
+	return &verify.Binding{
+		Subject: delegation.Subject,
+		Chain:   delegation.Chain,
+		Act:     delegation.Act,
+		TokenID: delegation.ID,
+	}, nil
 }

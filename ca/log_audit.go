@@ -4,10 +4,6 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"fmt"
-	"maps"
-	"slices"
-	"strings"
 
 	"github.com/go-json-experiment/json"
 
@@ -15,17 +11,12 @@ import (
 	"vane.local/console/verify"
 )
 
-// Audit checks every hash and signature of the log, its order and its checkpoint, and that the tables still hold
-// every revocation that the log has. Given an earlier checkpoint, it also proves that the log has only grown since.
+// Audit checks every hash and signature of the log, its order and its checkpoint, and that the tables agree with it
+// on all that a revocation or a cascade depends on. It holds the log against each witness's newest cosigned
+// checkpoint. Given an earlier checkpoint, it also proves that the log has only grown since.
 // An error means that the audit could not be finished.
 func (c *Company) Audit(ctx context.Context, since *verify.Checkpoint, progress Progress) (verify.Audit, error) {
-	audit, err := readLong(ctx, c, func(s *session) (verify.Audit, error) { return s.audit(since, progress) })
-	// A failure against a caller's checkpoint may be the checkpoint's fault, so it is not kept as the log's.
-	if err != nil || (since != nil && !audit.Valid) {
-		return audit, err
-	}
-	c.rememberAudit(ctx, audit)
-	return audit, nil
+	return c.AuditWitnessed(ctx, since, nil, progress)
 }
 
 func (s *session) audit(since *verify.Checkpoint, progress Progress) (verify.Audit, error) {
@@ -39,7 +30,16 @@ func (s *session) audit(since *verify.Checkpoint, progress Progress) (verify.Aud
 		return verify.Audit{}, err
 	}
 	head := verify.Checkpoint(row)
-	a := tableAudit{session: s, Auditor: verify.NewAuditor(ring.trusted(), since), suspensions: map[string]int64{}}
+	a := tableAudit{
+		session:        s,
+		Auditor:        verify.NewAuditor(ring.trusted(), since),
+		suspensions:    map[string]store.Record{},
+		secrets:        map[string]store.AgentSecret{},
+		modes:          map[string]store.Record{},
+		webhookRecords: map[string]int64{},
+		partners:       map[string]int64{},
+		paths:          map[string]string{},
+	}
 	if err := s.walk(head.TreeSize, progress, a.visit); err != nil {
 		return verify.Audit{}, err
 	}
@@ -49,9 +49,16 @@ func (s *session) audit(since *verify.Checkpoint, progress Progress) (verify.Aud
 		return audit, nil
 	}
 	if head.Verify(verify.KeySet{ring.active().public}) != nil {
-		return verify.Audit{Records: audit.Records, Error: "the checkpoint is signed by a key that is no longer the active one"}, nil
+		return verify.Audit{
+			Records: audit.Records,
+			Error:   "the checkpoint is signed by a key that is no longer the active one",
+		}, nil
 	}
-	if err := a.checkSuspensions(); err != nil || a.lost == nil {
+	audit, err = a.holdToCosigned(audit)
+	if err != nil || !audit.Valid {
+		return audit, err
+	}
+	if err := a.checkTotals(); err != nil || a.lost == nil {
 		return audit, err
 	}
 	return *a.lost, nil
@@ -62,8 +69,21 @@ type tableAudit struct {
 	*session
 	*verify.Auditor
 	// suspensions maps each agent that the log has suspended, and not resumed, to that record.
-	suspensions map[string]int64
-	lost        *verify.Audit
+	suspensions map[string]store.Record
+	// secrets maps each agent that has a secret to the record of its making.
+	secrets map[string]store.AgentSecret
+	// modes maps each tool to the record that last set its mode.
+	modes map[string]store.Record
+	// webhookRecords maps each webhook that was not removed to the record of its making.
+	webhookRecords map[string]int64
+	witnessRecords witnessRecords
+	// partners maps each partner that was not removed to the record of its adding.
+	partners map[string]int64
+	// logged counts what the log has issued and withdrawn so far.
+	logged store.Withdrawals
+	// paths has the tree paths of some delegations, each checked at its own record.
+	paths          map[string]string
+	lost, misfiled *verify.Audit
 }
 
 func (a *tableAudit) visit(row store.Record) (bool, error) {
@@ -80,67 +100,15 @@ func (a *tableAudit) visit(row store.Record) (bool, error) {
 		a.Reject(row.Index, errors.New("it is filed under another delegation than the one that it names"))
 		return false, nil
 	}
-	if a.lost != nil || strings.HasSuffix(row.ActionType, ".issued") { // the commonest change, which withdraws nothing
+	change := changeOf(row.ActionType, row.Payload)
+	if tool, signIn := searchColumns(row.ActionType, change); tool != row.Tool || signIn != row.SignIn {
+		a.Reject(row.Index, errors.New("it is filed under another tool or kind than its own, so lists would miss it"))
+		return false, nil
+	}
+	if a.lost != nil || change == nil {
 		return true, nil
 	}
-	if change := changeOf(row.ActionType, row.Payload); change != nil {
-		return true, a.checkEffect(row, change)
-	}
-	return true, nil
-}
-
-func (a *tableAudit) checkEffect(row store.Record, change *Change) error {
-	switch row.ActionType {
-	case passportRevoked, delegationRevoked:
-		return a.checkRevoked(row.Index, change.TokenID)
-	case passportRotated:
-		return a.checkRevoked(row.Index, change.RotatedFrom)
-	case apiKeyRevoked:
-		key, err := a.tx.APIKey(change.APIKeyID)
-		return a.expect(key.RevokedAt != 0, err, row.Index, "the revocation of API key "+change.APIKeyID)
-	case keyRevoked:
-		key := a.ring.find(change.KeyID)
-		return a.expect(key != nil && key.RevokedAt != 0, nil, row.Index, "the revocation of signing key "+change.KeyID)
-	case keyRotated:
-		key := a.ring.find(change.PreviousKeyID)
-		return a.expect(key != nil && key.TokensUntil == change.GraceUntil.UnixMilli(), nil, row.Index, "the end of the grace of key "+change.PreviousKeyID)
-	case grantRevoked, grantDenied:
-		grant, err := a.tx.Grant(a.ID, change.GrantID)
-		return a.expect(ChangePrefix+"grant."+grant.Status == row.ActionType, err, row.Index, "the withdrawal of grant "+change.GrantID)
-	case agentSuspended:
-		a.suspensions[row.AgentID] = row.Index
-	case agentResumed:
-		delete(a.suspensions, row.AgentID)
-	}
-	return nil
-}
-
-func (a *tableAudit) checkRevoked(index int64, jti string) error {
-	token, err := a.tx.Token(a.ID, jti)
-	return a.expect(token.RevokedAt != 0, err, index, "the revocation of "+jti)
-}
-
-func (a *tableAudit) checkSuspensions() error {
-	for _, id := range slices.Sorted(maps.Keys(a.suspensions)) {
-		agent, err := a.tx.Agent(a.ID, id)
-		if err := a.expect(agent.SuspendedAt != 0, err, a.suspensions[id], "the suspension of "+id); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// expect notes the earliest change that the tables no longer hold.
-func (a *tableAudit) expect(held bool, lookup error, index int64, what string) error {
-	if lookup != nil && !errors.Is(lookup, store.ErrNotFound) {
-		return lookup
-	}
-	if !held && (a.lost == nil || index < *a.lost.FailedAtIndex) {
-		a.lost = &verify.Audit{
-			FailedAtIndex: &index, Records: index, Error: fmt.Sprintf("record %d: the log has %s, and the tables have lost it", index, what),
-		}
-	}
-	return nil
+	return true, a.checkEffect(row, change)
 }
 
 // PastAudit is an audit and when it was made.
@@ -152,7 +120,7 @@ type PastAudit struct {
 // rememberAudit keeps an outcome for Summary. Where the store cannot take it, this process alone remembers:
 // a verdict must not be lost to a full disk or a read-only home.
 func (c *Company) rememberAudit(ctx context.Context, audit verify.Audit) {
-	_, err := write(ctx, c, func(s *session) (struct{}, error) {
+	_, err := write(ctx, c.openTo(RoleViewer), func(s *session) (struct{}, error) {
 		outcome, err := json.Marshal(audit)
 		if err == nil {
 			err = s.tx.SaveAudit(c.ID, store.Audit{AuditedAt: s.millis(), Outcome: string(outcome)})

@@ -1,10 +1,12 @@
 package ca
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/go-json-experiment/json"
 
+	"vane.local/console/store"
 	"vane.local/console/verify"
 	"vane.local/console/verify/jcs"
 )
@@ -37,14 +39,38 @@ const (
 	grantDenied       = ChangePrefix + "grant.denied"
 	grantRevoked      = ChangePrefix + "grant.revoked"
 	callAllowed       = ChangePrefix + "call.allowed"
+	toolAllowed       = ChangePrefix + "tool.allowed"
+	toolDenied        = ChangePrefix + "tool.denied"
+	toolModeSet       = ChangePrefix + "tool.set"
+	toolChanged       = ChangePrefix + "tool.changed"
+	toolAccepted      = ChangePrefix + "tool.accepted"
+	approvalRequested = ChangePrefix + "approval.requested"
+	approvalApproved  = ChangePrefix + "approval.approved"
+	approvalDenied    = ChangePrefix + "approval.denied"
+	webhookAdded      = ChangePrefix + "webhook.added"
+	webhookRemoved    = ChangePrefix + "webhook.removed"
+	partnerAdded      = ChangePrefix + "partner.added"
+	partnerRemoved    = ChangePrefix + "partner.removed"
+	operatorAdded     = ChangePrefix + "operator.added"
+	operatorRevoked   = ChangePrefix + "operator.revoked"
+	masterKeyRotated  = ChangePrefix + "masterkey.rotated"
+	witnessAdded      = ChangePrefix + "witness.added"
+	witnessRemoved    = ChangePrefix + "witness.removed"
+	witnessAlarmed    = ChangePrefix + "witness.alarm"
+	witnessReset      = ChangePrefix + "witness.reset"
+	secretCreated     = ChangePrefix + "secret.created"
+	secretRevoked     = ChangePrefix + "secret.revoked"
 	callDenied        = ChangePrefix + "call.denied"
 )
 
 // Change is the payload of a record of a change of authority, or of an enforced call.
 // The record's agentId is the agent that it concerns, if any. It holds no token and no secret.
 type Change struct {
-	// By is who made the change: "console", "cli", or "apikey:" and a key's ID.
+	// By is who made the change: "console", "cli", "ssh", "guard", "oauth", "server", or "apikey:" and a key's ID.
 	By string `json:"by"`
+	// Operator is the person who made it, by the login name that their machine reported or, over SSH,
+	// the name that their key proved.
+	Operator string `json:"operator,omitzero"`
 
 	TokenID      string        `json:"jti,omitzero"`
 	Scopes       verify.Scopes `json:"scopes,omitzero"`
@@ -53,6 +79,19 @@ type Change struct {
 	RotatedFrom  string        `json:"rotatedFrom,omitzero"`
 	ExpiresAt    Time          `json:"expiresAt,omitzero"`
 	Reason       string        `json:"reason,omitzero"`
+	// Audience is a passport's recipient.
+	Audience string `json:"audience,omitzero"`
+	// SignIn is how an agent proved itself, where it got the token by signing in: "secret", "key" or "home".
+	SignIn string `json:"signIn,omitzero"`
+	// SourceID is the passport for which a delegation was exchanged.
+	SourceID string `json:"passportId,omitzero"`
+	// TargetOrg is the company for which a cross-org token was issued.
+	TargetOrg string `json:"targetOrg,omitzero"`
+	// Partner is the company that is added or removed, with KeyIDs and Scopes. On a call it is the one that signed the
+	// token, whose TokenID is then its own word, and PartnerIndex is the record that added it.
+	Partner      string   `json:"partner,omitzero"`
+	PartnerIndex int64    `json:"partnerIndex,omitzero"`
+	KeyIDs       []string `json:"kids,omitzero"`
 	// Cause is the delegation, agent or key whose fall this revocation follows from.
 	Cause string `json:"cause,omitzero"`
 
@@ -63,6 +102,22 @@ type Change struct {
 	GraceUntil    Time           `json:"graceUntil,omitzero"`
 	APIKeyID      string         `json:"apiKeyId,omitzero"`
 	Label         string         `json:"label,omitzero"`
+	Role          string         `json:"role,omitzero"`
+	SecretID      string         `json:"secretId,omitzero"`
+	// Name and Fingerprint are those of an operator who is added or revoked.
+	Name        string `json:"name,omitzero"`
+	Fingerprint string `json:"fingerprint,omitzero"`
+
+	// Origin is the scheme and host of a webhook's URL, and Events the types of record that it is sent.
+	WebhookID string   `json:"webhookId,omitzero"`
+	Origin    string   `json:"origin,omitzero"`
+	Events    []string `json:"events,omitzero"`
+
+	// URL and WitnessKey are a witness's. LogKey and PreviousLogKey are verifier keys of the log.
+	URL            string `json:"url,omitzero"`
+	WitnessKey     string `json:"witnessKey,omitzero"`
+	LogKey         string `json:"logKey,omitzero"`
+	PreviousLogKey string `json:"previousLogKey,omitzero"`
 
 	Host       string             `json:"host,omitzero"`
 	Thumbprint string             `json:"thumbprint,omitzero"`
@@ -77,17 +132,66 @@ type Change struct {
 	Code           verify.Code `json:"code,omitzero"`
 	ArgsDigest     string      `json:"argsDigest,omitzero"`
 	AuthOverheadMs *float64    `json:"authOverheadMs,omitzero"`
+
+	// Server and Tool are those of a guarded call. For a resource, Tool is "resources/read" and Resource is set.
+	Server   string `json:"server,omitzero"`
+	Tool     string `json:"tool,omitzero"`
+	Resource bool   `json:"resource,omitzero"`
+	// GrantIDs has a grant for each agent in the chain, from the top down, where grants allowed the call.
+	GrantIDs []string `json:"grantIds,omitzero"`
+	// ApprovalID is the request to a person that the record is part of.
+	ApprovalID string `json:"approvalId,omitzero"`
+	// ApprovalIndex is the record of that request's approval or denial, on the call that it decided.
+	ApprovalIndex int64 `json:"approvalIndex,omitzero"`
+	// Mode is the tool's, unless that is open. On the record that sets it, it is always there.
+	Mode Mode `json:"mode,omitzero"`
+	// Definition and Baseline are the SHA-256 of a tool's definitions. A new tool has no baseline.
+	Definition string `json:"definition,omitzero"`
+	Baseline   string `json:"baseline,omitzero"`
+	// LeewayMs is the skew that the guard forgave, where the passport had expired without it.
+	LeewayMs int64 `json:"leewayMs,omitzero"`
+	// Count is set where the record stands for that many refusals.
+	Count int64 `json:"count,omitzero"`
 }
 
 // logChange appends the record of a change, and returns its index.
 func (s *session) logChange(actionType, agentID string, change Change) (int64, error) {
+	return s.logBoundChange(actionType, agentID, change, nil)
+}
+
+func (s *session) logBoundChange(actionType, agentID string, change Change, binding *verify.Binding) (int64, error) {
 	change.By = s.operator
+	change.Operator = s.person
 	payload, err := jcs.Marshal(change)
 	if err != nil {
 		return 0, err
 	}
-	record, err := s.append(agentID, actionType, payload, nil)
+	if mayNarrow(actionType) {
+		s.pending.narrowed = true
+	}
+	row := store.Record{AgentID: agentID, ActionType: actionType, Payload: string(payload)}
+	row.Tool, row.SignIn = searchColumns(actionType, &change)
+	record, err := s.append(row, binding)
 	return record.Index, err
+}
+
+// mayNarrow reports whether an action could turn a yes into a no. Only the frequent ones are worth leaving out.
+func mayNarrow(actionType string) bool {
+	return !isCall(actionType) && actionType != approvalRequested && !strings.HasSuffix(actionType, ".issued")
+}
+
+// searchColumns gives what a record's row repeats of its change, which may be nil.
+func searchColumns(actionType string, change *Change) (tool string, signIn int64) {
+	if change == nil {
+		return "", 0
+	}
+	if isCall(actionType) {
+		tool = cmp.Or(change.Tool, change.Capability, "-")
+	}
+	if change.SignIn != "" {
+		signIn = 1
+	}
+	return tool, signIn
 }
 
 // changeOf decodes the authority's own record, and returns nil for any other.
@@ -97,4 +201,9 @@ func changeOf(actionType, payload string) *Change {
 		return nil
 	}
 	return &change
+}
+
+// isCall reports whether a record is of a call, which changes no authority.
+func isCall(actionType string) bool {
+	return actionType == callAllowed || actionType == callDenied || actionType == toolAllowed || actionType == toolDenied
 }

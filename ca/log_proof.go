@@ -22,7 +22,8 @@ func (s *session) hashReader() tlog.HashReader {
 			record := (n+1)<<level - 1
 			if loaded[record] == nil {
 				var err error
-				if loaded[record], err = s.tx.TreeHashes(s.ID, record); err != nil && !errors.Is(err, store.ErrNotFound) {
+				loaded[record], err = s.tx.TreeHashes(s.ID, record)
+				if err != nil && !errors.Is(err, store.ErrNotFound) {
 					return nil, err
 				}
 			}
@@ -72,7 +73,7 @@ func (c *Company) Proof(ctx context.Context, index int64) (verify.Proof, error) 
 		if err != nil {
 			return verify.Proof{}, orNotFound(err, "index", "Record", strconv.FormatInt(index, 10))
 		}
-		siblings, err := tlog.ProveRecord(head.TreeSize, index, s.hashReader())
+		path, err := s.path(index, head.TreeSize)
 		if err != nil {
 			return verify.Proof{}, err
 		}
@@ -82,11 +83,20 @@ func (c *Company) Proof(ctx context.Context, index int64) (verify.Proof, error) 
 			LeafHash: merkle.Hex(tlog.RecordHash(data[:])), Root: head.RootHash, Checkpoint: head.Checkpoint,
 			CAPublicKey: head.CAPublicKey, CAKeyID: head.CAKeyID, SignatureAlgorithm: head.SignatureAlgorithm,
 		}
-		for i, node := range merkle.Path(index, head.TreeSize) {
-			proof.Path = append(proof.Path, verify.NewProofStep(siblings[i], node))
-		}
+		proof.Path = path
 		return proof, nil
 	})
+}
+
+func (s *session) path(index, size int64) (path []verify.ProofStep, _ error) {
+	siblings, err := tlog.ProveRecord(size, index, s.hashReader())
+	if err != nil {
+		return nil, err
+	}
+	for i, node := range merkle.Path(index, size) {
+		path = append(path, verify.NewProofStep(siblings[i], node))
+	}
+	return path, nil
 }
 
 // Consistency returns the proof that the log at size to extends the log at size from. A to of 0 means its size now.
@@ -100,7 +110,8 @@ func (c *Company) Consistency(ctx context.Context, from, to int64) (verify.Consi
 			to = head.TreeSize
 		}
 		if from < 1 || from > to || to > head.TreeSize {
-			return verify.Consistency{}, invalid("from", "sizes %d and %d must satisfy 1 ≤ from ≤ to ≤ %d, the log's size", from, to, head.TreeSize)
+			return verify.Consistency{}, invalid("from",
+				"sizes %d and %d must satisfy 1 ≤ from ≤ to ≤ %d, the log's size", from, to, head.TreeSize)
 		}
 		reader := s.hashReader()
 		first, firstErr := tlog.TreeHash(from, reader)
@@ -108,7 +119,13 @@ func (c *Company) Consistency(ctx context.Context, from, to int64) (verify.Consi
 		hashes, err := tlog.ProveTree(to, from, reader)
 		path, err := convert(hashes, errors.Join(firstErr, secondErr, err), merkle.Hex)
 		proof := verify.Consistency{
-			CompanyID: c.ID, From: from, To: to, FirstRoot: merkle.Hex(first), SecondRoot: merkle.Hex(second), Path: path, CAPublicKey: head.CAPublicKey,
+			CompanyID:   c.ID,
+			From:        from,
+			To:          to,
+			FirstRoot:   merkle.Hex(first),
+			SecondRoot:  merkle.Hex(second),
+			Path:        path,
+			CAPublicKey: head.CAPublicKey,
 		}
 		if to == head.TreeSize {
 			proof.ToCheckpoint = &head.Checkpoint

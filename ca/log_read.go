@@ -4,9 +4,12 @@ import (
 	"bufio"
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"strconv"
+	"strings"
+	"time"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -42,10 +45,12 @@ type RecordFilter struct {
 	// DelegationID keeps what was attested under that delegation, or under any derived from it.
 	DelegationID string
 	OldestFirst  bool
+	// WithoutSignIns leaves out the tokens that agents got by signing in.
+	WithoutSignIns bool
 }
 
 func (s *session) recordFilter(f RecordFilter) (store.RecordFilter, error) {
-	filter := store.RecordFilter{AgentID: f.AgentID, OldestFirst: f.OldestFirst}
+	filter := store.RecordFilter{AgentID: f.AgentID, OldestFirst: f.OldestFirst, WithoutSignIns: f.WithoutSignIns}
 	if f.DelegationID == "" {
 		return filter, nil
 	}
@@ -54,16 +59,33 @@ func (s *session) recordFilter(f RecordFilter) (store.RecordFilter, error) {
 	return filter, err
 }
 
-// Entries lists the log, newest first unless the filter says otherwise.
+// Entries lists the log, newest first unless the filter says otherwise. A page's filter takes every field.
 func (c *Company) Entries(ctx context.Context, f RecordFilter, p Page) ([]Entry, error) {
-	page, err := storePage(p, byNumber)
-	if err != nil {
-		return nil, err
-	}
-	return read(ctx, c, func(s *session) ([]Entry, error) { return s.entries(f, page) })
+	return listing(
+		ctx,
+		c,
+		p,
+		byNumber,
+		strings.Join(filterFields, " "),
+		func(s *session, q query, page store.Page[int64]) ([]Entry, error) {
+			return s.entries(f, q, page)
+		},
+	)
 }
 
-func (s *session) entries(f RecordFilter, page store.Page[int64]) ([]Entry, error) {
+// RecordAt returns the index of the first record made at or after a time or, where there is none, of the last.
+func (c *Company) RecordAt(ctx context.Context, at time.Time) (int64, error) {
+	return read(ctx, c, func(s *session) (int64, error) {
+		index, err := s.tx.FirstRecordSince(s.ID, at.UnixMilli())
+		if !errors.Is(err, store.ErrNotFound) {
+			return index, err
+		}
+		head, err := s.checkpoint()
+		return head.TreeSize - 1, err
+	})
+}
+
+func (s *session) entries(f RecordFilter, q query, page store.Page[int64]) ([]Entry, error) {
 	ring, err := s.keys()
 	if err != nil {
 		return nil, err
@@ -72,12 +94,24 @@ func (s *session) entries(f RecordFilter, page store.Page[int64]) ([]Entry, erro
 	if err != nil {
 		return nil, err
 	}
-	keys, hashes := ring.trusted(), s.hashReader()
-	rows, err := s.tx.Records(s.ID, filter, page)
-	return convert(rows, err, func(row store.Record) Entry {
+	rows, err := s.recordsOfTool(filter, q, page)
+	return convert(rows, err, s.entryMaker(ring))
+}
+
+func (s *session) entryMaker(ring keyring) func(store.Record) Entry {
+	keys := ring.trusted()
+	hashes := s.hashReader()
+	return func(row store.Record) Entry {
 		entry := Entry{
-			Record: recordOf(row), At: stored(row.RecordedAt), Change: changeOf(row.ActionType, row.Payload),
-			Action: verify.Action{Type: row.ActionType, AgentID: row.AgentID, CompanyID: row.CompanyID, Payload: jsontext.Value(row.Payload)},
+			Record: recordOf(row),
+			At:     stored(row.RecordedAt),
+			Change: changeOf(row.ActionType, row.Payload),
+			Action: verify.Action{
+				Type:      row.ActionType,
+				AgentID:   row.AgentID,
+				CompanyID: row.CompanyID,
+				Payload:   jsontext.Value(row.Payload),
+			},
 		}
 		var bindingErr error
 		entry.Binding, bindingErr = entry.Record.Binding()
@@ -87,13 +121,17 @@ func (s *session) entries(f RecordFilter, page store.Page[int64]) ([]Entry, erro
 		}
 		entry.Fault = cmp.Or(entry.Record.Verify(keys), bindingErr, rootErr)
 		return entry
-	})
+	}
 }
 
 // Records returns up to limit records from an index on, as they are stored and with nothing checked.
 func (c *Company) Records(ctx context.Context, from int64, limit int) ([]verify.Record, error) {
 	return read(ctx, c, func(s *session) ([]verify.Record, error) {
-		rows, err := s.tx.Records(c.ID, store.RecordFilter{OldestFirst: true}, store.Page[int64]{From: &from, Limit: max(0, limit)})
+		rows, err := s.tx.Records(
+			c.ID,
+			store.RecordFilter{OldestFirst: true},
+			store.Page[int64]{From: &from, Limit: max(0, limit)},
+		)
 		return convert(rows, err, recordOf)
 	})
 }
@@ -141,7 +179,11 @@ func (c *Company) Export(ctx context.Context, w io.Writer, progress Progress) (v
 		}
 		out := bufio.NewWriterSize(w, 64<<10)
 		err = writeLine(out, verify.ExportHeader{
-			Type: verify.ExportType, Version: verify.ExportVersion, CompanyID: c.ID, Checkpoint: head.Checkpoint, Keys: s.ring.trusted().JWKS().Keys,
+			Type:       verify.ExportType,
+			Version:    verify.ExportVersion,
+			CompanyID:  c.ID,
+			Checkpoint: head.Checkpoint,
+			Keys:       s.ring.trusted().JWKS().Keys,
 		})
 		if err != nil {
 			return head.Checkpoint, err

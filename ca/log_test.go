@@ -40,7 +40,8 @@ func TestEveryProofVerifiesAtEveryTreeSize(t *testing.T) {
 			}
 		}
 		for from, root := range roots {
-			if proof := must(f.Consistency(ctx, from, size)); proof.Verify(keys) != nil || proof.FirstRoot != root || proof.SecondRoot != roots[size] {
+			proof := must(f.Consistency(ctx, from, size))
+			if proof.Verify(keys) != nil || proof.FirstRoot != root || proof.SecondRoot != roots[size] {
 				t.Fatalf("consistency from %d to %d: %+v", from, size, proof)
 			}
 		}
@@ -80,7 +81,8 @@ func TestProofsInLargerLogsVerifyAndCannotBeAltered(t *testing.T) {
 			func(p *verify.Proof) { p.Record.Timestamp = "2020-01-01T00:00:00.000Z" },
 		} {
 			proof := must(f.Proof(ctx, index))
-			if alter(&proof); proof.Verify(keys) == nil {
+			alter(&proof)
+			if proof.Verify(keys) == nil {
 				t.Fatalf("alteration %d was not caught", i)
 			}
 		}
@@ -90,7 +92,9 @@ func TestProofsInLargerLogsVerifyAndCannotBeAltered(t *testing.T) {
 func TestAnyEditGapOrReorderingOfTheStoredLogIsCaught(t *testing.T) {
 	f := setUp(t)
 	delegation := f.delegate("a", "")
-	must(f.AttestAll(ctx, slices.Repeat([]ca.Attestation{{AgentID: "a", ActionType: "x", Delegation: delegation.ID}}, 300)))
+	must(
+		f.AttestAll(ctx, slices.Repeat([]ca.Attestation{{AgentID: "a", ActionType: "x", Delegation: delegation.ID}}, 300)),
+	)
 	f.tamper(`CREATE TABLE sound AS SELECT * FROM records`)
 	for _, statement := range []string{
 		`UPDATE records SET payload = '{"edited":1}' WHERE idx = $1`,
@@ -108,8 +112,10 @@ func TestAnyEditGapOrReorderingOfTheStoredLogIsCaught(t *testing.T) {
 	} {
 		t.Run(statement, rapid.MakeCheck(func(t *rapid.T) {
 			index := rapid.Int64Range(0, f.size()-2).Draw(t, "index")
-			f.tamper(`DELETE FROM records; INSERT INTO records SELECT * FROM sound; ` + strings.ReplaceAll(statement, "$1", fmt.Sprint(index)))
-			if audit := must(f.Audit(ctx, nil, nil)); audit.Valid || audit.FailedAtIndex == nil || *audit.FailedAtIndex != index {
+			f.tamper(`DELETE FROM records; INSERT INTO records SELECT * FROM sound; ` +
+				strings.ReplaceAll(statement, "$1", fmt.Sprint(index)))
+			audit := must(f.Audit(ctx, nil, nil))
+			if audit.Valid || audit.FailedAtIndex == nil || *audit.FailedAtIndex != index {
 				t.Fatalf("got %s, want a failure at %d", must(json.Marshal(audit)), index)
 			}
 		}))
@@ -185,22 +191,30 @@ func TestAnExportVerifiesOfflineAcrossKeys(t *testing.T) {
 	f := setUp(t)
 	delegation := f.delegate("a", "")
 	record := must(f.Attest(ctx, ca.Attestation{
-		AgentID: "a", ActionType: "odd\x1b[2J", Delegation: delegation.ID, Payload: []byte(`{"z":1.50, "a":"<\u202e合同\u009b>", "n":1.2345678901234567e20}`),
+		AgentID:    "a",
+		ActionType: "odd\x1b[2J",
+		Delegation: delegation.ID,
+		Payload:    []byte(`{"z":1.50, "a":"<\u202e合同\u009b>", "n":1.2345678901234567e20}`),
 	}))
 	want := `{"actionType":"odd\u001b[2J","agentId":"a","companyId":"acme","payload":{"a":"<` + "\u202e合同\u009b" + `>","n":123456789012345670000,"z":1.5}}`
-	if binding := must(record.Binding()); string(record.Payload) != want || binding.TokenID != delegation.ID || record.Timestamp != "2027-01-15T08:00:00.250Z" {
+	binding := must(record.Binding())
+	if string(record.Payload) != want || binding.TokenID != delegation.ID ||
+		record.Timestamp != "2027-01-15T08:00:00.250Z" {
 		t.Errorf("got %+v", record)
 	}
 	must(f.RotateKey(ctx, 0))
 	var file bytes.Buffer
 	head := must(f.Export(ctx, &file, nil))
-	if strings.ContainsAny(file.String(), "\x1b\u202e\u009b") || int64(strings.Count(file.String(), "\n")) != head.TreeSize+1 {
+	if strings.ContainsAny(file.String(), "\x1b\u202e\u009b") ||
+		int64(strings.Count(file.String(), "\n")) != head.TreeSize+1 {
 		t.Errorf("the export should be one safe line for each record:\n%q", file.String())
 	}
-	if audit := must(verify.AuditFile(bytes.NewReader(file.Bytes()), must(f.PublicKeys(ctx, true)).Set, nil)); !audit.Valid || audit.MerkleRoot != head.RootHash {
+	if audit := must(verify.AuditFile(bytes.NewReader(file.Bytes()),
+		must(f.PublicKeys(ctx, true)).Set, nil)); !audit.Valid || audit.MerkleRoot != head.RootHash {
 		t.Errorf("got %+v", audit)
 	}
-	if audit := must(verify.AuditFile(&file, must(f.PublicKeys(ctx, false)).Set, nil)); !strings.Contains(audit.Error, "not among the trusted keys") {
+	audit := must(verify.AuditFile(&file, must(f.PublicKeys(ctx, false)).Set, nil))
+	if !strings.Contains(audit.Error, "not among the trusted keys") {
 		t.Errorf("without the old key: got %+v", audit)
 	}
 }

@@ -31,20 +31,27 @@ func TestAnyWindowOfAFoldedTreeMatchesTheWhole(t *testing.T) {
 		hidden := map[string]bool{}
 		for i, n := range whole {
 			parent := byID[n.DelegationID]
-			sibling := slices.ContainsFunc(whole[i+1:], func(later ca.TreeNode) bool { return later.DelegationID == n.DelegationID })
+			sibling := slices.ContainsFunc(
+				whole[i+1:],
+				func(later ca.TreeNode) bool { return later.DelegationID == n.DelegationID },
+			)
 			children := slices.ContainsFunc(whole, func(other ca.TreeNode) bool { return other.DelegationID == n.ID })
-			if parent.ID != n.DelegationID || n.HasChildren != children || !slices.Equal(n.Continues, append(slices.Clone(parent.Continues), sibling)) {
+			if parent.ID != n.DelegationID || n.HasChildren != children ||
+				!slices.Equal(n.Continues, append(slices.Clone(parent.Continues), sibling)) {
 				t.Fatalf("row %d is misplaced or misdrawn: %+v", i, n)
 			}
-			byID[n.ID], hidden[n.ID] = n, hidden[n.DelegationID]
+			byID[n.ID] = n
+			hidden[n.ID] = hidden[n.DelegationID]
 			if !hidden[n.ID] {
 				want = append(want, n)
 			}
 			if rapid.IntRange(0, 3).Draw(t, "fold") == 3 {
-				view.Folded, hidden[n.ID] = append(view.Folded, n.Cursor()), true
+				view.Folded = append(view.Folded, n.Cursor())
+				hidden[n.ID] = true
 			}
 		}
-		at, limit := rapid.IntRange(0, len(want)-1).Draw(t, "at"), rapid.IntRange(1, 8).Draw(t, "limit")
+		at := rapid.IntRange(0, len(want)-1).Draw(t, "at")
+		limit := rapid.IntRange(1, 8).Draw(t, "limit")
 		before := must(f.Tree(ctx, view, ca.Page{From: want[at].Cursor(), Backward: true, Limit: limit}))
 		after := must(f.Tree(ctx, view, ca.Page{From: want[at].Cursor(), Limit: limit}))
 		if got := slices.Concat(before, after); !reflect.DeepEqual(got, want[max(0, at-limit):min(len(want), at+limit)]) {
@@ -57,7 +64,8 @@ func TestFiltersCoverTheWholeList(t *testing.T) {
 	f := setUp(t)
 	short := must(f.IssuePassport(ctx, ca.PassportRequest{AgentID: "a", TTL: new(time.Second)}))
 	soon := must(f.IssuePassport(ctx, ca.PassportRequest{AgentID: "a", TTL: new(time.Minute)}))
-	gone, odd := f.passport("b", ""), f.passport("c", "", "tool:100%_X")
+	gone := f.passport("b", "")
+	odd := f.passport("c", "", "tool:100%_X")
 	must(f.Revoke(ctx, verify.KindPassport, gone.ID, "Prompt injection"))
 	f.advance(time.Second)
 	for filter, want := range map[string]string{"expired": short.ID, "expiring": soon.ID, "prompt REVOKED": gone.ID, "%_x": odd.ID, "%%": "", "'; --": ""} {
@@ -86,5 +94,31 @@ func TestFiltersCoverTheWholeList(t *testing.T) {
 	}
 	if len(indexes) != 1100 {
 		t.Errorf("walked %d rows, want 1100", len(indexes))
+	}
+}
+
+func TestAFilterFindsAnyLetterInAnyCase(t *testing.T) {
+	f := setUp(t)
+	const alphabets = "ЯЮЭЬЫЪЩШЧЦХФУТСРПОНМЛКЙИЗЖЁЕДГВБА"
+	for id, name := range map[string]string{"a": "Émile", "b": "E\u0301MILE", "c": "ΟΔΟΣ", "d": alphabets, "e": "Emile"} {
+		must(f.RegisterAgent(ctx, ca.AgentRequest{AgentID: id, Metadata: []byte(`{"name":"` + name + `"}`)}))
+	}
+	for filter, want := range map[string]string{
+		"émile": "ab", "ÉMILE": "ab", "e\u0301mile": "ab", "οδος": "c", "οδοσ": "c", strings.ToLower(alphabets): "d", "emile": "e",
+	} {
+		var got string
+		for _, agent := range must(f.Agents(ctx, ca.Page{Filter: filter})) {
+			got += agent.ID
+		}
+		if got != want {
+			t.Errorf("%s finds %q, want %q", filter, got, want)
+		}
+	}
+	var everyLetter []rune
+	for letter := rune(0xc0); letter < 0x2b0; letter++ {
+		everyLetter = append(everyLetter, letter)
+	}
+	if got := must(f.Entries(ctx, ca.RecordFilter{}, ca.Page{Filter: string(everyLetter)})); len(got) != 0 {
+		t.Errorf("got %d records", len(got))
 	}
 }

@@ -1,6 +1,7 @@
 package ca
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -31,6 +32,9 @@ const largestGroup = 128
 // write is the one path by which a company changes. What fn did, its records and their checkpoint commit together,
 // before it returns. Fn may be run again after a transaction that came to nothing.
 func write[T any](ctx context.Context, c *Company, fn func(*session) (T, error)) (T, error) {
+	if err := c.authority.permit(cmp.Or(c.needs, RoleAdmin)); err != nil {
+		return *new(T), err
+	}
 	var result T
 	own := &change{ctx: ctx, company: c, done: make(chan struct{}), apply: func(s *session) (err error) {
 		result, err = fn(s)
@@ -42,12 +46,14 @@ func write[T any](ctx context.Context, c *Company, fn func(*session) (T, error))
 	}
 	l := known.(*lane)
 	l.lock.Lock()
-	if l.waiting = append(l.waiting, own); !l.busy {
+	l.waiting = append(l.waiting, own)
+	if !l.busy {
 		l.busy = true
 		go l.drain()
 	}
 	l.lock.Unlock()
-	if <-own.done; own.err != nil {
+	<-own.done
+	if own.err != nil {
 		return *new(T), reword(ctx, own.err)
 	}
 	return result, nil
@@ -62,8 +68,12 @@ func (l *lane) drain() {
 			case len(group) == 1 || errors.Is(err, store.ErrUncertain) || errors.As(err, new(notBegun)):
 				c.err = err
 			default: // it may have been one member's doing, such as a record too large for the disk
-				if alone := commit([]*change{c}); alone != nil {
+				alone := commit([]*change{c})
+				if alone != nil {
 					c.err = alone
+				}
+				if errors.As(alone, new(notBegun)) {
+					err = alone // the rest would each wait as long, to hear the same
 				}
 			}
 			close(c.done)
@@ -76,7 +86,8 @@ func (l *lane) take() []*change {
 	defer l.lock.Unlock()
 	n := min(len(l.waiting), largestGroup)
 	group := l.waiting[:n:n]
-	l.waiting, l.busy = l.waiting[n:], n > 0
+	l.waiting = l.waiting[n:]
+	l.busy = n > 0
 	return group
 }
 
@@ -94,16 +105,21 @@ func commit(group []*change) error {
 				err = fmt.Errorf("internal error: %v", fault)
 			}
 		}()
+		if err := first.authority.checkKey(tx); err != nil {
+			return err
+		}
 		begun = true
 		s := first.begin(tx)
 		if len(group) == 1 {
-			if group[0].err = s.run(group[0]); group[0].err != nil {
+			group[0].err = s.run(group[0])
+			if group[0].err != nil {
 				return group[0].err
 			}
 			return s.signCheckpoint()
 		}
 		for _, c := range group {
-			if c.err = s.try(c); errors.Is(c.err, store.ErrTransactionLost) {
+			c.err = s.try(c)
+			if errors.Is(c.err, store.ErrTransactionLost) {
 				return c.err
 			}
 		}
@@ -119,7 +135,11 @@ func (s *session) run(c *change) error {
 	if err := c.ctx.Err(); err != nil {
 		return err // its caller gave up before its turn
 	}
-	s.Company, s.now = c.company, s.authority.Now()
+	s.Company = c.company
+	s.now = s.authority.Now()
+	if err := s.authority.checkSeat(s.tx); err != nil {
+		return err
+	}
 	return c.apply(s)
 }
 
@@ -134,7 +154,9 @@ func (s *session) try(c *change) error {
 	if err == nil || errors.Is(err, store.ErrTransactionLost) {
 		return err
 	}
-	if s.ring, s.tree = nil, nil; opened {
+	s.ring = nil
+	s.tree = nil
+	if opened {
 		s.tree = new(before)
 		if _, reloadErr := s.keys(); reloadErr != nil {
 			return fmt.Errorf("%w: %w", store.ErrTransactionLost, reloadErr)

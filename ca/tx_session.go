@@ -15,8 +15,9 @@ type session struct {
 	tx  *store.Tx
 	now time.Time
 
-	ring keyring      // loaded on first use
-	tree *merkle.Tree // loaded on the first append
+	ring    keyring      // loaded on first use
+	tree    *merkle.Tree // loaded on the first append
+	pending pending
 }
 
 func inTransaction[T any](

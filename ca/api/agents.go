@@ -14,11 +14,16 @@ func registerAgent(x *exchange) (any, error) {
 		PublicKey jsontext.Value `json:"publicKey"`
 	}
 	f := fields{x.decode(&body)}
-	request := ca.AgentRequest{AgentID: f.required("agentId", body.AgentID), Metadata: present(body.Metadata), Host: f.optional("host", body.Host)}
+	request := ca.AgentRequest{
+		AgentID:  f.required("agentId", body.AgentID),
+		Metadata: present(body.Metadata),
+		Host:     f.optional("host", body.Host),
+	}
 	if f.err != nil {
 		return nil, f.err
 	}
-	if request.PublicKey = present(body.PublicKey); body.PublicKey.Kind() == '"' {
+	request.PublicKey = present(body.PublicKey)
+	if body.PublicKey.Kind() == '"' {
 		request.PublicKey, _ = jsontext.AppendUnquote([]byte{}, body.PublicKey) // it was just decoded
 	}
 	return x.company.RegisterAgent(x.Context(), request)
@@ -32,4 +37,9 @@ func showAgent(x *exchange) (any, error) { return x.company.Agent(x.Context(), x
 
 func agentSVID(x *exchange) (any, error) { return x.company.AgentSVID(x.Context(), x.PathValue("id")) }
 
-func companySVID(x *exchange) (any, error) { return x.company.CompanySVID(x.Context()) }
+func companySVID(x *exchange) (any, error) {
+	if err := x.checkUnreadBody(); err != nil {
+		return nil, err
+	}
+	return x.company.CompanySVID(x.Context())
+}

@@ -13,13 +13,16 @@ func verifyCall(x *exchange) (any, error) {
 		Args       jsontext.Value `json:"args"`
 	}
 	f := fields{x.decode(&body, strict)}
-	if _, _ = f.required("token", body.Token), f.required("capability", body.Capability); f.err != nil {
+	_ = f.required("token", body.Token)
+	_ = f.required("capability", body.Capability)
+	if f.err != nil {
 		return nil, f.err
 	}
 	var args verify.Args
 	if present(body.Args) != nil {
 		var err error
-		if args, err = verify.ParseArgs(body.Args); err != nil {
+		args, err = verify.ParseArgs(body.Args)
+		if err != nil {
 			return nil, badRequest("Missing or invalid field: args: %v", err)
 		}
 	}
@@ -29,7 +32,8 @@ func verifyCall(x *exchange) (any, error) {
 	}
 	reply := x.verdictOf(enforced.Result)
 	if reply.Valid {
-		reply.AgentID, reply.AuthOverheadMs = enforced.Entry.AgentID, &enforced.Entry.AuthOverheadMs
+		reply.AgentID = enforced.Entry.AgentID
+		reply.AuthOverheadMs = &enforced.Entry.AuthOverheadMs
 	}
 	return reply, nil
 }

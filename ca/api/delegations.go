@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
 
 	"vane.local/console/ca"
 	"vane.local/console/verify"
@@ -19,13 +20,17 @@ const (
 
 func simpleExchange(x *exchange) (any, error) {
 	var body struct {
-		AgentID  string `json:"agentId"`
-		ActingOn string `json:"actingOn"`
-		Scope    string `json:"scope"`
+		AgentID  string   `json:"agentId"`
+		ActingOn string   `json:"actingOn"`
+		Scope    string   `json:"scope"`
+		TTL      *float64 `json:"ttl"`
 	}
 	f := fields{x.decode(&body)}
 	request := ca.DelegationRequest{
-		AgentID: f.required("agentId", body.AgentID), ActingOn: f.required("actingOn", body.ActingOn), Scopes: strings.Fields(f.required("scope", body.Scope)),
+		AgentID:  f.required("agentId", body.AgentID),
+		ActingOn: f.required("actingOn", body.ActingOn),
+		Scopes:   strings.Fields(f.required("scope", body.Scope)),
+		TTL:      lifeOf(body.TTL),
 	}
 	if f.err != nil {
 		return nil, f.err
@@ -42,15 +47,19 @@ func formAsJSON(body []byte) ([]byte, error) {
 	if err != nil {
 		return nil, badRequest("Invalid form: %s", text.Clip(err.Error()))
 	}
-	members := make(map[string]string, len(form))
+	members := make(map[string]any, len(form))
 	for name, values := range form {
 		// RFC 8693 lets these two repeat. Neither is used here.
 		if len(values) > 1 && name != "resource" && name != "audience" {
 			return nil, badRequest("Invalid form: %s is given more than once", text.Clip(name))
 		}
 		members[name] = values[0]
+		if number := jsontext.Value(values[0]); name == "ttl" && number.Kind() == '0' && number.IsValid() {
+			members[name] = number
+		}
 	}
-	if body, err = json.Marshal(members); err != nil {
+	body, err = json.Marshal(members)
+	if err != nil {
 		return nil, badRequest("Invalid form: it is not UTF-8")
 	}
 	return body, nil
@@ -68,22 +77,27 @@ type exchangeReply struct {
 
 func tokenExchange(x *exchange) (any, error) {
 	var body struct {
-		GrantType        string  `json:"grant_type"`
-		SubjectToken     string  `json:"subject_token"`
-		SubjectTokenType string  `json:"subject_token_type"`
-		ActorToken       string  `json:"actor_token"`
-		ActorTokenType   string  `json:"actor_token_type"`
-		Scope            *string `json:"scope"`
+		GrantType        string   `json:"grant_type"`
+		SubjectToken     string   `json:"subject_token"`
+		SubjectTokenType string   `json:"subject_token_type"`
+		ActorToken       string   `json:"actor_token"`
+		ActorTokenType   string   `json:"actor_token_type"`
+		Scope            *string  `json:"scope"`
+		TTL              *float64 `json:"ttl"`
 	}
 	raw, err := x.body()
 	if err == nil {
 		raw, err = formAsJSON(raw)
 	}
 	if err == nil {
-		err = decodeJSON(raw, &body)
+		err = x.decodeJSON(raw, &body)
 	}
 	if err == nil && body.GrantType != exchangeGrantType {
-		err = badRequest("unsupported_grant_type: grant_type is %s, expected %s", text.Quote(body.GrantType), exchangeGrantType)
+		err = badRequest(
+			"unsupported_grant_type: grant_type is %s, expected %s",
+			text.Quote(body.GrantType),
+			exchangeGrantType,
+		)
 	}
 	f := fields{err}
 	for _, token := range [][3]string{{"subject_token", body.SubjectToken, body.SubjectTokenType}, {"actor_token", body.ActorToken, body.ActorTokenType}} {
@@ -91,7 +105,8 @@ func tokenExchange(x *exchange) (any, error) {
 			f.required(token[0], token[1])
 		}
 		if f.err == nil && token[2] != jwtTokenType {
-			f.err = badRequest("unsupported_token_type: %s_type is %s, expected %s", token[0], text.Quote(token[2]), jwtTokenType)
+			f.err = badRequest("unsupported_token_type: %s_type is %s, expected %s",
+				token[0], text.Quote(token[2]), jwtTokenType)
 		}
 	}
 	var scopes verify.Scopes
@@ -101,6 +116,6 @@ func tokenExchange(x *exchange) (any, error) {
 	if f.err != nil {
 		return nil, f.err
 	}
-	d, err := x.company.Exchange(x.Context(), body.SubjectToken, body.ActorToken, scopes)
+	d, err := x.company.ExchangeFor(x.Context(), body.SubjectToken, body.ActorToken, scopes, lifeOf(body.TTL))
 	return exchangeReply{d.Token, jwtTokenType, "N_A", d.ExpiresIn, d.Chain, d.Scope, d.ID}, err
 }

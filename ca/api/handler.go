@@ -15,7 +15,6 @@ import (
 	"golang.org/x/time/rate"
 
 	"vane.local/console/ca"
-	"vane.local/console/verify/bearer"
 )
 
 // DefaultRateLimit is the requests a second that one API key is usually allowed.
@@ -27,13 +26,18 @@ type Options struct {
 	RateLimit int
 	// Logger, if set, gets a line for each request. It never sees a token, a key, a body or a raw path.
 	Logger *slog.Logger
+	// PublicURL is the base of each company's OAuth issuer. The default is the address at which a request arrived.
+	PublicURL string
+	// PassportTTL is the life of a passport that an agent gets by signing in. The default is ca.DefaultSignInTTL.
+	PassportTTL time.Duration
 }
 
 type handler struct {
 	Options
 	authority *ca.Authority
 	mux       *http.ServeMux
-	limiters  sync.Map // API key → *rate.Limiter; only keys that authenticated get one
+	limiters  sync.Map // credential → *rate.Limiter; only those that authenticated get one
+	failures  failureLimits
 }
 
 // exchange is one request and its reply.
@@ -42,7 +46,9 @@ type exchange struct {
 	w         http.ResponseWriter
 	authority *ca.Authority
 	company   *ca.Company
+	gate      *ca.Gate
 	status    int
+	route     *route
 }
 
 // route answers a request with a value to send as JSON, or an error. One that streams returns neither.
@@ -51,12 +57,22 @@ type route struct {
 	status  int
 	open    bool
 	serve   func(*exchange) (any, error)
+	// takes is the route's fields, and query its parameters.
+	takes, query string
+	// issues marks a route that gives a token, and so must not pass over a field that would narrow it.
+	issues bool
+	// guard marks a route that takes a guard's credential.
+	guard bool
+	// oauth marks a route whose errors are written as RFC 6749 says.
+	oauth bool
+	// refused, if set, is told of each error before the caller is.
+	refused func(*exchange, error)
 }
 
 // NewHandler returns every route.
 func NewHandler(authority *ca.Authority, opts Options) http.Handler {
 	h := &handler{Options: opts, authority: authority, mux: http.NewServeMux()}
-	for _, r := range routes {
+	for _, r := range h.routes() {
 		h.mux.Handle(r.pattern, h.endpoint(r))
 	}
 	h.mux.Handle("/", h.endpoint(route{pattern: "(no route)", open: true, serve: h.noRoute}))
@@ -66,7 +82,8 @@ func NewHandler(authority *ca.Authority, opts Options) http.Handler {
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// The mux would answer an untidy path with a redirect in HTML.
 	if escaped := r.URL.EscapedPath(); path.Clean(escaped) != escaped || !strings.HasPrefix(escaped, "/") {
-		h.endpoint(route{pattern: "(no route)", open: true, serve: func(*exchange) (any, error) { return nil, errNoRoute }}).ServeHTTP(w, r)
+		h.endpoint(route{pattern: "(no route)", open: true, serve: func(*exchange) (any, error) { return nil, errNoRoute }}).
+			ServeHTTP(w, r)
 		return
 	}
 	h.mux.ServeHTTP(w, r)
@@ -87,10 +104,12 @@ func (h *handler) noRoute(x *exchange) (any, error) {
 func (h *handler) endpoint(r route) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 		started := time.Now()
-		x := &exchange{Request: request, w: w, authority: h.authority, status: r.status}
+		x := &exchange{Request: request, w: w, authority: h.authority, status: r.status, route: &r}
 		id := strconv.FormatUint(rand.Uint64(), 16) //nolint:gosec // it only ties a reply to its line in the log
 		header := w.Header()
-		header["X-Request-Id"], header["Content-Type"], header["Cache-Control"] = []string{id}, []string{"application/json"}, []string{"no-store"}
+		header["X-Request-Id"] = []string{id}
+		header["Content-Type"] = []string{"application/json"}
+		header["Cache-Control"] = []string{"no-store"}
 
 		var reply any
 		var err error
@@ -98,10 +117,16 @@ func (h *handler) endpoint(r route) http.Handler {
 			err = h.admit(x)
 		}
 		if err == nil {
+			err = x.checkQuery()
+		}
+		if err == nil {
 			reply, err = r.serve(x)
 		}
+		if err != nil && r.refused != nil {
+			r.refused(x, err)
+		}
 		if err != nil {
-			x.status, reply = describe(err)
+			x.status, reply = r.describe(err)
 		}
 		if reply != nil {
 			x.send(reply)
@@ -114,21 +139,26 @@ func (h *handler) endpoint(r route) http.Handler {
 }
 
 // admit asks the store each time, so that a key revoked in any process is refused by the very next request.
-func (h *handler) admit(x *exchange) (err error) {
-	if x.company, err = h.authority.Authenticate(x.Context(), bearer.Token(x.Request)); errors.Is(err, ca.ErrUnauthorized) {
+func (h *handler) admit(x *exchange) error {
+	credential, err := x.authenticate()
+	if errors.Is(err, ca.ErrUnauthorized) {
 		x.w.Header().Set("WWW-Authenticate", "Bearer")
 		return failure(http.StatusUnauthorized, "Unauthorized")
 	}
 	if err != nil || h.RateLimit <= 0 {
 		return err
 	}
-	limiter, known := h.limiters.Load(x.company.Operator())
+	limiter, known := h.limiters.Load(credential)
 	if !known {
-		limiter, _ = h.limiters.LoadOrStore(x.company.Operator(), rate.NewLimiter(rate.Limit(h.RateLimit), h.RateLimit))
+		limiter, _ = h.limiters.LoadOrStore(credential, rate.NewLimiter(rate.Limit(h.RateLimit), h.RateLimit))
 	}
 	if !limiter.(*rate.Limiter).AllowN(h.authority.Now(), 1) {
 		x.w.Header().Set("Retry-After", "1")
-		return failure(http.StatusTooManyRequests, "Too many requests: the rate limit is %d a second for each API key", h.RateLimit)
+		return failure(
+			http.StatusTooManyRequests,
+			"Too many requests: the rate limit is %d a second for each API key",
+			h.RateLimit,
+		)
 	}
 	return nil
 }
@@ -137,15 +167,20 @@ func (h *handler) log(x *exchange, pattern, id string, took time.Duration, err e
 	if h.Logger == nil {
 		return
 	}
-	level, attrs := slog.LevelInfo, append(make([]slog.Attr, 0, 8),
+	level := slog.LevelInfo
+	attrs := append(make([]slog.Attr, 0, 8),
 		slog.String("id", id), slog.String("route", pattern), slog.Int("status", x.status),
 		slog.Float64("ms", float64(took.Microseconds())/1000), slog.String("remote", x.RemoteAddr))
 	if x.company != nil {
 		attrs = append(attrs, slog.String("company", x.company.ID), slog.String("by", x.company.Operator()))
 	}
+	if x.gate != nil {
+		attrs = append(attrs, slog.String("company", x.gate.CompanyID), slog.String("by", x.gate.Operator()))
+	}
 	// Any other error may quote the request.
 	if err != nil && x.status >= http.StatusInternalServerError {
-		level, attrs = slog.LevelError, append(attrs, slog.String("error", err.Error()))
+		level = slog.LevelError
+		attrs = append(attrs, slog.String("error", err.Error()))
 	}
 	h.Logger.LogAttrs(x.Context(), level, "request", attrs...)
 }

@@ -62,14 +62,23 @@ type world struct {
 func setUp(t *testing.T, rateLimit int) *world {
 	t.Helper()
 	w := &world{t: t}
-	w.config = ca.Config{Home: filepath.Join(t.TempDir(), "home"), DB: pgtest.URL(t), Create: true, Now: func() time.Time { return time.Unix(1_800_000_000+w.secondsPassed.Load(), 0) }}
+	w.config = ca.Config{
+		Home:   filepath.Join(t.TempDir(), "home"),
+		DB:     pgtest.URL(t),
+		Create: true,
+		Now:    func() time.Time { return time.Unix(1_800_000_000+w.secondsPassed.Load(), 0) },
+	}
 	operator := w.open()
-	w.acme, w.globex = must(operator.CreateCompany(ctx, "acme", "")), must(operator.CreateCompany(ctx, "globex", ""))
+	w.acme = must(operator.CreateCompany(ctx, "acme", ""))
+	w.globex = must(operator.CreateCompany(ctx, "globex", ""))
 	must(w.acme.AddHost(ctx, "box", nil))
 	for _, agent := range []string{"a", "b"} {
 		must(w.acme.RegisterAgent(ctx, ca.AgentRequest{AgentID: agent, Host: "box"}))
 	}
-	handler := api.NewHandler(w.open(), api.Options{RateLimit: rateLimit, Logger: slog.New(slog.NewJSONHandler(&w.log, nil))})
+	handler := api.NewHandler(
+		w.open(),
+		api.Options{RateLimit: rateLimit, Logger: slog.New(slog.NewJSONHandler(&w.log, nil))},
+	)
 	w.server = must(api.Listen(ctx, "127.0.0.1:0", handler, nil, nil))
 	t.Cleanup(func() {
 		http.DefaultClient.CloseIdleConnections()
@@ -112,7 +121,8 @@ func (w *world) ask(line, body string, headers ...string) reply {
 	}
 	defer response.Body.Close()
 	r := reply{w.t, line, response.StatusCode, response.Header, strings.TrimSpace(string(must(io.ReadAll(response.Body))))}
-	if !jsontext.Value(r.body).IsValid() || r.header.Get("Cache-Control") != "no-store" || r.header.Get("X-Request-Id") == "" {
+	if !jsontext.Value(r.body).IsValid() || r.header.Get("Cache-Control") != "no-store" ||
+		r.header.Get("X-Request-Id") == "" {
 		w.t.Fatalf("%s: got %v %s", line, r.header, r.body)
 	}
 	if route, params, err := described.FindRoute(request); err == nil {
@@ -176,5 +186,19 @@ const (
 
 // exchange is an RFC 8693 request, with any members replaced.
 func exchange(subject, actor string, changes ...string) string {
-	return object(append([]string{"grant_type", grantType, "subject_token", subject, "subject_token_type", jwtType, "actor_token", actor, "actor_token_type", jwtType}, changes...)...)
+	return object(
+		append(
+			[]string{
+				"grant_type",
+				grantType,
+				"subject_token",
+				subject,
+				"subject_token_type",
+				jwtType,
+				"actor_token",
+				actor,
+				"actor_token_type",
+				jwtType,
+			},
+			changes...)...)
 }

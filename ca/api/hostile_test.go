@@ -24,9 +24,11 @@ func everyRoute(w *world) map[string]string {
 		"/v1/token-exchange":  object("agentId", "a", "actingOn", "acme", "scope", "*"),
 		"/v1/token/exchange":  exchange(delegation.Token, must(w.acme.AgentSVID(ctx, "b")).Token),
 		"/v1/attest":          object("agentId", "a", "actionType", "x", "payload", "", "delegation", delegation.Token),
+		"/v1/token/cross-org": `{"agentId":"a","targetOrg":"exa","scopes":["*"]}`,
 		"/v1/calls/verify":    object("token", must(w.acme.MintCall(ctx, "a", "pay")).Token, "capability", "pay"),
 	}
-	fill := strings.NewReplacer("{id}", "a", "delegations/{jti}", "delegations/"+delegation.ID, "{jti}", passport.ID, "{index}", fmt.Sprint(index))
+	fill := strings.NewReplacer("{id}", "a", "delegations/{jti}",
+		"delegations/"+delegation.ID, "{jti}", passport.ID, "{index}", fmt.Sprint(index))
 	requests := map[string]string{}
 	for path, item := range description.Paths.Map() {
 		for method, operation := range item.Operations() {
@@ -40,13 +42,14 @@ func everyRoute(w *world) map[string]string {
 
 func TestNoKeyButTheCompanysOwnReadsOrChangesAnything(t *testing.T) {
 	w := setUp(t, 0)
-	requests, revoked := everyRoute(w), must(w.acme.CreateAPIKey(ctx, ""))
+	requests := everyRoute(w)
+	revoked := must(w.acme.CreateAPIKey(ctx, ""))
 	passport := must(w.acme.IssuePassport(ctx, ca.PassportRequest{AgentID: "a"})).Token
 	w.ask("GET /v1/agents", "", "Authorization", "Bearer "+revoked.Secret).gives(200)
 	must(w.acme.RevokeAPIKey(ctx, revoked.ID, ""))
 	before := must(w.acme.Checkpoint(ctx))
-	if len(requests) != 20 {
-		t.Errorf("walking %d routes, want 20", len(requests))
+	if len(requests) != 29 {
+		t.Errorf("walking %d routes, want 29", len(requests))
 	}
 	for line, body := range requests {
 		for _, credential := range []string{"", "Bearer", "Bearer " + revoked.Secret, "Bearer " + passport, "Basic " + w.acme.APIKey, w.acme.APIKey} {
@@ -54,7 +57,8 @@ func TestNoKeyButTheCompanysOwnReadsOrChangesAnything(t *testing.T) {
 		}
 		got := w.ask(line, body, "Authorization", "Bearer "+w.globex.APIKey, "Vane-Passport", passport)
 		// Only what names nothing of acme's may succeed, and then on globex's own data.
-		if strings.Contains(got.body, "acme") || strings.Contains(got.body, `"valid":true,"claims`) || (got.status < 400 && body != "") {
+		if strings.Contains(got.body, "acme") || strings.Contains(got.body, `"valid":true,"claims`) ||
+			(got.status < 400 && body != "") {
 			t.Errorf("%s with globex's key: got %d %s", line, got.status, got.body)
 		}
 	}
@@ -78,7 +82,8 @@ func TestBadBodiesGetAnErrorThatNamesTheCause(t *testing.T) {
 	requests := everyRoute(w)
 	before := must(w.acme.Checkpoint(ctx))
 	for line := range requests {
-		if !strings.HasPrefix(line, http.MethodPost) || strings.HasSuffix(line, "/svid") || strings.HasSuffix(line, "/rotate") {
+		if !strings.HasPrefix(line, http.MethodPost) || strings.HasSuffix(line, "/svid") ||
+			strings.HasSuffix(line, "/rotate") || strings.Contains(line, "/v1/guard/") {
 			continue
 		}
 		w.ask(line, `{"agentId":`).gives(400)
@@ -150,7 +155,8 @@ func TestAFloodIsLimitedForEachKey(t *testing.T) {
 	w.ask("GET /v1/agents", "", "Authorization", "Bearer "+w.globex.APIKey).gives(200)
 	w.secondsPassed.Add(1)
 	id := w.ask("GET /v1/agents", "").gives(200).header.Get("X-Request-Id")
-	if err := w.server.Stop(); err != nil || !strings.Contains(w.log.String(), `"id":"`+id+`","route":"GET /v1/agents","status":200`) {
+	if err := w.server.Stop(); err != nil ||
+		!strings.Contains(w.log.String(), `"id":"`+id+`","route":"GET /v1/agents","status":200`) {
 		t.Errorf("the log lacks request %s: %v\n%s", id, err, w.log.String())
 	}
 }

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"fmt"
 	"math"
 	"net/http"
 
@@ -8,6 +9,7 @@ import (
 
 	"vane.local/console/ca"
 	"vane.local/console/verify"
+	"vane.local/console/verify/bearer"
 	"vane.local/console/verify/text"
 )
 
@@ -19,21 +21,35 @@ func attest(x *exchange) (any, error) {
 		Delegation *string        `json:"delegation"`
 	}
 	f := fields{x.decode(&body)}
-	attestation := ca.Attestation{AgentID: f.required("agentId", body.AgentID), ActionType: f.required("actionType", body.ActionType), Payload: body.Payload}
-	if f.required("payload", string(body.Payload)); f.err != nil {
+	attestation := ca.Attestation{
+		AgentID:    f.required("agentId", body.AgentID),
+		ActionType: f.required("actionType", body.ActionType),
+		Payload:    body.Payload,
+	}
+	f.required("payload", string(body.Payload))
+	if f.err != nil {
 		return nil, f.err
 	}
-	if attestation.Delegation = f.optional("delegation", body.Delegation); f.err != nil {
+	attestation.Delegation = f.optional("delegation", body.Delegation)
+	if f.err != nil {
 		return nil, badRequest("Invalid delegation: it is empty")
 	}
 	return x.company.Attest(x.Context(), attestation)
+}
+
+// noteRefusedAttestation tells the operator, since a client may ignore the status. A store that failed cannot be told.
+func noteRefusedAttestation(x *exchange, err error) {
+	if status, reply := describe(err); status < statusClientGone {
+		x.authority.NoteRefusedAttestation(x.Context(), bearer.Token(x.Request), fmt.Sprint(reply))
+	}
 }
 
 // chain reads a page to a transaction, so that a slow client holds no snapshot open. It stops at the size that the
 // log had when it began.
 func chain(x *exchange) (any, error) {
 	var f fields
-	from, limit := f.number("from", x.URL.Query().Get("from"), 0), f.number("limit", x.URL.Query().Get("limit"), math.MaxInt64)
+	from := f.number("from", x.URL.Query().Get("from"), 0)
+	limit := f.number("limit", x.URL.Query().Get("limit"), math.MaxInt64)
 	if f.err != nil {
 		return nil, f.err
 	}
@@ -52,7 +68,8 @@ func chain(x *exchange) (any, error) {
 				return
 			}
 			for _, record := range records {
-				if from = record.Index + 1; !yield(record, nil) {
+				from = record.Index + 1
+				if !yield(record, nil) {
 					return
 				}
 			}
@@ -75,11 +92,18 @@ func proof(x *exchange) (any, error) {
 	return proof, err
 }
 
-func checkpoint(x *exchange) (any, error) { return x.company.Checkpoint(x.Context()) }
+// checkpoint is also the probe of the store, so it fails while the log cannot be written.
+func checkpoint(x *exchange) (any, error) {
+	if err := x.company.Probe(x.Context()); err != nil {
+		return nil, err
+	}
+	return x.company.Checkpoint(x.Context())
+}
 
 func consistency(x *exchange) (any, error) {
 	var f fields
-	from, to := f.number("from", f.required("from", x.URL.Query().Get("from")), 0), f.number("to", x.URL.Query().Get("to"), 0)
+	from := f.number("from", f.required("from", x.URL.Query().Get("from")), 0)
+	to := f.number("to", x.URL.Query().Get("to"), 0)
 	if f.err != nil {
 		return nil, f.err
 	}

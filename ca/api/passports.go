@@ -3,7 +3,6 @@ package api
 import (
 	"net/http"
 	"strconv"
-	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -30,18 +29,48 @@ func issuePassport(x *exchange) (any, error) {
 		Delegation *string       `json:"delegation"`
 	}
 	f := fields{x.decode(&body, strict)}
-	request := ca.PassportRequest{AgentID: x.PathValue("id"), Scopes: body.Scopes, Delegation: f.optional("delegation", body.Delegation)}
-	if request.Nonce, request.Audience, request.RequestHash = body.read(&f); f.err != nil {
+	request := ca.PassportRequest{
+		AgentID:    x.PathValue("id"),
+		Scopes:     body.Scopes,
+		Delegation: f.optional("delegation", body.Delegation),
+	}
+	request.Nonce, request.Audience, request.RequestHash = body.read(&f)
+	if f.err != nil {
 		return nil, f.err
 	}
-	if body.TTL != nil {
-		const beyondAnyLimit = 1e9 // and within what a Duration holds
-		request.TTL = new(time.Duration(min(max(*body.TTL, -beyondAnyLimit), beyondAnyLimit) * float64(time.Second)))
-	}
+	request.TTL = lifeOf(body.TTL)
 	return x.company.IssuePassport(x.Context(), request)
 }
 
+func issueCrossOrg(x *exchange) (any, error) {
+	var body struct {
+		bindings
+		AgentID           string        `json:"agentId"`
+		TargetOrg         string        `json:"targetOrg"`
+		TargetOrgSpiffeID *string       `json:"targetOrgSpiffeId"`
+		Scopes            verify.Scopes `json:"scopes"`
+		TTL               *float64      `json:"ttl"`
+		Delegation        *string       `json:"delegation"`
+	}
+	f := fields{x.decode(&body, strict)}
+	var request ca.CrossOrgRequest
+	request.AgentID = f.required("agentId", body.AgentID)
+	request.TargetOrg = f.required("targetOrg", body.TargetOrg)
+	request.TargetOrgSpiffeID = f.optional("targetOrgSpiffeId", body.TargetOrgSpiffeID)
+	request.Delegation = f.optional("delegation", body.Delegation)
+	request.Nonce, request.Audience, request.RequestHash = body.read(&f)
+	if f.err != nil {
+		return nil, f.err
+	}
+	request.Scopes = body.Scopes
+	request.TTL = lifeOf(body.TTL)
+	return x.company.IssueCrossOrg(x.Context(), request)
+}
+
 func rotatePassport(x *exchange) (any, error) {
+	if err := x.checkUnreadBody(); err != nil {
+		return nil, err
+	}
 	token := x.Header.Get("Vane-Passport")
 	if token != "" {
 		return x.company.RotatePresented(x.Context(), x.PathValue("id"), token)
@@ -86,7 +115,8 @@ func verifyPassport(x *exchange) (any, error) {
 	f := fields{x.decode(&body, strict)}
 	f.required("passport", body.Passport)
 	opts := verify.Options{Kind: verify.KindPassport, Tool: f.optional("tool", body.Tool)}
-	if opts.Nonce, opts.Audience, opts.RequestHash = body.read(&f); f.err != nil {
+	opts.Nonce, opts.Audience, opts.RequestHash = body.read(&f)
+	if f.err != nil {
 		return nil, f.err
 	}
 	result, err := x.company.Verify(x.Context(), body.Passport, x.authority.Now(), opts)
@@ -94,7 +124,9 @@ func verifyPassport(x *exchange) (any, error) {
 		return nil, err
 	}
 	reply := x.verdictOf(result)
-	reply.Claims, reply.ScopeGranted, reply.Receipt = result.Payload(), result.ScopeGranted, result.Receipt()
+	reply.Claims = result.Payload()
+	reply.ScopeGranted = result.ScopeGranted
+	reply.Receipt = result.Receipt()
 	if body.Trace {
 		reply.Steps = result.Trace()
 	}

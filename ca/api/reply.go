@@ -39,6 +39,13 @@ var errCutShort = errors.New("the reply was cut short")
 // statusClientGone is only ever logged.
 const statusClientGone = 499
 
+func (r *route) describe(err error) (status int, reply any) {
+	if r.oauth {
+		return describeOAuth(err)
+	}
+	return describe(err)
+}
+
 func describe(err error) (status int, reply any) {
 	if own, ok := errors.AsType[*httpError](err); ok {
 		return own.status, own
@@ -79,13 +86,16 @@ const writePatience = 30 * time.Second
 
 // allowWriting gives the client time to take what follows, however long the work before it took.
 func (x *exchange) allowWriting() {
-	_ = http.NewResponseController(x.w).SetWriteDeadline(time.Now().Add(writePatience)) // a test's recorder has no deadline
+	_ = http.NewResponseController(x.w).
+		SetWriteDeadline(time.Now().Add(writePatience))
+	// a test's recorder has no deadline
 }
 
 func (x *exchange) send(reply any) {
 	body, err := json.Marshal(reply)
 	if err != nil { // only damaged data fails to marshal
-		x.status, body = http.StatusServiceUnavailable, []byte(`{"error":"Service unavailable: the stored data is damaged"}`)
+		x.status = http.StatusServiceUnavailable
+		body = []byte(`{"error":"Service unavailable: the stored data is damaged"}`)
 	}
 	x.allowWriting()
 	x.w.WriteHeader(x.status)
@@ -94,7 +104,8 @@ func (x *exchange) send(reply any) {
 
 // stream sends {"member": […]} as the rows come, in memory that does not grow with them.
 func stream[T any](x *exchange, member string, rows iter.Seq2[T, error]) (any, error) {
-	out, lead := bufio.NewWriterSize(x.w, 32<<10), `{"`+member+`":[`
+	out := bufio.NewWriterSize(x.w, 32<<10)
+	lead := `{"` + member + `":[`
 	for row, err := range rows {
 		var encoded []byte
 		if err == nil {

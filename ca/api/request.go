@@ -9,6 +9,7 @@ import (
 	"reflect"
 	"strconv"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"github.com/go-json-experiment/json"
@@ -44,7 +45,8 @@ func (x *exchange) body() ([]byte, error) {
 	}
 	if !utf8.Valid(decoded) {
 		_, params, _ := mime.ParseMediaType(x.Header.Get("Content-Type"))
-		if charset := strings.ToLower(params["charset"]); charset == "iso-8859-1" || charset == "latin1" || charset == "windows-1252" {
+		charset := strings.ToLower(params["charset"])
+		if charset == "iso-8859-1" || charset == "latin1" || charset == "windows-1252" {
 			return charmap.Windows1252.NewDecoder().Bytes(decoded)
 		}
 	}
@@ -60,10 +62,10 @@ func (x *exchange) decode(into any, opts ...json.Options) error {
 	if err != nil {
 		return err
 	}
-	return decodeJSON(body, into, opts...)
+	return x.decodeJSON(body, into, opts...)
 }
 
-func decodeJSON(body []byte, into any, opts ...json.Options) error {
+func (x *exchange) decodeJSON(body []byte, into any, opts ...json.Options) error {
 	if len(body) == 0 {
 		return nil
 	}
@@ -72,6 +74,12 @@ func decodeJSON(body []byte, into any, opts ...json.Options) error {
 	}
 	err := jcs.CheckDepth(body, jcs.MaxDepth)
 	if err == nil {
+		err = json.Unmarshal(body, into, strict)
+	}
+	if errors.Is(err, json.ErrUnknownName) {
+		if err := x.checkMembers(body); err != nil {
+			return err
+		}
 		err = json.Unmarshal(body, into, opts...)
 	}
 	semantic, _ := errors.AsType[*json.SemanticError](err)
@@ -81,7 +89,11 @@ func decodeJSON(body []byte, into any, opts ...json.Options) error {
 	case errors.Is(err, json.ErrUnknownName):
 		return badRequest("Unknown field: %s", text.Clip(semantic.JSONPointer.LastToken()))
 	case semantic != nil && semantic.GoType != nil && !errors.As(err, new(*jsontext.SyntacticError)):
-		return badRequest("Missing or invalid field: %s must be %s", text.Clip(strings.TrimPrefix(string(semantic.JSONPointer), "/")), jsonType(semantic.GoType))
+		return badRequest(
+			"Missing or invalid field: %s must be %s",
+			text.Clip(strings.TrimPrefix(string(semantic.JSONPointer), "/")),
+			jsonType(semantic.GoType),
+		)
 	}
 	return badRequest("Invalid JSON: %v", jcs.Explain(err))
 }
@@ -129,6 +141,15 @@ func (f *fields) number(name, value string, fallback int64) int64 {
 		f.err = badRequest("Missing or invalid field: %s must be a whole number, 0 or more", name)
 	}
 	return n
+}
+
+// lifeOf reads an optional ttl, which is in seconds.
+func lifeOf(seconds *float64) *time.Duration {
+	if seconds == nil {
+		return nil
+	}
+	const beyondAnyLimit = 1e9 // and within what a Duration holds
+	return new(time.Duration(min(max(*seconds, -beyondAnyLimit), beyondAnyLimit) * float64(time.Second)))
 }
 
 // present turns JSON's null into an absent value.

@@ -2,6 +2,7 @@ package api
 
 import (
 	"net/http"
+	"slices"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -10,34 +11,124 @@ import (
 )
 
 var routes = []route{
-	{pattern: "POST /v1/agents/register", status: http.StatusCreated, serve: registerAgent},
+	{
+		pattern: "POST /v1/agents/register",
+		status:  http.StatusCreated,
+		serve:   registerAgent,
+		takes:   "agentId metadata host publicKey",
+		issues:  true,
+	},
 	{pattern: "GET /v1/agents", status: http.StatusOK, serve: listAgents},
 	{pattern: "GET /v1/agents/{id}", status: http.StatusOK, serve: showAgent},
-	{pattern: "GET /v1/agents/{id}/svid", status: http.StatusOK, serve: agentSVID},
-	{pattern: "POST /v1/companies/svid", status: http.StatusOK, serve: companySVID},
+	{pattern: "GET /v1/agents/{id}/svid", status: http.StatusOK, serve: agentSVID, issues: true},
+	{pattern: "GET /v1/company", status: http.StatusOK, serve: showCompany},
+	{pattern: "POST /v1/companies/svid", status: http.StatusOK, serve: companySVID, issues: true},
 
-	{pattern: "POST /v1/agents/{id}/passport", status: http.StatusCreated, serve: issuePassport},
-	{pattern: "POST /v1/agents/{id}/passport/rotate", status: http.StatusOK, serve: rotatePassport},
-	{pattern: "POST /v1/passport/verify", status: http.StatusOK, serve: verifyPassport},
-	{pattern: "POST /v1/token-exchange", status: http.StatusCreated, serve: simpleExchange},
-	{pattern: "POST /v1/token/exchange", status: http.StatusOK, serve: tokenExchange},
-	{pattern: "POST /v1/passports/{jti}/revoke", status: http.StatusOK, serve: revoke(verify.KindPassport)},
-	{pattern: "POST /v1/delegations/{jti}/revoke", status: http.StatusOK, serve: revoke(verify.KindDelegation)},
-	{pattern: "GET /v1/passports/revoked", status: http.StatusOK, serve: listRevoked},
+	{
+		pattern: "POST /v1/agents/{id}/passport",
+		status:  http.StatusCreated,
+		serve:   issuePassport,
+		takes:   "scopes ttl delegation nonce audience requestHash",
+		issues:  true,
+	},
+	{pattern: "POST /v1/agents/{id}/passport/rotate", status: http.StatusOK, serve: rotatePassport, issues: true},
+	{
+		pattern: "POST /v1/passport/verify",
+		status:  http.StatusOK,
+		serve:   verifyPassport,
+		takes:   "passport tool nonce audience requestHash trace",
+	},
+	{
+		pattern: "POST /v1/token-exchange",
+		status:  http.StatusCreated,
+		serve:   simpleExchange,
+		takes:   "agentId actingOn scope ttl",
+		issues:  true,
+	},
+	{
+		pattern: "POST /v1/token/cross-org",
+		status:  http.StatusCreated,
+		serve:   issueCrossOrg,
+		takes:   "agentId targetOrgSpiffeId targetOrg scopes ttl delegation nonce audience requestHash",
+		issues:  true,
+	},
+	// RFC 8693 has clients send audience and resource as hints. A delegation has no recipient, so neither is used.
+	{
+		pattern: "POST /v1/token/exchange",
+		status:  http.StatusOK,
+		serve:   tokenExchange,
+		takes:   "grant_type subject_token subject_token_type actor_token actor_token_type scope audience ttl",
+		issues:  true,
+	},
+	{
+		pattern: "POST /v1/passports/{jti}/revoke",
+		status:  http.StatusOK,
+		serve:   revoke(verify.KindPassport),
+		takes:   "reason",
+	},
+	{
+		pattern: "POST /v1/delegations/{jti}/revoke",
+		status:  http.StatusOK,
+		serve:   revoke(verify.KindDelegation),
+		takes:   "reason",
+	},
+	{pattern: "GET /v1/passports/revoked", status: http.StatusOK, serve: listRevoked, query: "live"},
 	{pattern: "GET /v1/ocsp/{jti}", status: http.StatusOK, serve: tokenStatus},
-	{pattern: "POST /v1/calls/verify", status: http.StatusOK, serve: verifyCall},
+	{pattern: "POST /v1/calls/verify", status: http.StatusOK, serve: verifyCall, takes: "token capability args"},
 
-	{pattern: "POST /v1/attest", status: http.StatusCreated, serve: attest},
-	{pattern: "GET /v1/chain", status: http.StatusOK, serve: chain},
+	{
+		pattern: "POST /v1/attest",
+		status:  http.StatusCreated,
+		serve:   attest,
+		takes:   "agentId actionType payload delegation",
+		refused: noteRefusedAttestation,
+	},
+	{pattern: "GET /v1/chain", status: http.StatusOK, serve: chain, query: "from limit"},
 	{pattern: "GET /v1/verify", status: http.StatusOK, serve: audit},
 	{pattern: "GET /v1/proof/{index}", status: http.StatusOK, serve: proof},
 	{pattern: "GET /v1/agents/{id}/attestations/{index}/proof", status: http.StatusOK, serve: proof},
 
-	{pattern: "GET /v1/ca/public-key", status: http.StatusOK, open: true, serve: ofNamedCompany(publicKeys)},
-	{pattern: "GET /v1/checkpoint", status: http.StatusOK, open: true, serve: ofNamedCompany(checkpoint)},
-	{pattern: "GET /v1/checkpoint/consistency", status: http.StatusOK, open: true, serve: ofNamedCompany(consistency)},
+	{
+		pattern: "GET /v1/ca/public-key",
+		status:  http.StatusOK,
+		open:    true,
+		serve:   ofNamedCompany(publicKeys),
+		query:   "companyId",
+	},
+	{
+		pattern: "GET /v1/ca/public-keys",
+		status:  http.StatusOK,
+		open:    true,
+		serve:   ofNamedCompany(listKeys),
+		query:   "companyId",
+	},
+	{
+		pattern: "GET /v1/checkpoint",
+		status:  http.StatusOK,
+		open:    true,
+		serve:   ofNamedCompany(checkpoint),
+		query:   "companyId",
+	},
+	{
+		pattern: "GET /v1/checkpoint/consistency",
+		status:  http.StatusOK,
+		open:    true,
+		serve:   ofNamedCompany(consistency),
+		query:   "companyId from to",
+	},
 	{pattern: "GET /v1/health", status: http.StatusOK, open: true, serve: constant([]byte(`{"status":"ok"}`))},
 	{pattern: "GET /v1/openapi.json", status: http.StatusOK, open: true, serve: constant(assets.OpenAPI)},
+}
+
+func (h *handler) routes() []route {
+	discovery := route{
+		pattern: "GET /v1/ca/well-known",
+		status:  http.StatusOK,
+		open:    true,
+		serve:   ofNamedCompany(h.wellKnown),
+		query:   "companyId",
+	}
+	return slices.Concat(routes, guardRoutes, h.oauthRoutes(), operatorRoutes(), []route{discovery})
 }
 
 func constant(reply jsontext.Value) func(*exchange) (any, error) {

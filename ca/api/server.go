@@ -29,7 +29,27 @@ type Server struct {
 //
 // A request must arrive within a minute. There is no overall limit on a reply, which may be a stream: the API's
 // handler sets a deadline for each write.
-func Listen(ctx context.Context, address string, handler http.Handler, certificate *tls.Certificate, logger *slog.Logger) (*Server, error) {
+func Listen(
+	ctx context.Context,
+	address string,
+	handler http.Handler,
+	certificate *tls.Certificate,
+	logger *slog.Logger,
+) (*Server, error) {
+	if certificate == nil {
+		return ListenTLS(ctx, address, handler, nil, logger)
+	}
+	return ListenTLS(ctx, address, handler, &tls.Config{Certificates: []tls.Certificate{*certificate}}, logger)
+}
+
+// ListenTLS is Listen with a whole TLS configuration, such as one whose certificate changes. With none it serves HTTP.
+func ListenTLS(
+	ctx context.Context,
+	address string,
+	handler http.Handler,
+	config *tls.Config,
+	logger *slog.Logger,
+) (*Server, error) {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
 	if err != nil {
 		return nil, fmt.Errorf("cannot listen: %w", err)
@@ -42,8 +62,9 @@ func Listen(ctx context.Context, address string, handler http.Handler, certifica
 		MaxHeaderBytes: 256 << 10, // room for a token at its limit, so that one past it is refused by name
 		ErrorLog:       slog.NewLogLogger(logger.Handler(), slog.LevelWarn),
 	}}
-	if certificate != nil {
-		s.URL, listener = "https://"+listener.Addr().String(), tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{*certificate}})
+	if config != nil {
+		s.URL = "https://" + listener.Addr().String()
+		listener = tls.NewListener(listener, config)
 	} else {
 		s.Exposed = !listener.Addr().(*net.TCPAddr).IP.IsLoopback()
 	}

@@ -25,7 +25,13 @@ func makeCall(ctx context.Context, company *ca.Company, agentID, capability stri
 func (s *stage) callSamples(ctx context.Context) ([]Sample, error) {
 	const payment = `{"amount":1250,"currency":"EUR","to":"freight-co"}`
 	paying := func(title string, code verify.Code, token, args string) Sample {
-		return Sample{Title: title, Code: code, Token: token, Args: args, Options: verify.Options{Call: verify.CallOptions{Capability: "pay"}}}
+		return Sample{
+			Title:   title,
+			Code:    code,
+			Token:   token,
+			Args:    args,
+			Options: verify.Options{Call: verify.CallOptions{Capability: "pay"}},
+		}
 	}
 	fresh := func(title string, code verify.Code, agentID, args string) Sample {
 		sample := paying(title, code, "", args)
@@ -40,8 +46,18 @@ func (s *stage) callSamples(ctx context.Context) ([]Sample, error) {
 	}
 	samples := []Sample{
 		fresh("A call within its grant", "", "billing-bot", payment),
-		fresh("A call beyond its constraints", verify.ConstraintViolated, "billing-bot", `{"amount":92500,"currency":"USD","to":"freight-co"}`),
-		fresh("A call whose grant is still pending", verify.CapabilityDenied, "support-triage", `{"amount":20,"currency":"EUR","to":"customer"}`),
+		fresh(
+			"A call beyond its constraints",
+			verify.ConstraintViolated,
+			"billing-bot",
+			`{"amount":92500,"currency":"USD","to":"freight-co"}`,
+		),
+		fresh(
+			"A call whose grant is still pending",
+			verify.CapabilityDenied,
+			"support-triage",
+			`{"amount":20,"currency":"EUR","to":"customer"}`,
+		),
 		fresh("A call made a second time", verify.CallReplayed, "billing-bot", payment),
 		paying("A call captured hours ago", verify.CallExpired, s.tokens["old call"], payment),
 	}

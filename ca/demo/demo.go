@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync"
 	"time"
 
 	"vane.local/console/ca"
@@ -47,12 +48,19 @@ func play(ctx context.Context, config ca.Config, opts Options) (_ []Sample, err 
 	if err != nil {
 		return nil, err
 	}
-	stage := &stage{end: time.Now(), tokens: map[string]string{}, progress: opts.Progress}
+	stage := &stage{clock: time.Now, tokens: map[string]string{}, progress: opts.Progress}
 	if config.Now != nil {
-		stage.end = config.Now()
+		stage.clock = config.Now
 	}
-	config.DB, config.Create, config.ReadOnly, config.Operator, config.Now = "", true, false, "demo", func() time.Time { return stage.now }
-	if stage.authority, err = ca.Open(ctx, config); err != nil {
+	stage.end = stage.clock()
+	config.DB = ""
+	config.Create = true
+	config.ReadOnly = false
+	config.Operator = "demo"
+	config.Person = "ops-lead"
+	config.Now = func() time.Time { return stage.now }
+	stage.authority, err = ca.Open(ctx, config)
+	if err != nil {
 		return nil, err
 	}
 	defer func() { err = cmp.Or(err, stage.authority.Close()) }()
@@ -72,16 +80,22 @@ type Demo struct {
 	Authority *ca.Authority
 	Gallery   []Sample
 	home      string
+
+	stepping sync.Mutex
+	traffic  *traffic
 }
 
 // Open builds the demo in a temporary folder, and opens it with config's clock, operator and trust domain.
 func Open(ctx context.Context, config ca.Config, opts Options) (_ *Demo, err error) {
-	if config.Home, err = os.MkdirTemp("", "vane-demo-"); err != nil {
+	config.Home, err = os.MkdirTemp("", "vane-demo-")
+	if err != nil {
 		return nil, err
 	}
-	config.DB, config.MasterKey = "", "" // a real database or key has no business in a throwaway demo
+	config.DB = ""
+	config.MasterKey = "" // a real database or key has no business in a throwaway demo
 	d := &Demo{home: config.Home}
-	if d.Gallery, err = Fill(ctx, config, opts); err == nil {
+	d.Gallery, err = Fill(ctx, config, opts)
+	if err == nil {
 		d.Authority, err = ca.Open(ctx, config)
 	}
 	if err != nil {
@@ -90,5 +104,24 @@ func Open(ctx context.Context, config ca.Config, opts Options) (_ *Demo, err err
 	return d, nil
 }
 
+// Home is the folder that the demo is in.
+func (d *Demo) Home() string { return d.home }
+
+// Step makes the next call of the demo's scripted agents, which sign in and go through a real guard. The first one makes
+// several.
+func (d *Demo) Step(ctx context.Context) (err error) {
+	d.stepping.Lock()
+	defer d.stepping.Unlock()
+	if d.traffic == nil {
+		d.traffic, err = startTraffic(ctx, d.Authority)
+		return err
+	}
+	return d.traffic.step(ctx)
+}
+
 // Close deletes the demo.
-func (d *Demo) Close() error { return errors.Join(d.Authority.Close(), os.RemoveAll(d.home)) }
+func (d *Demo) Close() error {
+	d.stepping.Lock()
+	defer d.stepping.Unlock()
+	return errors.Join(d.traffic.stop(), d.Authority.Close(), os.RemoveAll(d.home))
+}

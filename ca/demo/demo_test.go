@@ -21,7 +21,8 @@ func must[T any](v T, err error) T {
 }
 
 func TestTheDemoIsLiveSoundAndShowsEveryCode(t *testing.T) {
-	ctx, now := t.Context(), time.Date(2031, 3, 4, 5, 6, 7, 0, time.UTC)
+	ctx := t.Context()
+	now := time.Date(2031, 3, 4, 5, 6, 7, 0, time.UTC)
 	t.Setenv("TMPDIR", t.TempDir())
 	d := must(demo.Open(ctx, ca.Config{Now: func() time.Time { return now }}, demo.Options{Records: 1000}))
 	acme := must(d.Authority.Company(ctx, demo.Company))
@@ -30,7 +31,8 @@ func TestTheDemoIsLiveSoundAndShowsEveryCode(t *testing.T) {
 		t.Errorf("got %+v, want at least 1000 sound records", audit)
 	}
 	summary := must(acme.Summary(ctx, 5))
-	if p := summary.Passports; p.Live <= p.Expiring || p.Expiring == 0 || p.Revoked == 0 || len(summary.Keys) != 2 || summary.Agents != 12 {
+	if p := summary.Passports; p.Live <= p.Expiring || p.Expiring == 0 || p.Revoked == 0 || len(summary.Keys) != 2 ||
+		summary.Agents != 12 {
 		t.Errorf("passports %+v, %d keys, %d agents", p, len(summary.Keys), summary.Agents)
 	}
 	var recent int64
@@ -62,8 +64,8 @@ func TestTheDemoIsLiveSoundAndShowsEveryCode(t *testing.T) {
 		}
 		codes[sample.Code] = true
 	}
-	if len(codes) != 25 {
-		t.Errorf("the gallery shows %d outcomes, want 24 codes and success", len(codes))
+	if len(codes) != 27 {
+		t.Errorf("the gallery shows %d outcomes, want 26 codes and success", len(codes))
 	}
 
 	if err := d.Close(); err != nil || len(must(os.ReadDir(os.TempDir()))) != 0 {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/ed25519"
+	"slices"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -48,6 +49,10 @@ func expecting(change func(*verify.Options)) verify.Options {
 // no company trusts signs those, as a faulty issuer would.
 func (s *stage) gallery(ctx context.Context) ([]Sample, error) {
 	s.now = s.end
+	ofPartner, err := s.partnerSamples()
+	if err != nil {
+		return nil, err
+	}
 	svid, err := s.company.AgentSVID(ctx, "researcher-1")
 	if err != nil {
 		return nil, err
@@ -56,7 +61,8 @@ func (s *stage) gallery(ctx context.Context) ([]Sample, error) {
 	if err != nil {
 		return nil, err
 	}
-	narrow, bound := s.tokens["narrow"], s.tokens["bound"]
+	narrow := s.tokens["narrow"]
+	bound := s.tokens["bound"]
 	samples := []Sample{
 		sample("A passport from a chain of two delegations", "", s.tokens["chained"], verify.Options{Tool: "search"}),
 		sample("A passport bound to a nonce, recipient and request", "", bound, bindings),
@@ -70,17 +76,35 @@ func (s *stage) gallery(ctx context.Context) ([]Sample, error) {
 		faulty.sample("From an issuer whose clock is a day ahead", verify.TokenNotYetValid, func(c *mint.Claims) {
 			c.NotBefore = jwt.NewNumericDate(s.end.Add(24 * time.Hour))
 		}),
-		faulty.sample("Made for another protocol", verify.AudienceMismatch, func(c *mint.Claims) { c.Audience = []string{"billing-api"} }),
-		faulty.sample("An issuer that is a web address", verify.InvalidIssuer, func(c *mint.Claims) { c.Issuer = "https://ca.example" }),
-		faulty.sample("A subject that is a bare name", verify.InvalidSubject, func(c *mint.Claims) { c.Subject = "researcher-1" }),
+		faulty.sample(
+			"Made for another protocol",
+			verify.AudienceMismatch,
+			func(c *mint.Claims) { c.Audience = []string{"billing-api"} },
+		),
+		faulty.sample(
+			"An issuer that is a web address",
+			verify.InvalidIssuer,
+			func(c *mint.Claims) { c.Issuer = "https://ca.example" },
+		),
+		faulty.sample(
+			"A subject that is a bare name",
+			verify.InvalidSubject,
+			func(c *mint.Claims) { c.Subject = "researcher-1" },
+		),
 		faulty.sample("No claim object", verify.MalformedClaims, func(c *mint.Claims) { c.Counsel = nil }),
 		faulty.sample("A version from the future", verify.UnsupportedVersion, func(c *mint.Claims) { c.Counsel.Version = 2 }),
 		faulty.sample("Using another agent's chain", verify.ChainIncoherent, func(c *mint.Claims) {
 			c.Counsel.Chain[1] = s.company.SpiffeID + "/agent/deploy-bot"
 		}),
 		sample("No nonce, where one is expected", verify.MissingNonce, narrow, verify.Options{Nonce: bindings.Nonce}),
-		sample("Replayed against a new nonce", verify.NonceMismatch, bound, expecting(func(o *verify.Options) { o.Nonce = "0c4e8a2f61b7493d8f5a0e6c2b9d7134" })),
-		sample("No recipient, where one is expected", verify.MissingAudience, narrow, verify.Options{Audience: bindings.Audience}),
+		sample("Replayed against a new nonce", verify.NonceMismatch, bound,
+			expecting(func(o *verify.Options) { o.Nonce = "0c4e8a2f61b7493d8f5a0e6c2b9d7134" })),
+		sample(
+			"No recipient, where one is expected",
+			verify.MissingAudience,
+			narrow,
+			verify.Options{Audience: bindings.Audience},
+		),
 		sample("Replayed with a larger amount", verify.RequestMismatch, bound, expecting(func(o *verify.Options) {
 			o.RequestHash = verify.RequestHash("POST", "https://pay.acme.example/invoices/88213", []byte(`{"amount":"9250.00"}`))
 		})),
@@ -88,7 +112,7 @@ func (s *stage) gallery(ctx context.Context) ([]Sample, error) {
 		sample("Fell with the delegation above it", verify.PassportRevoked, s.tokens["revoked"], verify.Options{}),
 	}
 	calls, err := s.callSamples(ctx)
-	return append(samples, calls...), cmp.Or(faulty.err, err)
+	return slices.Concat(samples, calls, ofPartner), cmp.Or(faulty.err, err)
 }
 
 type faultyIssuer struct {

@@ -7,11 +7,35 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"vane.local/console/assets"
+	"vane.local/console/ca"
 	"vane.local/console/verify"
 )
 
 type scenario struct {
 	Companies []companyStory `json:"companies"`
+	Server    serverStory    `json:"server"`
+	// Calls is made over and over. LargeCall is one that no grant allows, and so waits for a person.
+	Calls     []scriptedCall `json:"calls"`
+	LargeCall scriptedCall   `json:"largeCall"`
+}
+
+type serverStory struct {
+	Name  string `json:"name"`
+	Tools []tool `json:"tools"`
+	// Changed is what one of them becomes.
+	Changed tool `json:"changed"`
+}
+
+type tool struct {
+	Name        string         `json:"name"`
+	Description string         `json:"description"`
+	InputSchema jsontext.Value `json:"inputSchema"`
+}
+
+type scriptedCall struct {
+	Agent string         `json:"agent"`
+	Tool  string         `json:"tool"`
+	Args  jsontext.Value `json:"args"`
 }
 
 type companyStory struct {
@@ -49,6 +73,7 @@ type event struct {
 
 	Capability string             `json:"capability"`
 	Status     verify.GrantStatus `json:"status"`
+	Mode       ca.Mode            `json:"mode"`
 	// With is a grant's constraints, or a call's arguments.
 	With jsontext.Value `json:"with"`
 }

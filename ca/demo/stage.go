@@ -23,6 +23,7 @@ const (
 type stage struct {
 	authority *ca.Authority
 	now, end  time.Time
+	clock     func() time.Time // the audience's, for what is made after the play
 	progress  ca.Progress
 	tokens    map[string]string
 
@@ -33,7 +34,9 @@ type stage struct {
 }
 
 func (s *stage) playCompany(ctx context.Context, story companyStory) error {
-	s.story, s.now, s.ids = story, s.end.Add(-storyLength), map[string]string{}
+	s.story = story
+	s.now = s.end.Add(-storyLength)
+	s.ids = map[string]string{}
 	s.dice = rand.New(rand.NewPCG(1, 2)) //nolint:gosec // it only picks sample actions, the same way each time
 	created, err := s.authority.CreateCompany(ctx, story.ID, story.Profile)
 	if err != nil {
@@ -43,10 +46,14 @@ func (s *stage) playCompany(ctx context.Context, story companyStory) error {
 	if err := s.register(ctx); err != nil {
 		return err
 	}
-	events, commits := story.Events, min(story.Records, maxCommits)
+	events := story.Events
+	commits := min(story.Records, maxCommits)
 	for i := range commits {
-		at := s.end.Add(-time.Minute - time.Duration(float64(storyLength-2*time.Minute)*(1-busyHours(float64(i+1)/float64(commits)))))
-		if events, err = s.playUntil(ctx, events, at); err != nil {
+		at := s.end.Add(
+			-time.Minute - time.Duration(float64(storyLength-2*time.Minute)*(1-busyHours(float64(i+1)/float64(commits)))),
+		)
+		events, err = s.playUntil(ctx, events, at)
+		if err != nil {
 			return err
 		}
 		s.now = at
@@ -74,7 +81,8 @@ func (s *stage) register(ctx context.Context) error {
 		}
 	}
 	for _, agent := range s.story.Agents {
-		if _, err := s.company.RegisterAgent(ctx, ca.AgentRequest{AgentID: agent.ID, Metadata: agent.Metadata, Host: agent.Host}); err != nil {
+		_, err := s.company.RegisterAgent(ctx, ca.AgentRequest{AgentID: agent.ID, Metadata: agent.Metadata, Host: agent.Host})
+		if err != nil {
 			return err
 		}
 	}
@@ -104,13 +112,17 @@ func (s *stage) playEvent(ctx context.Context, e event) (err error) {
 	from := s.ids[e.From]
 	switch e.Do {
 	case "delegate":
+		request := ca.DelegationRequest{AgentID: e.Agent, From: from, ActingOn: e.ActingOn, Scopes: e.Scopes}
+		request.TTL = (*time.Duration)(e.TTL)
 		var d ca.Delegation
-		d, err = s.company.Delegate(ctx, ca.DelegationRequest{AgentID: e.Agent, From: from, ActingOn: e.ActingOn, Scopes: e.Scopes})
+		d, err = s.company.Delegate(ctx, request)
 		s.keep(e.Name, d.ID, d.Token)
 	case "passport":
 		request := ca.PassportRequest{AgentID: e.Agent, Delegation: from, Scopes: e.Scopes, TTL: (*time.Duration)(e.TTL)}
 		if e.Bound {
-			request.Nonce, request.Audience, request.RequestHash = bindings.Nonce, bindings.Audience, bindings.RequestHash
+			request.Nonce = bindings.Nonce
+			request.Audience = bindings.Audience
+			request.RequestHash = bindings.RequestHash
 		}
 		var p ca.Passport
 		p, err = s.company.IssuePassport(ctx, request)
@@ -123,6 +135,8 @@ func (s *stage) playEvent(ctx context.Context, e event) (err error) {
 		var g ca.Grant
 		g, err = s.company.AddGrant(ctx, request)
 		s.keep(e.Name, g.ID, "")
+	case "mode":
+		err = s.company.SetToolMode(ctx, e.Capability, e.Mode)
 	case "revoke-grant":
 		_, err = s.company.RevokeGrant(ctx, from, e.Note)
 	case "call":
@@ -140,7 +154,8 @@ func (s *stage) playEvent(ctx context.Context, e event) (err error) {
 	case "apikey":
 		_, err = s.company.CreateAPIKey(ctx, e.Note)
 	case "attest":
-		err = s.attest(ctx, 1, slices.DeleteFunc(slices.Clone(s.story.Agents), func(a agentStory) bool { return a.ID != e.Agent }))
+		err = s.attest(ctx, 1,
+			slices.DeleteFunc(slices.Clone(s.story.Agents), func(a agentStory) bool { return a.ID != e.Agent }))
 	default:
 		err = fmt.Errorf("unknown event %q", e.Do)
 	}
@@ -149,7 +164,8 @@ func (s *stage) playEvent(ctx context.Context, e event) (err error) {
 
 func (s *stage) keep(name, jti, token string) {
 	if name != "" {
-		s.ids[name], s.tokens[name] = jti, token
+		s.ids[name] = jti
+		s.tokens[name] = token
 	}
 }
 
@@ -168,7 +184,8 @@ func (s *stage) attest(ctx context.Context, count int, agents []agentStory) erro
 			}
 		}
 		for _, action := range slices.Sorted(maps.Keys(agent.Actions)) {
-			attestation.ActionType, attestation.Payload = action, agent.Actions[action]
+			attestation.ActionType = action
+			attestation.Payload = agent.Actions[action]
 			choices = append(choices, attestation)
 		}
 	}

@@ -2,6 +2,7 @@
 package vault
 
 import (
+	"crypto/aes"
 	"crypto/cipher"
 	"crypto/ed25519"
 	"crypto/hkdf"
@@ -11,9 +12,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"io/fs"
-	"os"
-	"path/filepath"
 	"strings"
 
 	"golang.org/x/crypto/chacha20poly1305"
@@ -28,6 +26,9 @@ type Vault struct {
 	sealer    cipher.AEAD
 	digestKey []byte
 	check     []byte
+	// cloak encrypts each digest once the vault has inherited its digestKey.
+	cloak     cipher.Block
+	inherited bool
 }
 
 // Parse reads a master key of 64 hex digits. Its errors never repeat the input.
@@ -44,35 +45,20 @@ func Parse(spelled []byte) (*Vault, error) {
 	if err != nil {
 		return nil, errors.New("it has a character that is not a hex digit")
 	}
-	derived, err := hkdf.Key(sha256.New, master, nil, "vane home v1", 3*32)
+	derived, err := hkdf.Key(sha256.New, master, nil, "vane home v1", 4*32)
 	if err != nil {
 		return nil, err
 	}
 	sealer, err := chacha20poly1305.NewX(derived[:32])
-	return &Vault{sealer: sealer, digestKey: derived[32:64], check: derived[64:]}, err
+	if err != nil {
+		return nil, err
+	}
+	cloak, err := aes.NewCipher(derived[96:])
+	return &Vault{sealer: sealer, digestKey: derived[32:64], check: derived[64:96], cloak: cloak}, err
 }
 
-// CreateKeyFile writes a new master key unless the file exists. The file appears whole or not at all.
-func CreateKeyFile(path string) error {
-	draft, err := os.CreateTemp(filepath.Dir(path), ".new-*.key")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(draft.Name())
-	_, err = draft.WriteString(RandomHex(masterKeySize) + "\n")
-	if err := errors.Join(err, draft.Sync(), draft.Close()); err != nil {
-		return err
-	}
-	if err := os.Link(draft.Name(), path); err != nil && !errors.Is(err, fs.ErrExist) {
-		return err
-	}
-	// The key's name must be on disk before anything is sealed under it. Windows cannot sync a folder, and need not.
-	if folder, err := os.Open(filepath.Dir(path)); err == nil {
-		_ = folder.Sync()
-		return folder.Close()
-	}
-	return nil
-}
+// NewMasterKey returns a random master key, spelled as Parse reads it.
+func NewMasterKey() string { return RandomHex(masterKeySize) }
 
 // RandomHex returns n random bytes in hex.
 func RandomHex(n int) string { return hex.EncodeToString(random(n)) }
@@ -88,26 +74,23 @@ func (v *Vault) Check() []byte { return v.check }
 
 // Seal encrypts a private key so that it opens only for the same owner and name.
 func (v *Vault) Seal(key ed25519.PrivateKey, owner, name string) []byte {
-	nonce := random(v.sealer.NonceSize())
-	return v.sealer.Seal(nonce, nonce, key.Seed(), binding(owner, name))
+	return v.SealData(key.Seed(), owner, name)
 }
 
 // Open is the inverse of Seal.
 func (v *Vault) Open(sealed []byte, owner, name string) (ed25519.PrivateKey, error) {
-	size := v.sealer.NonceSize()
-	if len(sealed) > size {
-		if seed, err := v.sealer.Open(nil, sealed[:size], sealed[size:], binding(owner, name)); err == nil {
-			return ed25519.NewKeyFromSeed(seed), nil
-		}
+	seed, err := v.OpenData(sealed, owner, name)
+	if err != nil || len(seed) != ed25519.SeedSize {
+		return nil, errors.New("it was altered, or sealed for another company or key")
 	}
-	return nil, errors.New("it was altered, or sealed for another company or key")
+	return ed25519.NewKeyFromSeed(seed), nil
 }
 
 // Digest authenticates an API key or a row for one company, so that someone with only the database cannot plant one.
 func (v *Vault) Digest(company, content string) []byte {
 	mac := hmac.New(sha256.New, v.digestKey)
 	mac.Write(binding(company, content))
-	return mac.Sum(nil)
+	return v.cloaked(mac.Sum(nil), v.cloak.Encrypt)
 }
 
 // binding is unambiguous because an ID holds no NUL.

@@ -1,0 +1,9 @@
+package api
+
+// Patterns is those of every route that the handler serves.
+func Patterns() (patterns []string) {
+	for _, r := range new(handler).routes() {
+		patterns = append(patterns, r.pattern)
+	}
+	return patterns
+}

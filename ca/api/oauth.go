@@ -1,0 +1,159 @@
+package api
+
+import (
+	"errors"
+	"net"
+	"net/http"
+	"strings"
+
+	"vane.local/console/ca"
+	"vane.local/console/verify"
+)
+
+// Each company is an OAuth authorization server, at which its agents sign in.
+
+func (h *handler) oauthRoutes() []route {
+	return []route{
+		{
+			pattern: "GET /.well-known/oauth-authorization-server/oauth/{company}",
+			status:  http.StatusOK,
+			open:    true,
+			serve:   h.metadata,
+		},
+		{pattern: "GET /oauth/{company}/jwks", status: http.StatusOK, open: true, serve: jwks},
+		{pattern: "GET /oauth/{company}/authorize", open: true, oauth: true, serve: noBrowserFlow},
+		{
+			pattern: "POST /oauth/{company}/token",
+			status:  http.StatusOK,
+			open:    true,
+			oauth:   true,
+			serve:   h.token,
+			takes:   tokenFields,
+			issues:  true,
+		},
+	}
+}
+
+func (h *handler) issuer(x *exchange) (string, error) {
+	base, err := h.base(x)
+	return base + "/oauth/" + x.PathValue("company"), err
+}
+
+// base never reads Host, with which a caller could choose what an assertion is checked against.
+func (h *handler) base(x *exchange) (string, error) {
+	if h.PublicURL != "" {
+		return strings.TrimRight(h.PublicURL, "/"), nil
+	}
+	local, ok := x.Context().Value(http.LocalAddrContextKey).(*net.TCPAddr)
+	if !ok {
+		return "", errors.New("this server has no address of its own, and was given no public URL")
+	}
+	if x.TLS != nil {
+		return "https://" + local.String(), nil
+	}
+	return "http://" + local.String(), nil
+}
+
+// serverMetadata is RFC 8414's document.
+type serverMetadata struct {
+	Issuer                string   `json:"issuer"`
+	AuthorizationEndpoint string   `json:"authorization_endpoint"`
+	TokenEndpoint         string   `json:"token_endpoint"`
+	JWKSURI               string   `json:"jwks_uri"`
+	ResponseTypes         []string `json:"response_types_supported"`
+	GrantTypes            []string `json:"grant_types_supported"`
+	AuthMethods           []string `json:"token_endpoint_auth_methods_supported"`
+	AuthAlgorithms        []string `json:"token_endpoint_auth_signing_alg_values_supported"`
+	// The Go SDK refuses an issuer that names none, even for a grant that has no code.
+	ChallengeMethods []string `json:"code_challenge_methods_supported"`
+}
+
+func (h *handler) metadata(x *exchange) (any, error) {
+	if _, err := x.authority.Company(x.Context(), x.PathValue("company")); err != nil {
+		return nil, err
+	}
+	issuer, err := h.issuer(x)
+	return serverMetadata{
+		Issuer:                issuer,
+		AuthorizationEndpoint: issuer + "/authorize",
+		TokenEndpoint:         issuer + "/token",
+		JWKSURI:               issuer + "/jwks",
+		GrantTypes:            []string{clientGrantType, exchangeGrantType},
+		AuthMethods:           []string{"client_secret_basic", "client_secret_post", "private_key_jwt"},
+		AuthAlgorithms:        []string{verify.Algorithm, "Ed25519"},
+		ChallengeMethods:      []string{"S256"},
+	}, err
+}
+
+func jwks(x *exchange) (any, error) {
+	company, err := x.authority.Company(x.Context(), x.PathValue("company"))
+	if err != nil {
+		return nil, err
+	}
+	keys, err := company.PublicKeys(x.Context(), false)
+	return verify.JWKS{Keys: keys.Keys}, err
+}
+
+func noBrowserFlow(*exchange) (any, error) {
+	return nil, refuse(
+		"unsupported_response_type",
+		"There is no browser flow. Agents sign in at the token endpoint, with client_credentials",
+	)
+}
+
+type tokenReply struct {
+	AccessToken     string `json:"access_token"`
+	IssuedTokenType string `json:"issued_token_type,omitzero"`
+	TokenType       string `json:"token_type"`
+	ExpiresIn       int64  `json:"expires_in"`
+	Scope           string `json:"scope"`
+}
+
+func (h *handler) token(x *exchange) (any, error) {
+	x.w.Header().Set("Pragma", "no-cache")
+	body, err := x.body()
+	if err != nil {
+		return nil, err
+	}
+	asked, err := readTokenRequest(x.route, x.Header, string(body))
+	var passport ca.Passport
+	if err == nil {
+		passport, err = h.signIn(x, asked)
+	}
+	if errors.Is(err, ca.ErrUnauthorized) {
+		return nil, h.refuseClient(x, err)
+	}
+	return tokenReply{
+		AccessToken:     passport.Token,
+		IssuedTokenType: asked.issuedType,
+		TokenType:       "Bearer",
+		ExpiresIn:       passport.ExpiresIn,
+		Scope:           strings.Join(passport.Scopes, " "),
+	}, err
+}
+
+func (h *handler) signIn(x *exchange, asked tokenRequest) (ca.Passport, error) {
+	issuer, err := h.issuer(x)
+	if err != nil {
+		return ca.Passport{}, err
+	}
+	company, err := x.authority.Company(x.Context(), x.PathValue("company"))
+	if refusal, ok := errors.AsType[*ca.Error](err); ok && refusal.Kind == ca.NotFound {
+		return ca.Passport{}, ca.ErrUnauthorized
+	}
+	if err != nil {
+		return ca.Passport{}, err
+	}
+	credential := credentialOf(company.ID, asked.client)
+	if err := h.checkSignInRate(x, credential); err != nil {
+		return ca.Passport{}, err
+	}
+	asked.client.Audiences = []string{issuer, issuer + "/token"}
+	asked.request.TTL = h.PassportTTL
+	passport, err := company.SignIn(x.Context(), asked.client, asked.request)
+	// A refusal that names a field comes only after the client has proved itself.
+	if refusal, ok := errors.AsType[*ca.Error](err); err == nil || (ok && refusal.Field != "") {
+		h.countSignIn(credential)
+	}
+	return passport, err
+}

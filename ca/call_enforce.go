@@ -1,0 +1,62 @@
+package ca
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"vane.local/console/verify"
+	"vane.local/console/verify/call"
+	"vane.local/console/verify/replay"
+)
+
+// spending is a call token about to enter the replay window.
+type spending struct {
+	key        replay.Key
+	now, until time.Time
+}
+
+// callDecision is a verdict on a call token, which is not yet spent.
+type callDecision struct {
+	Enforcement
+	spending *spending
+}
+
+func (c *Company) enforce(ctx context.Context, token string, opts verify.CallOptions) (Enforcement, error) {
+	opts.Spend = true
+	decide := func(s *session) (callDecision, error) { return s.decideCall(token, opts) }
+	return decideThenWrite(ctx, c, decide, (*session).settleCall)
+}
+
+func (s *session) decideCall(token string, opts verify.CallOptions) (callDecision, error) {
+	started := time.Now() // a duration, so it is measured on the real clock
+	from := &sources{session: s}
+	result, err := from.run(token, s.now, verify.Options{Call: opts})
+	if err != nil {
+		return callDecision{}, err
+	}
+	entry := call.NewEntry(result, opts.Args, s.now, time.Since(started))
+	return callDecision{Enforcement{result, entry}, from.spending}, nil
+}
+
+func (s *session) settleCall(d callDecision) (Enforcement, error) {
+	if err := s.spendOrRetry(d.spending); err != nil {
+		return Enforcement{}, err
+	}
+	return d.Enforcement, s.recordCall(d.Entry)
+}
+
+// spendOrRetry spends what a decision found fresh, if anything. Where another caller was first, it must be made again.
+func (s *session) spendOrRetry(found *spending) error {
+	if found == nil {
+		return nil
+	}
+	fresh, err := s.spend(found.key, found.now, found.until)
+	if err != nil && !errors.Is(err, errClockBehind) {
+		return err
+	}
+	if !fresh {
+		return errOvertaken
+	}
+	return nil
+}

@@ -1,0 +1,87 @@
+package ca
+
+import (
+	"crypto/rand"
+	"errors"
+	"strconv"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"vane.local/console/store"
+	"vane.local/console/verify"
+)
+
+const (
+	// DefaultKeepArgs is how long a call's arguments are usually kept.
+	DefaultKeepArgs = 7 * 24 * time.Hour
+	longestKept     = 3650 * 24 * time.Hour
+	maxKeptArgs     = 64 << 10
+)
+
+// keptArgs is what is sealed beside a call's record. The log has none of it, so that it can be erased.
+type keptArgs struct {
+	Salt []byte `json:"salt,omitzero"`
+	// Args is nil where they were too large, and Size is then how large.
+	Args jsontext.Value `json:"args,omitzero"`
+	Size int            `json:"size,omitzero"`
+	// Reason is the message of a refusal, which may quote the arguments.
+	Reason string `json:"reason,omitzero"`
+}
+
+func keepArgs(c *toolCall) keptArgs {
+	kept := keptArgs{Salt: make([]byte, verify.SaltSize), Args: c.canonical}
+	rand.Read(kept.Salt)
+	if len(c.canonical) > maxKeptArgs {
+		kept.Args = nil
+		kept.Size = len(c.canonical)
+	}
+	return kept
+}
+
+func detailName(index int64) string { return "call " + strconv.FormatInt(index, 10) }
+
+// saveDetail keeps how a call ends for the usual time, even where its arguments are not kept.
+func (s *session) saveDetail(index int64, c *toolCall, r *ruling) error {
+	kept := r.kept
+	detail := store.CallDetail{Index: index, KeptUntil: s.millis() + c.KeepArgsMs}
+	if c.KeepArgsMs == 0 {
+		detail.KeptUntil = s.now.Add(DefaultKeepArgs).UnixMilli()
+		kept = keptArgs{}
+	}
+	if r.refusal != nil {
+		detail.Outcome = "refused"
+		quotesArgs := r.refusal.Violations != nil || r.question != nil
+		if len(r.refusal.Message) <= maxKeptArgs && (c.KeepArgsMs > 0 || !quotesArgs) {
+			kept.Reason = r.refusal.Message
+		}
+	}
+	plain, err := json.Marshal(kept)
+	if err != nil {
+		return err
+	}
+	detail.Sealed = s.authority.vault.SealData(plain, s.ID, detailName(index))
+	return s.tx.InsertCallDetail(s.ID, detail)
+}
+
+// detail returns what is still kept of a call. Both are zero once it is erased, or if it does not open.
+// A viewer gets nothing of what is sealed.
+func (s *session) detail(index int64) (detail store.CallDetail, kept keptArgs, err error) {
+	detail, err = s.tx.CallDetail(s.ID, index, s.millis())
+	if errors.Is(err, store.ErrNotFound) {
+		return detail, kept, nil
+	}
+	if err != nil {
+		return detail, kept, err
+	}
+	plain, err := s.authority.vault.OpenData(detail.Sealed, s.ID, detailName(index))
+	if err != nil {
+		return store.CallDetail{}, kept, nil
+	}
+	if !s.authority.May(RoleApprover) {
+		return detail, kept, nil
+	}
+	err = json.Unmarshal(plain, &kept)
+	return detail, kept, err
+}

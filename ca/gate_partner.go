@@ -1,0 +1,99 @@
+package ca
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"vane.local/console/store"
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+// verifyAsPartners trusts only the partner that a cross-org token names, and returns it too, or nil.
+func (s *session) verifyAsPartners(token string, at time.Time, opts verify.Options) (*verify.Result, *Partner, error) {
+	var partner *Partner
+	var err error
+	opts.Kind = verify.KindCrossOrg
+	opts.Keys = nil
+	opts.CrossOrg.Partner = func(origin string) *verify.Partner {
+		partner, err = s.partner(origin)
+		if partner == nil {
+			return nil
+		}
+		return &verify.Partner{Keys: partner.Set, Scopes: partner.Scopes}
+	}
+	result := verify.Token(token, at, opts)
+	return result, partner, err
+}
+
+// Partners is for a remote guard, which checks their tokens itself. Given a name it has that partner alone, if there is
+// one. An agent's own guard gets none.
+func (g *Gate) Partners(ctx context.Context, org string) ([]Partner, error) {
+	return read(ctx, g.company, func(s *session) ([]Partner, error) {
+		if g.AgentID != "" || (org != "" && CheckID("org", org) != nil) {
+			return nil, nil
+		}
+		if org == "" {
+			rows, err := s.allPartners()
+			return convert(rows, err, s.describePartner)
+		}
+		partner, err := s.partner(org)
+		if partner == nil {
+			return nil, err
+		}
+		return []Partner{*partner}, nil
+	})
+}
+
+// verifyAtGate takes a passport, or a partner's token. One that this company issued for another is neither.
+func (s *session) verifyAtGate(token string, opts verify.Options) (*verify.Result, *Partner, error) {
+	if isCrossOrg(token) {
+		opts.CrossOrg.Org = s.ID
+		return s.verifyAsPartners(token, s.now, opts)
+	}
+	result, err := s.verify(token, s.now, opts)
+	return result, nil, err
+}
+
+// attributeToPartner is attribute for a token that a partner signed. The partner chose every word of it, so the record
+// takes none that could stand for something of this company's: no chain or delegation, and no jti in use here.
+func (s *session) attributeToPartner(r *ruling, token string, partner *Partner, claims *verify.Claims) error {
+	if r.refusal != nil && r.refusal.Code == verify.TokenExpired {
+		r.refusal.Hint = "Get a new cross-org token from your own company's authority."
+	} else if r.refusal != nil {
+		r.refusal.Hint = "Do not retry: tell the person you work for that " + s.ID + " refused this."
+	}
+	if claims == nil {
+		said := peek(token)
+		claims = &verify.Claims{ID: said.ID, Subject: said.Subject}
+	}
+	agent := verify.Name(claims.Subject)
+	if CheckID("agentId", agent) != nil {
+		agent = "(malformed)"
+	}
+	r.agentID = agent + "@" + partner.Org
+	r.change.Partner = partner.Org
+	r.change.PartnerIndex = partner.RecordIndex
+	if CheckID("jti", claims.ID) != nil {
+		return nil
+	}
+	_, err := s.tx.Token(s.ID, claims.ID)
+	if errors.Is(err, store.ErrNotFound) {
+		r.change.TokenID = claims.ID
+		return nil
+	}
+	return err
+}
+
+// holdPartner applies a mode that wants a grant. Grants are for this company's agents, so only a person can say yes.
+func (s *session) holdPartner(c *toolCall, r *ruling, claims *verify.Claims, mode Mode) {
+	r.refusal = &verify.Refusal{
+		Code:    verify.CapabilityDenied,
+		Message: text.Clip(c.Tool) + " needs a grant, and a partner's agent has none",
+		Hint:    "Do not retry: do the task without this tool, or tell the person you work for.",
+	}
+	if mode == ModeAsk {
+		r.question = s.newQuestion(c, claims, r.refusal)
+	}
+}

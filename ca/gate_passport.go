@@ -1,0 +1,131 @@
+package ca
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"vane.local/console/store"
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+// rule decides a call, and writes nothing.
+func (s *session) rule(c *toolCall) (*ruling, error) {
+	r := &ruling{change: Change{Server: c.Server, Tool: c.Tool, Resource: c.Resource}}
+	if c.Resource {
+		r.change.Tool = resourceTool
+	}
+	leeway := time.Duration(c.LeewayMs) * time.Millisecond
+	result, partner, err := s.verifyAtGate(c.Passport, verify.Options{
+		Kind: verify.KindPassport, Tool: c.Tool, Audience: c.Audience, RequestHash: c.RequestHash, Leeway: leeway,
+	})
+	if err != nil {
+		return r, err
+	}
+	if !result.Valid() {
+		r.refusal = forTheAgent(result.Refusal)
+		r.stranger = slices.Contains(unsigned, result.Refusal.Code)
+	}
+	if r.stranger {
+		return r, nil
+	}
+	if partner != nil {
+		err = s.attributeToPartner(r, c.Passport, partner, result.Claims)
+	} else {
+		err = s.attribute(r, c.Passport, result.Claims)
+	}
+	if err != nil {
+		return r, err
+	}
+	if result.Valid() {
+		r.lastsUntil = result.Claims.ExpiresAt.Add(leeway)
+		if !s.now.Add(time.Second).Before(result.Claims.ExpiresAt) {
+			r.change.LeewayMs = c.LeewayMs
+		}
+		r.refusal = checkResourceScope(c, result.Claims)
+	}
+	if !c.Resource && checkToolName(c.Tool) != nil {
+		r.change.Tool = "(malformed)"
+		r.refusal = &verify.Refusal{
+			Code:    badRequest,
+			Message: "the tool's name is over 512 bytes, or is not text",
+			Hint:    "Call a tool by the name that the server lists.",
+		}
+	}
+	if r.refusal == nil && c.Refused != "" {
+		r.refusal = &verify.Refusal{Code: c.Refused, Message: "the guard refused the request itself"}
+	}
+	if r.refusal != nil || c.Resource {
+		return r, nil
+	}
+	return r, s.applyRules(c, r, result.Claims)
+}
+
+// unsigned is the codes of the steps up to the signature's.
+var unsigned = []verify.Code{
+	verify.MalformedToken,
+	verify.AlgorithmMismatch,
+	verify.WrongTokenType,
+	verify.CrossOrgUnknownOrigin,
+	verify.SignatureInvalid,
+}
+
+func checkResourceScope(c *toolCall, claims *verify.Claims) *verify.Refusal {
+	if _, covered := claims.Scopes.Match(resourceScope); covered || !c.Resource {
+		return nil
+	}
+	return forTheAgent(&verify.Refusal{
+		Code:    verify.ScopeDenied,
+		Message: resourceScope + " is not covered by " + text.Clip(claims.Scopes.String()),
+	})
+}
+
+// forTheAgent replaces a hint for an operator with one that the agent's model can act on.
+func forTheAgent(refusal *verify.Refusal) *verify.Refusal {
+	reworded := *refusal
+	switch refusal.Code {
+	case verify.ScopeDenied:
+		reworded.Hint = "Do not retry: use another tool, or ask the person you work for to widen your delegation."
+	case verify.PassportRevoked:
+		reworded.Hint = "Do not retry: stop, and tell the person you work for that your authority was withdrawn."
+	case verify.TokenExpired:
+		reworded.Hint = "Sign in again; if that fails, ask the person you work for to renew your delegation."
+	default:
+		reworded.Hint = "Do not retry with this passport: tell the person you work for that it was refused."
+	}
+	return &reworded
+}
+
+// attribute says whose call it is, and under which delegation. The passport's signature has passed, and claims is nil
+// if a later step refused it.
+func (s *session) attribute(r *ruling, passport string, claims *verify.Claims) error {
+	if claims == nil {
+		said := peek(passport)
+		claims = &verify.Claims{
+			ID: said.ID, Subject: said.Subject, DelegationID: cmp.Or(said.Counsel.DelegationID, said.Vane.DelegationID),
+		}
+	}
+	r.agentID = s.agentOf(claims.Subject)
+	r.change.TokenID = claims.ID
+	if claims.DelegationID == "" {
+		return nil
+	}
+	chain, err := s.tx.Chain(s.ID, claims.DelegationID)
+	members := strings.Fields(chain)
+	if errors.Is(err, store.ErrNotFound) || (err == nil && len(members) < 2) { // as after a restore
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	r.binding = &verify.Binding{
+		Subject: members[0],
+		Chain:   members,
+		Act:     s.Profile.Nest(members[1:]),
+		TokenID: claims.DelegationID,
+	}
+	return nil
+}

@@ -1,0 +1,236 @@
+package ca
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"math"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"vane.local/console/ca/internal/vault"
+	"vane.local/console/store"
+	"vane.local/console/verify"
+)
+
+// nextKeyFile holds the new master key from before the store is sealed under it until it takes the old one's place.
+const nextKeyFile = masterKeyFile + ".new"
+
+// ErrKeyRotated is wrapped by what fails because the master key was changed after the home was opened.
+var ErrKeyRotated = errors.New("the master key was rotated after this process started")
+
+// MasterKeyRotation is the outcome of RotateMasterKey.
+type MasterKeyRotation struct {
+	// KeyFile has the new key, and OldKeyFile the one that older backups need. Both are empty where the keys were given.
+	KeyFile    string `json:"keyFile,omitzero"`
+	OldKeyFile string `json:"oldKeyFile,omitzero"`
+	// Resealed counts the sealed values and digests that were rewritten.
+	Resealed int64 `json:"resealed"`
+	// Lingering, if set, says why the database's files may still hold old copies of them.
+	Lingering string `json:"lingering,omitzero"`
+}
+
+// RotateMasterKey seals everything again under a new master key, in one transaction, so that the old key opens nothing
+// in the store. Tokens, API keys and secrets go on working. Whenever it is stopped, the home still opens.
+//
+// Next is the new key, as 64 hex digits. It is needed where config gives the old one; otherwise the default is a random
+// key, which replaces the home's master.key.
+func RotateMasterKey(ctx context.Context, config Config, next string) (_ MasterKeyRotation, err error) {
+	if config.ReadOnly {
+		return MasterKeyRotation{}, errReadOnly()
+	}
+	if config.MasterKey != "" && next == "" {
+		return MasterKeyRotation{}, invalid("masterKey",
+			"the master key was given and not read from the home, so the new one must be given too").
+			hint("Make one with: openssl rand -hex 32. Save it where the old one is kept, then set VANE_NEW_MASTER_KEY to it.")
+	}
+	if next != "" {
+		if _, err := vault.Parse([]byte(next)); err != nil {
+			return MasterKeyRotation{}, invalid("masterKey", "the new master key is malformed: %v", err)
+		}
+	}
+	config.Create = false
+	db, err := openStore(ctx, config)
+	if err != nil {
+		return MasterKeyRotation{}, err
+	}
+	defer func() { err = cmp.Or(err, db.Close()) }()
+	a := newAuthority(db, config)
+	if err := a.unlock(ctx); err != nil {
+		return MasterKeyRotation{}, err
+	}
+	return a.rotate(ctx, next)
+}
+
+func (a *Authority) rotate(ctx context.Context, next string) (done MasterKeyRotation, err error) {
+	// The files are written under the lock, so that two rotations at once cannot take each other's.
+	err = a.db.Write(ctx, homeLane, func(tx *store.Tx) error {
+		if err := tx.ExcludeWriters(); err != nil {
+			return err
+		}
+		if err := a.checkKey(tx); err != nil {
+			return err
+		}
+		next = cmp.Or(next, vault.NewMasterKey())
+		successor, err := vault.Parse([]byte(next))
+		if err != nil {
+			return err
+		}
+		if bytes.Equal(successor.Check(), a.vault.Check()) {
+			return invalid("masterKey", "the new master key is the same as the old")
+		}
+		if a.config.MasterKey == "" {
+			done, err = a.stageKeyFiles(next)
+		}
+		if err != nil {
+			return unusable("cannot write the new master key: %w", err)
+		}
+		done.Resealed, err = a.reseal(ctx, tx, successor)
+		return err
+	})
+	if err != nil {
+		return MasterKeyRotation{}, reword(ctx, err)
+	}
+	if done.KeyFile != "" {
+		if err := a.promoteKeyFile(); err != nil {
+			return done, unusable("the store is sealed under %s, which cannot be renamed: %w", nextKeyFile, err)
+		}
+	}
+	scrubbed, err := a.db.Compact(context.WithoutCancel(ctx))
+	if err != nil {
+		done.Lingering = err.Error()
+	} else if !scrubbed {
+		done.Lingering = "another process was reading, so vane.db-wal could not be emptied"
+	}
+	return done, nil
+}
+
+func (a *Authority) stageKeyFiles(next string) (MasterKeyRotation, error) {
+	current := filepath.Join(a.config.Home, masterKeyFile)
+	staged := MasterKeyRotation{KeyFile: current, OldKeyFile: fmt.Sprintf("%s.%x.old", current, a.vault.Check()[:4])}
+	old, err := os.ReadFile(current)
+	if err != nil {
+		return staged, err
+	}
+	if err := writeKeyFile(staged.OldKeyFile, strings.TrimSuffix(string(old), "\n")); err != nil {
+		return staged, err
+	}
+	// One that is there is left from a rotation that never committed, since the store still has the present key.
+	path := filepath.Join(a.config.Home, nextKeyFile)
+	if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return staged, err
+	}
+	return staged, writeKeyFile(path, next)
+}
+
+// promoteKeyFile needs no sync: if a power cut undoes it, the next process to open the home does it again.
+func (a *Authority) promoteKeyFile() error {
+	err := os.Rename(filepath.Join(a.config.Home, nextKeyFile), filepath.Join(a.config.Home, masterKeyFile))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil // another process was first
+	}
+	return err
+}
+
+// finishRotation takes up a new key that the store is sealed under, and that has not yet replaced the old one's file.
+func (a *Authority) finishRotation(home store.Home) bool {
+	if a.config.MasterKey != "" {
+		return false
+	}
+	for _, name := range []string{nextKeyFile, masterKeyFile} { // it may have been renamed a moment ago
+		spelled, _ := os.ReadFile(filepath.Join(a.config.Home, name))
+		candidate, err := vault.Parse(spelled)
+		if err != nil || !bytes.Equal(candidate.Check(), home.KeyCheck) {
+			continue
+		}
+		a.vault = candidate
+		if name == nextKeyFile && !a.config.ReadOnly {
+			_ = a.promoteKeyFile() // it is found again where it is
+		}
+		return true
+	}
+	return false
+}
+
+func (a *Authority) inheritDigestKey(ctx context.Context) error {
+	sealed, err := inTransaction(ctx, a.db.Read,
+		func(tx *store.Tx) ([]byte, error) { return tx.Secret("", vault.DigestKeyName) })
+	if errors.Is(err, store.ErrNotFound) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	if err := a.vault.Inherit(sealed); err != nil {
+		return damaged("the key of its digests does not open: %v", err)
+	}
+	return nil
+}
+
+func (a *Authority) reseal(ctx context.Context, tx *store.Tx, next *vault.Vault) (count int64, _ error) {
+	companies, err := tx.Companies(store.Page[string]{Limit: math.MaxInt32})
+	if err != nil {
+		return 0, err
+	}
+	for _, row := range companies {
+		s := a.company(row).begin(tx)
+		if _, err := s.logChange(masterKeyRotated, "", Change{}); err != nil {
+			return 0, err
+		}
+		if err := s.signCheckpoint(); err != nil {
+			return 0, err
+		}
+	}
+	digestKey := a.vault.Bequeath(next)
+	err = tx.Reprotect(func(p store.Protected) ([]byte, error) {
+		count++
+		if !p.Sealed {
+			return next.Adopt(p.Value, a.vault), ctx.Err()
+		}
+		name := sealedName(p)
+		plain, err := a.vault.OpenData(p.Value, p.CompanyID, name)
+		if err != nil {
+			return []byte{}, ctx.Err() // what was altered opens for nobody, before or after
+		}
+		return next.SealData(plain, p.CompanyID, name), ctx.Err()
+	})
+	if err != nil {
+		return 0, err
+	}
+	if err := tx.SaveSecret("", vault.DigestKeyName, digestKey); err != nil {
+		return 0, err
+	}
+	return count, tx.SetKeyCheck(next.Check())
+}
+
+// sealedName is what a stored value was sealed under.
+func sealedName(p store.Protected) string {
+	switch p.Table {
+	case "callers":
+		key, _ := verify.NewKey([]byte(p.Name)) // a bad one names nothing
+		return key.Thumbprint()
+	case "call_details":
+		index, _ := strconv.ParseInt(p.Name, 10, 64)
+		return detailName(index)
+	case "approvals":
+		return approvalName(p.Name)
+	case "webhooks":
+		return webhookName(p.Name)
+	}
+	return p.Name
+}
+
+// checkKey keeps a process with an old master key from sealing anything, or from calling damage what it cannot open.
+func (a *Authority) checkKey(tx *store.Tx) error {
+	home, err := tx.Home()
+	if err != nil || a.isKeyOf(home) {
+		return err
+	}
+	return unusable("%w", ErrKeyRotated).
+		hint("Start it again. With VANE_MASTER_KEY, or on another machine, give it the new key first.")
+}

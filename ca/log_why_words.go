@@ -1,0 +1,192 @@
+package ca
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+// Who names the maker of a change: the person if there was one, and otherwise the program.
+func (c *Change) Who() string {
+	if id, isKey := strings.CutPrefix(c.By, "apikey:"); isKey {
+		return "API key " + id
+	}
+	return cmp.Or(c.Operator, c.By)
+}
+
+// How says what stands behind the name that Who gives, or is empty.
+func (c *Change) How() string {
+	switch {
+	case c.Operator == "":
+		return ""
+	case c.By == bySSH:
+		return "over SSH"
+	}
+	return "self-reported, from the " + strings.Replace(c.By, "cli", "command line", 1)
+}
+
+// Question is what the explanation answers, such as "Who allowed a to call search?".
+func (e *Explanation) Question() string {
+	subject := e.Subject()
+	agent := cmp.Or(subject.Action.AgentID, "someone")
+	switch {
+	case subject.Call != nil && subject.Call.Allowed:
+		return "Who allowed " + agent + " to call " + subject.Call.Tool + "?"
+	case subject.Call != nil:
+		return "Why was " + agent + " refused " + subject.Call.Tool + "?"
+	case subject.Change == nil:
+		return "Who allowed " + agent + " to do " + subject.Action.Type + "?"
+	case subject.Credential != nil && subject.Credential.TargetOrg != "":
+		return "Who gave " + agent + " this cross-org token?"
+	case subject.Credential != nil:
+		return "Who gave " + agent + " this " + string(subject.Credential.Kind) + "?"
+	}
+	return "What led to record #" + subject.Cursor() + "?"
+}
+
+// Words tells a step as who did what, and on what terms. None of it is escaped.
+func (s Step) Words() (who, did, terms string) {
+	agent := s.Action.AgentID
+	change := s.Change
+	switch {
+	case change == nil:
+		return agent, "attested " + s.Action.Type, ""
+	case s.Call != nil:
+		return s.callWords()
+	case s.Action.Type == delegationIssued || s.Action.Type == passportIssued || s.Action.Type == passportRotated:
+		return s.tokenWords()
+	}
+	return s.changeWords()
+}
+
+func (s Step) changeWords() (who, did, terms string) {
+	agent := s.Action.AgentID
+	change := s.Change
+	switch {
+	case s.Action.Type == approvalRequested:
+		return agent, "asked to call " + change.Tool + " on " + change.Server, ""
+	case s.Action.Type == approvalApproved:
+		return change.Who(), "approved these arguments", change.Reason
+	case s.Action.Type == approvalDenied:
+		return change.Who(), "denied these arguments", change.Reason
+	case s.Action.Type == operatorAdded:
+		return change.Who(), "added the operator " + change.Name, change.Role
+	case s.Action.Type == operatorRevoked:
+		return change.Who(), "revoked the operator " + change.Name, change.Reason
+	case s.Action.Type == partnerAdded:
+		return change.Who(), "added the partner " + change.Partner, "up to " + change.Scopes.String()
+	case s.Action.Type == partnerRemoved:
+		return change.Who(), "removed the partner " + change.Partner, change.Reason
+	case s.Action.Type == toolModeSet:
+		return change.Who(), "set " + change.Tool + " to " + string(change.Mode), ""
+	case s.Action.Type == toolChanged:
+		return change.Server, "changed its tool " + change.Tool, ""
+	case s.Action.Type == toolAccepted:
+		return change.Who(), "accepted " + change.Tool + " on " + change.Server, ""
+	case s.Action.Type == webhookAdded:
+		return change.Who(), "added a webhook to " + change.Origin, strings.Join(change.Events, " ")
+	case strings.HasPrefix(s.Action.Type, ChangePrefix+"witness."):
+		return s.witnessWords()
+	case s.Action.Type == grantAdded:
+		return change.Who(), "granted " + change.Capability + " to " + agent, describeConstraints(change.Constraints)
+	case s.Action.Type == grantApproved:
+		return change.Who(), "approved " + agent + "'s grant of " + change.Capability, change.Reason
+	}
+	noun, verb, _ := strings.Cut(strings.TrimPrefix(s.Action.Type, ChangePrefix), ".")
+	switch {
+	case noun == "agent":
+		noun = agent
+	case agent != "":
+		noun = agent + "'s " + noun
+	default:
+		noun = "the " + noun
+	}
+	return change.Who(), verb + " " + noun, change.Reason
+}
+
+func (s Step) witnessWords() (who, did, terms string) {
+	change := s.Change
+	switch s.Action.Type {
+	case witnessAdded:
+		return change.Who(), "added the witness " + change.Name, change.URL
+	case witnessRemoved:
+		return change.Who(), "removed the witness " + change.Name, ""
+	case witnessAlarmed:
+		return change.Name, "raised an alarm", change.Reason
+	}
+	return change.Who(), "gave the log a new origin", change.Reason
+}
+
+func (s Step) callWords() (who, did, terms string) {
+	call := s.Call
+	called := call.Tool
+	if call.Server != "" {
+		called += " on " + call.Server
+	}
+	if call.Allowed && call.Partner != "" {
+		return call.AgentID, "called " + called, "on " + call.Partner + "'s word: its log has the token " + call.TokenID
+	}
+	if call.Allowed {
+		return call.AgentID, "called " + called, ""
+	}
+	return cmp.Or(call.AgentID, "someone"), "was refused " + called, cmp.Or(call.Reason, string(call.Code))
+}
+
+func (s Step) tokenWords() (who, did, terms string) {
+	change := s.Change
+	agent := s.Action.AgentID
+	life := change.ExpiresAt.Sub(s.At.Truncate(time.Second))
+	terms = cmp.Or(change.Scopes.String(), "any scope") + " for " + text.Span(life)
+	var giver string
+	if len(change.Chain) > 1 {
+		giver = verify.Name(change.Chain[len(change.Chain)-2])
+	}
+	switch {
+	case change.SourceID != "":
+		return giver, "passed on to " + agent, terms
+	case s.Action.Type == delegationIssued && len(change.Chain) > 2:
+		return change.Who(), "delegated from " + giver + " to " + agent, terms
+	case s.Action.Type == delegationIssued:
+		return change.Who(), "delegated to " + agent, terms
+	case change.TargetOrg != "":
+		return change.Who(), "issued " + agent + " a cross-org token for " + change.TargetOrg, terms
+	case change.SignIn != "":
+		return agent, "signed in", terms
+	case s.Action.Type == passportRotated:
+		return change.Who(), "rotated " + agent + "'s passport", terms
+	}
+	return change.Who(), "issued " + agent + " a passport", terms
+}
+
+func describeConstraints(encoded string) string {
+	constraints, _ := verify.ParseConstraints([]byte(encoded)) // they were checked when the grant was made
+	var parts []string
+	for _, field := range slices.Sorted(maps.Keys(constraints)) {
+		parts = append(parts, field+" "+constraints[field].String())
+	}
+	return cmp.Or(strings.Join(parts, ", "), "any arguments")
+}
+
+// String tells a withdrawal as a sentence. It is not escaped.
+func (w Withdrawal) String() string {
+	sentence := fmt.Sprintf("%s's %s #%d was revoked", w.AgentID, w.What, w.Index)
+	if w.What == "agent" {
+		sentence = w.AgentID + " was suspended"
+	}
+	if w.What == "partner" {
+		sentence = "the partner " + w.AgentID + " was removed"
+	}
+	if !w.At.IsZero() {
+		sentence += " at " + text.Date(w.At.Time)
+	}
+	if w.Reason != "" {
+		sentence += " (" + w.Reason + ")"
+	}
+	return sentence
+}

@@ -1,0 +1,100 @@
+package ca
+
+import (
+	"context"
+	"crypto/hmac"
+	"errors"
+	"slices"
+
+	"vane.local/console/store"
+)
+
+// Role is what an operator may do. Each may do all that the one before it may.
+type Role string
+
+// The roles.
+const (
+	// RoleViewer looks, audits and verifies, and never sees a token's text or a call's arguments.
+	RoleViewer Role = "viewer"
+	// RoleApprover also sees arguments, approves and denies calls, revokes and suspends.
+	RoleApprover Role = "approver"
+	// RoleAdmin does all that the console does for the company.
+	RoleAdmin Role = "admin"
+)
+
+var roles = []Role{RoleViewer, RoleApprover, RoleAdmin}
+
+const bySSH = "ssh"
+
+// seat is the operator whose view of the home an Authority is.
+type seat struct{ store.Operator }
+
+// Seat returns the operator whose view of the home this is, or nil for whoever opened the home itself.
+func (a *Authority) Seat() *Operator {
+	if a.seat == nil {
+		return nil
+	}
+	return new(describeOperator(a.seat.Operator))
+}
+
+// May reports whether this view of the home has at least a role. Whoever opened the home itself has them all.
+func (a *Authority) May(least Role) bool {
+	return a.seat == nil || slices.Index(roles, Role(a.seat.Role)) >= slices.Index(roles, least)
+}
+
+func (a *Authority) permit(least Role) error {
+	if a.May(least) {
+		return nil
+	}
+	return fail(Denied, "", "this needs the role %s, and %s is %s", least, a.seat.Name, a.seat.Role).hint("Ask an admin.")
+}
+
+// permitNoOperator guards what reaches beyond one company's console.
+func (a *Authority) permitNoOperator() error {
+	if a.seat != nil {
+		return fail(Denied, "", "this can be done only on the server itself, not by an operator")
+	}
+	return nil
+}
+
+// openTo returns a handle through which a lesser role than admin may write. Any write that does not ask for one is
+// an admin's alone.
+func (c *Company) openTo(least Role) *Company {
+	handle := *c
+	handle.needs = least
+	return &handle
+}
+
+func (a *Authority) sees(companyID string) bool {
+	return a.seat == nil || a.seat.CompanyID == companyID
+}
+
+// ownCompany is a page of a list that has only the operator's company.
+func (a *Authority) ownCompany(tx *store.Tx, page store.Page[string]) ([]*Company, error) {
+	if page.From != nil && page.Backward == (*page.From <= a.seat.CompanyID) {
+		return []*Company{}, nil
+	}
+	row, err := tx.Company(a.seat.CompanyID)
+	return []*Company{a.company(row)}, err
+}
+
+// CheckSeat fails, wrapping ErrUnauthorized, once the operator whose view this is has been revoked. Every write checks
+// that for itself; whoever shows the view should poll this too.
+func (a *Authority) CheckSeat(ctx context.Context) error { return a.db.Glance(ctx, a.checkSeat) }
+
+func (a *Authority) checkSeat(tx *store.Tx) error {
+	if a.seat == nil {
+		return nil
+	}
+	row, err := tx.Operator(a.seat.CompanyID, a.seat.Name)
+	if err != nil && !errors.Is(err, store.ErrNotFound) {
+		return err
+	}
+	if !hmac.Equal(row.Stamp, a.seat.Stamp) {
+		if err := a.checkKey(tx); err != nil {
+			return err
+		}
+		return fail(Denied, "", "%w: the operator %s was revoked", ErrUnauthorized, a.seat.Name)
+	}
+	return nil
+}

@@ -1,0 +1,295 @@
+package ca
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"vane.local/console/store"
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+// DefaultSignInTTL is the life of a passport that an agent gets by signing in.
+const DefaultSignInTTL = 15 * time.Minute
+
+// How an agent proved itself, as its record says.
+const (
+	bySecret = "secret"
+	byKey    = "key"
+	byHome   = "home"
+)
+
+// Client is an agent's proof of who it is: its secret, or an RFC 7523 assertion under its registered key.
+type Client struct {
+	// AgentID may be left out beside an assertion, which names the agent itself.
+	AgentID           string
+	Secret, Assertion string
+	// Audiences is what the assertion may be addressed to.
+	Audiences []string
+}
+
+// SignInRequest is what an agent asks for. All of it is optional.
+type SignInRequest struct {
+	// Scopes defaults, when nil, to all of the delegation's, or of the subject token's.
+	Scopes verify.Scopes
+	// Delegation is the jti of the one to sign in under. The default is the newest that covers the scopes.
+	Delegation string
+	// Resource is the URL of the passport's recipient.
+	Resource string
+	// SubjectToken makes it RFC 8693's exchange: it is the passport of the agent that passes its authority on.
+	SubjectToken string
+	// TTL defaults to DefaultSignInTTL.
+	TTL time.Duration
+}
+
+func (r SignInRequest) check() error {
+	if r.Scopes != nil {
+		if err := r.Scopes.Validate(); err != nil {
+			return invalid("scope", "%w", err)
+		}
+	}
+	if r.SubjectToken != "" && r.Delegation != "" {
+		return invalid("delegation", "an exchange takes its delegation from subject_token, so it cannot name one")
+	}
+	if r.Resource != "" {
+		resource, err := url.Parse(r.Resource)
+		if err != nil || !resource.IsAbs() || strings.Contains(r.Resource, "#") || resource.User != nil {
+			return invalid("resource", "resource must be an absolute URI, with no fragment and no password")
+		}
+	}
+	if err := checkText("resource", r.Resource, maxNoteLength); err != nil {
+		return err
+	}
+	return checkTTL(new(cmp.Or(r.TTL, DefaultSignInTTL)), MaxTTL)
+}
+
+// admission is an agent that has proved itself, and the delegation that it will sign in under.
+type admission struct {
+	agentID, method string
+	assertion       *spending
+	delegation      string
+}
+
+// SignIn gives an agent that proves itself a passport under a delegation. With none, it gets nothing.
+//
+// A client that fails gets an error that wraps ErrUnauthorized, and that tells an unknown agent from a wrong secret in
+// no way. Any other refusal is an *Error whose Field is scope, delegation, resource, subject_token or agentId.
+func (c *Company) SignIn(ctx context.Context, client Client, request SignInRequest) (Passport, error) {
+	return c.actingAs("oauth").signIn(ctx, request, func(s *session) (admission, error) { return s.authenticate(client) })
+}
+
+func (c *Company) signIn(
+	ctx context.Context, request SignInRequest, authenticate func(*session) (admission, error),
+) (Passport, error) {
+	decide := func(s *session) (admission, error) {
+		admitted, err := authenticate(s)
+		if err != nil {
+			return admitted, err
+		}
+		if err := request.check(); err != nil {
+			return admitted, err
+		}
+		if err := s.checkActive(admitted.agentID); err != nil {
+			return admitted, err
+		}
+		if request.SubjectToken != "" {
+			return admitted, nil
+		}
+		chosen, err := s.chooseDelegation(admitted.agentID, request)
+		if err != nil {
+			return admitted, err
+		}
+		// Its text costs a signature, which is better made outside the write lock.
+		admitted.delegation, err = s.token("delegation", verify.KindDelegation, chosen)
+		return admitted, err
+	}
+	return decideThenWrite(ctx, c, decide, func(s *session, admitted admission) (Passport, error) {
+		return s.admit(admitted, request)
+	})
+}
+
+func (s *session) authenticate(client Client) (admission, error) {
+	if client.Assertion != "" {
+		return s.checkAssertion(client)
+	}
+	row, err := s.authority.secretOwner(s.tx, client.Secret)
+	if err != nil {
+		return admission{}, err
+	}
+	if row.CompanyID != s.ID || row.AgentID != client.AgentID {
+		return admission{}, ErrUnauthorized
+	}
+	return admission{agentID: row.AgentID, method: bySecret}, nil
+}
+
+// chooseDelegation goes by the stored columns. Issuing then checks the delegation's own signed claims.
+func (s *session) chooseDelegation(agentID string, request SignInRequest) (string, error) {
+	held, err := s.credentials(s.tx.OwnDelegations(s.ID, agentID, s.millis()))
+	if err != nil {
+		return "", err
+	}
+	if request.Delegation != "" {
+		held = slices.DeleteFunc(held, func(c Credential) bool { return c.ID != request.Delegation })
+	}
+	var standing int
+	for _, delegation := range held {
+		withdrawn, err := s.withdrawal(delegation.ID, delegation.Chain, delegation.IssuedAt.UnixMilli())
+		if err != nil {
+			return "", err
+		}
+		if withdrawn != nil {
+			continue
+		}
+		standing++
+		if request.Scopes == nil || covers(delegation.Scopes, request.Scopes) {
+			return delegation.ID, nil
+		}
+	}
+	const delegateFirst = "Ask an operator to delegate to this agent."
+	switch {
+	case standing > 0:
+		return "", fail(Denied, "scope", "no delegation of %s's covers %s", agentID, text.Clip(request.Scopes.String())).
+			coded(verify.ScopeDenied).hint("Ask for less, or ask an operator for a wider delegation.")
+	case request.Delegation != "":
+		return "", fail(Denied, "delegation", "%s is not a live delegation that %s can sign in under",
+			text.Quote(request.Delegation), agentID).hint(delegateFirst)
+	}
+	return "", fail(Denied, "delegation", "%s has no live delegation, so it gets no passport", agentID).hint(delegateFirst)
+}
+
+func (s *session) admit(admitted admission, request SignInRequest) (Passport, error) {
+	if err := s.spendOrRetry(admitted.assertion); err != nil {
+		return Passport{}, err
+	}
+	asked := PassportRequest{
+		AgentID:    admitted.agentID,
+		Delegation: admitted.delegation,
+		Scopes:     request.Scopes,
+		Audience:   request.Resource,
+		TTL:        new(cmp.Or(request.TTL, DefaultSignInTTL)),
+	}
+	if request.SubjectToken != "" {
+		if err := s.passOn(&asked, request.SubjectToken, admitted.method); err != nil {
+			return Passport{}, err
+		}
+	}
+	passport, err := s.issuePassport(asked, origin{signIn: admitted.method, resource: true})
+	if refusal, ok := errors.AsType[*Error](err); ok && refusal.Field == "scopes" {
+		refusal.Field = "scope"
+	}
+	return passport, err
+}
+
+// passOn makes the delegation of an exchange, and turns the request to it. The orchestrator's passport bounds it.
+func (s *session) passOn(asked *PassportRequest, subjectToken, method string) error {
+	const field = "subject_token"
+	subject, err := s.presented(field, verify.KindPassport, subjectToken)
+	switch {
+	case err != nil:
+		return err
+	case subject.DelegationID == "":
+		return fail(Denied, field, "the passport comes from no delegation, so there is none to pass on")
+	case subject.Nonce != "" || subject.RequestHash != "":
+		return fail(Denied, field, "the passport is bound to one challenge or request, so it cannot be passed on")
+	case subject.Audience != "" && asked.Audience != "" && asked.Audience != subject.Audience:
+		return fail(
+			Denied,
+			"resource",
+			"the passport is for %s, and so is any that comes from it",
+			text.Quote(subject.Audience),
+		)
+	}
+	parent, err := s.mandate(field, verify.KindDelegation, subject.DelegationID)
+	if err != nil {
+		return err
+	}
+	bounds := *parent.Claims
+	bounds.Scopes = subject.Scopes
+	parent.Claims = &bounds
+	if subject.endsAt.Before(parent.endsAt) {
+		parent.endsAt = subject.endsAt
+	}
+	request := DelegationRequest{
+		AgentID: asked.AgentID,
+		Scopes:  asked.Scopes,
+		TTL:     new(min(*asked.TTL, DefaultDelegationTTL)),
+	}
+	delegation, err := s.delegate(parent.Chain, parent, request, origin{signIn: method, source: subject.ID})
+	if refusal, ok := errors.AsType[*Error](err); ok {
+		refusal.Field = field
+		if refusal.Code == verify.ScopeDenied {
+			refusal.Field = "scope"
+		}
+	}
+	asked.Delegation = delegation.Token
+	asked.Audience = cmp.Or(subject.Audience, asked.Audience)
+	return err
+}
+
+// RenewsUnder returns the delegation under which a passport's agent could sign in for another, or nil. Where there is
+// one, revoking the passport alone does not cut the agent off.
+func (c *Company) RenewsUnder(ctx context.Context, jti string) (*Credential, error) {
+	return read(ctx, c, func(s *session) (*Credential, error) {
+		row, err := s.row("jti", "", jti)
+		if err != nil {
+			return nil, err
+		}
+		return s.renewsUnder(row)
+	})
+}
+
+func (s *session) renewsUnder(passport tokenRow) (*Credential, error) {
+	if verify.Kind(passport.Kind) != verify.KindPassport || passport.TargetOrg != "" {
+		return nil, nil
+	}
+	able, err := s.canSignIn(passport)
+	if err != nil || !able {
+		return nil, err
+	}
+	held, err := s.credentials(s.tx.OwnDelegations(s.ID, passport.AgentID, s.millis()))
+	if err != nil {
+		return nil, err
+	}
+	if passport.ParentID != "" {
+		parent, err := s.row("jti", "", passport.ParentID)
+		if err != nil {
+			return nil, err
+		}
+		// After an exchange the agent can exchange again, for as long as its orchestrator can sign in.
+		if parent.SourceID != "" {
+			parent, err = s.row("jti", "", parent.ParentID)
+		}
+		if own := s.credential(parent); err != nil || own.Status == Live {
+			return &own, err
+		}
+	}
+	if len(held) == 0 {
+		return nil, nil
+	}
+	return &held[0], nil
+}
+
+// canSignIn reports whether a passport's agent has a secret or a key of its own, or got it from a guard on this home.
+func (s *session) canSignIn(passport tokenRow) (bool, error) {
+	holds, err := s.tx.Holdings(s.ID, passport.AgentID, s.millis())
+	if err != nil || holds.HasSecret {
+		return holds.HasSecret, err
+	}
+	if holds.HasKey {
+		caller, err := s.tx.Caller(s.ID, passport.AgentID)
+		if err != nil || len(caller.Sealed) == 0 {
+			return err == nil, err
+		}
+	}
+	record, err := s.tx.Record(s.ID, passport.RecordIndex)
+	if errors.Is(err, store.ErrNotFound) { // damage must not stand in the way of a revocation
+		return false, nil
+	}
+	change := changeOf(record.ActionType, record.Payload)
+	return change != nil && change.SignIn == byHome, err
+}

@@ -1,0 +1,53 @@
+package ca
+
+import (
+	"context"
+	"errors"
+
+	"vane.local/console/store"
+)
+
+// errOvertaken means that what a decision rested on changed before it could be recorded.
+var errOvertaken = errors.New("the decision was overtaken by another change")
+
+// decideThenWrite keeps what a caller can make slow out of the write lock. Decide only reads. Settle runs under the
+// lock if nothing has narrowed since; otherwise, or if it returns errOvertaken, both run again.
+func decideThenWrite[D, T any](
+	ctx context.Context, c *Company, decide func(*session) (D, error), settle func(*session, D) (T, error),
+) (T, error) {
+	const attemptsOutside = 4
+	for range attemptsOutside {
+		var epoch int64
+		decision, err := inTransaction(ctx, c.authority.db.Glance, func(tx *store.Tx) (none D, err error) {
+			epoch, err = tx.Epoch(c.ID) // first, so that it is no newer than anything that decide reads
+			if err != nil {
+				return none, err
+			}
+			return decide(c.begin(tx))
+		})
+		if err != nil {
+			return *new(T), err
+		}
+		result, err := write(ctx, c, func(s *session) (none T, _ error) {
+			holds, err := s.unchangedSince(epoch)
+			if err != nil {
+				return none, err
+			}
+			if !holds {
+				return none, errOvertaken
+			}
+			return settle(s, decision)
+		})
+		if !errors.Is(err, errOvertaken) {
+			return result, err
+		}
+	}
+	// A steady stream of revocations must not starve every call.
+	return write(ctx, c, func(s *session) (T, error) {
+		decision, err := decide(s)
+		if err != nil {
+			return *new(T), err
+		}
+		return settle(s, decision)
+	})
+}

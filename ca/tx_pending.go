@@ -1,0 +1,81 @@
+package ca
+
+import (
+	"vane.local/console/store"
+	"vane.local/console/verify/call"
+)
+
+// pending is what a group of writes has in common, and so is saved once, just before its commit. A write adds to the
+// counts only when it can no longer fail.
+type pending struct {
+	// narrowed means that the epoch must advance.
+	narrowed bool
+	// epoch is the stored one, once it has been read.
+	epoch *int64
+
+	actions   map[string]string
+	calls     []call.Entry
+	strangers int64
+}
+
+// unchangedSince reports whether a decision that was made at an epoch still holds.
+func (s *session) unchangedSince(epoch int64) (bool, error) {
+	if s.pending.epoch == nil {
+		stored, err := s.tx.Epoch(s.ID)
+		if err != nil {
+			return false, err
+		}
+		s.pending.epoch = &stored
+	}
+	return !s.pending.narrowed && *s.pending.epoch == epoch, nil
+}
+
+func (s *session) noteAction(agentID, action string) {
+	if s.pending.actions == nil {
+		s.pending.actions = map[string]string{}
+	}
+	s.pending.actions[agentID] = action
+}
+
+func (s *session) savePending() error {
+	if s.pending.narrowed {
+		if err := s.tx.AdvanceEpoch(s.ID); err != nil {
+			return err
+		}
+	}
+	for agentID, action := range s.pending.actions {
+		if err := s.tx.NoteAction(s.ID, agentID, action, s.millis()); err != nil {
+			return err
+		}
+	}
+	if len(s.pending.calls) == 0 && s.pending.strangers == 0 {
+		return nil
+	}
+	return s.saveCallCounts()
+}
+
+func (s *session) saveCallCounts() error {
+	stats, err := s.callStats()
+	if err != nil {
+		return err
+	}
+	before := stats
+	for _, entry := range s.pending.calls {
+		stats.Add(entry)
+	}
+	err = s.tx.AddCallCount(s.ID, store.CallCount{
+		Minute:    s.now.Unix() / 60,
+		Allowed:   stats.Allowed - before.Allowed,
+		Denied:    stats.Denied - before.Denied,
+		Strangers: s.pending.strangers,
+	})
+	if err != nil {
+		return err
+	}
+	return s.tx.SaveCallStats(s.ID, store.CallStats{
+		Allowed: stats.Allowed,
+		Denied:  stats.Denied,
+		AvgMs:   stats.AuthOverhead.AvgMs,
+		MaxMs:   stats.AuthOverhead.MaxMs,
+	})
+}

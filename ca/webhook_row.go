@@ -1,0 +1,86 @@
+package ca
+
+import (
+	"crypto/hmac"
+	"fmt"
+
+	"github.com/go-json-experiment/json"
+
+	"vane.local/console/ca/internal/webhook"
+	"vane.local/console/store"
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+// receiver is what is sealed of a webhook: all that says where its deliveries go, and which.
+type receiver struct {
+	URL         string   `json:"url"`
+	Secret      string   `json:"secret"`
+	Events      []string `json:"events"`
+	RecordIndex int64    `json:"recordIndex"`
+	CreatedAt   int64    `json:"createdAt"`
+}
+
+func (r receiver) origin() string {
+	origin, _ := webhook.Origin(r.URL) // it was checked before it was sealed
+	return origin
+}
+
+func webhookName(id string) string { return "webhook " + id }
+
+func (s *session) receiverOf(row store.Webhook) (receiver, error) {
+	var to receiver
+	plain, err := s.authority.vault.OpenData(row.Sealed, s.ID, webhookName(row.ID))
+	if err != nil {
+		return to, damaged("the stored webhook %s was altered, so nothing is posted to it", text.Clip(row.ID))
+	}
+	err = json.Unmarshal(plain, &to)
+	return to, err
+}
+
+func (s *session) webhookStamp(row store.Webhook) []byte {
+	numbers := fmt.Sprint(row.RecordIndex, row.NextIndex, row.NotBefore, row.DeliveredAt, row.Failures, row.FailedAt)
+	return s.stamp("webhook", row.ID, row.Holder, row.LastError, numbers)
+}
+
+// vetWebhook takes a row that was altered back to its making, so that moving a cursor loses no record.
+func (s *session) vetWebhook(row store.Webhook, to receiver) store.Webhook {
+	if hmac.Equal(row.Stamp, s.webhookStamp(row)) {
+		return row
+	}
+	return store.Webhook{
+		CompanyID:   s.ID,
+		ID:          row.ID,
+		RecordIndex: to.RecordIndex,
+		NextIndex:   to.RecordIndex + 1,
+		Failures:    1,
+		FailedAt:    s.millis(),
+		LastError:   "its stored cursor was altered, so delivery starts again from its making",
+		Stamp:       row.Stamp,
+		Sealed:      row.Sealed,
+	}
+}
+
+// checkWebhooks finds a webhook that was dropped, altered, or put back after its removal.
+func (a *tableAudit) checkWebhooks() error {
+	rows, err := a.tx.Webhooks(a.ID)
+	if err != nil {
+		return err
+	}
+	sound := map[string]bool{}
+	for _, row := range rows {
+		_, fault := a.receiverOf(row)
+		sound[row.ID] = fault == nil && hmac.Equal(row.Stamp, a.webhookStamp(row))
+	}
+	for id, index := range a.webhookRecords {
+		if err := a.expect(sound[id], nil, index, "the webhook "+id); err != nil {
+			return err
+		}
+	}
+	for _, row := range rows {
+		if _, logged := a.webhookRecords[row.ID]; !logged && a.lost == nil {
+			a.lost = &verify.Audit{Error: "the tables have the webhook " + text.Clip(row.ID) + ", and the log does not"}
+		}
+	}
+	return nil
+}
