@@ -2,16 +2,19 @@
 package ui
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
 	"time"
 
 	tea "charm.land/bubbletea/v2"
+	"github.com/charmbracelet/colorprofile"
 
 	"vane.local/console/ca"
 	"vane.local/console/ca/demo"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/ui/internal/verifier"
 )
 
@@ -25,6 +28,16 @@ type Options struct {
 	CompanyID string
 	// Theme is "light" or "dark". The default is to ask the terminal.
 	Theme string
+	// Site fills in the settings that the console gives an agent to connect with.
+	Site *Site
+}
+
+// Site is how an agent would reach the authority. Any of it may be left out.
+type Site struct {
+	// Program is the path of vane, Home the authority's folder, and URL the base of its HTTP API.
+	Program, Home, URL string
+	// NeedsEnv names the variables without which another process cannot open the home.
+	NeedsEnv []string
 }
 
 // Run shows the console until the user quits or ctx ends.
@@ -35,7 +48,9 @@ func Run(ctx context.Context, opts Options) error {
 	if err != nil {
 		return err
 	}
-	_, err = tea.NewProgram(c, tea.WithContext(ctx), tea.WithoutSignalHandler()).Run()
+	c.suspendable = underJobControl()
+	c.traffic.wanted = true
+	_, err = tea.NewProgram(newKeyboard(c), tea.WithContext(ctx), tea.WithoutSignalHandler()).Run()
 	if ctx.Err() != nil || errors.Is(err, tea.ErrInterrupted) {
 		err = nil
 	}
@@ -43,43 +58,60 @@ func Run(ctx context.Context, opts Options) error {
 	return errors.Join(err, c.close())
 }
 
-// console is the root model: the frame, and the routing of input to a dialog, a screen or itself.
+// console is the root model: the frame, and the routing of input to a dialog, a screen or itself. It trusts a
+// bare key, so a program must run it behind a keyboard.
 type console struct {
-	sh            *kit.Shell
+	sh            *shell.Shell
 	opts          Options
 	width, height int
+	dark          bool
+	colours       colorprofile.Profile
 
 	// trail is the way back, with the screen on show last.
 	trail    []stop
-	tabs     map[kit.ScreenID]kit.Screen
+	tabs     map[shell.ScreenID]kit.Screen
 	verifier *verifier.Screen
 	tabAt    []tabSpan
 
 	demo    *demo.Demo // the one on show, or nil
 	touring bool
+	traffic demoTraffic
 	// ownDemo was built from inside the console, which must delete it. The lock is held while it is being built.
 	ownDemo     *demo.Demo
 	ownDemoLock sync.Mutex
 
 	server serving
 	pulse  pulse
+	// rungFor is the record of the newest request that rang the terminal.
+	rungFor int64
 	// held is input that waits for the work on which its meaning depends.
 	held      []tea.Msg
 	holdCount int
+	// inputClock times keys. The authority's clock may be stepped.
+	inputClock func() time.Time
+	// asking is the dialog on show, and askedAt when it appeared.
+	asking  kit.Dialog
+	askedAt time.Time
+
+	suspendable bool
+	// operator is who uses the console over SSH, or nil.
+	operator *ca.Operator
 }
 
 func newConsole(ctx context.Context, opts Options) (*console, error) {
-	c := &console{opts: opts}
-	c.sh = kit.NewShell(ctx, opts.Authority, c)
-	if opts.Theme != "" {
-		c.sh.Theme = kit.NewTheme(opts.Theme != "light")
-	}
-	authority, id := opts.Authority, opts.CompanyID
+	opts.Site = cmp.Or(opts.Site, &Site{})
+	c := &console{opts: opts, inputClock: time.Now, dark: opts.Theme != "light", colours: colorprofile.TrueColor}
+	c.sh = shell.New(ctx, opts.Authority, c)
+	c.sh.Theme = kit.NewTheme(c.dark, c.colours)
+	authority := opts.Authority
+	id := opts.CompanyID
 	if opts.Demo != nil {
-		if authority = opts.Demo.Authority; id == "" {
+		authority = opts.Demo.Authority
+		if id == "" {
 			id = demo.Company
 		}
 	}
+	c.operator = authority.Seat()
 	company, err := firstCompany(ctx, authority, id)
 	if err != nil {
 		return nil, err
@@ -111,28 +143,41 @@ func (c *console) close() error {
 }
 
 // Init implements tea.Model. The first load waits for the window's size.
-func (c *console) Init() tea.Cmd { return tea.Batch(tea.RequestBackgroundColor, c.poll()) }
+func (c *console) Init() tea.Cmd {
+	return tea.Batch(tea.RequestBackgroundColor, c.poll(), c.stepDemo())
+}
 
 // Update implements tea.Model.
 func (c *console) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 	switch msg := msg.(type) {
 	case kit.Apply:
 		applied := msg()
+		c.noteDialog()
 		return c, tea.Batch(applied, c.release())
 	case tea.WindowSizeMsg:
-		c.width, c.height = msg.Width, msg.Height
-		c.sh.Width, c.sh.Height = max(msg.Width, minWidth), max(msg.Height, minHeight)-chromeHeight
+		c.width = msg.Width
+		c.height = msg.Height
+		c.sh.Width = max(msg.Width, minWidth)
+		c.sh.Height = max(msg.Height, minHeight) - chromeHeight
 		return c, c.Reload()
 	case tea.BackgroundColorMsg:
 		if c.opts.Theme == "" {
-			c.sh.Theme = kit.NewTheme(msg.IsDark())
+			c.dark = msg.IsDark()
+			c.sh.Theme = kit.NewTheme(c.dark, c.colours)
 		}
+	case tea.ColorProfileMsg:
+		c.colours = msg.Profile
+		c.sh.Theme = kit.NewTheme(c.dark, c.colours)
+	case tea.ResumeMsg:
+		return c, c.Reload()
 	case tea.KeyPressMsg:
+		return c.Update(stroke{KeyPressMsg: msg})
+	case stroke:
 		if msg.String() == "ctrl+c" {
 			return c, tea.Quit
 		}
 		return c, c.accept(msg)
-	case tea.PasteMsg, tea.MouseClickMsg, tea.MouseWheelMsg:
+	case tea.PasteMsg, slowPaste, tea.MouseClickMsg, tea.MouseWheelMsg:
 		return c, c.accept(msg)
 	}
 	return c, nil
@@ -144,10 +189,11 @@ const longestHold = 250 * time.Millisecond
 // accept handles input, or holds it until the rows that it will act on have loaded. Without that, a quick
 // "filter, enter, revoke" could act on the row that was selected before the filter.
 func (c *console) accept(msg tea.Msg) tea.Cmd {
-	if c.held = append(c.held, msg); len(c.held) > 1 {
+	c.held = append(c.held, msg)
+	if len(c.held) > 1 {
 		return nil
 	}
-	if c.sh.Awaiting() {
+	if c.sh.KeysHeld() {
 		return c.limitHold()
 	}
 	return c.release()
@@ -155,10 +201,11 @@ func (c *console) accept(msg tea.Msg) tea.Cmd {
 
 func (c *console) release() tea.Cmd {
 	var cmds []tea.Cmd
-	for len(c.held) > 0 && !c.sh.Awaiting() {
+	for len(c.held) > 0 && !c.sh.KeysHeld() {
 		msg := c.held[0]
 		c.held = c.held[1:]
 		cmds = append(cmds, c.input(msg))
+		c.noteDialog()
 		c.holdCount++
 	}
 	if len(cmds) > 0 && len(c.held) > 0 {
@@ -171,7 +218,7 @@ func (c *console) limitHold() tea.Cmd {
 	count := c.holdCount
 	return c.sh.After(longestHold, func() tea.Cmd {
 		if c.holdCount == count {
-			c.sh.StopAwaiting()
+			c.sh.ReleaseKeys()
 		}
 		return nil
 	})

@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -28,7 +29,12 @@ func must[T any](v T, err error) T {
 
 // driver plays Bubble Tea's part for a console on a real home: it runs each command in turn, and owns the clock.
 type driver struct {
+	// nowLock is for the demo's waiting call, which reads the clock beside the test.
+	nowLock sync.RWMutex
+
 	*console
+	// model is the console itself, or a keyboard before it.
+	model   tea.Model
 	t       testing.TB
 	config  ca.Config
 	now     time.Time
@@ -67,15 +73,21 @@ func (m *memoryClipboard) Write(s string) error {
 func start(tb testing.TB, width, height int, prepare func(*driver, *Options)) *driver {
 	tb.Helper()
 	d := &driver{t: tb, now: time.Date(2027, 1, 15, 12, 0, 0, 0, time.UTC)}
-	d.config = ca.Config{Home: filepath.Join(tb.TempDir(), "home"), Create: true, Operator: "console", Now: func() time.Time { return d.now }}
+	d.config = ca.Config{
+		Home:     filepath.Join(tb.TempDir(), "home"),
+		Create:   true,
+		Operator: "console",
+		Now:      d.readClock,
+	}
 	var opts Options
 	if prepare != nil {
 		prepare(d, &opts)
 	}
-	if opts.Demo == nil {
+	if opts.Demo == nil && opts.Authority == nil {
 		opts.Authority = d.openHome()
 	}
 	d.console = must(newConsole(tb.Context(), opts))
+	d.model = d.console
 	tb.Cleanup(func() { _ = d.close() })
 	d.sh.Clipboard = &d.clipboard
 	d.sh.After = func(wait time.Duration, apply kit.Apply) tea.Cmd {
@@ -85,6 +97,18 @@ func start(tb testing.TB, width, height int, prepare func(*driver, *Options)) *d
 	d.pending = append(d.pending, d.Init())
 	d.resize(width, height)
 	return d
+}
+
+func (d *driver) readClock() time.Time {
+	d.nowLock.RLock()
+	defer d.nowLock.RUnlock()
+	return d.now
+}
+
+func (d *driver) advance(by time.Duration) {
+	d.nowLock.Lock()
+	defer d.nowLock.Unlock()
+	d.now = d.now.Add(by)
 }
 
 func (d *driver) openHome() *ca.Authority {
@@ -122,7 +146,7 @@ func atBothSizes(t *testing.T, prepare func(*driver, *Options), test func(*drive
 
 func (d *driver) send(msg tea.Msg) {
 	d.t.Helper()
-	_, cmd := d.Update(msg)
+	_, cmd := d.model.Update(msg)
 	d.pending = append(d.pending, cmd)
 	d.settle()
 }
@@ -131,14 +155,15 @@ func (d *driver) settle() {
 	d.t.Helper()
 	for !d.paused && len(d.pending) > 0 {
 		cmd := d.pending[0]
-		if d.pending = d.pending[1:]; cmd == nil {
+		d.pending = d.pending[1:]
+		if cmd == nil {
 			continue
 		}
 		switch msg := cmd().(type) {
 		case tea.BatchMsg:
 			d.pending = append(d.pending, msg...)
 		case kit.Apply:
-			_, next := d.Update(msg)
+			_, next := d.model.Update(msg)
 			d.pending = append(d.pending, next)
 		default:
 			d.sent = append(d.sent, msg)
@@ -152,7 +177,8 @@ func (d *driver) checkFrame() {
 	d.t.Helper()
 	content := d.View().Content
 	lines := strings.Split(content, "\n")
-	if len(lines) != max(1, d.height) || slices.ContainsFunc(lines, func(line string) bool { return ansi.StringWidth(line) != d.width && d.height > 0 }) {
+	if len(lines) != max(1, d.height) ||
+		slices.ContainsFunc(lines, func(line string) bool { return ansi.StringWidth(line) != d.width && d.height > 0 }) {
 		d.t.Fatalf("the frame is not %d×%d:\n%s", d.width, d.height, content)
 	}
 	if bare := styleSequence.ReplaceAllString(content, ""); strings.ContainsAny(bare, "\x1b\r\a\t\u009b\u202e") {
@@ -164,7 +190,7 @@ func (d *driver) resize(width, height int) { d.send(tea.WindowSizeMsg{Width: wid
 
 func (d *driver) wait(duration time.Duration) {
 	d.t.Helper()
-	d.now = d.now.Add(duration)
+	d.advance(duration)
 	timers := d.timers
 	d.timers = nil
 	for _, t := range timers {
@@ -177,8 +203,16 @@ func (d *driver) wait(duration time.Duration) {
 }
 
 var namedKeys = map[string]rune{
-	"enter": tea.KeyEnter, "esc": tea.KeyEscape, "tab": tea.KeyTab, "backspace": tea.KeyBackspace, "up": tea.KeyUp, "down": tea.KeyDown,
-	"left": tea.KeyLeft, "right": tea.KeyRight, "pgup": tea.KeyPgUp, "pgdown": tea.KeyPgDown,
+	"enter":     tea.KeyEnter,
+	"esc":       tea.KeyEscape,
+	"tab":       tea.KeyTab,
+	"backspace": tea.KeyBackspace,
+	"up":        tea.KeyUp,
+	"down":      tea.KeyDown,
+	"left":      tea.KeyLeft,
+	"right":     tea.KeyRight,
+	"pgup":      tea.KeyPgUp,
+	"pgdown":    tea.KeyPgDown,
 }
 
 func keyNamed(name string) tea.KeyPressMsg {

@@ -1,6 +1,7 @@
 package ui
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -9,6 +10,7 @@ import (
 	tea "charm.land/bubbletea/v2"
 
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/verify/text"
 )
 
@@ -19,7 +21,7 @@ const (
 )
 
 type tabSpan struct {
-	id       kit.ScreenID
+	id       shell.ScreenID
 	from, to int
 }
 
@@ -28,7 +30,9 @@ func (c *console) tooSmall() bool { return c.width < minWidth || c.height < minH
 // View implements tea.Model.
 func (c *console) View() tea.View {
 	view := tea.NewView(strings.Join(kit.Block(c.frame(), c.width, c.height), "\n"))
-	view.AltScreen, view.MouseMode, view.WindowTitle = true, tea.MouseModeCellMotion, "vane"
+	view.AltScreen = true
+	view.MouseMode = tea.MouseModeCellMotion
+	view.WindowTitle = "vane"
 	return view
 }
 
@@ -36,7 +40,8 @@ func (c *console) frame() []string {
 	sh := c.sh
 	if c.tooSmall() {
 		return kit.Centre([]string{
-			sh.Strong("More room, please"), sh.Dim(fmt.Sprintf("%d×%d needed, %d×%d here", minWidth, minHeight, c.width, c.height)),
+			sh.Strong("More room, please"),
+			sh.Dim(fmt.Sprintf("%d×%d needed, %d×%d here", minWidth, minHeight, c.width, c.height)),
 		}, c.width, c.height)
 	}
 	body := kit.Block(c.screen().View(), sh.Width, sh.Height)
@@ -48,12 +53,15 @@ func (c *console) frame() []string {
 
 func (c *console) topLine() string {
 	sh := c.sh
-	var modes string
+	modes := c.waitingBadge()
 	if c.server.url != "" {
 		modes += sh.GoodBadge(" "+strings.TrimPrefix(c.server.url, "http://")+" ") + " "
 	}
 	if c.demo != nil {
-		modes += sh.WarnBadge(" DEMO ") + " "
+		modes += c.demoBadge() + " "
+	}
+	if c.operator != nil {
+		modes += kit.Clip(sh.Strong(c.operator.Name), sh.Width/5) + sh.Faint(" · ") + sh.Text(string(c.operator.Role)) + " "
 	}
 	if sh.Authority.ReadOnly() {
 		modes += sh.WarnBadge(" READ-ONLY ") + " "
@@ -65,7 +73,7 @@ func (c *console) topLine() string {
 	if sh.Company != nil {
 		facts = slices.Insert(facts, 0, kit.Clip(sh.Strong(sh.Company.ID), sh.Width/4))
 	}
-	if c.pulse.kid != "" {
+	if c.pulse.kid != "" && (sh.Wide() || (c.pulse.waiting.count == 0 && c.operator == nil)) {
 		facts = append(facts, sh.Dim("kid ")+sh.Signature(c.pulse.kid))
 	}
 	return kit.Fit(sh.Badge(" vane ")+" "+strings.Join(facts, sh.Faint(" · ")), sh.Width-kit.Width(modes)) + modes
@@ -77,21 +85,28 @@ func (c *console) tabLine() string {
 	if sh.Company == nil {
 		return ""
 	}
-	var line string
+	// Every name stays whole at 80 columns, where only the tab on show has a space after its number.
+	var line, gap, padding string
+	if sh.Width >= 84 {
+		gap = " "
+	}
+	if sh.Width >= 93 {
+		padding = " "
+	}
 	for _, t := range tabs {
-		number, name := strconv.Itoa(int(t.id)), t.name
-		if sh.Width < 80 && t.id != c.here().id {
+		number := strconv.Itoa(int(t.id))
+		name := t.name
+		if sh.Width < 76 {
 			name = name[:min(3, len(name))]
 		}
-		label := " " + sh.Key(number) + " " + sh.Dim(name)
-		if sh.Width >= 90 {
-			label += " "
-		}
+		label := " " + sh.Key(number) + gap + sh.Dim(name) + padding
 		if t.id == c.here().id {
-			label = sh.Highlight(sh.Accent("▌")+sh.Title(number+" "+name), kit.Width(label))
+			label = sh.Accent("▌") + sh.Title(number+" "+t.name) + padding
+			label = sh.Highlight(label, kit.Width(label))
 		}
 		c.tabAt = append(c.tabAt, tabSpan{t.id, kit.Width(line), kit.Width(line + label)})
-		if line += label; sh.Wide() {
+		line += label
+		if sh.Wide() {
 			line += " "
 		}
 	}
@@ -107,16 +122,21 @@ func (c *console) statusLine() string {
 		return status
 	case sh.Job != nil:
 		done, total := sh.Job.Progress()
+		if total == 0 {
+			return sh.Text(sh.Job.Title) + "  " + sh.Dim(text.Number(done))
+		}
 		return sh.Text(sh.Job.Title) + "  " + sh.Bar(float64(done)/float64(max(1, total)), sh.Width/4, sh.Accent) + "  " +
 			sh.Dim(text.Number(done)+" of "+text.Number(total))
 	case c.pulse.err != nil:
 		return sh.Bad("✗ What is shown may be stale: " + c.pulse.err.Error())
 	case len(sh.Dialogs) > 0:
 		return ""
+	case c.touring && c.here().name != "":
+		return sh.Badge(" TOUR ") + " " + sh.Text(c.tourLine())
 	case len(c.trail) > 1:
 		return c.breadcrumbs()
 	case c.touring:
-		return kit.Spread(sh.Badge(" TOUR ")+" "+sh.Text(tabs[tabIndex(c.here().id)].tour), sh.Hint("esc", "ends it"), sh.Width-2)
+		return kit.Spread(sh.Badge(" TOUR ")+" "+sh.Text(c.tourLine()), sh.Hint("esc", "ends it"), sh.Width-2)
 	}
 	return ""
 }
@@ -126,7 +146,7 @@ func (c *console) breadcrumbs() string {
 	var names []string
 	for _, stop := range c.trail[max(0, len(c.trail)-4):] {
 		if stop.id != 0 {
-			names = append(names, sh.Dim(tabs[tabIndex(stop.id)].name))
+			names = append(names, sh.Dim(cmp.Or(stop.name, tabs[tabIndex(stop.id)].name)))
 		}
 	}
 	return sh.Hint("esc", "back") + "  " + strings.Join(names, sh.Faint(" › "))

@@ -26,10 +26,10 @@ func (c *console) openHelp() tea.Cmd {
 		if _, err := strconv.Atoi(action.KeyName(1)); err != nil {
 			everywhere = append(everywhere, action)
 		} else if len(everywhere) == 0 || everywhere[len(everywhere)-1].Title != "Go to a screen" {
-			everywhere = append(everywhere, kit.Act(fmt.Sprintf("1–%d", kit.CA), "", "Go to a screen", nil))
+			everywhere = append(everywhere, kit.Act(fmt.Sprintf("1–%d", len(tabs)), "", "Go to a screen", nil))
 		}
 	}
-	c.sh.Show(kit.NewPager(c.sh, "Keys", func(d *kit.Doc) {
+	c.sh.Show(c.sh.NewPager("Keys", func(d *kit.Doc) {
 		for i, actions := range [][]kit.Action{own, everywhere, moving} {
 			d.Heading([]string{"On this screen", "Everywhere", "Moving"}[i])
 			for _, action := range actions {

@@ -1,7 +1,7 @@
 package ui
 
 import (
-	"context"
+	"cmp"
 	"slices"
 	"strconv"
 
@@ -11,44 +11,50 @@ import (
 	"vane.local/console/ca/demo"
 	"vane.local/console/ui/internal/agents"
 	"vane.local/console/ui/internal/authority"
+	"vane.local/console/ui/internal/calls"
 	"vane.local/console/ui/internal/delegations"
 	"vane.local/console/ui/internal/grants"
 	"vane.local/console/ui/internal/kit"
 	"vane.local/console/ui/internal/logview"
 	"vane.local/console/ui/internal/overview"
 	"vane.local/console/ui/internal/passports"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/ui/internal/verifier"
 	"vane.local/console/ui/internal/welcome"
+	"vane.local/console/ui/internal/why"
 )
 
 type tab struct {
-	id   kit.ScreenID
+	id   shell.ScreenID
 	name string
 	// build is nil for Verify, of which there is only one.
-	build func(*kit.Shell, kit.Link) kit.Screen
+	build func(*shell.Shell, shell.Link) kit.Screen
 	// tour is the demo's pointer on this screen. It fits in 80 columns.
 	tour string
 }
 
 var tabs = []tab{
-	{kit.Overview, "Overview", overview.New, "This is acme, live. Press 3 to see who acts for whom."},
-	{kit.Agents, "Agents", agents.New, "x cuts an agent off, with all that it holds. Then try 3."},
-	{kit.Delegations, "Delegations", delegations.New, "v verifies a row, x revokes a whole branch. Then try 5."},
-	{kit.Passports, "Passports", passports.New, "v verifies a passport step by step, r rotates it."},
-	{kit.Log, "Log", logview.New, "t lets you tamper with a record, A audits all. Then try 6."},
-	{kit.Verify, "Verify", nil, "e has a token for each error, m mutates, space replays."},
-	{kit.Grants, "Grants", grants.New, "v mints a call and verifies it, a approves a grant."},
-	{kit.CA, "CA", authority.New, "n rotates the key. On any screen, : finds every action."},
+	{shell.Overview, "Overview", overview.New, "This is acme, live. Press 9 to watch its agents' calls."},
+	{shell.Agents, "Agents", agents.New, "x cuts an agent off, with all that it holds. Then try 3."},
+	{shell.Delegations, "Delegations", delegations.New, "j, then x revokes a branch: on 9 its calls go red. Then 5."},
+	{shell.Passports, "Passports", passports.New, "v verifies a passport step by step, r rotates it."},
+	{shell.Log, "Log", logview.New, "t lets you tamper with a record, A audits all. Then try 6."},
+	{shell.Verify, "Verify", nil, "e has a token for each error, m mutates, space replays."},
+	{shell.Grants, "Grants", grants.New, "v mints a call and verifies it, a approves a grant."},
+	{shell.CA, "CA", authority.New, "n rotates the key. On any screen, : finds every action."},
+	{shell.Calls, "Calls", calls.New, "z pauses. W shows who allowed a call. Then try 3."},
 }
 
-func tabIndex(id kit.ScreenID) int {
+func tabIndex(id shell.ScreenID) int {
 	return slices.IndexFunc(tabs, func(t tab) bool { return t.id == id })
 }
 
 // stop is a screen on the trail. The welcome screen has no ID.
 type stop struct {
-	id     kit.ScreenID
+	id     shell.ScreenID
 	screen kit.Screen
+	// name is set for a screen that has no tab, and id is then the tab that it was reached from.
+	name string
 }
 
 const longestTrail = 32
@@ -64,40 +70,63 @@ func (c *console) begin(home *ca.Authority, company *ca.Company, shown *demo.Dem
 		if shown != nil {
 			gallery = shown.Gallery
 		}
-		c.verifier, c.touring = verifier.New(c.sh, gallery), shown != nil
+		c.verifier = verifier.New(c.sh, gallery)
+		c.touring = shown != nil
 	}
-	c.sh.Authority, c.sh.Company, c.demo = home, company, shown
-	c.tabs, c.pulse = map[kit.ScreenID]kit.Screen{}, pulse{}
+	c.sh.Authority = home
+	c.sh.Company = company
+	c.demo = shown
+	c.noteSite()
+	c.tabs = map[shell.ScreenID]kit.Screen{}
+	c.pulse = pulse{}
+	c.rungFor = 0
 	if company == nil {
 		c.trail = []stop{{screen: welcome.New(c.sh, c.demoAction())}}
 		return
 	}
-	c.trail = []stop{{kit.Overview, c.tab(kit.Overview)}}
+	c.trail = []stop{{id: shell.Overview, screen: c.tab(shell.Overview)}}
 }
 
-func (c *console) build(link kit.Link) kit.Screen {
-	if link.Screen == kit.Verify {
+// noteSite tells the screens how an agent would reach the home on show.
+func (c *console) noteSite() {
+	c.sh.Site = shell.Site(*c.opts.Site)
+	if c.demo != nil {
+		c.sh.Site = shell.Site{Program: c.opts.Site.Program, Home: c.demo.Home()}
+	}
+	c.sh.Site.URL = cmp.Or(c.server.url, c.sh.Site.URL)
+}
+
+func (c *console) build(link shell.Link) kit.Screen {
+	if link.Screen == shell.Verify {
 		return c.verifier
 	}
 	return tabs[tabIndex(link.Screen)].build(c.sh, link)
 }
 
 // tab returns a tab's own screen, which keeps its place between visits.
-func (c *console) tab(id kit.ScreenID) kit.Screen {
+func (c *console) tab(id shell.ScreenID) kit.Screen {
 	if c.tabs[id] == nil {
-		c.tabs[id] = c.build(kit.Link{Screen: id})
+		c.tabs[id] = c.build(shell.Link{Screen: id})
 	}
 	return c.tabs[id]
 }
 
-func (c *console) openTab(id kit.ScreenID) tea.Cmd {
-	c.trail = []stop{{id, c.tab(id)}}
+func (c *console) openTab(id shell.ScreenID) tea.Cmd {
+	c.trail = []stop{{id: id, screen: c.tab(id)}}
 	return c.Reload()
 }
 
-// Follow implements kit.Navigator. A link gets a screen of its own, so that the one left behind stays as it was.
-func (c *console) Follow(link kit.Link) tea.Cmd {
-	c.push(stop{link.Screen, c.build(link)})
+// Follow implements shell.Navigator. A link gets a screen of its own, so that the one left behind stays as it was.
+func (c *console) Follow(link shell.Link) tea.Cmd {
+	if alreadyHere := len(c.trail) == 1 && link == (shell.Link{Screen: c.here().id}); !alreadyHere {
+		c.push(stop{id: link.Screen, screen: c.build(link)})
+	}
+	return c.Reload()
+}
+
+// Explain implements shell.Navigator.
+func (c *console) Explain(index int64) tea.Cmd {
+	c.push(stop{id: c.here().id, screen: why.New(c.sh, index), name: "Why"})
 	return c.Reload()
 }
 
@@ -106,24 +135,24 @@ func (c *console) push(next stop) {
 }
 
 func (c *console) goToVerify() {
-	if c.here().id != kit.Verify {
-		c.push(stop{kit.Verify, c.verifier})
+	if c.here().id != shell.Verify {
+		c.push(stop{id: shell.Verify, screen: c.verifier})
 	}
 }
 
-// Inspect implements kit.Navigator.
+// Inspect implements shell.Navigator.
 func (c *console) Inspect(token, source string) tea.Cmd {
 	c.goToVerify()
 	return c.verifier.Inspect(token, source)
 }
 
-// Demonstrate implements kit.Navigator.
+// Demonstrate implements shell.Navigator.
 func (c *console) Demonstrate(sample demo.Sample) tea.Cmd {
 	c.goToVerify()
 	return c.verifier.Demonstrate(sample)
 }
 
-// SwitchTo implements kit.Navigator.
+// SwitchTo implements shell.Navigator.
 func (c *console) SwitchTo(company *ca.Company) tea.Cmd {
 	return c.open(c.sh.Authority, company, c.demo)
 }
@@ -133,7 +162,7 @@ func (c *console) open(home *ca.Authority, company *ca.Company, shown *demo.Demo
 	return c.Reload()
 }
 
-// Reload implements kit.Navigator.
+// Reload implements shell.Navigator.
 func (c *console) Reload() tea.Cmd { return tea.Batch(c.screen().Open(), c.readPulse(false)) }
 
 // frameActions is what works on every screen.
@@ -147,9 +176,15 @@ func (c *console) frameActions() []kit.Action {
 	} else if c.touring {
 		actions = append(actions, kit.Act("esc", "", "End the tour", kit.Just(func() { c.touring = false })))
 	}
+	if c.demoIsLive() {
+		actions = append(actions, c.pauseAction())
+	}
 	if c.sh.Company != nil {
 		for _, t := range tabs {
-			actions = append(actions, kit.Act(strconv.Itoa(int(t.id)), "", "Go to "+t.name, func() tea.Cmd { return c.openTab(t.id) }))
+			actions = append(
+				actions,
+				kit.Act(strconv.Itoa(int(t.id)), "", "Go to "+t.name, func() tea.Cmd { return c.openTab(t.id) }),
+			)
 		}
 		turn := func(by int) func() tea.Cmd {
 			return func() tea.Cmd { return c.openTab(tabs[(tabIndex(c.here().id)+by+len(tabs))%len(tabs)].id) }
@@ -160,34 +195,16 @@ func (c *console) frameActions() []kit.Action {
 		kit.Move(":", "Find any action, company or ID", c.openPalette),
 		kit.Act("ctrl+v", "", "Verify what is on the clipboard", func() tea.Cmd { return c.sh.ReadClipboard(c.paste) }),
 		kit.Act("?", "", "Help", c.openHelp),
-		kit.Act("q ctrl+c", "", "Quit", func() tea.Cmd { return tea.Quit }))
+		c.suspendAction(),
+		// The rest of a text would go to the shell.
+		kit.Act("q ctrl+c", "", "Quit", func() tea.Cmd { return tea.Quit }).Deliberately())
 }
 
-// demoAction opens the demo or, from inside it, goes back to the user's own home.
-func (c *console) demoAction() kit.Action {
-	if c.demo != nil {
-		home := c.opts.Authority
-		return kit.Act("", "", "Leave the demo", func() tea.Cmd {
-			return kit.Do(c.sh, func(ctx context.Context, _ *ca.Company) (*ca.Company, error) {
-				return firstCompany(ctx, home, c.opts.CompanyID)
-			},
-				func(company *ca.Company) tea.Cmd { return c.open(home, company, nil) })
-		}).Unless(home == nil, "only the demo was opened").Unless(c.server.url != "", stopServingFirst)
-	}
-	return kit.Act("", "", "Explore the demo", func() tea.Cmd {
-		config := ca.Config{Operator: "console", Now: c.sh.Authority.Now}
-		return kit.StartJob(c.sh, "Building the demo", func(ctx context.Context, _ *ca.Company, progress ca.Progress) (_ *ca.Company, err error) {
-			c.ownDemoLock.Lock()
-			defer c.ownDemoLock.Unlock()
-			if c.ownDemo == nil {
-				if c.ownDemo, err = demo.Open(ctx, config, demo.Options{Progress: progress}); err != nil {
-					return nil, err
-				}
-			}
-			return c.ownDemo.Authority.Company(ctx, demo.Company)
-		}, func(company *ca.Company) tea.Cmd {
-			c.sh.Dialogs, c.sh.Prompt = nil, nil // they were about the other home
-			return c.open(c.ownDemo.Authority, company, c.ownDemo)
-		})
-	}).Unless(c.server.url != "", stopServingFirst)
+func (c *console) suspendAction() kit.Action {
+	return kit.Act("ctrl+z", "", "Back to the shell, until fg", func() tea.Cmd { return tea.Suspend }).
+		Unless(c.sh.Remote, "over SSH, press enter, ~ and ctrl+z to suspend the client").
+		Unless(!c.suspendable, "no shell started this console, so none could resume it").
+		Unless(c.server.url != "", "stop the HTTP API first: its callers would hang").
+		Unless(c.sh.Job != nil, "long work is under way").
+		Deliberately()
 }

@@ -6,13 +6,15 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	tea "charm.land/bubbletea/v2"
 
 	"vane.local/console/ca"
-	"vane.local/console/ui/internal/agents"
 	"vane.local/console/ui/internal/flow"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
+	"vane.local/console/verify/text"
 )
 
 func (c *console) openPalette() tea.Cmd {
@@ -36,21 +38,22 @@ func (c *console) openPalette() tea.Cmd {
 			}
 		}
 	}
-	for _, action := range append(c.frameActions(), c.serverAction(), c.demoAction()) {
+	for _, action := range append(c.frameActions(), c.sh.Local(c.serverAction()), c.sh.Local(c.demoAction())) {
 		add(action, "")
 	}
 	// What can be done now comes first.
 	slices.SortStableFunc(items, func(a, b kit.Item) int { return min(1, len(a.Blocked)) - min(1, len(b.Blocked)) })
 
-	home, picker := c.sh.Authority, kit.NewPicker(c.sh, "Do, or go to an agent, a company, a jti or #record", items)
-	picker.Search = func(ctx context.Context, company *ca.Company, query string) ([]kit.Item, error) {
+	home := c.sh.Authority
+	picker := c.sh.NewPicker("Do, or go to an agent, a company, a jti, #record or a time", items)
+	picker.Search = shell.Bind(c.sh, func(ctx context.Context, company *ca.Company, query string) ([]kit.Item, error) {
 		if company == nil {
 			return nil, nil
 		}
-		return c.places(ctx, company, query)
-	}
+		return c.places(ctx, company, query, home.Now())
+	})
 	c.sh.Show(picker)
-	return kit.Do(c.sh, func(ctx context.Context, _ *ca.Company) ([]*ca.Company, error) {
+	return shell.HoldingKeysOrFail(c.sh, func(ctx context.Context, _ *ca.Company) ([]*ca.Company, error) {
 		return home.Companies(ctx, ca.Page{Limit: mostCompanies})
 	},
 		func(companies []*ca.Company) tea.Cmd {
@@ -70,7 +73,8 @@ const (
 
 // fromAfar adapts another screen's action. One that needs a row never acts on a selection that the user cannot see.
 func (c *console) fromAfar(t tab, action kit.Action) kit.Action {
-	run, key := action.Run, action.KeyName(1)
+	run := action.Run
+	key := action.KeyName(1)
 	action.Keys = nil
 	if action.Anywhere {
 		action.Run = func() tea.Cmd {
@@ -88,13 +92,19 @@ func (c *console) fromAfar(t tab, action kit.Action) kit.Action {
 }
 
 // places finds what a query names. It runs in the background, and only the items' actions touch the console.
-func (c *console) places(ctx context.Context, company *ca.Company, query string) (items []kit.Item, _ error) {
-	goTo := func(title, aside string, link kit.Link) {
+func (c *console) places(ctx context.Context, company *ca.Company, query string, now time.Time) ([]kit.Item, error) {
+	var items []kit.Item
+	goTo := func(title, aside string, link shell.Link) {
 		items = append(items, kit.Pick(title, aside, func() tea.Cmd { return c.Follow(link) }))
 	}
 	if index, err := strconv.ParseInt(strings.TrimPrefix(query, "#"), 10, 64); err == nil && index >= 0 {
 		if head, err := company.Checkpoint(ctx); err == nil && index < head.TreeSize {
-			goTo(fmt.Sprint("Record #", index), "Log", kit.Link{Screen: kit.Log, Select: fmt.Sprint(index)})
+			goTo(fmt.Sprint("Record #", index), "Log", shell.Link{Screen: shell.Log, Select: fmt.Sprint(index)})
+		}
+	}
+	if at, err := ca.ParseMoment(query, now); err == nil && strings.ContainsAny(query, ":-smhd") {
+		if index, err := company.RecordAt(ctx, at); err == nil {
+			goTo("The log at "+text.Date(at), fmt.Sprint("#", index), shell.Link{Screen: shell.Log, Select: fmt.Sprint(index)})
 		}
 	}
 	name, suspending := strings.CutPrefix(query, "suspend ")
@@ -103,11 +113,12 @@ func (c *console) places(ctx context.Context, company *ca.Company, query string)
 		return nil, err
 	}
 	for _, agent := range named {
-		switch link := (kit.Link{Screen: kit.Agents, Select: agent.ID}); {
+		switch link := (shell.Link{Screen: shell.Agents, Select: agent.ID}); {
 		case !strings.HasPrefix(agent.ID, name):
 		case suspending:
 			items = append(items, kit.Pick("Suspend "+agent.ID, agent.Status, func() tea.Cmd {
-				return c.sh.Run(c.sh.Changing(kit.Action{Run: func() tea.Cmd { return tea.Batch(c.Follow(link), agents.Suspend(c.sh, agent)) }}))
+				suspend := func() tea.Cmd { return tea.Batch(c.Follow(link), flow.SuspensionOf(agent.ID).Confirm(c.sh)) }
+				return c.sh.Run(c.sh.Withdrawing(kit.Action{Run: suspend}))
 			}))
 		default:
 			goTo("Agent "+agent.ID, agent.Status, link)
@@ -118,7 +129,11 @@ func (c *console) places(ctx context.Context, company *ca.Company, query string)
 	}
 	credentials, err := company.CredentialsWithPrefix(ctx, query, mostPlaces)
 	for _, credential := range credentials {
-		goTo(fmt.Sprintf("%s's %s %s", credential.AgentID, credential.Kind, kit.Short(credential.ID)), string(credential.Status), flow.LinkTo(credential))
+		goTo(
+			fmt.Sprintf("%s's %s %s", credential.AgentID, credential.Kind, kit.Short(credential.ID)),
+			string(credential.Status),
+			flow.LinkTo(credential),
+		)
 	}
 	return items, err
 }

@@ -7,7 +7,7 @@ import (
 	tea "charm.land/bubbletea/v2"
 
 	"vane.local/console/ca"
-	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 )
 
 // pollInterval lets a change by another process appear well within a second.
@@ -17,6 +17,7 @@ const pollInterval = 400 * time.Millisecond
 type pulse struct {
 	revision    int64
 	kid         string
+	waiting     waitingCalls
 	refreshedAt time.Time
 	err         error
 }
@@ -30,11 +31,14 @@ func (c *console) readPulse(refresh bool) tea.Cmd {
 	type reading struct {
 		revision int64
 		kid      string
+		waiting  waitingCalls
 		company  *ca.Company
 	}
-	home, shown := c.sh.Authority, c.sh.Company
-	return kit.Go(c.sh, func(ctx context.Context, company *ca.Company) (r reading, err error) {
-		if r.revision, err = home.Revision(ctx); err != nil {
+	home := c.sh.Authority
+	shown := c.sh.Company
+	return shell.InBackground(c.sh, func(ctx context.Context, company *ca.Company) (r reading, err error) {
+		r.revision, err = home.Revision(ctx)
+		if err != nil {
 			return r, err
 		}
 		if company == nil {
@@ -42,21 +46,30 @@ func (c *console) readPulse(refresh bool) tea.Cmd {
 			return r, err
 		}
 		keys, err := company.PublicKeys(ctx, false)
+		if err != nil {
+			return r, err
+		}
 		r.kid = keys.KeyID
+		r.waiting, err = readWaiting(ctx, company)
 		return r, err
 	}, func(r reading, err error) tea.Cmd {
 		if home != c.sh.Authority || shown != c.sh.Company {
 			return nil
 		}
-		c.pulse.kid, c.pulse.err = r.kid, err
+		c.pulse.kid = r.kid
+		c.pulse.err = err
+		c.pulse.waiting = r.waiting
+		bell := c.ringOnce()
 		if r.company != nil && c.dialog() == nil && len(c.trail) == 1 {
 			return c.SwitchTo(r.company) // another process made the first company
 		}
-		now, changed := c.sh.Now(), r.revision != c.pulse.revision
+		now := c.sh.Now()
+		changed := r.revision != c.pulse.revision
 		if !refresh || err != nil || (!changed && now.Sub(c.pulse.refreshedAt).Abs() < 2*pollInterval) {
-			return nil
+			return bell
 		}
-		c.pulse.revision, c.pulse.refreshedAt = r.revision, now
-		return c.screen().Refresh(changed)
+		c.pulse.revision = r.revision
+		c.pulse.refreshedAt = now
+		return tea.Batch(bell, c.screen().Refresh(changed))
 	})
 }

@@ -9,6 +9,7 @@ import (
 	"vane.local/console/ca"
 	"vane.local/console/ca/api"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 )
 
 const stopServingFirst = "stop the HTTP API first: it serves this home"
@@ -20,23 +21,37 @@ type serving struct {
 
 	lock   sync.Mutex
 	server *api.Server
+	// stops end what runs beside a server: webhooks and witnesses.
+	stops []func()
 }
 
-func (s *serving) start(ctx context.Context, authority *ca.Authority, address string) (_ *api.Server, err error) {
+func (s *serving) start(ctx context.Context, authority *ca.Authority, address string) (*api.Server, error) {
 	s.lock.Lock()
 	defer s.lock.Unlock()
-	if s.server == nil {
-		s.server, err = api.Listen(ctx, address, api.NewHandler(authority, api.Options{RateLimit: api.DefaultRateLimit}), nil, nil)
+	if s.server != nil {
+		return s.server, nil
 	}
-	return s.server, err
+	handler := api.NewHandler(authority, api.Options{RateLimit: api.DefaultRateLimit})
+	server, err := api.Listen(ctx, address, handler, nil, nil)
+	if err != nil {
+		return nil, err
+	}
+	s.server = server
+	s.stops = []func(){authority.DeliverWebhooks(ctx, nil), authority.KeepWitnessed(ctx, nil)}
+	return server, nil
 }
 
 func (s *serving) stop() (err error) {
 	s.lock.Lock()
 	defer s.lock.Unlock()
 	if s.server != nil {
-		s.server, err = nil, s.server.Stop()
+		err = s.server.Stop()
+		s.server = nil
 	}
+	for _, stop := range s.stops {
+		stop()
+	}
+	s.stops = nil
 	return err
 }
 
@@ -46,30 +61,43 @@ func (c *console) serverAction() kit.Action {
 		return kit.Act("", "", "Start the HTTP API server", c.askToServe).Unless(sh.Company == nil, "create a company first")
 	}
 	return kit.Act("", "", "Stop the HTTP API server", func() tea.Cmd {
-		return kit.Do(sh, func(context.Context, *ca.Company) (struct{}, error) { return struct{}{}, c.server.stop() }, func(struct{}) tea.Cmd {
-			c.server.url = ""
-			sh.Say("Stopped the HTTP API")
-			return nil
-		})
-	})
+		return shell.HoldingKeysOrFail(
+			sh,
+			func(context.Context, *ca.Company) (struct{}, error) { return struct{}{}, c.server.stop() },
+			func(struct{}) tea.Cmd {
+				c.server.url = ""
+				c.noteSite()
+				sh.Say("Stopped the HTTP API")
+				return nil
+			},
+		)
+	}).Deliberately()
 }
 
 func (c *console) askToServe() tea.Cmd {
 	sh := c.sh
-	listen := &kit.Field{Name: "listen", Label: "listen on", Default: api.DefaultAddress, Help: "It serves until you stop it or quit, without TLS."}
+	listen := &kit.Field{
+		Name:    "listen",
+		Label:   "listen on",
+		Default: api.DefaultAddress,
+		Help:    "It serves until you stop it or quit, without TLS.",
+	}
 	form := &kit.Form{Title: "Start the HTTP API", Verb: "start", Fields: []*kit.Field{listen}}
 	form.Submit = func() tea.Cmd {
-		authority, address := sh.Authority, listen.Value()
-		return kit.Save(form, func(ctx context.Context, _ *ca.Company) (*api.Server, error) {
+		authority := sh.Authority
+		address := listen.Value()
+		return shell.Save(sh, form, func(ctx context.Context, _ *ca.Company) (*api.Server, error) {
 			return c.server.start(ctx, authority, address)
 		},
 			func(server *api.Server) tea.Cmd {
 				c.server.url = server.URL
-				if sh.Say("Serving " + server.URL + ". For an API key, press 8, → and n."); server.Exposed {
+				c.noteSite()
+				sh.Say("Serving " + server.URL + ". For an API key, press 8, → and n.")
+				if server.Exposed {
 					sh.Note("Serving to other machines without TLS: keys and tokens travel in the clear.")
 				}
 				return nil
 			})
 	}
-	return form.Open(sh)
+	return sh.OpenForm(form)
 }

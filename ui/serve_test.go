@@ -12,7 +12,8 @@ func TestTheConsoleServesTheAPI(t *testing.T) {
 		d.press("3 :").enter("start the http").enter("nonsense").sees("cannot listen").press("ctrl+u").enter("127.0.0.1:0")
 		url := d.server.url
 		delegate := func() error {
-			request := must(http.NewRequestWithContext(d.t.Context(), http.MethodPost, url+"/v1/token-exchange", strings.NewReader(`{"agentId":"a","actingOn":"acme","scope":"tool:x"}`)))
+			request := must(http.NewRequestWithContext(d.t.Context(), http.MethodPost, url+"/v1/token-exchange",
+				strings.NewReader(`{"agentId":"a","actingOn":"acme","scope":"tool:x"}`)))
 			request.Header.Set("Authorization", "Bearer "+key)
 			response, err := http.DefaultClient.Do(request)
 			if err == nil {
@@ -20,7 +21,8 @@ func TestTheConsoleServesTheAPI(t *testing.T) {
 			}
 			return err
 		}
-		if top, _, _ := strings.Cut(d.text(), "\n"); !strings.Contains(top, strings.TrimPrefix(url, "http://")) || delegate() != nil {
+		top, _, _ := strings.Cut(d.text(), "\n")
+		if !strings.Contains(top, strings.TrimPrefix(url, "http://")) || delegate() != nil {
 			d.t.Fatalf("it is not serving at the address shown: %s", top)
 		}
 		d.wait(pollInterval)

@@ -20,7 +20,7 @@ func TestAnOperatorSeesAllOfAnAgentAndCutsItOffInEightKeys(t *testing.T) {
 		d.sees("1 live passport", "1 live delegation", "grant search", "Latest records", "document-search")
 		d.press("L").sees("Log of sub-researcher").press("esc")                                             // 5
 		d.press("x").sees("3 delegations and 2 passports").enter("leaked").sees("Suspended sub-researcher") // 7
-		d.sees("search, unusable while suspended").press("L G").sees("Thu 12:05 demo agent registered")
+		d.sees("search, unusable while suspended").press("L G").sees("Thu 12:05 ops-lead agent registered")
 
 		d.press("1 :").enter("suspend transl").enter("").sees("Suspended translator")
 		d.press("1 :").enter("revoke passport").sees("Revoke the passport: select it")
@@ -31,7 +31,12 @@ func TestAPresenterBuildsAChainAndBreaksIt(t *testing.T) {
 	atEveryWidth(t, withAcme(), func(d *driver) {
 		d.press("3")
 		for _, agent := range []string{"one", "two", "three"} {
-			d.press("n").enter(agent).press("enter").sees("Agent not found", "ctrl+s registers it").press("ctrl+s").selects("● " + agent)
+			d.press("n").
+				enter(agent).
+				press("enter").
+				sees("Agent not found", "ctrl+s registers it").
+				press("ctrl+s").
+				selects("● " + agent)
 		}
 		d.press("a").enter("booked-a-flight").press("enter").sees("Recorded booked-a-flight by three")
 		d.press("5").sees("↳ acme → one → two → three").press("t").write("!").sees("TAMPERED").press("esc")
@@ -53,6 +58,9 @@ func TestADeveloperLearnsTheCauseAndTheFixFromOnePaste(t *testing.T) {
 		}
 		d.pasteIn(bearer + `-d '{"method":"tools/call","params":{"name":"search"}}'`).sees("every step passed")
 		d.pasteIn(`{"passport":"` + p.Token + `","audience":"https://pay.example"}`).sees("MISSING_AUDIENCE")
+		d.pasteIn(bearer + `--data-raw ^"^{^\^"method^\^":^\^"tools/call^\^",^\^"params^\^":^{^\^"name^\^":^\^"wipe^\^"^}^}^"`).
+			sees("SCOPE_DENIED")
+		d.pasteIn(bearer+`-d '{"method":"resources/read"}'`).sees("request not checked", "needs the scope resource:read")
 		d.pasteIn(bearer[:300]+"...'").sees("MALFORMED_TOKEN", "truncated", "→ Copy the token again")
 
 		d.pasteIn(`curl ${URL} -H "Authorization: Bearer $TOKEN"`).sees("found the variable $TOKEN", "→ The shell has not")
@@ -61,7 +69,8 @@ func TestADeveloperLearnsTheCauseAndTheFixFromOnePaste(t *testing.T) {
 		d.pasteIn(p.Token).press("t").enter("tool:search").sees("→ Give the tool's name")
 
 		call := must(d.elsewhere().MintCall(t.Context(), "billing-bot", "pay")).Token
-		d.pasteIn(`curl -d '{"token":"`+call+`","capability":"pay","args":{"amount":9999,"currency":"EUR","to":"x"}}'`).sees("constraint_violated", "amount is 9999")
+		d.pasteIn(`curl -d '{"token":"`+call+`","capability":"pay","args":{"amount":9999,"currency":"EUR","to":"x"}}'`).
+			sees("constraint_violated", "amount is 9999")
 
 		must(d.elsewhere().Revoke(t.Context(), verify.KindPassport, p.ID, "by phone"))
 		d.pasteIn(bearer+`-d '{"tool":"search"}'`).sees("PASSPORT_REVOKED", "by phone", "→ If the agent should")

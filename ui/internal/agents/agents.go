@@ -9,8 +9,11 @@ import (
 	tea "charm.land/bubbletea/v2"
 
 	"vane.local/console/ca"
+	"vane.local/console/ui/internal/connect"
+	"vane.local/console/ui/internal/draw"
 	"vane.local/console/ui/internal/flow"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/verify"
 	"vane.local/console/verify/text"
 )
@@ -26,15 +29,15 @@ type holdings struct {
 
 type screen struct {
 	*kit.Browser[ca.Agent, holdings]
-	sh *kit.Shell
+	sh *shell.Shell
 }
 
 // New returns the screen.
-func New(sh *kit.Shell, link kit.Link) kit.Screen {
+func New(sh *shell.Shell, link shell.Link) kit.Screen {
 	s := &screen{sh: sh}
-	s.Browser = (&kit.Browser[ca.Agent, holdings]{
+	s.Browser = shell.List[ca.Agent, holdings]{
 		Table: kit.Table[ca.Agent]{
-			Title: "Agents", Cells: s.cells, Empty: s.empty,
+			Title: "Agents", Cells: s.cells, Empty: s.empty, Fields: "agent: scope:",
 			Columns: []kit.Column{
 				{Title: "STATUS", Width: 11},
 				{Title: "AGENT", Width: 16, Grow: 1},
@@ -45,11 +48,13 @@ func New(sh *kit.Shell, link kit.Link) kit.Screen {
 			},
 		},
 		Timed: true, Load: load, Describe: s.describe,
-		Fetch: func(ctx context.Context, c *ca.Company, p ca.Page) ([]ca.Agent, error) { return c.Agents(ctx, p) },
+		Markable: func(a ca.Agent) bool { return !a.Suspended() },
+		Fetch:    func(ctx context.Context, c *ca.Company, p ca.Page) ([]ca.Agent, error) { return c.Agents(ctx, p) },
 		Enter: func(a ca.Agent) kit.Action {
-			return flow.GoTo(sh, "enter", "passports", "Go to the agent's passports", kit.Link{Screen: kit.Passports, AgentID: a.ID})
+			return flow.GoTo(sh, "enter", "passports", "Go to the agent's passports",
+				shell.Link{Screen: shell.Passports, AgentID: a.ID})
 		},
-	}).Init(sh, link)
+	}.Browse(sh, link)
 	return s
 }
 
@@ -61,7 +66,12 @@ func load(ctx context.Context, c *ca.Company, agent ca.Agent) (h holdings, err e
 		}
 		h.credentials = append(h.credentials, live...)
 	}
-	if h.grants, err = c.Grants(ctx, ca.GrantFilter{AgentID: agent.ID, Status: verify.GrantActive}, ca.Page{Limit: mostListed}); err != nil {
+	h.grants, err = c.Grants(
+		ctx,
+		ca.GrantFilter{AgentID: agent.ID, Status: verify.GrantActive},
+		ca.Page{Limit: mostListed},
+	)
+	if err != nil {
 		return h, err
 	}
 	h.records, err = c.Entries(ctx, ca.RecordFilter{AgentID: agent.ID}, ca.Page{Limit: mostRecords})
@@ -70,8 +80,10 @@ func load(ctx context.Context, c *ca.Company, agent ca.Agent) (h holdings, err e
 
 func (s *screen) empty() (string, []string) {
 	return "No agents yet", []string{
-		s.sh.Dim("An agent is a program that acts for " + s.sh.Company.ID + ". Registering gives it an identity, to which you can then delegate and issue passports."),
-		s.sh.Hint("n", "registers one"),
+		s.sh.Dim(
+			"An agent is a program that acts for " + s.sh.Company.ID + ". Registering gives it an identity, to which you can then delegate and issue passports.",
+		),
+		s.sh.Hint("n", "registers one") + "   " + s.sh.Hint("c", "connects one to an MCP server"),
 	}
 }
 
@@ -84,12 +96,15 @@ func (s *screen) state(a ca.Agent) string {
 
 func (s *screen) cells(a ca.Agent) []string {
 	sh := s.sh
-	live, action, when := sh.Faint("–"), sh.Faint("–"), ""
+	live := sh.Faint("–")
+	action := sh.Faint("–")
+	when := ""
 	if a.LivePassports > 0 {
 		live = text.Number(a.LivePassports) + sh.Dim(" live")
 	}
 	if a.LastAction != "" {
-		action, when = sh.Text(a.LastAction), sh.Dim(text.Relative(a.LastActionAt.Time, sh.Now()))
+		action = sh.Text(a.LastAction)
+		when = sh.Dim(text.Relative(a.LastActionAt.Time, sh.Now()))
 	}
 	return []string{s.state(a), sh.Text(a.ID), sh.Dim(a.SpiffeID), live, action, when}
 }
@@ -103,13 +118,17 @@ func (s *screen) describe(d *kit.Doc, a ca.Agent, h holdings) string {
 	d.Time("registered", a.RegisteredAt.Time)
 	d.Field("host", d.Text(a.Host))
 	d.Exact("own key", d.Text(a.Thumbprint))
+	if a.HasSecret {
+		d.Link("secret", "it signs in with one", "S", "removes it")
+	}
 
 	d.Heading("Holds")
-	d.Para(text.Count(a.LivePassports, "live passport") + " " + d.Key("P") + d.Faint(" · ") + text.Count(a.LiveDelegations, "live delegation") + " " + d.Key("D"))
+	d.Para(text.Count(a.LivePassports, "live passport") + " " + d.Key("P") +
+		d.Faint(" · ") + text.Count(a.LiveDelegations, "live delegation") + " " + d.Key("D"))
 	for _, c := range h.credentials {
-		state := d.StateOf(c, d.Now)
-		d.Line(kit.Spread(kit.Clip(state.Ink(state.Symbol)+" "+kit.Fit(string(c.Kind), 11)+d.Dim(kit.Short(c.ID))+"  "+d.Scopes(c.Scopes), d.Width-6),
-			d.Remaining(c, d.Now), d.Width))
+		state := draw.StateOf(d, c, d.Now)
+		d.Line(kit.Spread(kit.Clip(state.Ink(state.Symbol)+" "+kit.Fit(string(c.Kind), 11)+d.Dim(kit.Short(c.ID))+
+			"  "+draw.Scopes(d, c.Scopes), d.Width-6), draw.Remaining(d, c, d.Now), d.Width))
 	}
 	for _, g := range h.grants {
 		line := d.Good("● ") + kit.Fit("grant", 11) + d.Info(g.Capability)
@@ -124,9 +143,9 @@ func (s *screen) describe(d *kit.Doc, a ca.Agent, h holdings) string {
 	d.Heading("Latest records")
 	const restOfDetail = 10
 	for _, e := range h.records[:min(len(h.records), max(mostListed, s.sh.Height-len(d.Lines)-restOfDetail))] {
-		d.Line(d.Dim(fmt.Sprintf("#%-4d %9s", e.Record.Index, kit.Clock(e.At.Time, d.Now))) + "  " + d.Deed(e))
+		d.Line(d.Dim(fmt.Sprintf("#%-4d %9s", e.Record.Index, kit.Clock(e.At.Time, d.Now))) + "  " + draw.Deed(d, e))
 	}
-	d.Line(d.Hint("L", "shows them all"))
+	d.Line(d.Hint("L", "shows them all") + d.Faint(" · ") + d.Hint("T", "its tool calls"))
 	if a.Metadata != nil {
 		d.Heading("Metadata")
 		d.JSON(a.Metadata)
@@ -141,11 +160,25 @@ func (s *screen) Actions() []kit.Action {
 	credential := func(action kit.Action) kit.Action {
 		return sh.Changing(action).Unless(a.Suspended(), a.ID+" is suspended, and r resumes it")
 	}
-	onAgent := flow.Needing(ok, "select an agent first",
-		credential(kit.Act("p", "passport", "Issue the agent a passport", func() tea.Cmd { return flow.IssuePassport(sh, a.ID, nil, flow.Reload(sh)) })),
-		credential(kit.Act("d", "delegate", "Delegate to the agent", func() tea.Cmd { return flow.Delegate(sh, a.ID, nil, flow.Reload(sh)) })),
-		credential(kit.Act("x", "suspend", "Suspend the agent, and revoke all that it holds", func() tea.Cmd { return Suspend(sh, a) })),
-		sh.Changing(kit.Act("r", "resume", "Resume the agent", func() tea.Cmd { return s.resume(a) })).Unless(ok && !a.Suspended(), a.ID+" is not suspended"),
+	issue := kit.Act("p", "passport", "Issue the agent a passport", func() tea.Cmd {
+		return flow.IssuePassport(sh, a.ID, nil, flow.Reload(sh))
+	})
+	delegate := kit.Act("d", "delegate", "Delegate to the agent", func() tea.Cmd {
+		return flow.Delegate(sh, a.ID, nil, flow.Reload(sh))
+	})
+	suspend := kit.Act("x", "suspend", "Suspend the agent, and revoke all that it holds", func() tea.Cmd {
+		return flow.SuspensionOf(a.ID).Confirm(sh)
+	})
+	suspend = sh.Withdrawing(suspend).
+		Unless(!ok, "select an agent first").
+		Unless(a.Suspended(), a.ID+" is suspended, and r resumes it")
+	resume := kit.Act("r", "resume", "Resume the agent", func() tea.Cmd { return s.askToResume(a) })
+	removeSecret := kit.Act("S", "", "Remove the agent's secret", func() tea.Cmd { return s.removeSecret(a) })
+	onAgent := slices.Concat(
+		[]kit.Action{credential(connect.Action(sh, a.ID))},
+		flow.Needing(ok, "select an agent first", credential(issue), credential(delegate)),
+		[]kit.Action{flow.OnMarked(sh, s, suspend, s.suspendMarked)},
+		flow.Needing(ok, "select an agent first", sh.Changing(resume).Unless(ok && !a.Suspended(), a.ID+" is not suspended")),
 	)
 	more := flow.Needing(ok, "select an agent first", slices.Concat([]kit.Action{
 		credential(kit.Act("s v", "SVID", "Get an SVID for the agent", func() tea.Cmd { return flow.IssueSVID(sh, a.ID) })),
@@ -153,69 +186,14 @@ func (s *screen) Actions() []kit.Action {
 			return flow.Attest(sh, a.ID, nil, func(verify.Record) tea.Cmd { return sh.Reload() })
 		})),
 		credential(kit.Act("e", "", "Change the agent's host, key or metadata", func() tea.Cmd { return s.register(a) })),
-		flow.GoTo(sh, "C", "", "Go to the agent's grants", kit.Link{Screen: kit.Grants, AgentID: a.ID}),
-		flow.GoTo(sh, "P", "", "Go to the agent's passports", kit.Link{Screen: kit.Passports, AgentID: a.ID}),
-		flow.GoTo(sh, "D", "", "Go to the agent's delegations", kit.Link{Screen: kit.Delegations, AgentID: a.ID}),
-		flow.GoTo(sh, "L", "records", "Go to the agent's records", kit.Link{Screen: kit.Log, AgentID: a.ID}),
+		sh.Withdrawing(removeSecret).Unless(ok && !a.HasSecret, a.ID+" has no secret"),
+		flow.GoTo(sh, "T", "", "Go to the agent's tool calls", shell.Link{Screen: shell.Calls, AgentID: a.ID}),
+		flow.GoTo(sh, "C", "", "Go to the agent's grants", shell.Link{Screen: shell.Grants, AgentID: a.ID}),
+		flow.GoTo(sh, "P", "", "Go to the agent's passports", shell.Link{Screen: shell.Passports, AgentID: a.ID}),
+		flow.GoTo(sh, "D", "", "Go to the agent's delegations", shell.Link{Screen: shell.Delegations, AgentID: a.ID}),
+		flow.GoTo(sh, "L", "records", "Go to the agent's records", shell.Link{Screen: shell.Log, AgentID: a.ID}),
 	}, flow.CopyActions(sh, "SPIFFE ID", a.ID+"-spiffe-id.txt", flow.Text(a.SpiffeID)))...)
-	register := sh.Changing(kit.Act("n", "new", "Register an agent", func() tea.Cmd { return s.register(ca.Agent{}) })).Global()
+	register := sh.Changing(kit.Act("n", "new", "Register an agent", func() tea.Cmd { return s.register(ca.Agent{}) })).
+		Global()
 	return slices.Concat([]kit.Action{register}, onAgent, s.Browser.Actions(), more)
-}
-
-// register opens the form for a new agent or, given one, for changing it.
-func (s *screen) register(agent ca.Agent) tea.Cmd {
-	id := &kit.Field{Name: "agentId", Label: "ID", Default: agent.ID, Help: "Letters, digits and . _ - such as researcher-1."}
-	metadata := &kit.Field{Name: "metadata", Label: "metadata", Placeholder: "none", Help: `A JSON object, such as {"team": "legal"}.`}
-	host, key := flow.NameField("host", "host", (*ca.Company).Hosts), flow.PublicKeyField("made here, if it has a host")
-	host.Placeholder, host.Help = "none", "Where it makes calls from. Hosts are added on the Grants screen."
-	form := &kit.Form{Title: "Register an agent", Verb: "register", Fields: []*kit.Field{id, metadata, host, key}}
-	if agent.ID != "" {
-		form.Title, form.Verb, form.Fields = "Change "+agent.ID, "save", []*kit.Field{host, key, metadata}
-	}
-	for _, field := range []*kit.Field{metadata, host, key} {
-		if field.Extra = agent.ID == "" || field != host; agent.ID != "" {
-			field.Placeholder = "as it is"
-		}
-	}
-	form.Submit = func() tea.Cmd {
-		request, typedKey := ca.AgentRequest{AgentID: agent.ID, Host: host.Value()}, key.Value()
-		if agent.ID == "" {
-			request.AgentID = id.Value()
-		}
-		if metadata.Value() != "" {
-			request.Metadata = []byte(metadata.Value())
-		}
-		return kit.Save(form, func(ctx context.Context, c *ca.Company) (_ ca.Registration, err error) {
-			if request.PublicKey, err = flow.ReadPublicKey(typedKey); err != nil {
-				return ca.Registration{}, err
-			}
-			return c.RegisterAgent(ctx, request)
-		}, func(r ca.Registration) tea.Cmd {
-			if s.sh.Say("Registered " + r.SpiffeID); r.Updated {
-				s.sh.Say("Updated " + r.AgentID + ", which was registered already")
-			}
-			return s.Reveal(r.AgentID)
-		})
-	}
-	return form.Open(s.sh)
-}
-
-// Suspend lists all that will fall with an agent, asks for a reason, and cuts it off.
-func Suspend(sh *kit.Shell, a ca.Agent) tea.Cmd {
-	return flow.Cut{
-		Title: "Suspend " + a.ID, Verb: "suspend", Done: "Suspended " + a.ID,
-		Effect:  "Its SVIDs and calls are refused, and it gets nothing new, until it is resumed. Its passports and every delegation through it are revoked for good.",
-		Fallout: func(ctx context.Context, c *ca.Company) ([]ca.Credential, error) { return c.AgentFallout(ctx, a.ID) },
-		Apply: func(ctx context.Context, c *ca.Company, reason string) ([]ca.Credential, error) {
-			suspension, err := c.SuspendAgent(ctx, a.ID, reason)
-			return suspension.Cascade, err
-		},
-	}.Confirm(sh)
-}
-
-func (s *screen) resume(a ca.Agent) tea.Cmd {
-	return kit.Do(s.sh, func(ctx context.Context, c *ca.Company) (ca.Agent, error) { return c.ResumeAgent(ctx, a.ID) }, func(ca.Agent) tea.Cmd {
-		s.sh.Say("Resumed " + a.ID + ". What was revoked stays revoked.")
-		return s.sh.Reload()
-	})
 }

@@ -1,6 +1,7 @@
 package authority
 
 import (
+	"cmp"
 	"context"
 
 	tea "charm.land/bubbletea/v2"
@@ -8,32 +9,40 @@ import (
 	"vane.local/console/ca"
 	"vane.local/console/ui/internal/flow"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/verify/text"
 )
 
 type apiKeys struct {
 	*kit.Browser[ca.APIKey, struct{}]
-	sh *kit.Shell
+	sh *shell.Shell
 }
 
-func newAPIKeys(sh *kit.Shell) kit.Section {
+func newAPIKeys(sh *shell.Shell) kit.Section {
 	a := &apiKeys{sh: sh}
-	a.Browser = (&kit.Browser[ca.APIKey, struct{}]{
+	a.Browser = shell.List[ca.APIKey, struct{}]{
 		Table: kit.Table[ca.APIKey]{
 			Title: "API keys",
 			Columns: []kit.Column{
 				{Title: "STATE", Width: 9},
 				{Title: "ID", Width: 16},
+				{Title: "ROLE", Width: 5},
 				{Title: "LABEL", Width: 16, Grow: 1},
 				{Title: "CREATED", Width: 8, Right: true},
 			},
 			Cells: func(key ca.APIKey) []string {
-				return []string{a.state(key), sh.Text(key.ID), sh.Text(key.Label), sh.Dim(text.Relative(key.CreatedAt.Time, sh.Now()))}
+				return []string{
+					a.state(key),
+					sh.Text(key.ID),
+					sh.Text(cmp.Or(key.Role, "full")),
+					sh.Text(key.Label),
+					sh.Dim(text.Relative(key.CreatedAt.Time, sh.Now())),
+				}
 			},
 		},
 		Fetch:    func(ctx context.Context, c *ca.Company, p ca.Page) ([]ca.APIKey, error) { return c.APIKeys(ctx, p) },
 		Describe: a.describe,
-	}).Init(sh, kit.Link{})
+	}.Browse(sh, shell.Link{})
 	return a
 }
 
@@ -47,6 +56,7 @@ func (a *apiKeys) state(key ca.APIKey) string {
 func (a *apiKeys) describe(d *kit.Doc, key ca.APIKey, _ struct{}) string {
 	d.Field("state", a.state(key))
 	d.Field("label", d.Text(key.Label))
+	d.Field("role", d.Text(cmp.Or(key.Role, "full")))
 	d.Field("starts", d.Text("vane_"+key.ID+"_…"))
 	d.Time("created", key.CreatedAt.Time)
 	d.Time("revoked", key.RevokedAt.Time)
@@ -69,20 +79,36 @@ func (a *apiKeys) Actions() []kit.Action {
 	}
 	return append([]kit.Action{
 		sh.Changing(kit.Act("n", "new", "Create an API key", a.create)).Global(),
-		sh.Changing(kit.Act("x", "revoke", "Revoke the API key", func() tea.Cmd { return cut.Confirm(sh) })).
+		sh.Withdrawing(kit.Act("x", "revoke", "Revoke the API key", func() tea.Cmd { return cut.Confirm(sh) })).
 			Unless(!ok, "select an API key first").Unless(!key.RevokedAt.IsZero(), "it is already revoked"),
 	}, a.Browser.Actions()...)
 }
 
 func (a *apiKeys) create() tea.Cmd {
-	label := &kit.Field{Name: "label", Label: "label", Placeholder: "none", Help: "What will use it, so that you know what breaks if you revoke it."}
-	form := &kit.Form{Title: "Create an API key", Verb: "create", Fields: []*kit.Field{label}}
+	label := &kit.Field{
+		Name:        "label",
+		Label:       "label",
+		Placeholder: "none",
+		Help:        "What will use it, so that you know what breaks if you revoke it.",
+	}
+	role := &kit.Field{Name: "role", Label: "it may", Extra: true, Choices: []kit.Choice{
+		{Label: "do all that the API offers"},
+		{Value: ca.GuardRole, Label: "only have a guard's calls decided and recorded"},
+	}}
+	form := &kit.Form{Title: "Create an API key", Verb: "create", Fields: []*kit.Field{label, role}}
 	form.Submit = func() tea.Cmd {
 		label := label.Value()
-		return kit.Save(form, func(ctx context.Context, c *ca.Company) (ca.APIKey, error) { return c.CreateAPIKey(ctx, label) }, func(key ca.APIKey) tea.Cmd {
-			flow.ShowAPIKey(a.sh, "API key created", a.sh.Company.ID, key.Secret)
-			return a.Reveal(key.Cursor())
-		})
+		role := role.Value()
+		return shell.Save(
+			a.sh, form,
+			func(ctx context.Context, c *ca.Company) (ca.APIKey, error) {
+				return c.CreateAPIKeyWithRole(ctx, label, role)
+			},
+			func(key ca.APIKey) tea.Cmd {
+				flow.ShowAPIKey(a.sh, "API key created", a.sh.Company.ID, key.Secret)
+				return a.Reveal(key.Cursor())
+			},
+		)
 	}
-	return form.Open(a.sh)
+	return a.sh.OpenForm(form)
 }

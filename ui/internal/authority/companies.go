@@ -9,18 +9,20 @@ import (
 	"vane.local/console/ca"
 	"vane.local/console/ui/internal/flow"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/verify"
 	"vane.local/console/verify/text"
 )
 
 type companies struct {
 	*kit.Browser[*ca.Company, struct{}]
-	sh *kit.Shell
+	sh *shell.Shell
 }
 
-func newCompanies(sh *kit.Shell) kit.Section {
-	c, authority := &companies{sh: sh}, sh.Authority
-	c.Browser = (&kit.Browser[*ca.Company, struct{}]{
+func newCompanies(sh *shell.Shell) kit.Section {
+	c := &companies{sh: sh}
+	authority := sh.Authority
+	c.Browser = shell.List[*ca.Company, struct{}]{
 		Table: kit.Table[*ca.Company]{
 			Title: "Companies", Cells: c.cells,
 			Columns: []kit.Column{
@@ -38,7 +40,7 @@ func newCompanies(sh *kit.Shell) kit.Section {
 			return kit.Act("enter", "switch", "Switch to the company", func() tea.Cmd { return sh.SwitchTo(company) }).
 				Unless(company.ID == sh.Company.ID, "this company is the one shown")
 		},
-	}).Init(sh, kit.Link{Select: sh.Company.ID})
+	}.Browse(sh, shell.Link{Select: sh.Company.ID})
 	return c
 }
 
@@ -47,7 +49,12 @@ func (c *companies) cells(company *ca.Company) []string {
 	if company.ID == sh.Company.ID {
 		shown = sh.Accent("● shown")
 	}
-	return []string{shown, sh.Text(company.ID), sh.Text(string(company.Profile)), sh.Dim(text.Relative(company.RegisteredAt.Time, sh.Now()))}
+	return []string{
+		shown,
+		sh.Text(company.ID),
+		sh.Text(string(company.Profile)),
+		sh.Dim(text.Relative(company.RegisteredAt.Time, sh.Now())),
+	}
 }
 
 func describeCompany(d *kit.Doc, company *ca.Company, _ struct{}) string {
@@ -69,6 +76,7 @@ func describeCompany(d *kit.Doc, company *ca.Company, _ struct{}) string {
 // Actions implements kit.Screen.
 func (c *companies) Actions() []kit.Action {
 	sh := c.sh
-	svid := sh.Changing(kit.Act("s", "SVID", "Get an SVID for "+sh.Company.ID, func() tea.Cmd { return flow.IssueSVID(sh, "") })).Global()
+	svid := sh.Changing(kit.Act("s", "SVID", "Get an SVID for "+sh.Company.ID, func() tea.Cmd { return flow.IssueSVID(sh, "") })).
+		Global()
 	return slices.Concat([]kit.Action{flow.CreateCompanyAction(sh, "n", "new")}, c.Browser.Actions(), []kit.Action{svid})
 }

@@ -12,17 +12,18 @@ import (
 	"vane.local/console/ca"
 	"vane.local/console/ui/internal/flow"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/verify/text"
 )
 
 type keys struct {
 	*kit.Browser[ca.SigningKey, struct{}]
-	sh *kit.Shell
+	sh *shell.Shell
 }
 
-func newKeys(sh *kit.Shell, link kit.Link) kit.Section {
+func newKeys(sh *shell.Shell, link shell.Link) kit.Section {
 	k := &keys{sh: sh}
-	k.Browser = (&kit.Browser[ca.SigningKey, struct{}]{
+	k.Browser = shell.List[ca.SigningKey, struct{}]{
 		Table: kit.Table[ca.SigningKey]{
 			Title: "Signing keys", Cells: k.cells,
 			Columns: []kit.Column{
@@ -33,7 +34,7 @@ func newKeys(sh *kit.Shell, link kit.Link) kit.Section {
 			},
 		},
 		Timed: true, Fetch: fetchKeys, Describe: k.describe,
-	}).Init(sh, link)
+	}.Browse(sh, link)
 	return k
 }
 
@@ -111,18 +112,28 @@ func (k *keys) Actions() []kit.Action {
 
 func (k *keys) rotate() tea.Cmd {
 	grace := flow.DurationField("grace", "grace", "24h", "How long the old key goes on verifying tokens. 0 ends them now.")
-	form := &kit.Form{Title: "Rotate the signing key", Verb: "rotate", Fields: []*kit.Field{grace.Field}, Intro: func(d *kit.Doc) {
-		d.Para("A new key signs from now on. Verifiers that pin the old key need the new one before they can accept new tokens.")
-	}}
+	form := &kit.Form{
+		Title:  "Rotate the signing key",
+		Verb:   "rotate",
+		Fields: []*kit.Field{grace.Field},
+		Intro: func(d *kit.Doc) {
+			d.Para(
+				"A new key signs from now on. Verifiers that pin the old key need the new one before they can accept new tokens.",
+			)
+		},
+	}
 	form.Submit = func() tea.Cmd {
 		grace := grace.Duration()
-		return kit.Save(form, func(ctx context.Context, c *ca.Company) (ca.KeyRotation, error) { return c.RotateKey(ctx, grace) },
+		return shell.Save(
+			k.sh, form,
+			func(ctx context.Context, c *ca.Company) (ca.KeyRotation, error) { return c.RotateKey(ctx, grace) },
 			func(r ca.KeyRotation) tea.Cmd {
 				k.sh.Say("Key " + r.KeyID + " now signs")
 				return tea.Batch(k.sh.Reload(), k.Reveal(r.KeyID)) // the top line has the key too
-			})
+			},
+		)
 	}
-	return form.Open(k.sh)
+	return k.sh.OpenForm(form)
 }
 
 func (k *keys) revoke(key ca.SigningKey) tea.Cmd {
@@ -144,26 +155,34 @@ func (k *keys) export() tea.Cmd {
 	sh := k.sh
 	option := func(title, purpose string, all, jwks bool) kit.Item {
 		return kit.Pick(title, purpose, func() tea.Cmd {
-			return kit.Do(sh, func(ctx context.Context, c *ca.Company) (ca.PublicKeys, error) { return c.PublicKeys(ctx, all) }, func(keys ca.PublicKeys) tea.Cmd {
-				content, file := keys.Set.PEM(), keys.CompanyID+"-keys.pem"
-				if jwks {
-					encoded, _ := json.Marshal(keys.Set.JWKS(), jsontext.WithIndent("  ")) // plain strings
-					content, file = string(encoded), keys.CompanyID+"-jwks.json"
-				}
-				pager := kit.NewPager(sh, title, func(d *kit.Doc) {
-					for line := range strings.Lines(content) {
-						d.Bytes([]byte(strings.TrimSuffix(line, "\n")), d.Text)
+			return shell.HoldingKeysOrFail(
+				sh,
+				func(ctx context.Context, c *ca.Company) (ca.PublicKeys, error) { return c.PublicKeys(ctx, all) },
+				func(keys ca.PublicKeys) tea.Cmd {
+					content := keys.Set.PEM()
+					file := keys.CompanyID + "-keys.pem"
+					if jwks {
+						encoded, _ := json.Marshal(keys.Set.JWKS(), jsontext.WithIndent("  ")) // plain strings
+						content = string(encoded)
+						file = keys.CompanyID + "-jwks.json"
 					}
-				})
-				pager.Extra = flow.CopyActions(sh, "public keys", file, flow.Text(content))
-				sh.Show(pager)
-				return nil
-			})
+					pager := sh.NewPager(title, func(d *kit.Doc) {
+						for line := range strings.Lines(content) {
+							d.Bytes([]byte(strings.TrimSuffix(line, "\n")), d.Text)
+						}
+					})
+					pager.Extra = flow.CopyActions(sh, "public keys", file, flow.Text(content))
+					sh.Show(pager)
+					return nil
+				},
+			)
 		})
 	}
-	sh.Show(kit.NewPicker(sh, "Export public keys", []kit.Item{
-		option("PEM of the current keys", "to verify tokens", false, false), option("JWKS of the current keys", "to verify tokens", false, true),
-		option("PEM of every key", "to audit the log", true, false), option("JWKS of every key", "to audit the log", true, true),
+	sh.Show(sh.NewPicker("Export public keys", []kit.Item{
+		option("PEM of the current keys", "to verify tokens", false, false),
+		option("JWKS of the current keys", "to verify tokens", false, true),
+		option("PEM of every key", "to audit the log", true, false),
+		option("JWKS of every key", "to audit the log", true, true),
 	}))
 	return nil
 }

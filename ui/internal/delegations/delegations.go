@@ -10,6 +10,7 @@ import (
 	"vane.local/console/ca"
 	"vane.local/console/ui/internal/flow"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/verify"
 )
 
@@ -18,16 +19,19 @@ const companyCursor = "."
 
 type screen struct {
 	*kit.Browser[ca.TreeNode, flow.Provenance]
-	sh   *kit.Shell
-	view ca.TreeView
+	sh      *shell.Shell
+	view    ca.TreeView
+	history *flow.History
 }
 
 // New returns the screen.
-func New(sh *kit.Shell, link kit.Link) kit.Screen {
-	s := &screen{sh: sh, view: ca.TreeView{AgentID: link.AgentID}}
-	s.Browser = (&kit.Browser[ca.TreeNode, flow.Provenance]{
+func New(sh *shell.Shell, link shell.Link) kit.Screen {
+	s := &screen{sh: sh, history: flow.NewHistory(sh, link)}
+	s.view = ca.TreeView{AgentID: link.AgentID, Current: !s.history.Shown}
+	s.Browser = shell.List[ca.TreeNode, flow.Provenance]{
 		Table: kit.Table[ca.TreeNode]{
 			Title: "Delegations", Scope: link.Scope(), Cells: s.cells, Footnote: s.footnote,
+			Below: s.below, Remark: s.history.Remark, Fields: flow.CredentialFields,
 			Columns: []kit.Column{
 				{Title: "WHO ACTS", Width: 26, Grow: 1},
 				{Title: "STATUS", Width: 8},
@@ -36,15 +40,16 @@ func New(sh *kit.Shell, link kit.Link) kit.Screen {
 			},
 		},
 		Timed: true, Fetch: fetch(s.view), Describe: s.describe, Enter: s.enter,
+		Markable: func(n ca.TreeNode) bool { return flow.Revocable(sh, n.Credential) },
 		Load: func(ctx context.Context, c *ca.Company, n ca.TreeNode) (flow.Provenance, error) {
 			return flow.LoadProvenance(ctx, c, n.Credential)
 		},
-	}).Init(sh, link)
+	}.Browse(sh, link)
 	return s
 }
 
 // fetch reads the tree, with the company as its first row.
-func fetch(view ca.TreeView) kit.Fetch[ca.TreeNode] {
+func fetch(view ca.TreeView) shell.Fetch[ca.TreeNode] {
 	return func(ctx context.Context, c *ca.Company, p ca.Page) ([]ca.TreeNode, error) {
 		nodes, err := c.Tree(ctx, view, p)
 		reachesTop := p.From <= companyCursor
@@ -68,7 +73,7 @@ func (s *screen) setFolded(cursor string, folded bool) {
 	if folded {
 		s.view.Folded = append(s.view.Folded, cursor)
 	}
-	s.Requery(fetch(s.view))
+	s.Requery(fetch(s.view).Bind(s.sh))
 }
 
 func (s *screen) fold(n ca.TreeNode, folded bool) func() tea.Cmd {
@@ -87,7 +92,7 @@ func (s *screen) foldOrClimb(n ca.TreeNode) func() tea.Cmd {
 		if n.DelegationID == "" {
 			return s.Select("")
 		}
-		return kit.Do(s.sh, func(ctx context.Context, c *ca.Company) (ca.Credential, error) {
+		return shell.HoldingKeysOrFail(s.sh, func(ctx context.Context, c *ca.Company) (ca.Credential, error) {
 			return c.Credential(ctx, "", n.DelegationID)
 		},
 			func(parent ca.Credential) tea.Cmd { return s.Select(parent.TreePath) })
@@ -110,12 +115,21 @@ func (s *screen) made(c ca.Credential) tea.Cmd {
 func (s *screen) enter(n ca.TreeNode) kit.Action {
 	switch n.Kind {
 	case verify.KindDelegation:
-		return flow.GoTo(s.sh, "enter", "records", "Go to the records made under it and below", kit.Link{Screen: kit.Log, DelegationID: n.ID})
+		return flow.GoTo(s.sh, "enter", "records", "Go to the records made under it and below",
+			shell.Link{Screen: shell.Log, DelegationID: n.ID})
 	case verify.KindPassport:
 		return flow.GoTo(s.sh, "enter", "passport", "Go to the passport", flow.LinkTo(n.Credential))
 	default:
-		return flow.GoTo(s.sh, "enter", "agents", "Go to the company's agents", kit.Link{Screen: kit.Agents})
+		return flow.GoTo(s.sh, "enter", "agents", "Go to the company's agents", shell.Link{Screen: shell.Agents})
 	}
+}
+
+func (s *screen) revokeMarked(then func() tea.Cmd) flow.Cut {
+	var marked []ca.Credential
+	for _, n := range s.Marked() {
+		marked = append(marked, n.Credential)
+	}
+	return flow.RevokeTogether(marked, then)
 }
 
 // Actions implements kit.Screen.
@@ -128,23 +142,50 @@ func (s *screen) Actions() []kit.Action {
 		from = &n.Credential
 	}
 	under := func(action kit.Action) kit.Action {
-		return sh.Changing(action).Unless(n.Kind != verify.KindDelegation, "select a delegation first").Unless(from == nil, "this delegation is "+string(status))
+		return sh.Changing(action).
+			Unless(n.Kind != verify.KindDelegation, "select a delegation first").
+			Unless(from == nil, "this delegation is "+string(status))
 	}
-	delegate := sh.Changing(kit.Act("n", "delegate", "Delegate to an agent", func() tea.Cmd { return flow.Delegate(sh, "", from, s.made) })).Global()
+	delegate := sh.Changing(kit.Act("n", "delegate", "Delegate to an agent", func() tea.Cmd { return flow.Delegate(sh, "", from, s.made) })).
+		Global()
 	token := flow.TokenActions(sh, n.Credential)
+	issue := kit.Act("p", "passport", "Issue a passport from the delegation", func() tea.Cmd {
+		return flow.IssuePassport(sh, n.AgentID, from, s.made)
+	})
+	attest := kit.Act("a", "attest", "Attest an action under the delegation", func() tea.Cmd {
+		return flow.Attest(sh, n.AgentID, from, func(verify.Record) tea.Cmd { return s.Open() })
+	})
+	revoke := flow.RevokeAction(sh, "Revoke the delegation or passport, and all derived from it", n.Credential)
+	renew := flow.RotateAction(sh, n.Credential, s.made)
+	if n.Kind == verify.KindDelegation {
+		renew = sh.Changing(kit.Act("r", "renew", "Renew the delegation: delegate the same again", func() tea.Cmd {
+			return flow.Renew(sh, n.Credential, s.made)
+		}))
+	}
+	history := s.history.Action(func() tea.Cmd {
+		s.view.Current = !s.history.Shown
+		s.Requery(fetch(s.view).Bind(sh))
+		return s.Open()
+	})
 	own := []kit.Action{
 		delegate,
-		under(kit.Act("p", "passport", "Issue a passport from the delegation", func() tea.Cmd { return flow.IssuePassport(sh, n.AgentID, from, s.made) })),
-		under(kit.Act("a", "attest", "Attest an action under the delegation", func() tea.Cmd {
-			return flow.Attest(sh, n.AgentID, from, func(verify.Record) tea.Cmd { return s.Open() })
-		})),
-		flow.RevokeAction(sh, "Revoke the delegation or passport, and all derived from it", n.Credential), token[0], flow.RotateAction(sh, n.Credential, s.made),
+		under(issue),
+		under(attest),
+		flow.OnMarked(sh, s, revoke, s.revokeMarked),
+		token[0],
+		renew,
 	}
 	var folding []kit.Action
 	if !s.Zoomed() {
-		folding = flow.Needing(n.ID == "" || n.Continues != nil, "a filtered tree does not fold",
-			kit.Act("space", "fold", "Fold or unfold the branch", s.fold(n, !s.folded(n))).Unless(!n.HasChildren, "nothing is derived from this row"),
-			kit.Move("h left", "Fold, or go to the parent", s.foldOrClimb(n)), kit.Move("l right", "Unfold", s.fold(n, false)))
+		folding = flow.Needing(
+			n.ID == "" || n.Continues != nil,
+			"a filtered tree does not fold",
+			kit.Act("space", "fold", "Fold or unfold the branch", s.fold(n, !s.folded(n))).
+				Unless(!n.HasChildren, "nothing is derived from this row"),
+			kit.Move("h left", "Fold, or go to the parent", s.foldOrClimb(n)),
+			kit.Move("l right", "Unfold", s.fold(n, false)),
+		)
 	}
-	return slices.Concat(own, s.Browser.Actions(), folding, []kit.Action{exportAction(sh)}, token[1:], flow.CredentialLinks(sh, n.Credential))
+	return slices.Concat(own, folding, s.Browser.Actions(),
+		[]kit.Action{history, exportAction(sh)}, token[1:], flow.CredentialLinks(sh, n.Credential))
 }

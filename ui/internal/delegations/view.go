@@ -1,9 +1,12 @@
 package delegations
 
 import (
+	"strings"
+
 	"github.com/go-json-experiment/json"
 
 	"vane.local/console/ca"
+	"vane.local/console/ui/internal/draw"
 	"vane.local/console/ui/internal/flow"
 	"vane.local/console/ui/internal/kit"
 	"vane.local/console/verify"
@@ -17,21 +20,44 @@ func (s *screen) cells(n ca.TreeNode) []string {
 	if n.ID == "" {
 		return []string{sh.Strong(sh.Company.ID), "", "", ""}
 	}
-	state := sh.StateOf(n.Credential, now)
+	state := draw.StateOf(sh, n.Credential, now)
 	ink := sh.Text
 	if n.StatusAt(now) != ca.Live {
 		ink = sh.Dim
 	}
 	name := ink(n.AgentID)
 	if n.Kind == verify.KindPassport {
-		if name = sh.Dim("passport " + kit.Short(n.ID)); n.StatusAt(now) == ca.Live {
+		name = sh.Dim("passport " + kit.Short(n.ID))
+		if n.StatusAt(now) == ca.Live {
 			state.Symbol = "◆"
 		}
 	}
+	allows := draw.Allows(sh, n.Credential, now)
+	if s.reasonOverflows(n) {
+		allows = sh.Dim(n.Scopes.String())
+	}
 	return []string{
 		sh.Faint(branches(n)) + state.Ink(state.Symbol) + " " + name + s.remark(n),
-		state.Ink(state.Word), sh.Allows(n.Credential, now), sh.Remaining(n.Credential, now),
+		state.Ink(state.Word), allows, draw.Remaining(sh, n.Credential, now),
 	}
+}
+
+// below gives a revocation's reason a line of its own where its column is too narrow for it.
+func (s *screen) below(n ca.TreeNode) string {
+	if !s.reasonOverflows(n) {
+		return ""
+	}
+	rails := strings.NewReplacer("├", "│", "└", " ", "╰", " ", "─", " ").Replace(branches(n))
+	under := "  "
+	if n.HasChildren && !s.folded(n) && n.Continues != nil {
+		under = "│ "
+	}
+	return s.sh.Faint(rails+under) + s.sh.Dim("↳ "+n.Reason)
+}
+
+func (s *screen) reasonOverflows(n ca.TreeNode) bool {
+	const otherColumns = 60
+	return len(n.Reason) > 9+(s.ListWidth()-otherColumns)*2/3
 }
 
 // remark says what a row's place in the tree does not.
@@ -68,8 +94,8 @@ func (s *screen) footnote(rows, width int) []string {
 		return nil
 	}
 	sh := s.sh
-	return sh.Notice(width, sh.Height-6, "No delegations yet",
-		sh.Dim("A delegation lets an agent act for "+sh.Company.ID+", or for another agent, with no more authority than it is given. Revoking one ends all below it."),
+	return sh.Notice(width, sh.Height-6, "No live delegations", sh.Dim("A delegation lets an agent act for "+
+		sh.Company.ID+", or for another agent, with no more authority than it is given. Revoking one ends all below it."),
 		sh.Hint("n", "delegates to an agent"))
 }
 
@@ -80,8 +106,14 @@ func (s *screen) describe(d *kit.Doc, n ca.TreeNode, p flow.Provenance) string {
 		d.Gap()
 		d.Para("All authority starts here. Each hop down can only narrow its scopes and shorten its life.")
 		d.Heading("Legend")
-		d.Line(d.Good("●")+" a live delegation", d.Good("◆")+" a live passport", d.Warn("◐")+" ends within ten minutes", d.Dim("○")+" expired", d.Bad("✗")+" revoked",
-			d.Warn("!")+" for another company, on "+d.Text(company.ID)+"'s word alone")
+		d.Line(
+			d.Good("●")+" a live delegation",
+			d.Good("◆")+" a live passport",
+			d.Warn("◐")+" ends within ten minutes",
+			d.Dim("○")+" expired",
+			d.Bad("✗")+" revoked",
+			d.Warn("!")+" for another company, on "+d.Text(company.ID)+"'s word alone",
+		)
 		return company.ID
 	}
 	title := flow.DescribeCredential(d, company, n.Credential, p)

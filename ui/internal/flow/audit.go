@@ -8,15 +8,16 @@ import (
 
 	"vane.local/console/ca"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/verify"
 	"vane.local/console/verify/text"
 )
 
 // AuditAction gives A, which audits the whole log and shows the outcome.
-func AuditAction(sh *kit.Shell) kit.Action {
+func AuditAction(sh *shell.Shell) kit.Action {
 	return kit.Act("A", "audit", "Audit the whole log", func() tea.Cmd {
 		company := sh.Company
-		return kit.StartJob(sh, "Auditing the log",
+		return shell.StartJob(sh, "Auditing the log",
 			func(ctx context.Context, c *ca.Company, progress ca.Progress) (verify.Audit, error) {
 				return c.Audit(ctx, nil, progress)
 			},
@@ -36,13 +37,17 @@ func AuditAction(sh *kit.Shell) kit.Action {
 }
 
 // ShowAudit shows an audit's outcome, with a way to the record at fault.
-func ShowAudit(sh *kit.Shell, audit verify.Audit) {
-	pager := kit.NewPager(sh, "Audit of "+sh.Company.ID, func(d *kit.Doc) {
+func ShowAudit(sh *shell.Shell, audit verify.Audit) {
+	pager := sh.NewPager("Audit of "+sh.Company.ID, func(d *kit.Doc) {
 		if !audit.Valid {
 			d.Line(d.BadBadge(" ✗ AUDIT FAILED "), "")
 			d.Para(d.Bad(audit.Error))
 			d.Gap()
-			d.Para(d.Dim("The database was damaged, or changed outside vane. Keep it as evidence, and compare it with an export or a copy."))
+			d.Para(
+				d.Dim(
+					"The database was damaged, or changed outside vane. Keep it as evidence, and compare it with an export or a copy.",
+				),
+			)
 			return
 		}
 		d.Line(d.GoodBadge(" ✓ AUDIT PASSED ")+"  "+text.Count(audit.Records, "record"), "")
@@ -52,6 +57,9 @@ func ShowAudit(sh *kit.Shell, audit verify.Audit) {
 		} {
 			d.Hang(d.Good("✓ "), checked)
 		}
+		if audit.Caveat != "" {
+			d.Hang(d.Warn("! "), d.Warn(audit.Caveat))
+		}
 		d.Gap()
 		d.Line(d.Dim("root"))
 		d.Bytes([]byte(audit.MerkleRoot), d.Signature)
@@ -59,7 +67,7 @@ func ShowAudit(sh *kit.Shell, audit verify.Audit) {
 	if audit.FailedAtIndex != nil {
 		pager.Extra = []kit.Action{kit.Act("enter", "go to the record", "", func() tea.Cmd {
 			sh.Close(pager)
-			return sh.Follow(kit.Link{Screen: kit.Log, Select: strconv.FormatInt(*audit.FailedAtIndex, 10)})
+			return sh.Follow(shell.Link{Screen: shell.Log, Select: strconv.FormatInt(*audit.FailedAtIndex, 10)})
 		})}
 	}
 	sh.Show(pager)

@@ -7,13 +7,18 @@ import (
 
 	"vane.local/console/ca"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/verify"
 )
 
 // CreateCompanyAction opens the form for a new company, and then shows that company.
-func CreateCompanyAction(sh *kit.Shell, keys, label string) kit.Action {
-	return sh.Changing(kit.Act(keys, label, "Create a company", func() tea.Cmd {
-		id := &kit.Field{Name: "companyId", Label: "ID", Help: "Letters, digits and . _ - such as acme. It becomes part of every SPIFFE ID."}
+func CreateCompanyAction(sh *shell.Shell, keys, label string) kit.Action {
+	create := sh.Changing(kit.Act(keys, label, "Create a company", func() tea.Cmd {
+		id := &kit.Field{
+			Name:  "companyId",
+			Label: "ID",
+			Help:  "Letters, digits and . _ - such as acme. It becomes part of every SPIFFE ID.",
+		}
 		profile := &kit.Field{
 			Name: "profile", Label: "profile", Help: "How its tokens spell their claims. This verifier reads both.",
 			Choices: []kit.Choice{
@@ -23,8 +28,10 @@ func CreateCompanyAction(sh *kit.Shell, keys, label string) kit.Action {
 		}
 		form := &kit.Form{Title: "Create a company", Verb: "create", Fields: []*kit.Field{id, profile}}
 		form.Submit = func() tea.Cmd {
-			authority, id, profile := sh.Authority, id.Value(), verify.Profile(profile.Value())
-			return kit.Save(form, func(ctx context.Context, _ *ca.Company) (ca.NewCompany, error) {
+			authority := sh.Authority
+			id := id.Value()
+			profile := verify.Profile(profile.Value())
+			return shell.Save(sh, form, func(ctx context.Context, _ *ca.Company) (ca.NewCompany, error) {
 				return authority.CreateCompany(ctx, id, profile)
 			},
 				func(created ca.NewCompany) tea.Cmd {
@@ -33,6 +40,7 @@ func CreateCompanyAction(sh *kit.Shell, keys, label string) kit.Action {
 					return switched
 				})
 		}
-		return form.Open(sh)
-	})).Global()
+		return sh.OpenForm(form)
+	}))
+	return sh.Local(create).Global()
 }

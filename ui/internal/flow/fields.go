@@ -14,6 +14,7 @@ import (
 
 	"vane.local/console/ca"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/verify"
 	"vane.local/console/verify/text"
 )
@@ -22,8 +23,8 @@ import (
 const mostOffered = 50
 
 // AgentField is a field that completes the IDs of active agents.
-func AgentField(agentID string) *kit.Field {
-	field := NameField("agentId", "agent", func(c *ca.Company, ctx context.Context, p ca.Page) ([]ca.Agent, error) {
+func AgentField(sh *shell.Shell, agentID string) *kit.Field {
+	field := NameField(sh, "agentId", "agent", func(c *ca.Company, ctx context.Context, p ca.Page) ([]ca.Agent, error) {
 		agents, err := c.Agents(ctx, p)
 		return slices.DeleteFunc(agents, ca.Agent.Suspended), err
 	})
@@ -34,6 +35,7 @@ func AgentField(agentID string) *kit.Field {
 // newcomer lets a form register the agent that it names, once it has said that there is none and is submitted again.
 type newcomer struct{ offered atomic.Pointer[string] }
 
+// admit fails for an unknown agent the first time, and registers it the second.
 func (n *newcomer) admit(ctx context.Context, c *ca.Company, agentID string) error {
 	_, err := c.Agent(ctx, agentID)
 	refusal, ok := errors.AsType[*ca.Error](err)
@@ -49,27 +51,41 @@ func (n *newcomer) admit(ctx context.Context, c *ca.Company, agentID string) err
 }
 
 // NameField is a field that completes the names in a list that is ordered by name.
-func NameField[T ca.Row](name, label string, list func(*ca.Company, context.Context, ca.Page) ([]T, error)) *kit.Field {
-	return &kit.Field{Name: name, Label: label, Suggest: func(ctx context.Context, c *ca.Company, word string) (names []string, _ error) {
-		rows, err := list(c, ctx, ca.Page{From: word, Limit: 12})
-		for _, row := range rows {
-			names = append(names, row.Cursor())
-		}
-		return names, err
-	}}
+func NameField[T ca.Row](
+	sh *shell.Shell,
+	name, label string,
+	list func(*ca.Company, context.Context, ca.Page) ([]T, error),
+) *kit.Field {
+	return &kit.Field{
+		Name:  name,
+		Label: label,
+		Suggest: shell.Bind(sh, func(ctx context.Context, c *ca.Company, word string) (names []string, _ error) {
+			rows, err := list(c, ctx, ca.Page{From: word, Limit: 12})
+			for _, row := range rows {
+				names = append(names, row.Cursor())
+			}
+			return names, err
+		}),
+	}
 }
 
 // PublicKeyField is an optional field for a public key, or a file that holds one. ReadPublicKey takes its value.
 func PublicKeyField(placeholder string) *kit.Field {
-	return &kit.Field{Name: "publicKey", Label: "public key", Placeholder: placeholder, Secret: true, Help: "PEM, a JWK or an ssh-ed25519 line, or a file that holds one."}
+	return &kit.Field{
+		Name:        "publicKey",
+		Label:       "public key",
+		Placeholder: placeholder,
+		Secret:      true,
+		Help:        "PEM, a JWK or an ssh-ed25519 line, or a file that holds one.",
+	}
 }
 
-// scopesField offers the scopes of recent credentials.
-func scopesField() *kit.Field {
+// ScopesField offers the scopes of recent credentials.
+func ScopesField(sh *shell.Shell) *kit.Field {
 	return &kit.Field{
 		Name: "scopes", Label: "scopes", Default: ca.DefaultScopes().String(),
-		Check: func(value string) error { return scopesOf(value).Validate() },
-		Suggest: func(ctx context.Context, c *ca.Company, word string) ([]string, error) {
+		Check: func(value string) error { return ScopesOf(value).Validate() },
+		Suggest: shell.Bind(sh, func(ctx context.Context, c *ca.Company, word string) ([]string, error) {
 			inUse := map[string]bool{}
 			credentials := []ca.Credential{{Scopes: ca.DefaultScopes()}}
 			for _, kind := range []verify.Kind{verify.KindPassport, verify.KindDelegation} {
@@ -87,24 +103,24 @@ func scopesField() *kit.Field {
 				}
 			}
 			return slices.Sorted(maps.Keys(inUse)), nil
-		},
+		}),
 	}
 }
 
-// scopesOf never returns nil, which would ask for a default.
-func scopesOf(typed string) verify.Scopes {
+// ScopesOf never returns nil, which would ask for a default.
+func ScopesOf(typed string) verify.Scopes {
 	return append(verify.Scopes{}, strings.Fields(strings.ReplaceAll(typed, ",", " "))...)
 }
 
 // source is a selector of the delegation to act under, with the company itself as its first choice.
 type source struct {
 	*kit.Field
-	sh          *kit.Shell
+	sh          *shell.Shell
 	none        string
 	delegations []ca.Credential
 }
 
-func newSource(sh *kit.Shell, label, none string, preset *ca.Credential) *source {
+func newSource(sh *shell.Shell, label, none string, preset *ca.Credential) *source {
 	s := &source{Field: &kit.Field{Name: "delegation", Label: label}, sh: sh, none: none}
 	s.offer(nil)
 	if preset != nil {
@@ -115,7 +131,8 @@ func newSource(sh *kit.Shell, label, none string, preset *ca.Credential) *source
 }
 
 func (s *source) offer(delegations []ca.Credential) {
-	s.delegations, s.Choices = delegations, []kit.Choice{{Label: s.none}}
+	s.delegations = delegations
+	s.Choices = []kit.Choice{{Label: s.none}}
 	for _, d := range delegations {
 		s.Choices = append(s.Choices, kit.Choice{Value: d.ID, Label: verify.ChainText(d.Chain) + "  " + kit.Short(d.ID)})
 	}
@@ -135,7 +152,7 @@ func (s *source) load(holder *kit.Field, loaded func()) tea.Cmd {
 	if holder != nil {
 		agentID = holder.Value()
 	}
-	return kit.Do(s.sh, func(ctx context.Context, c *ca.Company) ([]ca.Credential, error) {
+	return shell.HoldingKeysOrFail(s.sh, func(ctx context.Context, c *ca.Company) ([]ca.Credential, error) {
 		if holder != nil && agentID == "" {
 			return nil, nil
 		}
@@ -146,7 +163,9 @@ func (s *source) load(holder *kit.Field, loaded func()) tea.Cmd {
 		}
 		was := s.Value()
 		if d := s.chosen(); d != nil && (holder == nil || d.AgentID == agentID) {
-			live = append([]ca.Credential{*d}, slices.DeleteFunc(live, func(other ca.Credential) bool { return other.ID == was })...)
+			live = append(
+				[]ca.Credential{*d},
+				slices.DeleteFunc(live, func(other ca.Credential) bool { return other.ID == was })...)
 		}
 		s.offer(live)
 		s.SetDefault(was)
@@ -158,11 +177,13 @@ func (s *source) load(holder *kit.Field, loaded func()) tea.Cmd {
 // limit shows on the scopes field what the chosen delegation allows, and makes that its default.
 func (s *source) limit(scopes *kit.Field) {
 	allowed := ca.DefaultScopes()
-	scopes.Allows, scopes.Help = nil, "Separated by spaces: *, category:* or category:name."
+	scopes.Allows = nil
+	scopes.Help = "Separated by spaces: *, category:* or category:name."
 	if d := s.chosen(); d != nil {
 		allows := "any scope"
 		if d.Scopes != nil {
-			allowed, allows = d.Scopes, d.Scopes.String()
+			allowed = d.Scopes
+			allows = d.Scopes.String()
 			scopes.Allows = func(scope string) bool { return len(allowed.Uncovered(verify.Scopes{scope})) == 0 }
 		}
 		scopes.Help = fmt.Sprintf("The delegation allows %s, for %s more.", allows, text.Brief(d.EndsAt.Sub(s.sh.Now())))

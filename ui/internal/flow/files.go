@@ -8,18 +8,32 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 
 	tea "charm.land/bubbletea/v2"
 
 	"vane.local/console/ca"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
+	"vane.local/console/verify"
 	"vane.local/console/verify/text"
 )
 
+// errRemote is what all here returns for an operator over SSH. The linter keeps the rest of the console from files.
+var errRemote = errors.New("no file of the server is read or written over SSH: paste or copy in its place")
+
 // WriteFile asks for a path, and fills a new file that only its owner can read. It never replaces a file, and leaves
 // none behind if it fails.
-func WriteFile(sh *kit.Shell, what, name string, fill func(context.Context, *ca.Company, io.Writer, ca.Progress) error) tea.Cmd {
+func WriteFile(
+	sh *shell.Shell,
+	what, name string,
+	fill func(context.Context, *ca.Company, io.Writer, ca.Progress) error,
+) tea.Cmd {
+	if sh.Remote {
+		sh.Fail(errRemote)
+		return nil
+	}
 	path := &kit.Field{Name: "file", Label: "file", Default: name, Help: "A new file, which only you can read."}
 	form := &kit.Form{Title: "Write the " + what, Verb: "write", Fields: []*kit.Field{path}}
 	form.Submit = func() tea.Cmd {
@@ -28,20 +42,29 @@ func WriteFile(sh *kit.Shell, what, name string, fill func(context.Context, *ca.
 			return nil
 		}
 		typed := path.Value()
-		return kit.Save(form, func(context.Context, *ca.Company) (*os.File, error) { return createFile(typed) }, func(file *os.File) tea.Cmd {
-			return kit.StartJob(sh, "Writing the "+what, func(ctx context.Context, c *ca.Company, progress ca.Progress) (struct{}, error) {
-				err := errors.Join(fill(ctx, c, file, progress), file.Close())
-				if err != nil {
-					_ = os.Remove(file.Name()) // the first error is the one to tell
-				}
-				return struct{}{}, err
-			}, func(struct{}) tea.Cmd {
-				sh.Say("Wrote the " + what + " to " + file.Name())
-				return nil
-			})
-		})
+		return shell.Save(
+			sh, form,
+			func(context.Context, *ca.Company) (*os.File, error) { return createFile(typed) },
+			func(file *os.File) tea.Cmd {
+				return shell.StartJob(
+					sh,
+					"Writing the "+what,
+					func(ctx context.Context, c *ca.Company, progress ca.Progress) (struct{}, error) {
+						err := errors.Join(fill(ctx, c, file, progress), file.Close())
+						if err != nil {
+							_ = os.Remove(file.Name()) // the first error is the one to tell
+						}
+						return struct{}{}, err
+					},
+					func(struct{}) tea.Cmd {
+						sh.Say("Wrote the " + what + " to " + file.Name())
+						return nil
+					},
+				)
+			},
+		)
 	}
-	return form.Open(sh)
+	return sh.OpenForm(form)
 }
 
 // expandHome reads a leading "~/" as a shell would.
@@ -66,7 +89,10 @@ func createFile(typed string) (*os.File, error) {
 }
 
 // ReadFile reads a file of up to 1 MiB.
-func ReadFile(path string) ([]byte, error) {
+func ReadFile(ctx context.Context, path string) ([]byte, error) {
+	if !shell.IsLocal(ctx) {
+		return nil, errRemote
+	}
 	file, err := os.Open(expandHome(path))
 	if failure, ok := errors.AsType[*fs.PathError](err); ok {
 		return nil, fmt.Errorf("cannot read %s: %w", text.Quote(path), failure.Err)
@@ -76,13 +102,35 @@ func ReadFile(path string) ([]byte, error) {
 }
 
 // ReadPublicKey returns a key that was pasted, or reads the file that was named. Given nothing, it returns nil.
-func ReadPublicKey(typed string) ([]byte, error) {
+func ReadPublicKey(ctx context.Context, typed string) ([]byte, error) {
 	switch {
 	case typed == "":
 		return nil, nil
 	case strings.ContainsAny(typed, "{[") || strings.Contains(typed, "-----") || strings.Contains(typed, " AAAA"):
 		return []byte(typed), nil
 	}
-	content, err := ReadFile(typed)
+	if bareBase64.MatchString(typed) && !exists(ctx, typed) {
+		return []byte(typed), nil
+	}
+	content, err := ReadFile(ctx, typed)
 	return append([]byte{}, content...), err
+}
+
+func exists(ctx context.Context, path string) bool {
+	if !shell.IsLocal(ctx) {
+		return false
+	}
+	_, err := os.Stat(path)
+	return err == nil
+}
+
+var bareBase64 = regexp.MustCompile(`^[\w+/ -]{43,}={0,2}$`)
+
+// SkippedKeys ends a sentence about a key with what else its file held, or is "".
+func SkippedKeys(content []byte) string {
+	_, skipped, _ := verify.ParseKeysNoting(content) // whoever uses the keys reports an error
+	if skipped == nil {
+		return ""
+	}
+	return ", and skipped " + strings.Join(skipped, " and ")
 }

@@ -1,111 +1,172 @@
 package flow
 
 import (
+	"cmp"
 	"context"
-	"strings"
+	"slices"
 
 	tea "charm.land/bubbletea/v2"
 
 	"vane.local/console/ca"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/verify"
 	"vane.local/console/verify/text"
 )
 
-// Cut is a revocation or a suspension, waiting for its confirmation.
-type Cut struct {
-	Title, Verb string
-	// Effect says what will happen, and Done what has.
-	Effect, Done string
-	// Fallout lists what will fall with it. It is nil where nothing can.
-	Fallout kit.Work[[]ca.Credential]
-	// Apply makes the change, and returns what fell with it.
-	Apply func(ctx context.Context, company *ca.Company, reason string) ([]ca.Credential, error)
-}
-
-// Confirm lists all that will fall, asks for a reason, and makes the cut.
-func (cut Cut) Confirm(sh *kit.Shell) tea.Cmd {
-	if cut.Fallout == nil {
-		return cut.ask(sh, nil)
-	}
-	return kit.Do(sh, cut.Fallout, func(falling []ca.Credential) tea.Cmd { return cut.ask(sh, falling) })
-}
-
-func (cut Cut) ask(sh *kit.Shell, falling []ca.Credential) tea.Cmd {
-	reason := &kit.Field{Name: "reason", Label: "reason", Placeholder: "optional", Help: "It goes in the log, so keep secrets out."}
-	listed := falloutLines(sh, falling) // drawn once, since there may be thousands
-	form := &kit.Form{Title: cut.Title, Verb: cut.Verb, Danger: true, Fields: []*kit.Field{reason}, Intro: func(d *kit.Doc) {
-		d.Para(d.Text(cut.Effect))
-		if len(falling) > 0 {
-			d.Gap()
-			d.Para(d.Strong("Revoked with it: " + tally(falling)))
-			d.Line(listed...)
-		} else if cut.Fallout != nil {
-			d.Para(d.Dim("Nothing else falls with it."))
-		}
-	}}
-	form.Submit = func() tea.Cmd {
-		why := reason.Value()
-		return kit.Save(form, func(ctx context.Context, c *ca.Company) ([]ca.Credential, error) { return cut.Apply(ctx, c, why) },
-			func(fell []ca.Credential) tea.Cmd {
-				if sh.Say(cut.Done); len(fell) > 0 {
-					sh.Say(cut.Done + ", and with it " + tally(fell))
-				}
-				return sh.Reload()
-			})
-	}
-	return form.Open(sh)
-}
-
-func falloutLines(sh *kit.Shell, falling []ca.Credential) []string {
-	lines, nameWidth := make([]string, len(falling)), 0
-	for _, c := range falling {
-		nameWidth = min(max(nameWidth, len(c.AgentID)), 24)
-	}
-	for i, c := range falling {
-		lines[i] = kit.Fit(sh.StateOf(c, sh.Now()).String(), 11) + kit.Fit(sh.Text(string(c.Kind)), 12) + sh.Dim(kit.Short(c.ID)) + "  " +
-			kit.Fit(sh.Text(c.AgentID), nameWidth) + "  " + sh.Scopes(c.Scopes)
-	}
-	return lines
-}
-
-func tally(credentials []ca.Credential) string {
-	counts := map[verify.Kind]int{}
-	for _, c := range credentials {
-		counts[c.Kind]++
-	}
-	var parts []string
-	for _, kind := range []verify.Kind{verify.KindDelegation, verify.KindPassport} {
-		if counts[kind] > 0 {
-			parts = append(parts, text.Count(counts[kind], string(kind)))
-		}
-	}
-	return strings.Join(parts, " and ")
-}
-
-// RevokeAction gives x for a passport or a delegation. It is blocked while the credential's ID is empty.
-func RevokeAction(sh *kit.Shell, title string, c ca.Credential) kit.Action {
+func revocationOf(c ca.Credential) Cut {
 	what := c.AgentID + "'s " + string(c.Kind)
 	cut := Cut{
-		Title: "Revoke " + what + " " + kit.Short(c.ID), Verb: "revoke", Done: "Revoked " + what,
+		Title:  "Revoke " + what + " " + kit.Short(c.ID),
+		Verb:   "revoke",
+		Done:   "Revoked " + what,
 		Effect: "It stops working at once, and this cannot be undone.",
 		Apply: func(ctx context.Context, company *ca.Company, reason string) ([]ca.Credential, error) {
 			revocation, err := company.Revoke(ctx, c.Kind, c.ID, reason)
 			return revocation.Cascade, err
 		},
 	}
-	if c.Kind == verify.KindDelegation {
+	if c.Kind == verify.KindDelegation || c.Kind == verify.KindPassport {
 		cut.Fallout = func(ctx context.Context, company *ca.Company) ([]ca.Credential, error) {
 			return company.Fallout(ctx, c.Kind, c.ID)
 		}
 	}
-	return sh.Changing(kit.Act("x", "revoke", title, func() tea.Cmd { return cut.Confirm(sh) })).
-		Unless(c.ID == "", "select a delegation or a passport first").Unless(c.Status == ca.Revoked, "it is already revoked")
+	return cut
+}
+
+// revocationsOf gives a credential's revocation and, where its agent would only sign in again, its delegation's.
+func revocationsOf(ctx context.Context, company *ca.Company, c ca.Credential) ([]Cut, error) {
+	own := revocationOf(c)
+	if c.Kind != verify.KindPassport {
+		return []Cut{own}, nil
+	}
+	delegation, err := company.RenewsUnder(ctx, c.ID)
+	if err != nil || delegation == nil {
+		return []Cut{own}, err
+	}
+	own.Warning = c.AgentID + " can sign in, so it will only fetch another. To cut it off, revoke its delegation."
+	return []Cut{own, revocationOf(*delegation)}, nil
+}
+
+// RevokeAction gives x for a passport or a delegation. It is blocked while the credential's ID is empty.
+func RevokeAction(sh *shell.Shell, title string, c ca.Credential) kit.Action {
+	find := func(ctx context.Context, company *ca.Company) ([]Cut, error) { return revocationsOf(ctx, company, c) }
+	return sh.Withdrawing(kit.Act("x", "revoke", title, func() tea.Cmd { return chooseCut(sh, find) })).
+		Unless(c.ID == "", "select a delegation or a passport first").
+		Unless(c.Status == ca.Revoked, "it is already revoked")
+}
+
+// SuspensionOf is the cut that suspends an agent.
+func SuspensionOf(agentID string) Cut {
+	return Cut{
+		Title: "Suspend " + agentID,
+		Verb:  "suspend",
+		Done:  "Suspended " + agentID,
+		Effect: "Its SVIDs and calls are refused, and it gets nothing new, until it is resumed. " +
+			"Its passports and every delegation through it are revoked for good.",
+		Fallout: func(ctx context.Context, c *ca.Company) ([]ca.Credential, error) { return c.AgentFallout(ctx, agentID) },
+		Apply: func(ctx context.Context, c *ca.Company, reason string) ([]ca.Credential, error) {
+			suspension, err := c.SuspendAgent(ctx, agentID, reason)
+			return suspension.Cascade, err
+		},
+	}
+}
+
+// CutOff offers to revoke what a call was made under, or to suspend its agent.
+func CutOff(sh *shell.Shell, call ca.Call) tea.Cmd {
+	now := sh.Now()
+	return chooseCut(sh, func(ctx context.Context, c *ca.Company) (cuts []Cut, _ error) {
+		agent, err := c.Agent(ctx, call.AgentID)
+		if err != nil || agent.Suspended() {
+			return nil, err
+		}
+		if call.Server == "" {
+			return []Cut{SuspensionOf(agent.ID)}, nil
+		}
+		held, err := c.Credential(ctx, "", cmp.Or(call.DelegationID, call.TokenID))
+		if err != nil {
+			return nil, err
+		}
+		if held.StatusAt(now) == ca.Live {
+			cuts = append(cuts, revocationOf(held))
+			cuts[0].Warning, err = otherWaysIn(ctx, c, held)
+		}
+		return append(cuts, SuspensionOf(agent.ID)), err
+	})
+}
+
+// otherWaysIn warns of the agent's other delegations, or is "".
+func otherWaysIn(ctx context.Context, c *ca.Company, held ca.Credential) (string, error) {
+	live, err := c.LiveCredentials(ctx, verify.KindDelegation, held.AgentID, mostOffered)
+	others := slices.DeleteFunc(live, func(d ca.Credential) bool { return d.ID == held.ID })
+	if len(others) == 0 {
+		return "", err
+	}
+	return held.AgentID + " also holds " + text.Count(len(others), "other delegation") +
+		". To stop it altogether, suspend it.", err
+}
+
+// Together is the cut that withdraws several things in one transaction. What names them, as "3 agents".
+func Together(what string, cut ca.Cut, then func() tea.Cmd) Cut {
+	return Cut{
+		Title:   "Revoke " + what,
+		Verb:    "revoke",
+		Done:    "Revoked " + what,
+		Effect:  "All of it stops working at once or, if any part fails, none of it. This cannot be undone.",
+		Then:    then,
+		Fallout: func(ctx context.Context, c *ca.Company) ([]ca.Credential, error) { return c.CutFallout(ctx, cut) },
+		Apply: func(ctx context.Context, c *ca.Company, reason string) ([]ca.Credential, error) {
+			fell, err := c.Withdraw(ctx, cut, reason)
+			return besides(fell, cut.Tokens), err
+		},
+	}
+}
+
+func besides(credentials []ca.Credential, jtis []string) []ca.Credential {
+	named := map[string]bool{}
+	for _, jti := range jtis {
+		named[jti] = true
+	}
+	return slices.DeleteFunc(credentials, func(c ca.Credential) bool { return named[c.ID] })
+}
+
+// RevokeTogether is Together for credentials.
+func RevokeTogether(credentials []ca.Credential, then func() tea.Cmd) Cut {
+	var cut ca.Cut
+	for _, c := range credentials {
+		cut.Tokens = append(cut.Tokens, c.ID)
+	}
+	together := Together(tally(credentials), cut, then)
+	together.inAll = true
+	return together
+}
+
+// Marks is a list whose rows can be marked.
+type Marks interface {
+	CountMarked() int
+	Unmark()
+}
+
+// OnMarked replaces a row's x while rows are marked. The cut is given what to do once it is made.
+func OnMarked(sh *shell.Shell, list Marks, onRow kit.Action, cut func(then func() tea.Cmd) Cut) kit.Action {
+	if list.CountMarked() == 0 {
+		return onRow
+	}
+	then := func() tea.Cmd {
+		list.Unmark()
+		return sh.Reload()
+	}
+	label := onRow.Label + " " + text.Number(list.CountMarked())
+	return sh.Withdrawing(
+		kit.Act("x", label, "Withdraw all that is marked", func() tea.Cmd { return cut(then).Confirm(sh) }),
+	)
 }
 
 // RotateAction gives r for a passport.
-func RotateAction(sh *kit.Shell, c ca.Credential, made Made) kit.Action {
+func RotateAction(sh *shell.Shell, c ca.Credential, made Made) kit.Action {
 	status := c.StatusAt(sh.Now())
 	return sh.Changing(kit.Act("r", "rotate", "Rotate the passport", func() tea.Cmd { return rotatePassport(sh, c, made) })).
-		Unless(c.Kind != verify.KindPassport, "select a passport first").Unless(status != ca.Live, "this passport is "+string(status))
+		Unless(c.Kind != verify.KindPassport, "select a passport first").
+		Unless(c.TargetOrg != "", "a cross-org token is not rotated: issue another").
+		Unless(status != ca.Live, "this passport is "+string(status))
 }

@@ -8,16 +8,18 @@ import (
 	tea "charm.land/bubbletea/v2"
 
 	"vane.local/console/ca"
+	"vane.local/console/ui/internal/draw"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/verify"
 )
 
 // showToken shows a new token, ready to copy, write or verify.
-func showToken(sh *kit.Shell, title, what, holder, token string, describe func(*kit.Doc)) {
-	pager := kit.NewPager(sh, title, func(d *kit.Doc) {
+func showToken(sh *shell.Shell, title, what, holder, token string, describe func(*kit.Doc)) {
+	pager := sh.NewPager(title, func(d *kit.Doc) {
 		describe(d)
 		d.Gap()
-		d.Line(kit.Chop(d.Token(token, len(token)), d.Width)...)
+		d.Line(kit.Chop(draw.Token(d, token, len(token)), d.Width)...)
 	})
 	pager.Extra = append(CopyActions(sh, what, holder+"-"+strings.ToLower(what)+".jwt", Text(token)),
 		kit.Act("v", "verify", "", func() tea.Cmd {
@@ -28,30 +30,41 @@ func showToken(sh *kit.Shell, title, what, holder, token string, describe func(*
 }
 
 // ShowAPIKey shows a new API key, for the only time.
-func ShowAPIKey(sh *kit.Shell, title, companyID, secret string) {
-	pager := kit.NewPager(sh, title, func(d *kit.Doc) {
-		d.Para("Programs act for " + d.Strong(companyID) + " with this API key. The console does not need it.")
+func ShowAPIKey(sh *shell.Shell, title, companyID, secret string) {
+	use := "Programs act for " + companyID + " with this API key. The console does not need it."
+	showOnce(sh, title, "API key", companyID+"-api-key.txt", use, secret)
+}
+
+// ShowSecret shows any other new secret, and what it is for.
+func ShowSecret(sh *shell.Shell, title, what, use, secret string) {
+	showOnce(sh, title, what, sh.Company.ID+"-"+strings.ReplaceAll(what, " ", "-")+".txt", use, secret)
+}
+
+func showOnce(sh *shell.Shell, title, what, fileName, use, secret string) {
+	pager := sh.NewPager(title, func(d *kit.Doc) {
+		d.Para(d.Text(use))
 		d.Gap()
 		d.Bytes([]byte(secret), d.Signature)
 		d.Gap()
-		d.Hang(d.Warn("! "), d.Warn("It is shown only this once. Only its digest is stored."))
+		d.Hang(d.Warn("! "), d.Warn("It is shown only this once."))
 	})
-	pager.Extra, pager.Sticky = CopyActions(sh, "API key", companyID+"-api-key.txt", Text(secret)), true
+	pager.Extra = CopyActions(sh, what, fileName, Text(secret))
+	pager.Sticky = true
 	sh.Show(pager)
 }
 
 // Text is content that is at hand.
-func Text(content string) kit.Work[string] {
+func Text(content string) shell.Work[string] {
 	return func(context.Context, *ca.Company) (string, error) { return content, nil }
 }
 
 // CopyActions gives y, which copies content, and w, which writes it to a file.
-func CopyActions(sh *kit.Shell, what, fileName string, content kit.Work[string]) []kit.Action {
+func CopyActions(sh *shell.Shell, what, fileName string, content shell.Work[string]) []kit.Action {
 	return []kit.Action{
 		kit.Act("y", "copy", "Copy the "+what, func() tea.Cmd {
-			return kit.Do(sh, content, func(s string) tea.Cmd { return sh.Copy(what, s) })
-		}),
-		kit.Act("w", "write", "Write the "+what+" to a file", func() tea.Cmd {
+			return shell.HoldingKeysOrFail(sh, content, func(s string) tea.Cmd { return sh.Copy(what, s) })
+		}).Deliberately(),
+		sh.Local(kit.Act("w", "write", "Write the "+what+" to a file", func() tea.Cmd {
 			return WriteFile(sh, what, fileName, func(ctx context.Context, c *ca.Company, w io.Writer, _ ca.Progress) error {
 				s, err := content(ctx, c)
 				if err == nil {
@@ -59,21 +72,26 @@ func CopyActions(sh *kit.Shell, what, fileName string, content kit.Work[string])
 				}
 				return err
 			})
-		}),
+		})),
 	}
 }
 
 // TokenActions gives v, y and w for a stored credential. They are blocked while its ID is empty.
-func TokenActions(sh *kit.Shell, c ca.Credential) []kit.Action {
+func TokenActions(sh *shell.Shell, c ca.Credential) []kit.Action {
 	token := func(ctx context.Context, company *ca.Company) (string, error) { return company.Token(ctx, c.ID) }
 	what := string(c.Kind)
 	if what == "" {
 		what = "token"
 	}
 	inspect := kit.Act("v", "verify", "Verify the "+what, func() tea.Cmd {
-		return kit.Do(sh, token, func(token string) tea.Cmd { return sh.Inspect(token, c.AgentID+"'s "+what) })
+		return shell.HoldingKeysOrFail(sh, token,
+			func(token string) tea.Cmd { return sh.Inspect(token, c.AgentID+"'s "+what) })
 	})
-	return Needing(c.ID != "", "select a "+what+" first", append([]kit.Action{inspect}, CopyActions(sh, what, c.AgentID+"-"+what+".jwt", token)...)...)
+	actions := append([]kit.Action{inspect}, CopyActions(sh, what, c.AgentID+"-"+what+".jwt", token)...)
+	for i, action := range actions {
+		actions[i] = sh.ForRole(ca.RoleAdmin, action)
+	}
+	return Needing(c.ID != "", "select a "+what+" first", actions...)
 }
 
 // Needing blocks actions unless a condition holds.
@@ -85,26 +103,29 @@ func Needing(condition bool, why string, actions ...kit.Action) []kit.Action {
 }
 
 // LinkTo is the place where a credential is listed.
-func LinkTo(c ca.Credential) kit.Link {
+func LinkTo(c ca.Credential) shell.Link {
 	switch c.Kind {
 	case verify.KindPassport:
-		return kit.Link{Screen: kit.Passports, Select: c.Cursor()}
+		return shell.Link{Screen: shell.Passports, Select: c.Cursor()}
 	case verify.KindDelegation:
-		return kit.Link{Screen: kit.Delegations, Select: c.TreePath}
+		return shell.Link{Screen: shell.Delegations, Select: c.TreePath}
 	default:
-		return kit.Link{Screen: kit.Log, Select: c.Cursor()}
+		return shell.Link{Screen: shell.Log, Select: c.Cursor()}
 	}
 }
 
 // GoTo makes an action that follows a link.
-func GoTo(sh *kit.Shell, keys, label, title string, link kit.Link) kit.Action {
+func GoTo(sh *shell.Shell, keys, label, title string, link shell.Link) kit.Action {
 	return kit.Act(keys, label, title, func() tea.Cmd { return sh.Follow(link) })
 }
 
 // GoToCredential makes an action that finds a credential by its jti and goes to it.
-func GoToCredential(sh *kit.Shell, keys, label, title, jti string) kit.Action {
+func GoToCredential(sh *shell.Shell, keys, label, title, jti string) kit.Action {
 	return kit.Act(keys, label, title, func() tea.Cmd {
-		return kit.Do(sh, func(ctx context.Context, c *ca.Company) (ca.Credential, error) { return c.Credential(ctx, "", jti) },
-			func(c ca.Credential) tea.Cmd { return sh.Follow(LinkTo(c)) })
+		return shell.HoldingKeysOrFail(
+			sh,
+			func(ctx context.Context, c *ca.Company) (ca.Credential, error) { return c.Credential(ctx, "", jti) },
+			func(c ca.Credential) tea.Cmd { return sh.Follow(LinkTo(c)) },
+		)
 	})
 }

@@ -9,22 +9,24 @@ import (
 
 	"vane.local/console/ca"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 )
 
 type capabilities struct {
 	*kit.Browser[ca.Capability, struct{}]
-	sh *kit.Shell
+	sh *shell.Shell
 }
 
 func requires(c ca.Capability) string { return cmp.Or(strings.Join(c.Required, ", "), "nothing") }
 
-func newCapabilities(sh *kit.Shell) kit.Section {
+func newCapabilities(sh *shell.Shell) kit.Section {
 	c := &capabilities{sh: sh}
-	c.Browser = (&kit.Browser[ca.Capability, struct{}]{
+	c.Browser = shell.List[ca.Capability, struct{}]{
 		Table: kit.Table[ca.Capability]{
-			Title: "Capabilities", Columns: []kit.Column{{Title: "CAPABILITY", Width: 16, Grow: 1}, {Title: "REQUIRES", Width: 20, Grow: 3}},
-			Cells: func(c ca.Capability) []string { return []string{sh.Text(c.Name), sh.Info(requires(c))} },
-			Empty: func() (string, []string) { return "What agents can be granted to call. Here, n adds one.", nil },
+			Title:   "Capabilities",
+			Columns: []kit.Column{{Title: "CAPABILITY", Width: 16, Grow: 1}, {Title: "REQUIRES", Width: 20, Grow: 3}},
+			Cells:   func(c ca.Capability) []string { return []string{sh.Text(c.Name), sh.Info(requires(c))} },
+			Empty:   func() (string, []string) { return "What agents can be granted to call. Here, n adds one.", nil },
 		},
 		Fetch: func(ctx context.Context, c *ca.Company, p ca.Page) ([]ca.Capability, error) {
 			return c.Capabilities(ctx, p)
@@ -33,30 +35,44 @@ func newCapabilities(sh *kit.Shell) kit.Section {
 			d.Field("requires", d.Info(requires(c)))
 			d.Time("added", c.CreatedAt.Time)
 			d.Gap()
-			d.Para(d.Dim("A call token names one capability, and is refused by any other. Every call must have the required fields."))
+			d.Para(
+				d.Dim("A call token names one capability, and is refused by any other. Every call must have the required fields."),
+			)
 			return c.Name
 		},
 		Enter: func(c ca.Capability) kit.Action {
 			return sh.Changing(kit.Act("enter", "grant it", "Grant the capability", func() tea.Cmd {
-				return openForm(sh, "", c.Name, func(ca.Grant) tea.Cmd { return sh.Reload() })
+				return Offer(sh, Draft{Capability: c.Name})
 			}))
 		},
-	}).Init(sh, kit.Link{})
+	}.Browse(sh, shell.Link{})
 	return c
 }
 
 // Actions implements kit.Screen.
 func (c *capabilities) Actions() []kit.Action {
-	return append([]kit.Action{c.sh.Changing(kit.Act("n", "new", "Add a capability", c.add)).Global()}, c.Browser.Actions()...)
+	return append(
+		[]kit.Action{c.sh.Changing(kit.Act("n", "new", "Add a capability", c.add)).Global()},
+		c.Browser.Actions()...)
 }
 
 func (c *capabilities) add() tea.Cmd {
-	name := &kit.Field{Name: "capability", Label: "name", Help: "Such as send-mail. Giving an existing name replaces what it requires."}
-	required := &kit.Field{Name: "required", Label: "requires", Placeholder: "nothing", Help: "Fields that every call must have, separated by spaces."}
+	name := &kit.Field{
+		Name:  "capability",
+		Label: "name",
+		Help:  "Such as send-mail. Giving an existing name replaces what it requires.",
+	}
+	required := &kit.Field{
+		Name:        "required",
+		Label:       "requires",
+		Placeholder: "nothing",
+		Help:        "Fields that every call must have, separated by spaces.",
+	}
 	form := &kit.Form{Title: "Add a capability", Verb: "add", Fields: []*kit.Field{name, required}}
 	form.Submit = func() tea.Cmd {
-		name, required := name.Value(), strings.Fields(strings.ReplaceAll(required.Value(), ",", " "))
-		return kit.Save(form, func(ctx context.Context, c *ca.Company) (ca.Capability, error) {
+		name := name.Value()
+		required := strings.Fields(strings.ReplaceAll(required.Value(), ",", " "))
+		return shell.Save(c.sh, form, func(ctx context.Context, c *ca.Company) (ca.Capability, error) {
 			return c.AddCapability(ctx, name, required)
 		},
 			func(added ca.Capability) tea.Cmd {
@@ -64,5 +80,5 @@ func (c *capabilities) add() tea.Cmd {
 				return c.Reveal(added.Name)
 			})
 	}
-	return form.Open(c.sh)
+	return c.sh.OpenForm(form)
 }

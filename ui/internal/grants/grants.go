@@ -14,6 +14,7 @@ import (
 	"vane.local/console/ca/demo"
 	"vane.local/console/ui/internal/flow"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/verify"
 	"vane.local/console/verify/text"
 )
@@ -26,17 +27,20 @@ type parties struct {
 
 type grants struct {
 	*kit.Browser[ca.Grant, parties]
-	sh      *kit.Shell
+	sh      *shell.Shell
 	agentID string
 }
 
-func newGrants(sh *kit.Shell, link kit.Link) kit.Section {
-	g, filter := &grants{sh: sh, agentID: link.AgentID}, ca.GrantFilter{AgentID: link.AgentID}
-	g.Browser = (&kit.Browser[ca.Grant, parties]{
+func newGrants(sh *shell.Shell, link shell.Link) kit.Section {
+	g := &grants{sh: sh, agentID: link.AgentID}
+	filter := ca.GrantFilter{AgentID: link.AgentID}
+	g.Browser = shell.List[ca.Grant, parties]{
 		Table: kit.Table[ca.Grant]{
-			Title: "Grants", Scope: link.Scope(), Cells: g.cells,
+			Title: "Grants", Scope: link.Scope(), Cells: g.cells, Fields: "agent: tool: since: until:",
 			Empty: func() (string, []string) {
-				return "A grant lets an agent call a capability, within limits.", []string{sh.Hint("n", "makes one. Add a capability and a host below first.")}
+				return "A grant lets an agent call a capability, within limits.", []string{
+					sh.Hint("n", "makes one. Add a capability and a host below first."),
+				}
 			},
 			Columns: []kit.Column{
 				{Title: "STATUS", Width: 9},
@@ -46,18 +50,23 @@ func newGrants(sh *kit.Shell, link kit.Link) kit.Section {
 			},
 		},
 		Timed: true, Load: loadParties, Describe: g.describe,
+		Markable: func(grant ca.Grant) bool {
+			return grant.Status == verify.GrantActive || grant.Status == verify.GrantPending
+		},
 		Fetch: func(ctx context.Context, c *ca.Company, p ca.Page) ([]ca.Grant, error) {
 			return c.Grants(ctx, filter, p)
 		},
 		Enter: func(grant ca.Grant) kit.Action {
-			return flow.GoTo(sh, "enter", "records", "Go to the grant's changes and calls", kit.Link{Screen: kit.Log, AgentID: grant.AgentID, Filter: grant.ID})
+			return flow.GoTo(sh, "enter", "records", "Go to the grant's changes and calls",
+				shell.Link{Screen: shell.Log, AgentID: grant.AgentID, Filter: grant.ID})
 		},
-	}).Init(sh, link)
+	}.Browse(sh, link)
 	return g
 }
 
 func loadParties(ctx context.Context, c *ca.Company, grant ca.Grant) (p parties, err error) {
-	if p.agent, err = c.Agent(ctx, grant.AgentID); err == nil {
+	p.agent, err = c.Agent(ctx, grant.AgentID)
+	if err == nil {
 		p.capability, err = c.Capability(ctx, grant.Capability)
 	}
 	return p, err
@@ -67,6 +76,8 @@ func (g *grants) state(grant ca.Grant) string {
 	switch sh := g.sh; {
 	case grant.Status == verify.GrantActive && grant.ExpiredAt(sh.Now()):
 		return sh.Dim("○ expired")
+	case grant.AgentSuspended:
+		return sh.Dim("○ on hold")
 	case grant.Status == verify.GrantActive:
 		return sh.Good("● active")
 	case grant.Status == verify.GrantPending:
@@ -82,31 +93,42 @@ func rules(grant ca.Grant, required []string) *verify.Grant {
 	return &verify.Grant{Constraints: constraints, Required: required}
 }
 
-func (g *grants) cells(grant ca.Grant) []string {
-	sh := g.sh
+// Limits draws a grant's constraints on one line.
+func Limits(on kit.Themed, grant ca.Grant) string {
+	sh := on.Inks()
 	var limits []string
 	for _, check := range rules(grant, nil).Check(verify.Args{}) {
 		limits = append(limits, sh.Info(check.Field)+" "+sh.Dim(check.Expected))
 	}
 	if limits == nil {
-		limits = []string{sh.Dim("none")}
+		return sh.Dim("none")
 	}
-	return []string{g.state(grant), sh.Text(grant.AgentID), sh.Text(grant.Capability), strings.Join(limits, sh.Dim(", "))}
+	return strings.Join(limits, sh.Dim(", "))
+}
+
+func (g *grants) cells(grant ca.Grant) []string {
+	sh := g.sh
+	return []string{g.state(grant), sh.Text(grant.AgentID), sh.Text(grant.Capability), Limits(sh, grant)}
 }
 
 func (g *grants) describe(d *kit.Doc, grant ca.Grant, p parties) string {
 	d.Field("status", g.state(grant))
 	d.Field("reason", d.Text(grant.Reason))
 	d.Time("made", grant.CreatedAt.Time)
-	if d.Time("expires", grant.ExpiresAt.Time); grant.ExpiresAt.IsZero() {
+	d.Time("expires", grant.ExpiresAt.Time)
+	if grant.ExpiresAt.IsZero() {
 		d.Field("expires", "never")
 	}
 	d.Exact("ID", d.Text(grant.ID))
-	switch d.Field("host", d.Text(p.agent.Host)); {
+	d.Field("host", d.Text(p.agent.Host))
+	switch {
 	case p.agent.Suspended():
 		d.Hang(d.Warn("! "), d.Warn(grant.AgentID+" is suspended, so its calls are refused."))
 	case p.agent.ID != "" && p.agent.Host == "":
-		d.Hang(d.Warn("! "), d.Warn(grant.AgentID+" has no host, so it cannot call. Give it one with e on the Agents screen."))
+		d.Hang(
+			d.Warn("! "),
+			d.Warn(grant.AgentID+" has no host, so it cannot make call tokens. A guard needs none."),
+		)
 	}
 	d.Heading("Arguments")
 	limits := rules(grant, p.capability.Required)
@@ -132,33 +154,78 @@ func (g *grants) describe(d *kit.Doc, grant ca.Grant, p parties) string {
 func (g *grants) Actions() []kit.Action {
 	sh := g.sh
 	grant, ok := g.Selected()
-	pending := func(action kit.Action) kit.Action {
-		return sh.Changing(action).Unless(ok && grant.Status != verify.GrantPending, "this grant is not pending")
-	}
+	notPending := ok && grant.Status != verify.GrantPending
+	ended := grant.Status == verify.GrantRevoked || grant.Status == verify.GrantDenied
+	approve := kit.Act("a", "approve", "Approve the pending grant", func() tea.Cmd { return g.askToApprove(grant) })
+	deny := kit.Act("d", "deny", "Deny the pending grant", g.withdraw(grant, "Deny", "Denied", (*ca.Company).DenyGrant))
+	mint := kit.Act("v m", "mint a call", "Mint a call under the grant, and verify it",
+		func() tea.Cmd { return g.mint(grant) })
+	revoke := kit.Act("x", "revoke", "Revoke the grant", g.withdraw(grant, "Revoke", "Revoked", (*ca.Company).RevokeGrant))
 	onGrant := flow.Needing(ok, "select a grant first",
-		pending(kit.Act("a", "approve", "Approve the pending grant", func() tea.Cmd { return g.approve(grant) })),
-		pending(kit.Act("d", "deny", "Deny the pending grant", g.withdraw(grant, "Deny", "Denied", (*ca.Company).DenyGrant))),
-		sh.Changing(kit.Act("v m", "mint a call", "Mint a call under the grant, and verify it", func() tea.Cmd { return g.mint(grant) })),
-		sh.Changing(kit.Act("x", "revoke", "Revoke the grant", g.withdraw(grant, "Revoke", "Revoked", (*ca.Company).RevokeGrant))).
-			Unless(grant.Status == verify.GrantRevoked || grant.Status == verify.GrantDenied, "this grant is already "+string(grant.Status)))
+		sh.Changing(approve).Unless(notPending, "this grant is not pending"),
+		sh.Withdrawing(deny).Unless(notPending, "this grant is not pending"),
+		sh.Changing(mint),
+		sh.Withdrawing(revoke).Unless(ended, "this grant is already "+string(grant.Status)),
+	)
+	onGrant[3] = flow.OnMarked(sh, g, onGrant[3], g.revokeMarked)
 	add := sh.Changing(kit.Act("n", "new", "Grant a capability to an agent", func() tea.Cmd {
-		return openForm(sh, g.agentID, "", func(made ca.Grant) tea.Cmd { return g.Reveal(made.Cursor()) })
+		return openForm(sh, Draft{AgentID: g.agentID}, func(made ca.Grant) tea.Cmd { return g.Reveal(made.Cursor()) })
 	})).Global()
 	return slices.Concat([]kit.Action{add}, onGrant, g.Browser.Actions())
 }
 
-func (g *grants) approve(grant ca.Grant) tea.Cmd {
-	return kit.Do(g.sh, func(ctx context.Context, c *ca.Company) (ca.Grant, error) { return c.ApproveGrant(ctx, grant.ID, "") }, func(ca.Grant) tea.Cmd {
-		g.sh.Say(grant.AgentID + " may now call " + grant.Capability)
-		return g.sh.Reload()
+func (g *grants) revokeMarked(then func() tea.Cmd) flow.Cut {
+	var marked ca.Cut
+	var names []string
+	for _, grant := range g.Marked() {
+		marked.Grants = append(marked.Grants, grant.ID)
+		names = append(names, grant.AgentID+"'s "+grant.Capability)
+	}
+	cut := flow.Together(text.Count(len(names), "grant"), marked, then)
+	cut.Named = names
+	return cut
+}
+
+func (g *grants) askToApprove(grant ca.Grant) tea.Cmd {
+	return g.sh.Confirm(kit.Question{
+		Title: "Approve " + grant.AgentID + "'s grant of " + grant.Capability,
+		Verb:  "approve",
+		Effect: func(d *kit.Doc) {
+			d.Para(d.Strong(grant.AgentID) + " may call " + d.Strong(grant.Capability) + " from now on.")
+			d.Gap()
+			d.Field("limits", Limits(d, grant))
+			d.Time("expires", grant.ExpiresAt.Time)
+			if grant.ExpiresAt.IsZero() {
+				d.Field("expires", "never")
+			}
+		},
+		Agreed: func() tea.Cmd { return g.approve(grant) },
 	})
 }
 
-func (g *grants) withdraw(grant ca.Grant, verb, done string, change func(*ca.Company, context.Context, string, string) (ca.Grant, error)) func() tea.Cmd {
+func (g *grants) approve(grant ca.Grant) tea.Cmd {
+	return shell.HoldingKeysOrFail(
+		g.sh,
+		func(ctx context.Context, c *ca.Company) (ca.Grant, error) { return c.ApproveGrant(ctx, grant.ID, "") },
+		func(ca.Grant) tea.Cmd {
+			g.sh.Say(grant.AgentID + " may now call " + grant.Capability)
+			return g.sh.Reload()
+		},
+	)
+}
+
+func (g *grants) withdraw(
+	grant ca.Grant,
+	verb, done string,
+	change func(*ca.Company, context.Context, string, string) (ca.Grant, error),
+) func() tea.Cmd {
 	what := grant.AgentID + "'s grant of " + grant.Capability
 	return func() tea.Cmd {
 		return flow.Cut{
-			Title: verb + " " + what, Verb: strings.ToLower(verb), Done: done + " " + what, Effect: "It will allow no call, and this cannot be undone.",
+			Title:  verb + " " + what,
+			Verb:   strings.ToLower(verb),
+			Done:   done + " " + what,
+			Effect: "It will allow no call, and this cannot be undone.",
 			Apply: func(ctx context.Context, c *ca.Company, reason string) ([]ca.Credential, error) {
 				_, err := change(c, ctx, grant.ID, reason)
 				return nil, err
@@ -172,14 +239,16 @@ func (g *grants) mint(grant ca.Grant) tea.Cmd {
 		minted, err := c.MintCall(ctx, grant.AgentID, grant.Capability)
 		return minted.Token, err
 	}
-	return kit.Do(g.sh, func(ctx context.Context, c *ca.Company) (parties, error) {
+	return shell.HoldingKeysOrFail(g.sh, func(ctx context.Context, c *ca.Company) (parties, error) {
 		if _, err := mint(ctx, c); err != nil { // so that a refusal leaves the user here
 			return parties{}, err
 		}
 		return loadParties(ctx, c, grant)
 	}, func(p parties) tea.Cmd {
 		return g.sh.Demonstrate(demo.Sample{
-			Title: grant.AgentID + " calls " + grant.Capability, Mint: mint, Args: exampleArgs(rules(grant, p.capability.Required)),
+			Title:   grant.AgentID + " calls " + grant.Capability,
+			Mint:    mint,
+			Args:    exampleArgs(rules(grant, p.capability.Required)),
 			Options: verify.Options{Call: verify.CallOptions{Capability: grant.Capability}},
 		})
 	})

@@ -9,20 +9,25 @@ import (
 	"vane.local/console/ca"
 	"vane.local/console/ui/internal/flow"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/verify/text"
 )
 
 type hosts struct {
 	*kit.Browser[ca.Host, struct{}]
-	sh *kit.Shell
+	sh *shell.Shell
 }
 
-func newHosts(sh *kit.Shell) kit.Section {
+func newHosts(sh *shell.Shell) kit.Section {
 	h := &hosts{sh: sh}
-	h.Browser = (&kit.Browser[ca.Host, struct{}]{
+	h.Browser = shell.List[ca.Host, struct{}]{
 		Table: kit.Table[ca.Host]{
-			Title:   "Hosts",
-			Columns: []kit.Column{{Title: "HOST", Width: 16, Grow: 1}, {Title: "THUMBPRINT", Width: 12, Grow: 3}, {Title: "AGENTS", Width: 6, Right: true}},
+			Title: "Hosts",
+			Columns: []kit.Column{
+				{Title: "HOST", Width: 16, Grow: 1},
+				{Title: "THUMBPRINT", Width: 12, Grow: 3},
+				{Title: "AGENTS", Width: 6, Right: true},
+			},
 			Cells: func(h ca.Host) []string {
 				return []string{sh.Text(h.Name), sh.Dim(h.Thumbprint), text.Number(h.Agents)}
 			},
@@ -31,39 +36,54 @@ func newHosts(sh *kit.Shell) kit.Section {
 		Fetch: func(ctx context.Context, c *ca.Company, p ca.Page) ([]ca.Host, error) { return c.Hosts(ctx, p) },
 		Describe: func(d *kit.Doc, h ca.Host, _ struct{}) string {
 			d.Exact("thumbprint", d.Signature(h.Thumbprint))
-			d.Field("key", map[bool]string{true: "made here, and kept sealed", false: "registered by its public half"}[h.KeyHeld])
+			if h.KeyHeld {
+				d.Field("key", "made here, and kept sealed")
+			} else {
+				d.Field("key", "registered by its public half")
+			}
 			d.Field("runs", text.Count(h.Agents, "agent"))
 			d.Time("added", h.CreatedAt.Time)
 			d.Gap()
-			d.Para(d.Dim("A call token must name its agent's host by this thumbprint. To put an agent here, press e on the Agents screen."))
+			d.Para(d.Dim(
+				"A call token must name its agent's host by this thumbprint. To put an agent here, press e on the Agents screen."))
 			return h.Name
 		},
-	}).Init(sh, kit.Link{})
+	}.Browse(sh, shell.Link{})
 	return h
 }
 
 // Actions implements kit.Screen.
 func (h *hosts) Actions() []kit.Action {
 	host, ok := h.Selected()
-	return slices.Concat([]kit.Action{h.sh.Changing(kit.Act("n", "new", "Add a host", h.add)).Global()}, h.Browser.Actions(),
-		flow.Needing(ok, "select a host first", flow.CopyActions(h.sh, "thumbprint", host.Name+"-thumbprint.txt", flow.Text(host.Thumbprint))...))
+	return slices.Concat(
+		[]kit.Action{h.sh.Changing(kit.Act("n", "new", "Add a host", h.add)).Global()},
+		h.Browser.Actions(),
+		flow.Needing(
+			ok,
+			"select a host first",
+			flow.CopyActions(h.sh, "thumbprint", host.Name+"-thumbprint.txt", flow.Text(host.Thumbprint))...),
+	)
 }
 
 func (h *hosts) add() tea.Cmd {
-	name, key := &kit.Field{Name: "name", Label: "name", Help: "Letters, digits and . _ - such as build-1."}, flow.PublicKeyField("made here, and kept sealed")
+	name := &kit.Field{Name: "name", Label: "name", Help: "Letters, digits and . _ - such as build-1."}
+	key := flow.PublicKeyField("made here, and kept sealed")
 	form := &kit.Form{Title: "Add a host", Verb: "add", Fields: []*kit.Field{name, key}}
 	form.Submit = func() tea.Cmd {
-		name, typedKey := name.Value(), key.Value()
-		return kit.Save(form, func(ctx context.Context, c *ca.Company) (ca.Host, error) {
-			key, err := flow.ReadPublicKey(typedKey)
+		name := name.Value()
+		typedKey := key.Value()
+		var skipped string
+		return shell.Save(h.sh, form, func(ctx context.Context, c *ca.Company) (ca.Host, error) {
+			key, err := flow.ReadPublicKey(ctx, typedKey)
 			if err != nil {
 				return ca.Host{}, err
 			}
+			skipped = flow.SkippedKeys(key)
 			return c.AddHost(ctx, name, key)
 		}, func(host ca.Host) tea.Cmd {
-			h.sh.Say("Added host " + host.Name)
+			h.sh.Say("Added host " + host.Name + skipped)
 			return h.Reveal(host.Name)
 		})
 	}
-	return form.Open(h.sh)
+	return h.sh.OpenForm(form)
 }

@@ -9,19 +9,26 @@ import (
 
 	"vane.local/console/ca"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/verify/call"
 	"vane.local/console/verify/text"
 )
 
 type screen struct {
 	*kit.Sections
+	sh    *shell.Shell
 	stats *call.Stats
 }
 
 // New returns the screen.
-func New(sh *kit.Shell, link kit.Link) kit.Screen {
-	s := &screen{}
-	s.Sections = &kit.Sections{Shell: sh, Share: 4, Banner: s.banner, Lists: []kit.Section{newGrants(sh, link), newCapabilities(sh), newHosts(sh)}}
+func New(sh *shell.Shell, link shell.Link) kit.Screen {
+	s := &screen{sh: sh}
+	s.Sections = &kit.Sections{
+		Stage:  sh.Stage,
+		Share:  4,
+		Banner: s.banner,
+		Lists:  []kit.Section{newGrants(sh, link), newCapabilities(sh), newHosts(sh)},
+	}
 	return s
 }
 
@@ -34,22 +41,28 @@ func (s *screen) Refresh(changed bool) tea.Cmd {
 }
 
 func (s *screen) loadStats() tea.Cmd {
-	return kit.Go(s.Shell, func(ctx context.Context, c *ca.Company) (call.Stats, error) { return c.CallStats(ctx) }, func(stats call.Stats, err error) tea.Cmd {
-		if s.stats = &stats; err != nil { // the lists show the error
-			s.stats = nil
-		}
-		return nil
-	})
+	return shell.InBackground(
+		s.sh,
+		func(ctx context.Context, c *ca.Company) (call.Stats, error) { return c.CallStats(ctx) },
+		func(stats call.Stats, err error) tea.Cmd {
+			s.stats = &stats
+			if err != nil { // the lists show the error
+				s.stats = nil
+			}
+			return nil
+		},
+	)
 }
 
 func (s *screen) banner() string {
-	sh := s.Shell
+	sh := s.sh
 	switch {
 	case s.stats == nil:
 		return ""
 	case s.stats.Allowed+s.stats.Denied == 0:
 		return sh.Strong("Calls") + sh.Dim("  none enforced yet")
 	}
-	return sh.Strong("Calls") + "  " + sh.Check(true, text.Number(s.stats.Allowed)+" allowed") + "  " + sh.Check(false, text.Number(s.stats.Denied)+" denied") +
-		sh.Dim(fmt.Sprintf("  overhead %.2f ms on average, %.2f at most", s.stats.AuthOverhead.AvgMs, s.stats.AuthOverhead.MaxMs))
+	return sh.Strong("Calls") + "  " + sh.Check(true, text.Number(s.stats.Allowed)+" allowed") +
+		"  " + sh.Check(false, text.Number(s.stats.Denied)+" denied") + sh.Dim(
+		fmt.Sprintf("  overhead %.2f ms on average, %.2f at most", s.stats.AuthOverhead.AvgMs, s.stats.AuthOverhead.MaxMs))
 }

@@ -21,7 +21,9 @@ type Action struct {
 	Anywhere bool
 	// Movement keeps it out of the palette.
 	Movement bool
-	Run      func() tea.Cmd
+	// Deliberate marks what pasted text must never do. Its key counts only when a person pressed it, alone.
+	Deliberate bool
+	Run        func() tea.Cmd
 }
 
 // Act makes an action. Keys are separated by spaces.
@@ -58,11 +60,15 @@ func (a Action) Global() Action {
 	return a
 }
 
-// Changing marks an action that changes the home, and so is blocked in read-only mode.
-func (sh *Shell) Changing(a Action) Action {
-	if sh.Authority.ReadOnly() {
-		a.Blocked = "the console is read-only"
-	}
+// Unlabelled keeps the action out of the footer.
+func (a Action) Unlabelled() Action {
+	a.Label = ""
+	return a
+}
+
+// Deliberately marks the action as one that pasted text must never run.
+func (a Action) Deliberately() Action {
+	a.Deliberate = true
 	return a
 }
 
@@ -76,9 +82,9 @@ func Find(actions []Action, key string) (Action, bool) {
 }
 
 // Run runs an action, or says why it cannot be done.
-func (sh *Shell) Run(a Action) tea.Cmd {
+func (st *Stage) Run(a Action) tea.Cmd {
 	if a.Blocked != "" {
-		sh.Note("Not available: " + a.Blocked)
+		st.Note("Not available: " + a.Blocked)
 		return nil
 	}
 	return a.Run()

@@ -4,27 +4,32 @@ import (
 	"context"
 
 	tea "charm.land/bubbletea/v2"
-
-	"vane.local/console/ca"
 )
 
 // Browser is a list with a detail pane: beside it when there is room, and behind enter when there is not.
 // T is a row, and D is whatever more its detail needs.
-type Browser[T ca.Row, D any] struct {
+type Browser[T Row, D any] struct {
 	Table[T]
 	// Timed rows change as time passes, and not only with the home.
 	Timed bool
 	// Fetch and Load run in the background. Load may be nil.
 	Fetch Fetch[T]
-	Load  func(context.Context, *ca.Company, T) (D, error)
+	Load  func(context.Context, T) (D, error)
 	// Describe writes the detail, and returns its title.
 	Describe func(*Doc, T, D) string
 	// Enter is what enter does on a row whose detail is showing. It may be nil.
 	Enter func(T) Action
+	// Complete offers what the last word of a filter might become. It runs in the background, and may be nil.
+	Complete func(ctx context.Context, word string) ([]string, error)
+	// Live marks a list whose new rows come first: it follows them until the operator moves.
+	Live bool
+	// Markable says which rows can be marked, to be acted on together. It is nil where none can.
+	Markable func(T) bool
 
+	marks     map[string]T
 	list      list[T]
-	link      Link
-	opened    bool // the detail has the whole screen
+	preset    string // the filter that it opened with
+	opened    bool   // the detail has the whole screen
 	detail    *detail[T, D]
 	detailing bool // a Load is under way
 	outdated  bool // the selection moved during it
@@ -39,10 +44,12 @@ type detail[T, D any] struct {
 	err  error
 }
 
-// Init readies a browser to show the place that a link names.
-func (b *Browser[T, D]) Init(sh *Shell, link Link) *Browser[T, D] {
-	b.list = list[T]{sh: sh, fetch: b.Fetch, filter: link.Filter, moved: b.loadDetail, target: place{cursor: link.Select}}
-	b.link = link
+// Init readies a browser to show the row at a cursor, under a filter. Either may be empty.
+func (b *Browser[T, D]) Init(st *Stage, cursor, filter string) *Browser[T, D] {
+	b.list = list[T]{st: st, fetch: b.Fetch, filter: filter, moved: b.loadDetail, target: place{cursor: cursor}}
+	b.list.live = b.Live
+	b.list.following = b.Live && cursor == ""
+	b.preset = filter
 	return b
 }
 
@@ -54,12 +61,27 @@ func (b *Browser[T, D]) Selected() (row T, ok bool) {
 	return b.list.selected()
 }
 
+// Following reports whether the selection keeps to the newest row.
+func (b *Browser[T, D]) Following() bool { return b.list.following }
+
+// Hold keeps the selection on its row, whatever arrives.
+func (b *Browser[T, D]) Hold() { b.list.following = false }
+
+// Follow moves the selection to the newest row, and keeps it there.
+func (b *Browser[T, D]) Follow() tea.Cmd { return b.list.move(-Far) }
+
+// Filtered reports whether a filter is in force.
+func (b *Browser[T, D]) Filtered() bool { return b.list.filter != "" }
+
+// Rows is the rows around the selected one.
+func (b *Browser[T, D]) Rows() []T { return b.list.rows }
+
 // Open implements Screen.
-func (b *Browser[T, D]) Open() tea.Cmd { return b.list.load(b.list.here(), Await) }
+func (b *Browser[T, D]) Open() tea.Cmd { return b.list.load(b.list.here(), HoldingKeys) }
 
 // Select loads the list around a row and selects it.
 func (b *Browser[T, D]) Select(cursor string) tea.Cmd {
-	return b.list.load(place{cursor: cursor}, Await)
+	return b.list.load(place{cursor: cursor}, HoldingKeys)
 }
 
 // Reveal is Select for a row just made, which a filter might hide.
@@ -90,80 +112,107 @@ func (b *Browser[T, D]) loadDetail() tea.Cmd {
 	}
 	switch {
 	case !ok:
-		b.detail, b.opened = nil, false
+		b.detail = nil
+		b.opened = false
 	case b.Load == nil:
 		show(*new(D), nil)
 	case b.detailing:
 		b.outdated = true
 	default:
-		b.detailing, b.outdated = true, false
-		return Go(b.list.sh, func(ctx context.Context, c *ca.Company) (D, error) { return b.Load(ctx, c, row) }, func(more D, err error) tea.Cmd {
-			b.detailing = false
-			if _, still := b.list.selected(); still {
-				show(more, err)
-			}
-			if b.outdated {
-				return b.loadDetail()
-			}
-			return nil
-		})
+		b.detailing = true
+		b.outdated = false
+		return InBackground(
+			b.list.st,
+			func(ctx context.Context) (D, error) { return b.Load(ctx, row) },
+			func(more D, err error) tea.Cmd {
+				b.detailing = false
+				if _, still := b.list.selected(); still {
+					show(more, err)
+				}
+				if b.outdated {
+					return b.loadDetail()
+				}
+				return nil
+			},
+		)
 	}
 	return nil
 }
 
 // Zoomed reports whether the detail has the whole screen.
-func (b *Browser[T, D]) Zoomed() bool { return b.opened && !b.list.sh.Wide() }
+func (b *Browser[T, D]) Zoomed() bool { return b.opened && !b.list.st.Wide() }
 
 // Actions gives the keys that every list has, to go after a screen's own.
 func (b *Browser[T, D]) Actions() []Action {
-	sh := b.list.sh
+	st := b.list.st
 	row, ok := b.Selected()
 	var actions []Action
-	if !sh.Wide() && !b.opened {
-		actions = append(actions, Act("enter", "open", "Open the detail", Just(func() { b.opened = true })).Unless(!ok, "the list is empty"))
+	if !st.Wide() && !b.opened {
+		open := Just(func() {
+			b.opened = true
+			b.Hold()
+		})
+		actions = append(actions, Act("enter", "open", "Open the detail", open).Unless(!ok, "the list is empty"))
 	} else if ok && b.Enter != nil {
 		actions = append(actions, b.Enter(row))
 	}
 	if b.Zoomed() {
 		back := Act("esc", "back", "Back to the list", Just(func() { b.opened = false }))
-		return append(append(actions, back), b.scroll.Movements(sh.Height-3)...)
+		return append(append(actions, back), b.scroll.Movements(st.Height-3)...)
 	}
 	actions = append(actions, Act("/", "filter", "Filter the whole list", Just(b.askFilter)))
-	if b.list.filter != "" && b.list.filter != b.link.Filter { // from a link's own filter, esc goes back
+	actions = append(actions, b.markActions()...)
+	if b.list.filter != "" && b.list.filter != b.preset { // from the preset filter, esc goes back
 		actions = append(actions, Act("esc", "unfilter", "Clear the filter", func() tea.Cmd {
 			b.list.filter = ""
 			return b.Open()
 		}))
 	}
-	if sh.Wide() {
-		actions = append(actions,
-			Move("J", "Scroll the detail down", Just(func() { b.scroll.By(3) })), Move("K", "Scroll the detail up", Just(func() { b.scroll.By(-3) })))
+	if st.Wide() {
+		scroll := func(lines int) func() tea.Cmd {
+			return Just(func() {
+				b.scroll.By(lines)
+				b.Hold()
+			})
+		}
+		actions = append(actions, Move("J", "Scroll the detail down", scroll(3)))
+		actions = append(actions, Move("K", "Scroll the detail up", scroll(-3)))
 	}
 	return append(actions, Movements(max(1, len(b.rowAtLine)-2), b.list.move)...)
 }
 
 func (b *Browser[T, D]) askFilter() {
-	b.list.sh.Ask(&Prompt{Label: "/", Help: "words that a row must hold", Change: func(filter string, final bool) (tea.Cmd, error) {
+	prompt := &Prompt{Label: "/", Help: "words that a row must hold", Suggest: b.Complete, Fault: b.list.filterError}
+	prompt.Change = func(filter string, final bool) (tea.Cmd, error) {
 		b.list.filter = filter
+		b.list.following = b.Live
 		if final {
 			return b.Select(""), nil
 		}
-		return b.list.load(place{}, Go), nil
-	}}, b.list.filter)
+		return b.list.load(place{}, InBackground), nil
+	}
+	if b.Fields != "" {
+		prompt.Help = "words, or " + b.Fields
+	}
+	b.list.st.Ask(prompt, b.list.filter)
 }
 
 // ListWidth is the width of the list's pane.
-func (sh *Shell) ListWidth() int {
-	if !sh.Wide() {
-		return sh.Width
+func (b *Browser[T, D]) ListWidth() int {
+	st := b.list.st
+	if !st.Wide() {
+		return st.Width
 	}
-	return sh.Width - min(84, sh.Width*42/100)
+	if b.Roomy {
+		return st.Width - max(42, min(72, st.Width*32/100))
+	}
+	return st.Width - min(84, st.Width*42/100)
 }
 
 // Mouse implements Screen.
 func (b *Browser[T, D]) Mouse(m Mouse) tea.Cmd {
 	switch {
-	case b.Zoomed() || m.X >= b.list.sh.ListWidth():
+	case b.Zoomed() || m.X >= b.ListWidth():
 		b.scroll.By(m.Wheel)
 	case m.Wheel != 0:
 		return b.list.move(m.Wheel)
@@ -172,7 +221,7 @@ func (b *Browser[T, D]) Mouse(m Mouse) tea.Cmd {
 		return b.list.move(b.rowAtLine[m.Y-2] - b.list.cursor)
 	default:
 		if enter, ok := Find(b.Actions(), "enter"); ok {
-			return b.list.sh.Run(enter)
+			return b.list.st.Run(enter)
 		}
 	}
 	return nil
@@ -180,27 +229,28 @@ func (b *Browser[T, D]) Mouse(m Mouse) tea.Cmd {
 
 // View implements Screen.
 func (b *Browser[T, D]) View() []string {
-	sh := b.list.sh
+	st := b.list.st
 	if len(b.list.rows) == 0 {
-		return b.ListView(sh.Width, sh.Height, true)
+		return b.ListView(st.Width, st.Height, true)
 	}
-	return b.WithDetail(func() []string { return b.ListView(sh.ListWidth(), sh.Height, true) })
+	return b.WithDetail(func() []string { return b.ListView(b.ListWidth(), st.Height, true) })
 }
 
 // WithDetail lays out a left pane and the detail as the width allows.
 func (b *Browser[T, D]) WithDetail(left func() []string) []string {
-	switch sh := b.list.sh; {
+	switch st := b.list.st; {
 	case b.Zoomed():
-		return b.detailView(sh.Width)
-	case sh.Wide():
-		return Beside(left(), b.detailView(sh.Width-sh.ListWidth()))
+		return b.detailView(st.Width)
+	case st.Wide():
+		return Beside(left(), b.detailView(st.Width-b.ListWidth()))
 	}
 	return left()
 }
 
 func (b *Browser[T, D]) detailView(width int) []string {
-	sh := b.list.sh
-	doc, title := sh.NewDoc(width-4), ""
+	st := b.list.st
+	doc := st.NewDoc(width - 4)
+	title := ""
 	if b.detail != nil {
 		if b.detail.err != nil {
 			doc.Error(b.detail.err)
@@ -208,14 +258,14 @@ func (b *Browser[T, D]) detailView(width int) []string {
 		}
 		title = b.Describe(doc, b.detail.row, b.detail.more)
 	}
-	lines, more := b.scroll.View(doc.Lines, sh.Height-2)
-	pane := Pane{Title: sh.Strong(title), Note: sh.Dim(more)}
+	lines, more := b.scroll.View(doc.Lines, st.Height-2)
+	pane := Pane{Title: st.Strong(title), Note: st.Dim(more)}
 	if b.Zoomed() {
-		pane.Border = sh.Accent
+		pane.Border = st.Accent
 	} else if more != "" {
-		pane.Note = sh.Hint("J K", more)
+		pane.Note = st.Hint("J K", more)
 	}
-	return sh.Pane(pane, Indent(lines), width, sh.Height)
+	return st.Pane(pane, Indent(lines), width, st.Height)
 }
 
 // Beyond reports whether a move would go past an end of the list.

@@ -17,11 +17,13 @@ type Doc struct {
 	Width int
 	Now   time.Time
 	Lines []string
+
+	hintOf func(error) string
 }
 
 // NewDoc starts a document of the given width.
-func (sh *Shell) NewDoc(width int) *Doc {
-	return &Doc{Theme: sh.Theme, Width: max(width, 1), Now: sh.Now()}
+func (st *Stage) NewDoc(width int) *Doc {
+	return &Doc{Theme: st.Theme, Width: max(width, 1), Now: st.Now(), hintOf: st.HintOf}
 }
 
 // Line adds lines as they are.
@@ -84,7 +86,7 @@ func (d *Doc) Link(label, styled, key, leadsTo string) {
 // Error adds an error and its hint.
 func (d *Doc) Error(err error) {
 	d.Hang(d.Bad("✗ "), d.Bad(err.Error()))
-	if hint := HintOf(err); hint != "" {
+	if hint := d.hintOf(err); hint != "" {
 		d.Hang("  ", d.Dim(hint))
 	}
 }
@@ -106,15 +108,24 @@ func (d *Doc) JSON(value []byte) {
 		d.Bytes(value, d.Text)
 		return
 	}
+	d.WholeJSON(value)
+}
+
+// WholeJSON adds all of a value, however long.
+func (d *Doc) WholeJSON(value []byte) {
+	if !jsontext.Value(value).IsValid() {
+		d.Line(Chop(d.Text(string(value)), d.Width)...)
+		return
+	}
 	for _, line := range d.JSONLines(value, "", d.Width, d.Now) {
 		d.Line(line.Text)
 	}
 }
 
 // Notice draws the message of an empty or failed list in the middle of an area: a title, then paragraphs.
-func (sh *Shell) Notice(width, height int, title string, styled ...string) []string {
-	d := sh.NewDoc(min(width-4, 62))
-	for _, paragraph := range slices.Insert(styled, 0, sh.Strong(title)) {
+func (st *Stage) Notice(width, height int, title string, styled ...string) []string {
+	d := st.NewDoc(min(width-4, 62))
+	for _, paragraph := range slices.Insert(styled, 0, st.Strong(title)) {
 		d.Gap()
 		d.Para(paragraph)
 	}

@@ -7,20 +7,18 @@ import (
 	"strings"
 
 	tea "charm.land/bubbletea/v2"
-
-	"vane.local/console/ca"
 )
 
 // Field is one line of a Form.
 type Field struct {
-	// Name is the field's JSON name, by which the authority's errors find it.
+	// Name is the name by which errors find the field.
 	Name, Label, Default, Help string
 	// Placeholder says what an empty field means. A field with none is required.
 	Placeholder string
 	// Choices makes the field a selector in place of text.
 	Choices []Choice
 	// Suggest offers completions for the word being typed.
-	Suggest func(ctx context.Context, company *ca.Company, word string) ([]string, error)
+	Suggest func(ctx context.Context, word string) ([]string, error)
 	// Allows, if set, keeps only the completions that could be accepted.
 	Allows func(string) bool
 	// Check vets the value on leaving the field.
@@ -29,7 +27,7 @@ type Field struct {
 	Changed func() tea.Cmd
 	// Extra fields come last. Enter submits before reaching them, and tab goes on to them.
 	Extra bool
-	// Secret lets a token be pasted in. Other fields refuse one, since what they hold may be logged.
+	// Secret lets anything be pasted in. Other fields refuse what is unfit, since what they hold may be logged.
 	Secret bool
 
 	input   *Input
@@ -59,7 +57,8 @@ func (f *Field) SetDefault(value string) {
 }
 
 func (f *Field) vet() bool {
-	if f.err = nil; f.Choices == nil && f.Value() == "" && f.Placeholder == "" {
+	f.err = nil
+	if f.Choices == nil && f.Value() == "" && f.Placeholder == "" {
 		f.err = errors.New("this is required")
 	} else if f.Check != nil && f.Value() != "" {
 		f.err = f.Check(f.Value())
@@ -67,18 +66,12 @@ func (f *Field) vet() bool {
 	return f.err == nil
 }
 
-// word is the word being typed: the text after the last space. In an untouched default there is none.
-func (f *Field) word() string {
-	if f.input.suggested {
-		return ""
-	}
-	value := f.input.Value()
-	return value[strings.LastIndexByte(value, ' ')+1:]
-}
+func (f *Field) word() string { return f.input.word() }
 
 // suggestions leaves out what the field already holds.
 func (f *Field) suggestions() []string {
-	word, held := f.word(), strings.Fields(f.input.Value())
+	word := f.word()
+	held := strings.Fields(f.input.Value())
 	return slices.DeleteFunc(slices.Clone(f.offered), func(s string) bool {
 		return !strings.HasPrefix(s, word) || (s != word && slices.Contains(held, s)) || (f.Allows != nil && !f.Allows(s))
 	})
@@ -87,7 +80,8 @@ func (f *Field) suggestions() []string {
 // completion is what the first suggestion would add to the word being typed.
 func (f *Field) completion() string {
 	suggestions := f.suggestions()
-	if (f.input.suggested && f.input.Value() != "") || !f.input.atEnd() || len(suggestions) == 0 || slices.Contains(suggestions, f.word()) {
+	if (f.input.suggested && f.input.Value() != "") || !f.input.atEnd() || len(suggestions) == 0 ||
+		slices.Contains(suggestions, f.word()) {
 		return ""
 	}
 	return strings.TrimPrefix(suggestions[0], f.word())

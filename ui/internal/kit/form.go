@@ -2,14 +2,9 @@ package kit
 
 import (
 	"context"
-	"errors"
 	"slices"
-	"strings"
 
 	tea "charm.land/bubbletea/v2"
-
-	"vane.local/console/ca"
-	"vane.local/console/verify/paste"
 )
 
 // Form asks for the fields of one change, and shows each error beside its field.
@@ -27,21 +22,21 @@ type Form struct {
 	// Submit starts the change, usually with Save.
 	Submit func() tea.Cmd
 
-	sh     *Shell
+	st     *Stage
 	focus  int
 	scroll Scroll
 	busy   bool
 	err    error
 }
 
-// Open shows the form.
-func (f *Form) Open(sh *Shell) tea.Cmd {
-	f.sh = sh
+// OpenForm shows a form.
+func (st *Stage) OpenForm(f *Form) tea.Cmd {
+	f.st = st
 	f.SetFields(f.Fields)
 	f.focus = max(0, slices.IndexFunc(f.Fields, func(field *Field) bool {
 		return field == f.Start || (f.Start == nil && field.Choices == nil && field.Default == "" && field.Placeholder == "")
 	}))
-	sh.Show(f)
+	st.Show(f)
 	return f.suggest()
 }
 
@@ -53,7 +48,8 @@ func (f *Form) SetFields(fields []*Field) {
 			field.SetDefault(field.Default)
 		}
 	}
-	f.Fields, f.focus = fields, min(f.focus, len(fields)-1)
+	f.Fields = fields
+	f.focus = min(f.focus, len(fields)-1)
 }
 
 func (f *Form) moveTo(field *Field) tea.Cmd {
@@ -64,26 +60,15 @@ func (f *Form) moveTo(field *Field) tea.Cmd {
 // Save runs a form's change. Success closes the form, and an error leaves it open with all that was typed.
 func Save[T any](f *Form, work Work[T], done func(T) tea.Cmd) tea.Cmd {
 	f.busy = true
-	return Await(f.sh, work, func(result T, err error) tea.Cmd {
-		if f.busy = false; err != nil {
+	return HoldingKeys(f.st, work, func(result T, err error) tea.Cmd {
+		f.busy = false
+		if err != nil {
 			f.reject(err)
 			return nil
 		}
-		f.sh.Close(f)
+		f.st.Close(f)
 		return done(result)
 	})
-}
-
-func (f *Form) reject(err error) {
-	i := -1
-	if refusal, ok := errors.AsType[*ca.Error](err); ok {
-		i = slices.IndexFunc(f.Fields, func(field *Field) bool { return field.Name == refusal.Field })
-	}
-	if i < 0 {
-		f.err = err
-		return
-	}
-	f.focus, f.Fields[i].err = i, err
 }
 
 // Actions implements Dialog.
@@ -92,9 +77,9 @@ func (f *Form) Actions() []Action {
 		return nil
 	}
 	field := f.Fields[f.focus]
-	actions := []Action{Act("enter ctrl+s", f.Verb, "", f.submit)}
+	actions := []Action{Act("enter ctrl+s", f.Verb, "", f.submit).Deliberately()}
 	if f.focus+1 < len(f.Fields) && !f.Fields[f.focus+1].Extra {
-		actions = []Action{Act("enter", "next", "", f.next), Act("ctrl+s", f.Verb, "", f.submit)}
+		actions = []Action{Act("enter", "next", "", f.next), Act("ctrl+s", f.Verb, "", f.submit).Deliberately()}
 	}
 	step := func(by int) func() tea.Cmd {
 		return func() tea.Cmd {
@@ -116,10 +101,9 @@ func (f *Form) Actions() []Action {
 	if len(f.Fields) == 1 {
 		moveLabel = ""
 	}
-	return append(actions,
-		Act("down tab", moveLabel, "", step(1)), Move("up shift+tab", "", step(-1)),
-		Move("pgdown", "", Just(func() { f.scroll.By(f.sh.Height / 2) })), Move("pgup", "", Just(func() { f.scroll.By(-f.sh.Height / 2) })),
-		Act("esc", "cancel", "", Just(func() { f.sh.Close(f) })))
+	return append(actions, Act("down tab", moveLabel, "", step(1)), Move("up shift+tab", "", step(-1)),
+		Move("pgdown", "", Just(func() { f.scroll.By(f.st.Height / 2) })), Move("pgup", "",
+			Just(func() { f.scroll.By(-f.st.Height / 2) })), Act("esc", "cancel", "", Just(func() { f.st.Close(f) })))
 }
 
 func (f *Form) next() tea.Cmd {
@@ -156,9 +140,11 @@ func (f *Form) complete() tea.Cmd {
 // Type implements Typist.
 func (f *Form) Type(msg tea.Msg) tea.Cmd {
 	field := f.Fields[f.focus]
-	if pasted, ok := msg.(tea.PasteMsg); ok && !field.Secret && IsToken(pasted.Content) {
-		field.err = errors.New("that holds a token, which must not be kept here: press esc, then paste to verify it")
-		return nil
+	if pasted, ok := msg.(tea.PasteMsg); ok && !field.Secret {
+		if err := f.st.Unfit(pasted.Content); err != nil {
+			field.err = err
+			return nil
+		}
 	}
 	if f.busy || field.Choices != nil || !field.input.Type(msg) {
 		return nil
@@ -166,15 +152,11 @@ func (f *Form) Type(msg tea.Msg) tea.Cmd {
 	return f.changed()
 }
 
-// IsToken reports whether pasted text holds something like a token.
-func IsToken(pasted string) bool {
-	found, _ := paste.Find([]byte(pasted))
-	return found.Recognised && strings.Contains(found.Tokens[0], ".")
-}
-
 func (f *Form) changed() tea.Cmd {
 	field := f.Fields[f.focus]
-	field.edited, field.err, f.err = true, nil, nil
+	field.edited = true
+	field.err = nil
+	f.err = nil
 	if field.Changed == nil {
 		return f.suggest()
 	}
@@ -187,9 +169,9 @@ func (f *Form) suggest() tea.Cmd {
 		return nil
 	}
 	word := field.word()
-	return Await(f.sh,
-		func(ctx context.Context, company *ca.Company) ([]string, error) {
-			return field.Suggest(ctx, company, word)
+	return HoldingKeys(f.st,
+		func(ctx context.Context) ([]string, error) {
+			return field.Suggest(ctx, word)
 		},
 		func(offered []string, _ error) tea.Cmd { // a failure shows on submitting, and here just offers nothing
 			if field.word() == word {

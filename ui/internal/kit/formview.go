@@ -9,14 +9,16 @@ const fieldIndent = 16
 
 // View implements Dialog.
 func (f *Form) View() []string {
-	sh := f.sh
-	width := sh.DialogWidth()
-	fields := sh.NewDoc(width - 4)
+	st := f.st
+	width := st.DialogWidth()
+	fields := st.NewDoc(width - 4)
 	var focusedFrom, focusedTo int
 	for i, field := range f.Fields {
 		from := len(fields.Lines)
-		if field.draw(fields, i == f.focus); i == f.focus {
-			focusedFrom, focusedTo = from, len(fields.Lines)-1
+		field.draw(fields, i == f.focus)
+		if i == f.focus {
+			focusedFrom = from
+			focusedTo = len(fields.Lines) - 1
 		}
 	}
 	if f.err != nil {
@@ -25,28 +27,28 @@ func (f *Form) View() []string {
 		focusedTo = len(fields.Lines) - 1
 	}
 	var fieldScroll Scroll
-	room := sh.Height - 4
+	room := st.Height - 4
 	fieldScroll.Show(focusedFrom, focusedTo, room)
 	fieldLines, _ := fieldScroll.View(fields.Lines, room)
 
 	lines := []string{""}
-	pane := Pane{Title: sh.Title(f.Title), Border: sh.Accent}
+	pane := Pane{Title: st.Title(f.Title), Border: st.Accent}
 	if f.Intro != nil {
-		intro := sh.NewDoc(width - 4)
+		intro := st.NewDoc(width - 4)
 		f.Intro(intro)
 		shown, more := f.scroll.View(intro.Lines, room-len(fieldLines)-1)
 		if len(shown) > 0 {
-			lines = append(append(lines, shown...), Right(sh.Dim(more), width-4))
+			lines = append(append(lines, shown...), Right(st.Dim(more), width-4))
 		}
 	}
 	if f.Danger {
-		pane = Pane{Title: sh.Bad(f.Title), Border: sh.Bad}
+		pane = Pane{Title: st.Bad(f.Title), Border: st.Bad}
 	}
 	if f.busy {
-		pane.Note = sh.Warn("working…")
+		pane.Note = st.Warn("working…")
 	}
 	lines = append(append(lines, fieldLines...), "")
-	return sh.Pane(pane, Indent(lines), width, len(lines)+2)
+	return st.Pane(pane, Indent(lines), width, len(lines)+2)
 }
 
 func (f *Field) draw(d *Doc, focused bool) {
@@ -57,7 +59,7 @@ func (f *Field) draw(d *Doc, focused bool) {
 	d.Line(Fit(label, fieldIndent) + f.valueView(d.Theme, d.Width-fieldIndent, focused))
 	if f.err != nil {
 		d.Hang(spaces(fieldIndent)+d.Bad("✗ "), d.Bad(f.err.Error()))
-		if hint := HintOf(f.err); hint != "" {
+		if hint := d.hintOf(f.err); hint != "" {
 			d.Hang(spaces(fieldIndent+2), d.Dim(hint))
 		}
 	} else if focused && f.Help != "" {
@@ -71,7 +73,11 @@ func (f *Field) draw(d *Doc, focused bool) {
 func (f *Field) valueView(t *Theme, width int, focused bool) string {
 	switch {
 	case len(f.Choices) > 1 && focused:
-		return Spread(t.Key("‹ ")+Clip(t.Text(f.Choices[f.chosen].Label), width-12)+t.Key(" ›"), t.Dim(fmt.Sprintf("%d/%d", f.chosen+1, len(f.Choices))), width)
+		return Spread(
+			t.Key("‹ ")+Clip(t.Text(f.Choices[f.chosen].Label), width-12)+t.Key(" ›"),
+			t.Dim(fmt.Sprintf("%d/%d", f.chosen+1, len(f.Choices))),
+			width,
+		)
 	case f.Choices != nil:
 		return Fit(t.Text(f.Choices[f.chosen].Label), width)
 	case f.input.Value() == "" && f.Placeholder != "":

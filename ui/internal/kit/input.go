@@ -1,6 +1,8 @@
 package kit
 
 import (
+	"strings"
+
 	"charm.land/bubbles/v2/textinput"
 	tea "charm.land/bubbletea/v2"
 	"github.com/charmbracelet/x/ansi"
@@ -50,11 +52,21 @@ func (in *Input) Type(msg tea.Msg) bool {
 	return in.Value() != before
 }
 
+// word is the word being typed: the text after the last space. In an untouched default there is none.
+func (in *Input) word() string {
+	if in.suggested {
+		return ""
+	}
+	value := in.Value()
+	return value[strings.LastIndexByte(value, ' ')+1:]
+}
+
 func (in *Input) atEnd() bool { return in.model.Position() == len([]rune(in.Value())) }
 
 // View draws the input in exactly width cells, scrolled to its cursor. Ghost is dim text after the value.
 func (in *Input) View(t *Theme, width int, focused bool, ghost string) string {
-	value, ink := []rune(in.Value()), t.Text
+	value := []rune(in.Value())
+	ink := t.Text
 	if in.suggested && focused {
 		ink = t.Accent
 	}
@@ -62,11 +74,15 @@ func (in *Input) View(t *Theme, width int, focused bool, ghost string) string {
 		return Fit(ink(string(value[:min(len(value), width+1)]))+t.Faint(ghost), width)
 	}
 	at := in.model.Position()
-	before, under, after := ink(string(value[max(0, at-width):at])), " ", ""
+	before := ink(string(value[max(0, at-width):at]))
+	under := " "
+	after := ""
 	if at < len(value) {
-		under, after = string(value[at]), ink(string(value[at+1:min(len(value), at+width)]))
+		under = string(value[at])
+		after = ink(string(value[at+1 : min(len(value), at+width)]))
 	} else if rest := []rune(ghost); len(rest) > 0 {
-		under, after = string(rest[0]), t.Faint(string(rest[1:]))
+		under = string(rest[0])
+		after = t.Faint(string(rest[1:]))
 	}
 	if over := Width(before) - (width - 8); over > 0 {
 		before = t.Faint("…") + ansi.TruncateLeft(before, over+1, "")

@@ -19,12 +19,10 @@ type JSONLine struct {
 	Text    string
 }
 
-// timeClaims are explained as dates.
-var timeClaims = []string{"/payload/iat", "/payload/nbf", "/payload/exp"}
-
-// JSONLines draws valid JSON indented, coloured and wrapped, with its members in their own order. Pointers start at root.
-func (t *Theme) JSONLines(value []byte, root string, width int, now time.Time) []JSONLine {
-	w := jsonWriter{Theme: t, width: width, now: now}
+// JSONLines draws valid JSON indented, coloured and wrapped, with its members in their own order. Pointers start at
+// root. The numbers at the pointers in times are Unix seconds, and are explained as dates.
+func (t *Theme) JSONLines(value []byte, root string, width int, now time.Time, times ...string) []JSONLine {
+	w := jsonWriter{Theme: t, width: width, now: now, times: times}
 	w.value(value, root, "", "", 0)
 	return w.lines
 }
@@ -33,6 +31,7 @@ type jsonWriter struct {
 	*Theme
 	width int
 	now   time.Time
+	times []string
 	lines []JSONLine
 }
 
@@ -50,9 +49,11 @@ func membersOf(container jsontext.Value) (members []jsonMember) {
 		if container.Kind() == '{' {
 			name, _ := decoder.ReadValue() // an error comes again on the next read
 			key, _ := jsontext.AppendUnquote(nil, name)
-			member.name, member.key = string(name), string(key)
+			member.name = string(name)
+			member.key = string(key)
 		}
-		if member.value, err = decoder.ReadValue(); err == nil {
+		member.value, err = decoder.ReadValue()
+		if err == nil {
 			member.value = member.value.Clone()
 			members = append(members, member)
 		}
@@ -68,9 +69,11 @@ func (w *jsonWriter) value(value jsontext.Value, pointer, lead, comma string, de
 		return
 	}
 	members := membersOf(value)
-	opener, closer := w.Dim("{"), w.Dim("}")
+	opener := w.Dim("{")
+	closer := w.Dim("}")
 	if kind == '[' {
-		opener, closer = w.Dim("["), w.Dim("]")
+		opener = w.Dim("[")
+		closer = w.Dim("]")
 	}
 	if inline, ok := w.inline(members); ok && 2*depth+Width(lead+inline+comma)+2 <= w.width {
 		w.line(pointer, depth, lead+opener+inline+closer+comma)
@@ -78,7 +81,8 @@ func (w *jsonWriter) value(value jsontext.Value, pointer, lead, comma string, de
 	}
 	w.line(pointer, depth, lead+opener)
 	for i, member := range members {
-		memberLead, memberComma := "", w.Dim(",")
+		memberLead := ""
+		memberComma := w.Dim(",")
 		if member.name != "" {
 			memberLead = w.Info(member.name) + w.Dim(": ")
 		}
@@ -109,15 +113,18 @@ func (w *jsonWriter) scalar(value jsontext.Value) string {
 	return w.Header(string(value))
 }
 
-// explainTime puts a time claim's date and age beside it, or below it where they do not fit.
+// explainTime puts a time's date and age beside it, or below it where they do not fit.
 func (w *jsonWriter) explainTime(value jsontext.Value, pointer string, depth int) {
 	seconds, err := strconv.ParseFloat(string(value), 64)
-	if err != nil || !slices.Contains(timeClaims, pointer) {
+	if err != nil || !slices.Contains(w.times, pointer) {
 		return
 	}
-	at, last := text.FromSeconds(seconds), &w.lines[len(w.lines)-1]
-	age, date := "  "+w.Accent(text.Relative(at, w.now)), "  "+w.Dim(text.Date(at))
-	if last.Text += age; Width(last.Text+date) <= w.width {
+	at := text.FromSeconds(seconds)
+	last := &w.lines[len(w.lines)-1]
+	age := "  " + w.Accent(text.Relative(at, w.now))
+	date := "  " + w.Dim(text.Date(at))
+	last.Text += age
+	if Width(last.Text+date) <= w.width {
 		last.Text += date
 	} else {
 		w.line(pointer, depth, date)
@@ -133,4 +140,32 @@ func (w *jsonWriter) line(pointer string, depth int, styled string) {
 	for i, piece := range Chop(styled, w.width-indent-2) {
 		w.lines = append(w.lines, JSONLine{pointer, spaces(indent+2*min(i, 1)) + piece})
 	}
+}
+
+// BriefJSON draws the members of an object on one line, as far as about most bytes of it.
+func (t *Theme) BriefJSON(object []byte, most int) string {
+	var parts []string
+	for _, member := range membersOf(object) {
+		if most <= 0 {
+			return strings.Join(parts, t.Dim(", ")) + t.Dim("…")
+		}
+		shown := withPathEnd(string(member.value))
+		value := t.Text(strings.ToValidUTF8(shown[:min(len(shown), most)], ""))
+		if len(shown) > most {
+			value += t.Dim("…")
+		}
+		parts = append(parts, t.Dim(text.Clip(member.key))+" "+value)
+		most -= len(member.key) + len(member.value)
+	}
+	return strings.Join(parts, t.Dim(", "))
+}
+
+// withPathEnd leaves the folders out of a long path in quotes, since its end is what tells it from others.
+func withPathEnd(quoted string) string {
+	const long = 24
+	last := strings.LastIndexByte(quoted, '/')
+	if !strings.HasPrefix(quoted, `"/`) || len(quoted) <= long || last <= 1 {
+		return quoted
+	}
+	return `"/…` + quoted[last:]
 }

@@ -63,9 +63,15 @@ func Spread(left, right string, width int) string {
 // Wrap breaks styled text into lines at spaces where it can, and keeps its styles across the breaks.
 func Wrap(styled string, width int) []string {
 	if Width(styled) <= width {
-		return []string{styled}
+		return strings.Split(styled, "\n")
 	}
-	return strings.Split(lipgloss.Wrap(styled, max(1, width), ""), "\n")
+	// Lip Gloss would break a name such as web-crawler at its hyphen.
+	const unbreakable = "\u2011"
+	if strings.Contains(styled, unbreakable) {
+		return strings.Split(lipgloss.Wrap(styled, max(1, width), ""), "\n")
+	}
+	wrapped := lipgloss.Wrap(strings.ReplaceAll(styled, "-", unbreakable), max(1, width), "")
+	return strings.Split(strings.ReplaceAll(wrapped, unbreakable, "-"), "\n")
 }
 
 // Chop breaks styled text into lines of exactly width cells, for text such as a hash in which a space is no break.
@@ -126,6 +132,8 @@ func Indent(lines []string) []string {
 // Pane is a rounded frame with a title above and a note below, both already styled.
 type Pane struct {
 	Title, Note string
+	// Badge goes at the far end of the title's line.
+	Badge string
 	// Border is the frame's ink. The default is faint.
 	Border Ink
 }
@@ -139,16 +147,20 @@ func (t *Theme) Pane(p Pane, lines []string, width, height int) []string {
 	if border == nil {
 		border = t.Faint
 	}
-	label := func(s string) (string, string) {
+	label := func(s string, room int) (string, string) {
 		if s != "" {
-			s = " " + Clip(s, width-6) + " "
+			s = " " + Clip(s, room-6) + " "
 		}
-		return s, strings.Repeat("─", width-3-Width(s))
+		return s, strings.Repeat("─", max(0, room-3-Width(s)))
 	}
-	title, afterTitle := label(p.Title)
-	note, beforeNote := label(p.Note)
+	corner := border("╮")
+	if p.Badge != "" {
+		corner = " " + p.Badge + " " + border("─╮")
+	}
+	title, afterTitle := label(p.Title, width+1-Width(corner))
+	note, beforeNote := label(p.Note, width)
 	side := border("│")
-	pane := append(make([]string, 0, height), border("╭─")+title+border(afterTitle+"╮"))
+	pane := append(make([]string, 0, height), border("╭─")+title+border(afterTitle)+corner)
 	for _, line := range Block(lines, width-2, height-2) {
 		pane = append(pane, side+line+side)
 	}

@@ -5,17 +5,28 @@ import (
 	"slices"
 
 	tea "charm.land/bubbletea/v2"
-
-	"vane.local/console/ca"
 )
 
+// Row is a member of a list.
+type Row interface {
+	// Cursor marks the row's place in its list.
+	Cursor() string
+}
+
+// Page selects Limit rows that match Filter: the row at From and those after it or, going Backward, those before it.
+type Page struct {
+	From, Filter string
+	Backward     bool
+	Limit        int
+}
+
 // Fetch reads one page of a list.
-type Fetch[T ca.Row] func(context.Context, *ca.Company, ca.Page) ([]T, error)
+type Fetch[T Row] func(context.Context, Page) ([]T, error)
 
 // list holds a window of rows around the selected one, and moves the window as the selection nears its edge.
 // However long the list, it keeps three screens of rows.
-type list[T ca.Row] struct {
-	sh     *Shell
+type list[T Row] struct {
+	st     *Stage
 	fetch  Fetch[T]
 	filter string
 	// moved is told when the selected row may have changed.
@@ -32,6 +43,10 @@ type list[T ca.Row] struct {
 	leaving bool
 	target  place
 	stale   bool // something changed during that load
+
+	// live marks a list whose new rows come first. While following, the selection is on the newest; otherwise the rows
+	// hold still.
+	live, following bool
 }
 
 type window[T any] struct {
@@ -46,6 +61,8 @@ type place struct {
 	end    bool
 	// keep leaves the selection on whichever row it is on when the load returns.
 	keep bool
+	// newest is the top of a list that is being followed.
+	newest bool
 }
 
 func (l *list[T]) selected() (row T, ok bool) {
@@ -61,41 +78,64 @@ func (l *list[T]) here() place {
 	if !ok || l.leaving {
 		return l.target
 	}
+	if l.following {
+		return place{keep: true, newest: true}
+	}
 	return place{cursor: row.Cursor(), keep: true}
 }
 
-func fetchWindow[T ca.Row](ctx context.Context, company *ca.Company, fetch Fetch[T], page ca.Page, end bool) (w window[T], err error) {
+func fetchWindow[T Row](
+	ctx context.Context,
+	fetch Fetch[T],
+	page Page,
+	end bool,
+) (w window[T], err error) {
 	var before, after []T
-	if page.Backward = true; page.From != "" || end {
-		if before, err = fetch(ctx, company, page); err != nil {
+	page.Backward = true
+	if page.From != "" || end {
+		before, err = fetch(ctx, page)
+		if err != nil {
 			return w, err
 		}
 	}
-	if page.Backward = false; !end {
-		after, err = fetch(ctx, company, page)
+	page.Backward = false
+	if !end {
+		after, err = fetch(ctx, page)
 	}
 	return window[T]{append(before, after...), len(before), len(before) >= page.Limit, len(after) >= page.Limit}, err
 }
 
-// load replaces the window, and abandons any load under way. Start is Go or Await.
-func (l *list[T]) load(at place, start func(*Shell, Work[window[T]], func(window[T], error) tea.Cmd) tea.Cmd) tea.Cmd {
+// load replaces the window, and abandons any load under way.
+func (l *list[T]) load(at place, start Starter[window[T]]) tea.Cmd {
 	if l.cancel != nil {
 		l.cancel()
 	}
-	ctx, cancel := context.WithCancel(l.sh.ctx)
-	l.cancel, l.leaving, l.stale = cancel, !at.keep, false
+	ctx, cancel := context.WithCancel(l.st.ctx)
+	l.cancel = cancel
+	l.leaving = !at.keep
+	l.stale = false
 	l.target = at
-	fetch, page := l.fetch, ca.Page{From: at.cursor, Limit: 3*l.sh.Height/2 + 4, Filter: l.filter}
-	return start(l.sh,
-		func(_ context.Context, company *ca.Company) (window[T], error) {
-			return fetchWindow(ctx, company, fetch, page, at.end)
+	fetch := l.fetch
+	page := Page{From: at.cursor, Limit: 3*l.st.Height/2 + 4, Filter: l.filter}
+	return start(l.st,
+		func(context.Context) (window[T], error) {
+			return fetchWindow(ctx, fetch, page, at.end)
 		},
 		func(w window[T], err error) tea.Cmd {
 			if ctx.Err() != nil {
 				return nil
 			}
 			cancel()
-			l.cancel, l.leaving, l.loaded, l.err = nil, false, true, err
+			l.cancel = nil
+			l.leaving = false
+			if at.newest && !l.following { // the operator moved meanwhile, to a row that this window may lack
+				return l.refresh()
+			}
+			l.loaded = true
+			l.err = err
+			if l.filterError() != nil && l.st.Prompt != nil { // it may be half typed, so the rows stay
+				return nil
+			}
 			l.settle(w, at)
 			if l.stale {
 				return tea.Batch(l.moved(), l.refresh())
@@ -106,19 +146,29 @@ func (l *list[T]) load(at place, start func(*Shell, Work[window[T]], func(window
 
 // settle takes a new window, keeping the selected row on the same line of the screen.
 func (l *list[T]) settle(w window[T], at place) {
-	cursor, line := w.anchor, l.sh.Height/3
-	if row, ok := l.selected(); ok && at.keep {
+	cursor, line := w.anchor, l.st.Height/3
+	if row, ok := l.selected(); ok && at.keep && !at.newest {
 		if i := slices.IndexFunc(w.rows, func(r T) bool { return r.Cursor() == row.Cursor() }); i >= 0 {
 			cursor = i
 		}
 		// A list that shows its start goes on showing it, so that new rows appear.
-		if line = l.cursor - l.top; l.top == 0 && !l.moreBefore {
+		line = l.cursor - l.top
+		if l.top == 0 && !l.moreBefore && !l.live {
 			line = cursor
 		}
 	}
 	l.windows++
-	l.window, l.cursor = w, max(0, min(cursor, len(w.rows)-1))
+	l.window = w
+	l.cursor = max(0, min(cursor, len(w.rows)-1))
 	l.top = max(0, l.cursor-line)
+}
+
+// filterError is why the filter cannot be read, or nil.
+func (l *list[T]) filterError() error {
+	if l.st.FieldOf(l.err) == "filter" {
+		return l.err
+	}
+	return nil
 }
 
 // refresh never abandons a load, or a slow filter would never finish on a busy home.
@@ -127,18 +177,26 @@ func (l *list[T]) refresh() tea.Cmd {
 		l.stale = true
 		return nil
 	}
-	return l.load(l.here(), Go)
+	return l.load(l.here(), InBackground)
 }
 
 func (l *list[T]) move(by int) tea.Cmd {
 	if l.leaving {
 		return nil
 	}
+	l.following = l.live && by <= -Far
+	if l.following {
+		return l.load(place{}, HoldingKeys)
+	}
 	if (by >= Far && l.moreAfter) || (by <= -Far && l.moreBefore) {
-		return l.load(place{end: by > 0}, Await)
+		return l.load(place{end: by > 0}, HoldingKeys)
 	}
 	l.cursor = max(0, min(l.cursor+by, len(l.rows)-1))
-	nearEdge := (l.moreBefore && l.cursor <= l.sh.Height) || (l.moreAfter && len(l.rows)-l.cursor <= l.sh.Height)
+	atEdge := (l.moreBefore && l.cursor == 0) || (l.moreAfter && l.cursor == len(l.rows)-1)
+	if atEdge { // the next move would be lost
+		return tea.Batch(l.moved(), l.load(l.here(), HoldingKeys))
+	}
+	nearEdge := (l.moreBefore && l.cursor <= l.st.Height) || (l.moreAfter && len(l.rows)-l.cursor <= l.st.Height)
 	if nearEdge {
 		return tea.Batch(l.moved(), l.refresh())
 	}

@@ -7,8 +7,6 @@ import (
 
 	tea "charm.land/bubbletea/v2"
 	"github.com/sahilm/fuzzy"
-
-	"vane.local/console/ca"
 )
 
 // Item is one line of a Picker.
@@ -26,9 +24,9 @@ func Pick(title, aside string, run func() tea.Cmd) Item {
 // Picker is a dialog that narrows a list by fuzzy matching, and runs the item chosen.
 type Picker struct {
 	// Search finds more items for a query, in the background. They go first. It may be nil.
-	Search func(ctx context.Context, company *ca.Company, query string) ([]Item, error)
+	Search func(ctx context.Context, query string) ([]Item, error)
 
-	sh           *Shell
+	st           *Stage
 	title        string
 	items, shown []Item
 	input        *Input
@@ -37,8 +35,8 @@ type Picker struct {
 }
 
 // NewPicker returns a picker of the items.
-func NewPicker(sh *Shell, title string, items []Item) *Picker {
-	return &Picker{sh: sh, title: title, items: items, shown: items, input: NewInput("")}
+func (st *Stage) NewPicker(title string, items []Item) *Picker {
+	return &Picker{st: st, title: title, items: items, shown: items, input: NewInput("")}
 }
 
 // Add puts one more item after those that can be chosen.
@@ -56,14 +54,16 @@ func (p *Picker) Actions() []Action {
 	move := func(by int) func() tea.Cmd {
 		return Just(func() { p.cursor = max(0, min(p.cursor+by, len(p.shown)-1)) })
 	}
+	choose := Act("enter", "choose", "", func() tea.Cmd {
+		p.st.Close(p)
+		return p.st.Run(p.shown[p.cursor].Action)
+	}).Unless(len(p.shown) == 0, "nothing matches")
+	choose.Deliberate = p.cursor < len(p.shown) && p.shown[p.cursor].Deliberate
 	return []Action{
-		Act("enter", "choose", "", func() tea.Cmd {
-			p.sh.Close(p)
-			return p.sh.Run(p.shown[p.cursor].Action)
-		}).Unless(len(p.shown) == 0, "nothing matches"),
+		choose,
 		Act("down tab ctrl+n", "move", "", move(1)), Move("up shift+tab ctrl+p", "", move(-1)),
 		Move("pgdown", "", move(10)), Move("pgup", "", move(-10)),
-		Act("esc", "cancel", "", Just(func() { p.sh.Close(p) })),
+		Act("esc", "cancel", "", Just(func() { p.st.Close(p) })),
 	}
 }
 
@@ -74,12 +74,13 @@ func (p *Picker) Type(msg tea.Msg) tea.Cmd {
 	}
 	query := strings.TrimSpace(p.input.Value())
 	matched := p.match(query)
-	p.shown, p.cursor = matched, 0
+	p.shown = matched
+	p.cursor = 0
 	if p.Search == nil || query == "" {
 		return nil
 	}
-	return Await(p.sh,
-		func(ctx context.Context, company *ca.Company) ([]Item, error) { return p.Search(ctx, company, query) },
+	return HoldingKeys(p.st,
+		func(ctx context.Context) ([]Item, error) { return p.Search(ctx, query) },
 		func(found []Item, _ error) tea.Cmd { // what cannot be searched for is just not offered
 			if strings.TrimSpace(p.input.Value()) == query {
 				p.shown = slices.Concat(found, matched)
@@ -110,24 +111,28 @@ func (p *Picker) match(query string) []Item {
 
 // View implements Dialog.
 func (p *Picker) View() []string {
-	sh := p.sh
-	width := sh.DialogWidth()
-	height := min(sh.Height-4, max(len(p.items), 1), 22)
+	st := p.st
+	width := st.DialogWidth()
+	height := min(st.Height-4, max(len(p.items), 1), 22)
 	rows := make([]string, len(p.shown))
 	for i, item := range p.shown {
-		title, aside := sh.Text(item.Title), sh.Dim(item.Aside)
+		title := st.Text(item.Title)
+		aside := st.Dim(item.Aside)
 		if item.Blocked != "" {
-			title, aside = sh.Dim(item.Title), sh.Dim(item.Blocked)
+			title = st.Dim(item.Title)
+			aside = st.Dim(item.Blocked)
 		} else if len(item.Keys) > 0 {
-			aside += " " + sh.Key(item.KeyName(1))
+			aside += " " + st.Key(item.KeyName(1))
 		}
-		rows[i] = sh.Row(Spread(Clip(title, width-4-min(Width(aside), width/3)-2), aside, width-4), width-2, i == p.cursor)
+		rows[i] = st.Row(Spread(Clip(title, width-4-min(Width(aside), width/3)-2), aside, width-4), width-2, i == p.cursor)
 	}
 	if len(rows) == 0 {
-		rows = []string{sh.Dim(" Nothing matches")}
+		rows = []string{st.Dim(" Nothing matches")}
 	}
 	p.scroll.Show(p.cursor, p.cursor, height)
 	rows, more := p.scroll.View(rows, height)
-	lines := append([]string{sh.Title(" › ") + p.input.View(sh.Theme, width-6, true, ""), sh.Faint(strings.Repeat("─", width-2))}, rows...)
-	return sh.Pane(Pane{Title: sh.Title(p.title), Note: sh.Dim(more), Border: sh.Accent}, lines, width, height+4)
+	lines := append(
+		[]string{st.Title(" › ") + p.input.View(st.Theme, width-6, true, ""), st.Faint(strings.Repeat("─", width-2))},
+		rows...)
+	return st.Pane(Pane{Title: st.Title(p.title), Note: st.Dim(more), Border: st.Accent}, lines, width, height+4)
 }

@@ -10,22 +10,32 @@ import (
 type Section interface {
 	Screen
 	ListView(width, height int, focused bool) []string
+	ListWidth() int
+	FoldedView(width int) string
+	Room() (height int, pressing bool)
 	WithDetail(left func() []string) []string
 	Zoomed() bool
 	Beyond(by int) bool
 }
 
-// Sections is a screen of lists one above another, with the detail of the one in focus.
+// Sections is a screen of lists one above another, with the detail of the one in focus. Those that are empty, or for
+// which there is no room, fold to a line.
 type Sections struct {
-	Shell *Shell
+	Stage *Stage
 	Lists []Section
-	// Share is the fraction of the height, as its denominator, that each list but the first takes.
+	// Share is the fraction of the height, as its denominator, that a list may take while it is not in focus.
 	Share int
 	// Banner, if set, is a line above the lists.
 	Banner func() string
 
 	focus int
 }
+
+// ListWidth is the width of the lists.
+func (s *Sections) ListWidth() int { return s.Lists[s.focus].ListWidth() }
+
+// Focus moves to a section.
+func (s *Sections) Focus(section int) { s.focus = max(0, min(section, len(s.Lists)-1)) }
 
 func (s *Sections) each(do func(Section) tea.Cmd) tea.Cmd {
 	cmds := make([]tea.Cmd, len(s.Lists))
@@ -53,7 +63,8 @@ func (s *Sections) Actions() []Action {
 	if !focused.Zoomed() {
 		next := Move("right l", "Next section", turn(1))
 		next.Label = "section"
-		actions = slices.Insert(actions, 1, next, Move("left h", "Previous section", turn(-1)))
+		afterOwn := max(1, slices.IndexFunc(actions, func(a Action) bool { return a.KeyName(1) == "/" }))
+		actions = slices.Insert(actions, afterOwn, next, Move("left h", "Previous section", turn(-1)))
 		if focused.Beyond(1) && s.focus < len(s.Lists)-1 {
 			actions = slices.Insert(actions, 0, Move("j down", "Down", turn(1)))
 		}
@@ -64,7 +75,8 @@ func (s *Sections) Actions() []Action {
 	for i, section := range s.Lists {
 		for _, action := range section.Actions() {
 			if run := action.Run; i != s.focus && action.Anywhere {
-				action.Keys, action.Run = nil, func() tea.Cmd {
+				action.Keys = nil
+				action.Run = func() tea.Cmd {
 					s.focus = i
 					return run()
 				}
@@ -75,28 +87,56 @@ func (s *Sections) Actions() []Action {
 	return actions
 }
 
-// heights gives what the others leave to the first list or, on a short screen, to the one in focus.
+const (
+	folded = 1
+	// leastUseful is the height below which part of a list is not worth showing.
+	leastUseful = 6
+	// leastInFocus has room for what an empty list says.
+	leastInFocus = 9
+)
+
+// heights unfolds as many lists as fit beside the one in focus, and gives what is left to that one or, if it has enough,
+// to the first.
 func (s *Sections) heights() []int {
-	room := s.Shell.Height - len(s.banner())
-	heights := slices.Repeat([]int{max(4, room/s.Share)}, len(s.Lists))
-	tall := 0
-	if heights[0] < 6 {
-		tall = s.focus
+	room := s.Stage.Height - len(s.banner())
+	heights := slices.Repeat([]int{folded}, len(s.Lists))
+	spare := room - folded*len(heights)
+	grow := func(i, to int) {
+		by := max(0, min(to-heights[i], spare))
+		heights[i] += by
+		spare -= by
 	}
-	heights[tall] = room - heights[0]*(len(heights)-1)
+	wanted, _ := s.Lists[s.focus].Room()
+	if wanted == 0 {
+		wanted = leastInFocus
+	}
+	grow(s.focus, min(wanted, room/2))
+	most := max(leastUseful-1, room/s.Share)
+	for i, list := range s.Lists {
+		whole, pressing := list.Room()
+		height := min(whole, most)
+		if i != s.focus && height-folded <= spare && (height == whole || height >= leastUseful || pressing) {
+			grow(i, height)
+		}
+	}
+	grow(s.focus, wanted)
+	if first, _ := s.Lists[0].Room(); heights[0]+spare >= leastUseful {
+		grow(0, first)
+	}
+	grow(s.focus, room)
 	return heights
 }
 
 func (s *Sections) banner() []string {
-	if s.Banner == nil || s.Shell.Height < 16 {
+	if s.Banner == nil || s.Stage.Height < 16 {
 		return nil
 	}
-	return []string{Fit(" "+s.Banner(), s.Shell.ListWidth())}
+	return []string{Fit(" "+s.Banner(), s.ListWidth())}
 }
 
 // Mouse implements Screen.
 func (s *Sections) Mouse(m Mouse) tea.Cmd {
-	if s.Lists[s.focus].Zoomed() || m.X >= s.Shell.ListWidth() {
+	if s.Lists[s.focus].Zoomed() || m.X >= s.ListWidth() {
 		return s.Lists[s.focus].Mouse(m)
 	}
 	m.Y -= len(s.banner())
@@ -119,7 +159,11 @@ func (s *Sections) View() []string {
 	return s.Lists[s.focus].WithDetail(func() []string {
 		lines := s.banner()
 		for i, height := range s.heights() {
-			lines = append(lines, s.Lists[i].ListView(s.Shell.ListWidth(), height, i == s.focus)...)
+			if height == folded {
+				lines = append(lines, s.Lists[i].FoldedView(s.ListWidth()))
+			} else {
+				lines = append(lines, s.Lists[i].ListView(s.ListWidth(), height, i == s.focus)...)
+			}
 		}
 		return lines
 	})

@@ -1,21 +1,34 @@
 package kit
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/charmbracelet/x/ansi"
+
+	"vane.local/console/verify/text"
 )
 
 // Table is how a Browser draws its rows.
 type Table[T any] struct {
 	Title string
 	// Scope says what a link narrowed the list to.
-	Scope   string
-	Columns []Column
+	Scope string
+	// Remark gives styled words for after the title, such as what the list leaves out. It may be nil.
+	Remark func() string
+	// Fields names the fields that a filter may have.
+	Fields string
+	// Roomy gives the list more of a wide screen, and its detail less.
+	Roomy bool
+	// Pressing keeps the list from being folded away while it has rows.
+	Pressing bool
+	Columns  []Column
 	// Cells gives a styled cell for each column.
 	Cells func(T) []string
+	// Above gives a line to put between two rows, or "". It may be nil.
+	Above func(previous, row T) string
 	// Below gives a row's second line, or "". It may be nil.
 	Below func(T) string
 	// Footnote gives styled lines to put under a short list. It may be nil.
@@ -34,8 +47,10 @@ type Column struct {
 	Right bool
 	// Tail cuts the start of a cell that is too long, in place of its end.
 	Tail bool
-	// Whole widens the column to its widest cell on show, for a value that must not be cut short.
+	// Whole widens the column to its widest cell on show, for a value that must not be cut short. Most, if set,
+	// is as far as it widens.
 	Whole bool
+	Most  int
 }
 
 const columnGap = 2
@@ -46,13 +61,16 @@ func columnWidths(columns []Column, width int) []int {
 	for i, column := range columns {
 		if width >= column.From {
 			widths[i] = column.Width
-			spare, shares = spare-column.Width-columnGap, shares+column.Grow
+			spare = spare - column.Width - columnGap
+			shares += column.Grow
 		}
 	}
 	for i, column := range columns {
 		if widths[i] > 0 && column.Grow > 0 {
 			extra := spare * column.Grow / shares
-			widths[i], spare, shares = max(1, widths[i]+extra), spare-extra, shares-column.Grow
+			widths[i] = max(1, widths[i]+extra)
+			spare -= extra
+			shares -= column.Grow
 		}
 	}
 	return widths
@@ -88,9 +106,9 @@ type drawing struct {
 }
 
 type drawnRow struct {
-	cells         []string
-	widths        []int
-	joined, below string
+	cells                []string
+	widths               []int
+	above, joined, below string
 }
 
 func (d *drawnRows) keepFor(current drawing, rows int) {
@@ -102,81 +120,154 @@ func (d *drawnRows) keepFor(current drawing, rows int) {
 func (b *Browser[T, D]) drawnRow(i int) *drawnRow {
 	row := &b.drawn.rows[i]
 	if row.cells == nil {
-		if row.cells = b.Cells(b.list.rows[i]); b.Below != nil {
+		row.cells = b.Cells(b.list.rows[i])
+		if b.Above != nil && i > 0 {
+			row.above = b.Above(b.list.rows[i-1], b.list.rows[i])
+		}
+		if b.Below != nil {
 			row.below = b.Below(b.list.rows[i])
 		}
 	}
 	return row
 }
 
-// ListView draws the list's pane.
-func (b *Browser[T, D]) ListView(width, height int, focused bool) []string {
-	sh, l := b.list.sh, &b.list
-	pane := Pane{Title: sh.Strong(b.Title)}
-	if focused {
-		pane = Pane{Title: sh.Title(b.Title), Border: sh.Accent}
-	}
+func (b *Browser[T, D]) heading(title string) string {
+	st := b.list.st
+	heading := title
 	if b.Scope != "" {
-		pane.Title += " " + sh.Text(b.Scope)
+		heading += " " + st.Text(b.Scope)
 	}
-	if l.filter != "" {
-		pane.Title += " " + sh.Warn("/"+l.filter)
+	if b.list.filter != "" {
+		heading += " " + st.Warn("/"+b.list.filter)
 	}
-	if b.rowAtLine = nil; len(l.rows) == 0 {
-		return sh.Pane(pane, b.emptyView(width-2, height-2), width, height)
+	if b.Remark != nil {
+		heading = strings.TrimSuffix(heading+" "+b.Remark(), " ")
 	}
+	return heading
+}
 
-	b.drawn.keepFor(drawing{l.windows, sh.Theme, sh.Now().Unix()}, len(l.rows))
-	first, end := l.visible(height-3, func(i int) int { return 1 + min(1, len(b.drawnRow(i).below)) })
-	columns, titles := slices.Clone(b.Columns), make([]string, len(b.Columns))
-	for x, column := range columns {
-		titles[x] = sh.Dim(column.Title)
-		for i := first; column.Whole && i < end; i++ {
-			columns[x].Width = max(columns[x].Width, Width(b.drawnRow(i).cells[x]))
+// Room returns the height that would show the whole list, which is 0 for an empty one, and whether it is Pressing.
+func (b *Browser[T, D]) Room() (height int, pressing bool) {
+	if len(b.list.rows) == 0 && b.list.err == nil {
+		return 0, false
+	}
+	height = len(b.list.rows) + 3
+	for _, row := range b.list.rows {
+		if b.Below != nil && height < b.list.st.Height && b.Below(row) != "" {
+			height++
 		}
 	}
-	widths := columnWidths(columns, width-4)
-	lines := []string{" " + joinCells(columns, widths, titles)}
+	return height, b.Pressing
+}
+
+// FoldedView draws the list as one line.
+func (b *Browser[T, D]) FoldedView(width int) string {
+	st, l := b.list.st, &b.list
+	count := text.Number(len(l.rows))
+	switch {
+	case !l.loaded:
+		count = ""
+	case len(l.rows) == 0:
+		count = "none"
+	case l.moreBefore || l.moreAfter:
+		count += "+"
+	}
+	line := Clip(st.Faint(" ▸ ")+b.heading(st.Strong(b.Title)+" "+st.Dim(count))+" ", width)
+	return line + st.Faint(strings.Repeat("┄", max(0, width-Width(line)-1))) + spaces(min(1, width-Width(line)))
+}
+
+// ListView draws the list's pane.
+func (b *Browser[T, D]) ListView(width, height int, focused bool) []string {
+	st, l := b.list.st, &b.list
+	pane := Pane{Title: b.heading(st.Strong(b.Title))}
+	if focused {
+		pane = Pane{Title: b.heading(st.Title(b.Title)), Border: st.Accent}
+	}
+	b.rowAtLine = nil
+	if len(l.rows) == 0 {
+		return st.Pane(pane, b.emptyView(width-2, height-2), width, height)
+	}
+
+	b.drawn.keepFor(drawing{l.windows, st.Theme, st.Now().Unix()}, len(l.rows))
+	first, end := l.visible(height-3, func(i int) int {
+		row := b.drawnRow(i)
+		return min(1, len(row.above)) + 1 + min(1, len(row.below))
+	})
+	columns := slices.Clone(b.Columns)
+	titles := make([]string, len(b.Columns))
+	for x, column := range columns {
+		titles[x] = st.Dim(column.Title)
+		for i := first; column.Whole && i < end; i++ {
+			cell := min(Width(b.drawnRow(i).cells[x]), cmp.Or(column.Most, width))
+			columns[x].Width = max(columns[x].Width, cell)
+		}
+	}
+	gutter := ""
+	if len(b.marks) > 0 {
+		gutter = "  "
+	}
+	widths := columnWidths(columns, width-4-len(gutter))
+	lines := []string{" " + gutter + joinCells(columns, widths, titles)}
 	for i := first; i < end; i++ {
 		row := b.drawnRow(i)
 		if !slices.Equal(row.widths, widths) {
-			row.widths, row.joined = widths, joinCells(columns, widths, row.cells)
+			row.widths = widths
+			row.joined = joinCells(columns, widths, row.cells)
 		}
-		for _, line := range []string{row.joined, Clip(row.below, width-4)} {
-			if line != "" {
-				lines = append(lines, sh.Row(line, width-2, focused && i == l.cursor))
-				b.rowAtLine = append(b.rowAtLine, i)
-			}
+		add := func(line string, selected bool) {
+			lines = append(lines, st.Row(Clip(line, width-4), width-2, selected))
+			b.rowAtLine = append(b.rowAtLine, i)
+		}
+		mark := gutter
+		if gutter != "" && b.isMarked(l.rows[i]) {
+			mark = st.Warn("■ ")
+		}
+		if row.above != "" {
+			add(gutter+row.above, false)
+		}
+		add(mark+row.joined, focused && i == l.cursor)
+		if row.below != "" {
+			add(gutter+row.below, focused && i == l.cursor)
 		}
 	}
 	if b.Footnote != nil && l.filter == "" {
 		lines = append(lines, b.Footnote(len(l.rows), width-2)...)
 	}
-	switch more := arrows(first > 0 || l.moreBefore, end < len(l.rows) || l.moreAfter); {
+	pane.Note = b.position(arrows(first > 0 || l.moreBefore, end < len(l.rows) || l.moreAfter))
+	return st.Pane(pane, lines, width, height)
+}
+
+// position is for the foot of the list's frame.
+func (b *Browser[T, D]) position(more string) string {
+	switch st, l := b.list.st, &b.list; {
 	case l.leaving && l.filter != "":
-		pane.Note = sh.Warn("searching…")
+		return st.Warn("searching…")
+	case len(b.marks) > 0:
+		return st.Warn("■ "+text.Number(len(b.marks))+" marked") + st.Dim(strings.TrimRight(" "+more, " "))
 	case l.moreBefore || l.moreAfter:
-		pane.Note = sh.Dim(more)
+		return st.Dim(more)
 	default:
-		pane.Note = sh.Dim(strings.TrimSpace(fmt.Sprintf("%d of %d %s", l.cursor+1, len(l.rows), more)))
+		return st.Dim(strings.TrimSpace(fmt.Sprintf("%d of %d %s", l.cursor+1, len(l.rows), more)))
 	}
-	return sh.Pane(pane, lines, width, height)
 }
 
 func (b *Browser[T, D]) emptyView(width, height int) []string {
-	switch sh, l := b.list.sh, &b.list; {
+	switch st, l := b.list.st, &b.list; {
+	case l.filterError() != nil:
+		keys := st.Hint("/", "changes it") + "  " + st.Hint("esc", "goes back")
+		return st.Notice(width, height, "The filter cannot be read", st.Bad("✗ "+l.err.Error()), keys)
 	case l.err != nil:
-		return sh.Notice(width, height, "This list cannot be read", sh.Bad("✗ "+l.err.Error()), sh.Dim(HintOf(l.err)))
+		return st.Notice(width, height, "This list cannot be read", st.Bad("✗ "+l.err.Error()), st.Dim(st.HintOf(l.err)))
 	case !l.loaded:
 		return nil
 	case l.leaving && l.filter != "" && !b.Timed:
-		return sh.Notice(width, height, "Searching…")
+		return st.Notice(width, height, "Searching…")
 	case l.filter != "":
-		return sh.Notice(width, height, "Nothing matches "+l.filter, sh.Hint("esc", "goes back"))
+		return st.Notice(width, height, "Nothing matches "+l.filter, st.Hint("esc", "goes back"))
 	case b.Scope != "" || b.Empty == nil:
-		return sh.Notice(width, height, "Nothing here yet", sh.Hint("esc", "goes back"))
+		return st.Notice(width, height, "Nothing here yet", st.Hint("esc", "goes back"))
 	default:
 		title, paragraphs := b.Empty()
-		return sh.Notice(width, height, title, paragraphs...)
+		return st.Notice(width, height, title, paragraphs...)
 	}
 }

@@ -2,6 +2,7 @@ package logview
 
 import (
 	"fmt"
+	"strings"
 
 	"vane.local/console/ui/internal/kit"
 	"vane.local/console/verify"
@@ -24,26 +25,35 @@ type ascent struct {
 func climb(proof verify.Proof, record verify.Record, keys verify.KeySet) ascent {
 	a := ascent{proof: proof}
 	var err error
-	if a.hash, err = record.ComputeHash(); err != nil {
+	a.hash, err = record.ComputeHash()
+	if err != nil {
 		return a
 	}
-	a.intact, record.Hash = a.hash == record.Hash, a.hash
+	a.intact = a.hash == record.Hash
+	record.Hash = a.hash
 	a.signed = record.VerifySignature(keys) == nil
-	if a.hashes, err = proof.Climb(a.hash); err == nil {
+	a.hashes, err = proof.Climb(a.hash)
+	if err == nil {
 		a.anchored = a.hashes[len(a.hashes)-1] == proof.Checkpoint.RootHash && proof.Checkpoint.Verify(keys) == nil
 	}
 	return a
 }
+
+// hashWidth is how much of each hash there is room for, with three on a line.
+func hashWidth(d *kit.Doc) int { return max(8, min(32, (d.Width-40)/24*8)) }
+
+func abridge(d *kit.Doc, hash string) string { return hash[:min(len(hash), hashWidth(d))] }
 
 // draw adds the path from the leaf down the page to the signed root. It leaves out middle nodes to fit in most lines
 // and one more for the checkpoint.
 func (a ascent) draw(d *kit.Doc, most int) {
 	ink, mark := d.Good, "✓"
 	if !a.anchored {
-		ink, mark = d.Bad, "✗"
+		ink = d.Bad
+		mark = "✗"
 	}
-	const margin = "           "
-	hash := func(level int) string { return ink(mark + " " + kit.Short(a.hashes[level])) }
+	margin := strings.Repeat(" ", hashWidth(d)+3)
+	hash := func(level int) string { return ink(mark + " " + abridge(d, a.hashes[level])) }
 	d.Line(margin + d.Faint("┌ ") + hash(0) + margin + " " + d.Dim(fmt.Sprintf("leaf #%d", a.proof.Index)))
 	nodes := merkle.Path(a.proof.Index, a.proof.TreeSize)
 	hidden := 0
@@ -55,7 +65,8 @@ func (a ascent) draw(d *kit.Doc, most int) {
 			d.Line(margin + d.Faint("┊ ") + ink(mark+" "+text.Count(hidden, "more node")))
 			i += hidden
 		}
-		sibling, covers := d.Dim(kit.Short(a.proof.Path[i].Sibling)), fmt.Sprintf("#%d–%d", nodes[i].First, nodes[i].Last)
+		sibling := d.Dim(abridge(d, a.proof.Path[i].Sibling))
+		covers := fmt.Sprintf("#%d–%d", nodes[i].First, nodes[i].Last)
 		if i == len(nodes)-1 {
 			covers = "root"
 		}
@@ -70,5 +81,5 @@ func (a ascent) draw(d *kit.Doc, most int) {
 	if !a.anchored {
 		verdict = "was signed, not this"
 	}
-	d.Line(kit.Fit(d.Dim("checkpoint"), len(margin)) + d.Faint("╘ ") + ink(mark+" "+kit.Short(head.RootHash)+" "+verdict))
+	d.Line(kit.Fit(d.Dim("checkpoint"), len(margin)) + d.Faint("╘ ") + ink(mark+" "+abridge(d, head.RootHash)+" "+verdict))
 }

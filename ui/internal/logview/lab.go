@@ -7,6 +7,7 @@ import (
 
 	"vane.local/console/ca"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/verify"
 	"vane.local/console/verify/jcs"
 	"vane.local/console/verify/text"
@@ -25,7 +26,7 @@ var fieldLabels = [...]string{"action", "agent", "time", "payload"}
 
 // lab edits a copy of a record in memory. It has no way to write: it holds only the proof and the public keys.
 type lab struct {
-	sh       *kit.Shell
+	sh       *shell.Shell
 	entry    ca.Entry
 	evidence evidence
 
@@ -37,19 +38,25 @@ type lab struct {
 	notJSON bool
 }
 
-func newLab(sh *kit.Shell, entry ca.Entry, ev evidence) *lab {
+func newLab(sh *shell.Shell, entry ca.Entry, ev evidence) *lab {
 	l := &lab{sh: sh, entry: entry, evidence: ev}
 	l.restore()
 	return l
 }
 
 func (l *lab) originals() [len(fieldLabels)]string {
-	return [...]string{l.entry.Action.Type, l.entry.Action.AgentID, l.entry.Record.Timestamp, string(l.entry.Action.Payload)}
+	return [...]string{
+		l.entry.Action.Type,
+		l.entry.Action.AgentID,
+		l.entry.Record.Timestamp,
+		string(l.entry.Action.Payload),
+	}
 }
 
 func (l *lab) restore() {
 	for i, value := range l.originals() {
-		l.inputs[i], l.touched[i] = kit.NewInput(text.Escape(value)), false
+		l.inputs[i] = kit.NewInput(text.Escape(value))
+		l.touched[i] = false
 	}
 	l.recompute()
 }
@@ -62,7 +69,8 @@ func (l *lab) recompute() {
 		}
 	}
 	payload, err := jcs.Canonicalize([]byte(values[payloadField]), jcs.MaxDepth)
-	if l.notJSON = err != nil; l.notJSON {
+	l.notJSON = err != nil
+	if l.notJSON {
 		payload, _ = jsontext.AppendQuote(nil, values[payloadField]) // invalid UTF-8 is replaced, which is an edit too
 	}
 	record := l.entry.Record
@@ -97,7 +105,7 @@ func (l *lab) Type(msg tea.Msg) tea.Cmd {
 // View implements kit.Dialog.
 func (l *lab) View() []string {
 	sh, a := l.sh, l.ascent
-	width := sh.DialogWidth()
+	width := max(sh.DialogWidth(), min(sh.Width*4/5, 150))
 	d := sh.NewDoc(width - 4)
 	for i, input := range l.inputs {
 		label := d.Dim("  " + fieldLabels[i])
@@ -116,26 +124,39 @@ func (l *lab) View() []string {
 	if roomy {
 		d.Gap()
 	}
-	hash, signature := kit.Short(a.hash)+" is the record's hash", "the key signed this hash"
-	verdict, border := d.GoodBadge(" ✓ INTACT ")+d.Dim("  Type to change any field."), sh.Accent
+	hash := abridge(d, a.hash) + " is the record's hash"
+	signature := "the key signed this hash"
+	verdict := d.GoodBadge(" ✓ INTACT ") + d.Dim("  Type to change any field.")
+	border := sh.Accent
 	if !a.intact {
-		hash = kit.Short(a.hash) + ", and the record says " + kit.Short(l.entry.Record.Hash)
+		hash = abridge(d, a.hash) + ", and the record says " + abridge(d, l.entry.Record.Hash)
 	}
 	if !a.signed {
 		signature = "the key never signed this hash"
 	}
 	if !a.intact || !a.signed || !a.anchored {
-		verdict, border = d.BadBadge(" ✗ TAMPERED ")+d.Dim("  Hiding this would take the signing key."), sh.Bad
+		verdict = d.BadBadge(" ✗ TAMPERED ") + d.Dim("  Hiding this would take the signing key.")
+		border = sh.Bad
 	}
-	d.Line(kit.Fit(d.Dim("  hash"), 13)+d.Check(a.intact, hash), kit.Fit(d.Dim("  signature"), 13)+d.Check(a.signed, signature))
+	d.Line(
+		kit.Fit(d.Dim("  hash"), 13)+d.Check(a.intact, hash),
+		kit.Fit(d.Dim("  signature"), 13)+d.Check(a.signed, signature),
+	)
 	if a.hashes != nil {
+		if sh.Height >= 30 {
+			d.Heading("Path to the signed root")
+		}
 		a.draw(d, sh.Height-5-len(d.Lines))
 	}
 	if roomy {
 		d.Gap()
 	}
 	d.Line(verdict)
-	pane := kit.Pane{Title: sh.Title("Tamper lab") + " " + sh.Text("record #"+l.entry.Cursor()), Note: sh.Dim("a copy in memory: nothing is written"), Border: border}
+	pane := kit.Pane{
+		Title:  sh.Title("Tamper lab") + " " + sh.Text("record #"+l.entry.Cursor()),
+		Note:   sh.Dim("a copy in memory: nothing is written"),
+		Border: border,
+	}
 	if len(d.Lines)+2 > sh.Height {
 		pane.Note = verdict // which must never be what is cut off
 	}

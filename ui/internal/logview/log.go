@@ -11,12 +11,14 @@ import (
 
 	tea "charm.land/bubbletea/v2"
 	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 
 	"vane.local/console/ca"
+	"vane.local/console/ui/internal/draw"
 	"vane.local/console/ui/internal/flow"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/verify"
+	"vane.local/console/verify/jcs"
 	"vane.local/console/verify/text"
 )
 
@@ -30,16 +32,20 @@ type evidence struct {
 
 type screen struct {
 	*kit.Browser[ca.Entry, evidence]
-	sh *kit.Shell
+	sh        *shell.Shell
+	filter    ca.RecordFilter
+	witnesses witnessing
 }
 
 // New returns the screen.
-func New(sh *kit.Shell, link kit.Link) kit.Screen {
-	s := &screen{sh: sh}
-	filter := ca.RecordFilter{AgentID: link.AgentID, DelegationID: link.DelegationID}
-	s.Browser = (&kit.Browser[ca.Entry, evidence]{
+func New(sh *shell.Shell, link shell.Link) kit.Screen {
+	s := &screen{sh: sh, filter: ca.RecordFilter{AgentID: link.AgentID, DelegationID: link.DelegationID}}
+	s.Browser = shell.List[ca.Entry, evidence]{
 		Table: kit.Table[ca.Entry]{
 			Title: "Log", Scope: link.Scope(), Cells: s.cells, Below: s.below,
+			Fields: "agent: tool: action: by: scope: since: until:",
+			Remark: s.remark,
+			Above:  func(later, e ca.Entry) string { return draw.DayChange(sh, later.At.Time, e.At.Time) },
 			Columns: []kit.Column{
 				{Title: "  INDEX", Width: 7, Whole: true},
 				{Title: "UTC", Width: 8, Whole: true},
@@ -51,16 +57,30 @@ func New(sh *kit.Shell, link kit.Link) kit.Screen {
 			},
 		},
 		Load: loadEvidence, Describe: s.describe, Enter: s.enter,
-		Fetch: func(ctx context.Context, c *ca.Company, p ca.Page) ([]ca.Entry, error) {
-			return c.Entries(ctx, filter, p)
-		},
-	}).Init(sh, link)
+		Fetch: fetch(s.filter),
+	}.Browse(sh, link)
 	return s
+}
+
+func fetch(filter ca.RecordFilter) shell.Fetch[ca.Entry] {
+	return func(ctx context.Context, c *ca.Company, p ca.Page) ([]ca.Entry, error) {
+		return c.Entries(ctx, filter, p)
+	}
+}
+
+func (s *screen) remark() string {
+	witnessed := s.witnesses.remark(s.sh.Theme)
+	if !s.filter.WithoutSignIns {
+		return witnessed
+	}
+	hidden := s.sh.Dim("without sign-ins") + s.sh.Faint(" · ") + s.sh.Hint("s", "shows them")
+	return strings.TrimSpace(witnessed + " " + hidden)
 }
 
 func loadEvidence(ctx context.Context, c *ca.Company, e ca.Entry) (ev evidence, err error) {
 	ev.hashed, _ = e.Record.HashedBytes() // the entry's Fault has the reason for a failure
-	if ev.proof, err = c.Proof(ctx, e.Record.Index); err != nil {
+	ev.proof, err = c.Proof(ctx, e.Record.Index)
+	if err != nil {
 		return ev, err
 	}
 	keys, err := c.PublicKeys(ctx, true)
@@ -71,15 +91,17 @@ func loadEvidence(ctx context.Context, c *ca.Company, e ca.Entry) (ev evidence, 
 
 func (s *screen) cells(e ca.Entry) []string {
 	sh := s.sh
-	node, verdict := sh.Accent("●"), sh.Good("✓")
+	node := sh.Accent("●")
+	verdict := sh.Good("✓")
 	if e.Change != nil {
 		node = sh.Dim("◇")
 	}
 	if e.Fault != nil {
-		node, verdict = sh.Bad("✗"), sh.Bad("✗")
+		node = sh.Bad("✗")
+		verdict = sh.Bad("✗")
 	}
 	return []string{
-		node + " " + sh.Text("#"+e.Cursor()), sh.Dim(kit.Clock(e.At.Time, sh.Now())), sh.Who(e), sh.Deed(e),
+		node + " " + sh.Text("#"+e.Cursor()), sh.Dim(kit.Clock(e.At.Time, sh.Now())), draw.Who(sh, e), draw.Deed(sh, e),
 		sh.Signature(kit.Short(e.Record.Hash)), sh.Dim(kit.Short(e.Root)), verdict,
 	}
 }
@@ -94,8 +116,19 @@ func (s *screen) below(e ca.Entry) string {
 	case e.Change != nil && e.Change.Chain != nil:
 		return rail + s.sh.Dim("↳ "+verify.ChainText(e.Change.Chain))
 	case e.Change != nil:
-		facts := []string{e.Action.AgentID, e.Change.Capability, e.Change.Host, e.Change.Label, string(e.Change.Code), e.Change.Reason}
-		if facts = slices.DeleteFunc(facts, func(fact string) bool { return fact == "" }); len(facts) > 0 {
+		facts := []string{
+			e.Action.AgentID,
+			e.Change.Capability,
+			e.Change.Tool,
+			e.Change.Name,
+			e.Change.Origin,
+			e.Change.Host,
+			e.Change.Label,
+			string(e.Change.Code),
+			e.Change.Reason,
+		}
+		facts = slices.DeleteFunc(facts, func(fact string) bool { return fact == "" })
+		if len(facts) > 0 {
 			return rail + s.sh.Dim("↳ "+strings.Join(facts, " · "))
 		}
 	}
@@ -103,11 +136,12 @@ func (s *screen) below(e ca.Entry) string {
 }
 
 func (s *screen) describe(d *kit.Doc, e ca.Entry, ev evidence) string {
-	d.Para(d.Who(e) + "  " + d.What(e))
+	d.Para(draw.Who(d, e) + "  " + draw.What(d, e))
 	if e.Binding.Chain != nil {
-		d.Chain(s.sh.Company, e.Binding.Chain)
+		draw.Chain(d, s.sh.Company, e.Binding.Chain)
 	}
 	d.Para(d.Dim(e.Record.Timestamp + "  " + text.Relative(e.At.Time, d.Now)))
+	s.witnesses.describe(d, e.Record.Index)
 	if e.Fault != nil {
 		d.Error(e.Fault)
 	}
@@ -132,16 +166,19 @@ func (s *screen) describe(d *kit.Doc, e ca.Entry, ev evidence) string {
 func (s *screen) enter(e ca.Entry) kit.Action {
 	switch {
 	case e.Binding.TokenID != "":
-		return flow.GoToCredential(s.sh, "enter", "delegation", "Go to the delegation that it was made under", e.Binding.TokenID)
+		return flow.GoToCredential(s.sh, "enter", "delegation",
+			"Go to the delegation that it was made under", e.Binding.TokenID)
 	case strings.HasPrefix(e.Action.Type, ca.ChangePrefix+"passport.") && e.Change != nil,
 		strings.HasPrefix(e.Action.Type, ca.ChangePrefix+"delegation.") && e.Change != nil:
 		return flow.GoToCredential(s.sh, "enter", "follow", "Go to the credential that it concerns", e.Change.TokenID)
 	case e.Change != nil && e.Change.GrantID != "":
-		return flow.GoTo(s.sh, "enter", "grant", "Go to the grant", kit.Link{Screen: kit.Grants, Filter: e.Change.GrantID})
+		return flow.GoTo(s.sh, "enter", "grant", "Go to the grant",
+			shell.Link{Screen: shell.Grants, Filter: e.Change.GrantID})
 	case e.Action.AgentID != "":
-		return flow.GoTo(s.sh, "enter", "agent", "Go to the agent", kit.Link{Screen: kit.Agents, Filter: e.Action.AgentID, Select: e.Action.AgentID})
+		return flow.GoTo(s.sh, "enter", "agent", "Go to the agent",
+			shell.Link{Screen: shell.Agents, Filter: e.Action.AgentID, Select: e.Action.AgentID})
 	}
-	return flow.GoTo(s.sh, "enter", "CA", "Go to the keys", kit.Link{Screen: kit.CA})
+	return flow.GoTo(s.sh, "enter", "CA", "Go to the keys", shell.Link{Screen: shell.CA})
 }
 
 // Actions implements kit.Screen.
@@ -151,31 +188,53 @@ func (s *screen) Actions() []kit.Action {
 	proof := func(ctx context.Context, c *ca.Company) (string, error) { return asJSON(c.Proof(ctx, e.Record.Index)) }
 	checkpoint := func(ctx context.Context, c *ca.Company) (string, error) { return asJSON(c.Checkpoint(ctx)) }
 	lab := kit.Act("t", "tamper lab", "Open the tamper lab on a copy of the record", func() tea.Cmd {
-		return kit.Do(sh, func(ctx context.Context, c *ca.Company) (evidence, error) { return loadEvidence(ctx, c, e) }, func(ev evidence) tea.Cmd {
-			sh.Show(newLab(sh, e, ev))
-			return nil
-		})
+		return shell.HoldingKeysOrFail(
+			sh,
+			func(ctx context.Context, c *ca.Company) (evidence, error) { return loadEvidence(ctx, c, e) },
+			func(ev evidence) tea.Cmd {
+				sh.Show(newLab(sh, e, ev))
+				return nil
+			},
+		)
 	}).Unless(!ok, "select a record first").Unless(len(e.Action.Payload) > mostEditable, "this record's payload is too large to edit by hand")
 	attest := sh.Changing(kit.Act("n", "attest", "Attest an action", func() tea.Cmd {
 		return flow.Attest(sh, "", nil, func(r verify.Record) tea.Cmd { return s.Reveal(strconv.FormatInt(r.Index, 10)) })
 	})).Global()
 	export := kit.Act("E", "export", "Export the whole log to a file", func() tea.Cmd {
-		return flow.WriteFile(sh, "log", sh.Company.ID+"-log.jsonl", func(ctx context.Context, c *ca.Company, w io.Writer, progress ca.Progress) error {
-			_, err := c.Export(ctx, w, progress)
-			return err
-		})
+		return flow.WriteFile(
+			sh,
+			"log",
+			sh.Company.ID+"-log.jsonl",
+			func(ctx context.Context, c *ca.Company, w io.Writer, progress ca.Progress) error {
+				_, err := c.Export(ctx, w, progress)
+				return err
+			},
+		)
 	}).Global()
+	export = sh.Local(export)
+	signIns := kit.Act("s", "", "Hide or show sign-ins", func() tea.Cmd {
+		s.filter.WithoutSignIns = !s.filter.WithoutSignIns
+		s.Requery(fetch(s.filter).Bind(sh))
+		return s.Open()
+	})
 	saveCheckpoint := flow.CopyActions(sh, "checkpoint", sh.Company.ID+"-checkpoint.json", checkpoint)[1].Global()
-	saveCheckpoint.Keys, saveCheckpoint.Label = []string{"C"}, ""
-	return slices.Concat([]kit.Action{flow.AuditAction(sh), lab, attest}, s.Browser.Actions(),
-		flow.Needing(ok, "select a record first", flow.CopyActions(sh, "proof", fmt.Sprintf("%s-proof-%d.json", sh.Company.ID, e.Record.Index), proof)...),
-		[]kit.Action{export, saveCheckpoint})
+	saveCheckpoint.Keys = []string{"C"}
+	saveCheckpoint.Label = ""
+	return slices.Concat(
+		[]kit.Action{sh.Why(e.Record.Index).Unless(!ok, "select a record first"), flow.AuditAction(sh), lab, attest},
+		s.Browser.Actions(),
+		flow.Needing(
+			ok,
+			"select a record first",
+			flow.CopyActions(sh, "proof", fmt.Sprintf("%s-proof-%d.json", sh.Company.ID, e.Record.Index), proof)...),
+		[]kit.Action{signIns, export, saveCheckpoint},
+	)
 }
 
 func asJSON[T any](v T, err error) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	encoded, err := json.Marshal(v, jsontext.Multiline(true))
-	return string(encoded), err
+	encoded, err := json.Marshal(v)
+	return string(jcs.Readable(encoded)), err
 }

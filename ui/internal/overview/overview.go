@@ -9,8 +9,10 @@ import (
 	tea "charm.land/bubbletea/v2"
 
 	"vane.local/console/ca"
+	"vane.local/console/ui/internal/draw"
 	"vane.local/console/ui/internal/flow"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/verify"
 	"vane.local/console/verify/text"
 )
@@ -23,7 +25,7 @@ type item struct {
 }
 
 type screen struct {
-	sh      *kit.Shell
+	sh      *shell.Shell
 	summary *ca.Summary
 	err     error
 	loading bool
@@ -41,58 +43,74 @@ type target struct {
 }
 
 // New returns the screen.
-func New(sh *kit.Shell, _ kit.Link) kit.Screen { return &screen{sh: sh} }
+func New(sh *shell.Shell, _ shell.Link) kit.Screen { return &screen{sh: sh} }
 
-func (s *screen) load(start func(*kit.Shell, kit.Work[ca.Summary], func(ca.Summary, error) tea.Cmd) tea.Cmd) tea.Cmd {
+func (s *screen) load(start shell.Starter[ca.Summary]) tea.Cmd {
 	s.loading = true
 	limit := max(s.sh.Height, 10)
 	return start(s.sh, func(ctx context.Context, c *ca.Company) (ca.Summary, error) { return c.Summary(ctx, limit) },
 		func(summary ca.Summary, err error) tea.Cmd {
-			s.loading, s.summary, s.err = false, &summary, err
+			s.loading = false
+			s.summary = &summary
+			s.err = err
 			return nil
 		})
 }
 
 // Open implements kit.Screen.
-func (s *screen) Open() tea.Cmd { return s.load(kit.Await) }
+func (s *screen) Open() tea.Cmd { return s.load(shell.HoldingKeys) }
 
 // Refresh implements kit.Screen.
 func (s *screen) Refresh(bool) tea.Cmd {
 	if s.loading {
 		return nil
 	}
-	return s.load(kit.Go)
+	return s.load(shell.InBackground)
 }
 
-func (s *screen) leading(id, line, aside string, link kit.Link) item {
+func (s *screen) leading(id, line, aside string, link shell.Link) item {
 	return item{id, line, aside, func() tea.Cmd { return s.sh.Follow(link) }}
 }
 
 // attention lists what an operator should look at, the worst first.
 func (s *screen) attention() (items []item) {
 	sh, summary, now := s.sh, s.summary, s.sh.Now()
+	items = s.alarms()
 	if audit := summary.LastAudit; audit != nil && !audit.Valid {
-		items = append(items, item{"audit", sh.Bad("✗ The last audit failed: " + audit.Error), text.Relative(audit.At.Time, now), func() tea.Cmd {
-			flow.ShowAudit(sh, audit.Audit)
-			return nil
-		}})
+		items = append(
+			items,
+			item{"audit", sh.Bad("✗ The last audit failed: " + audit.Error), text.Relative(audit.At.Time, now), func() tea.Cmd {
+				flow.ShowAudit(sh, audit.Audit)
+				return nil
+			}},
+		)
 	}
+	items = append(items, s.needingAPerson()...)
+	for _, r := range summary.RefusedAttestations {
+		items = append(items, s.refused(r))
+	}
+	items = append(items, s.lateWitnesses()...)
 	for _, c := range summary.Unlimited {
 		what := " holds a passport with the scope *"
 		if c.Kind == verify.KindDelegation {
 			what = " holds a delegation of every scope"
 		}
-		items = append(items, s.leading("wide "+c.ID, sh.Warn("! ")+sh.Text(c.AgentID+what), sh.Remaining(c, now)+" left", flow.LinkTo(c)))
+		items = append(
+			items,
+			s.leading("wide "+c.ID, sh.Warn("! ")+sh.Text(c.AgentID+what), draw.Remaining(sh, c, now)+" left", flow.LinkTo(c)),
+		)
 	}
 	for _, g := range summary.PendingGrants {
 		items = append(items, s.leading(g.ID, sh.Warn("◐ ")+sh.Text(g.AgentID+"'s grant of "+g.Capability+" is pending"),
-			text.Relative(g.CreatedAt.Time, now), kit.Link{Screen: kit.Grants, Select: g.Cursor()}))
+			text.Relative(g.CreatedAt.Time, now), shell.Link{Screen: shell.Grants, Select: g.Cursor()}))
 	}
 	for _, c := range summary.Expiring {
-		items = append(items, s.leading("ending "+c.ID, sh.Warn("◐ ")+sh.Text(c.AgentID+"'s passport is expiring"), sh.Remaining(c, now)+" left", flow.LinkTo(c)))
+		items = append(items, s.leading("ending "+c.ID, sh.Warn("◐ ")+sh.Text(c.AgentID+"'s passport is expiring"),
+			draw.Remaining(sh, c, now)+" left", flow.LinkTo(c)))
 	}
 	if n := summary.SuspendedAgents; n > 0 {
-		items = append(items, s.leading("suspended", sh.Bad("✗ ")+text.Count(n, "suspended agent"), "", kit.Link{Screen: kit.Agents, Filter: "suspended"}))
+		items = append(items, s.leading("suspended", sh.Bad("✗ ")+text.Count(n, "suspended agent"),
+			"", shell.Link{Screen: shell.Agents, Filter: "suspended"}))
 	}
 	return append(items, s.nextSteps()...)
 }
@@ -102,9 +120,16 @@ func (s *screen) nextSteps() []item {
 	step := sh.Accent("→ ")
 	switch {
 	case summary.Agents == 0:
-		return []item{s.leading("start", step+"Register your first agent", "2, then n", kit.Link{Screen: kit.Agents})}
+		return []item{
+			s.leading("start", step+"Register your first agent", "2, then n", shell.Link{Screen: shell.Agents}),
+			s.leading("connect", step+"Or guard an MCP server, and watch its calls",
+				"9, then c", shell.Link{Screen: shell.Calls}),
+		}
 	case summary.Delegations == ca.Counts{} && summary.Passports == ca.Counts{}:
-		return []item{s.leading("start", step+"No agent holds any authority: delegate some", "3, then n", kit.Link{Screen: kit.Delegations})}
+		return []item{
+			s.leading("start", step+"No agent holds any authority: delegate some",
+				"3, then n", shell.Link{Screen: shell.Delegations}),
+		}
 	case summary.LastAudit == nil:
 		return []item{{"audit", step + "The log has not been audited", "A", flow.AuditAction(sh).Run}}
 	}
@@ -119,12 +144,13 @@ func (s *screen) acting() (items []item) {
 	}
 	byPlace := func(a, b ca.Credential) int { return strings.Compare(a.TreePath, b.TreePath) }
 	for _, c := range slices.SortedFunc(slices.Values(s.summary.Acting), byPlace) {
-		state := sh.StateOf(c, sh.Now())
-		line := state.Ink(state.Symbol) + " " + kit.Fit(sh.Text(c.AgentID), 16) + sh.Dim(" for "+verify.ChainText(c.Chain[:max(1, len(c.Chain))-1]))
+		state := draw.StateOf(sh, c, sh.Now())
+		line := state.Ink(state.Symbol) + " " + kit.Fit(sh.Text(c.AgentID), 16) +
+			sh.Dim(" for "+verify.ChainText(c.Chain[:max(1, len(c.Chain))-1]))
 		if sh.Company.Foreign(c.Chain) {
 			line += sh.Warn(", on " + sh.Company.ID + "'s word alone")
 		}
-		items = append(items, s.leading(c.ID, line, sh.Remaining(c, sh.Now())+" left", flow.LinkTo(c)))
+		items = append(items, s.leading(c.ID, line, draw.Remaining(sh, c, sh.Now())+" left", flow.LinkTo(c)))
 	}
 	return items
 }
@@ -132,13 +158,13 @@ func (s *screen) acting() (items []item) {
 func (s *screen) newest() (items []item) {
 	sh := s.sh
 	for _, e := range s.summary.Newest {
-		what := sh.What(e)
+		what := draw.What(sh, e)
 		if e.Fault != nil {
 			what = sh.Bad("✗ altered ") + what
 		}
 		number := kit.Fit(sh.Dim("#"+e.Cursor()), len(s.summary.Newest[0].Cursor())+3)
-		items = append(items, s.leading("#"+e.Cursor(), number+kit.Fit(sh.Who(e), 15)+" "+what,
-			text.Relative(e.At.Time, sh.Now()), kit.Link{Screen: kit.Log, Select: e.Cursor()}))
+		items = append(items, s.leading("#"+e.Cursor(), number+kit.Fit(draw.Who(sh, e), 15)+" "+what,
+			text.Relative(e.At.Time, sh.Now()), shell.Link{Screen: shell.Log, Select: e.Cursor()}))
 	}
 	return items
 }
@@ -162,7 +188,8 @@ func (s *screen) move(by int) tea.Cmd {
 // Actions implements kit.Screen.
 func (s *screen) Actions() []kit.Action {
 	all, cursor := s.items()
-	follow := kit.Act("enter", "follow", "Follow the selected line", func() tea.Cmd { return all[cursor].open() }).Unless(len(all) == 0, "nothing is listed")
+	follow := kit.Act("enter", "follow", "Follow the selected line", func() tea.Cmd { return all[cursor].open() }).
+		Unless(len(all) == 0, "nothing is listed")
 	audit := flow.AuditAction(s.sh)
 	audit.Anywhere = false // the Log screen offers it to the palette
 	return append([]kit.Action{follow, audit}, kit.Movements(5, s.move)...)

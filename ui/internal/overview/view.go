@@ -16,7 +16,8 @@ func (s *screen) View() []string {
 	sh := s.sh
 	s.targets = nil
 	if s.err != nil {
-		return sh.Notice(sh.Width, sh.Height, "This company cannot be read", sh.Bad("✗ "+s.err.Error()), sh.Dim(kit.HintOf(s.err)))
+		return sh.Notice(sh.Width, sh.Height, "This company cannot be read",
+			sh.Bad("✗ "+s.err.Error()), sh.Dim(sh.HintOf(s.err)))
 	}
 	if s.summary == nil {
 		return nil
@@ -25,20 +26,23 @@ func (s *screen) View() []string {
 	if sh.Height >= 18 {
 		lines = append(lines, s.activity(min(7, max(1, (sh.Height-16)/4)))...)
 	}
-	attention, newest := s.attention(), s.newest()
+	attention := s.attention()
+	newest := s.newest()
 	all, cursor := s.items()
 	selected := ""
 	if len(all) > 0 {
 		selected = all[cursor].id
 	}
-	top, room := len(lines), sh.Height-len(lines)
+	top := len(lines)
+	room := sh.Height - len(lines)
 	upper := min(max(1, len(attention))+2, (room+1)/2)
 	if !sh.Wide() {
 		return slices.Concat(lines,
 			s.links(0, "Needs attention", attention, selected, target{y: top, width: sh.Width}, upper),
 			s.links(1, "Newest records", newest, selected, target{y: top + upper, width: sh.Width}, room-upper))
 	}
-	half, acting := sh.Width/2, s.acting()
+	half := sh.Width / 2
+	acting := s.acting()
 	var below []string
 	if len(acting) == 0 {
 		upper = room
@@ -58,7 +62,11 @@ func (s *screen) cards() []string {
 		return sh.Pane(kit.Pane{Title: sh.Strong(title)}, kit.Indent(d.Lines), width, cardHeight)
 	}
 	if third := sh.Width / 3; sh.Width >= 126 {
-		return kit.Beside(card("Credentials", s.credentials, third), card("Log", s.log, sh.Width-2*third), card("Authority", s.authority, third))
+		return kit.Beside(
+			card("Credentials", s.credentials, third),
+			card("Log", s.log, sh.Width-2*third),
+			card("Authority", s.authority, third),
+		)
 	}
 	left := max(sh.Width/2, min(44, sh.Width-20))
 	return kit.Beside(card("Credentials", s.credentials, left), card("Log", s.log, sh.Width-left))
@@ -74,7 +82,8 @@ func (s *screen) credentials(d *kit.Doc) {
 		return kit.Fit(ink(symbol+" "+text.Number(n)), cell)
 	}
 	row := func(name string, c ca.Counts) string {
-		return kit.Fit(name, label) + count(c.Live, "●", d.Good) + count(c.Expiring, "◐", d.Warn) + strings.TrimRight(count(c.Revoked, "✗", d.Bad), " ")
+		return kit.Fit(name, label) + count(c.Live, "●", d.Good) +
+			count(c.Expiring, "◐", d.Warn) + strings.TrimRight(count(c.Revoked, "✗", d.Bad), " ")
 	}
 	agents := count(s.summary.Agents-s.summary.SuspendedAgents, "●", d.Good)
 	if n := s.summary.SuspendedAgents; n > 0 {
@@ -85,7 +94,8 @@ func (s *screen) credentials(d *kit.Doc) {
 }
 
 func (s *screen) log(d *kit.Doc) {
-	head, audit := s.summary.Checkpoint, d.Dim("not yet")
+	head := s.summary.Checkpoint
+	audit := d.Dim("not yet")
 	if last := s.summary.LastAudit; last != nil && last.Valid {
 		audit = d.Check(true, "passed") + " " + d.Dim(text.Relative(last.At.Time, d.Now))
 	} else if last != nil {
@@ -98,7 +108,8 @@ func (s *screen) log(d *kit.Doc) {
 }
 
 func (s *screen) authority(d *kit.Doc) {
-	active, inGrace := s.summary.Keys[0], d.Dim("no older key")
+	active := s.summary.Keys[0]
+	inGrace := d.Dim("no older key")
 	if i := slices.IndexFunc(s.summary.Keys, func(k ca.SigningKey) bool { return k.State == ca.KeyInGrace }); i >= 0 {
 		old := s.summary.Keys[i]
 		inGrace = d.Warn("◐ ") + d.Text(kit.Short(old.ID)) + d.Dim(" for "+text.Brief(old.GraceUntil.Sub(d.Now))+" more")
@@ -113,25 +124,18 @@ func fact(d *kit.Doc, label, styled string) {
 	d.Line(kit.Clip(kit.Fit(d.Dim(label), min(9, max(8, d.Width/2)))+styled, d.Width))
 }
 
-var eighths = []rune(" ▁▂▃▄▅▆▇█")
-
 // activity draws the last day as a sparkline that is rows high.
 func (s *screen) activity(rows int) []string {
 	sh, counts := s.sh, s.summary.Activity
-	width, peak := sh.Width-4, slices.Max(counts)
+	width := sh.Width - 4
+	peak := slices.Max(counts)
 	var total int64
 	for _, count := range counts {
 		total += count
 	}
-	lines := make([]string, rows)
-	for row := range lines {
-		var line strings.Builder
-		for x := range width {
-			// Any activity at all shows, so the height is rounded up.
-			level := int((counts[x*len(counts)/width]*int64(8*rows) + peak - 1) / max(1, peak))
-			line.WriteRune(eighths[max(0, min(8, level-8*(rows-1-row)))])
-		}
-		lines[row] = " " + sh.Accent(line.String())
+	lines := kit.Sparkline(counts, width, rows)
+	for row, line := range lines {
+		lines[row] = " " + sh.Accent(line)
 	}
 	return sh.Pane(kit.Pane{
 		Title: sh.Strong("Activity") + " " + sh.Dim(text.Count(total, "record")+" in 24 hours"),
@@ -145,7 +149,8 @@ func (s *screen) links(pane int, title string, items []item, selected string, at
 	rows := make([]string, len(items))
 	for i, item := range items {
 		room := at.width - 4
-		rows[i] = sh.Row(kit.Spread(kit.Clip(item.text, room-kit.Width(item.aside)-2), sh.Dim(item.aside), room), at.width-2, item.id == selected)
+		rows[i] = sh.Row(kit.Spread(kit.Clip(item.text, room-kit.Width(item.aside)-2), sh.Dim(item.aside), room),
+			at.width-2, item.id == selected)
 		if item.id == selected {
 			frame = kit.Pane{Title: sh.Title(title), Border: sh.Accent}
 			s.scrolls[pane].Show(i, i, height-2)
@@ -155,7 +160,8 @@ func (s *screen) links(pane int, title string, items []item, selected string, at
 	for i := range shown {
 		s.targets = append(s.targets, target{at.x, at.width, at.y + 1 + i, items[s.scrolls[pane].Offset()+i]})
 	}
-	if frame.Note = sh.Dim(more); len(items) == 0 {
+	frame.Note = sh.Dim(more)
+	if len(items) == 0 {
 		shown = []string{" " + sh.Check(true, "Nothing needs attention")}
 	}
 	return sh.Pane(frame, shown, at.width, height)

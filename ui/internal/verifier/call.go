@@ -10,6 +10,7 @@ import (
 
 	"vane.local/console/ca"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/verify"
 	"vane.local/console/verify/text"
 )
@@ -32,7 +33,7 @@ func (s *Screen) callActions() []kit.Action {
 		kit.Act("a", "arguments", "Change the call's arguments", s.askArguments),
 		sh.Changing(kit.Act("r", "mint again", "Mint a fresh token for the same call", func() tea.Cmd { return s.mintAndTry(*t) })).
 			Unless(t.mint == nil || t.original != nil, "this token was not minted here"),
-		sh.Changing(kit.Act("S", "spend", "Spend the token, as a real call would", s.spend)).
+		sh.Changing(kit.Act("S", "spend", "Spend the token, as a real call would", s.askToSpend)).
 			Unless(!own || t.at != "", "a token is spent now, by the company that is shown"),
 		kit.Act("t", "capability", "Change the capability being called", s.askCapability),
 	}
@@ -40,34 +41,62 @@ func (s *Screen) callActions() []kit.Action {
 
 func (s *Screen) askCapability() tea.Cmd {
 	t := s.current
-	s.sh.Ask(&kit.Prompt{Label: "capability", Help: "empty takes the token's word", Change: func(name string, _ bool) (tea.Cmd, error) {
-		t.options.Call.Capability = strings.TrimSpace(name)
-		return s.rerun(), nil
-	}}, t.options.Call.Capability)
+	s.sh.Ask(
+		&kit.Prompt{
+			Label: "capability",
+			Help:  "empty takes the token's word",
+			Change: func(name string, _ bool) (tea.Cmd, error) {
+				t.options.Call.Capability = strings.TrimSpace(name)
+				return s.rerun(), nil
+			},
+		},
+		t.options.Call.Capability,
+	)
 	return nil
 }
 
 func (s *Screen) askArguments() tea.Cmd {
 	t := s.current
 	s.selectStep(kit.Far)
-	s.sh.Ask(&kit.Prompt{Label: "arguments", Help: "a JSON object", Edit: true, Change: func(args string, _ bool) (tea.Cmd, error) {
-		if args = strings.TrimSpace(args); args != "" {
-			if _, err := verify.ParseArgs([]byte(args)); err != nil {
-				return nil, cmp.Or(errors.Unwrap(err), err) // the bare cause, since the line is short
-			}
-		}
-		t.args = args
-		return s.rerun(), nil
-	}}, t.args)
+	s.sh.Ask(
+		&kit.Prompt{
+			Label: "arguments",
+			Help:  "a JSON object",
+			Edit:  true,
+			Change: func(args string, _ bool) (tea.Cmd, error) {
+				args = strings.TrimSpace(args)
+				if args != "" {
+					if _, err := verify.ParseArgs([]byte(args)); err != nil {
+						return nil, cmp.Or(errors.Unwrap(err), err) // the bare cause, since the line is short
+					}
+				}
+				t.args = args
+				return s.rerun(), nil
+			},
+		},
+		t.args,
+	)
 	return nil
 }
 
-func (s *Screen) spend() tea.Cmd {
+func (s *Screen) askToSpend() tea.Cmd {
 	t := *s.current
-	return kit.Do(s.sh, func(ctx context.Context, c *ca.Company) (ca.Enforcement, error) {
+	return s.sh.Confirm(kit.Question{
+		Title: "Spend the token",
+		Verb:  "spend",
+		Effect: func(d *kit.Doc) {
+			d.Para("The call is logged, as allowed or as denied. Once it is allowed, the token cannot be used again.")
+		},
+		Agreed: func() tea.Cmd { return s.spend(t) },
+	})
+}
+
+func (s *Screen) spend(t trial) tea.Cmd {
+	return shell.HoldingKeysOrFail(s.sh, func(ctx context.Context, c *ca.Company) (ca.Enforcement, error) {
 		return c.SpendCall(ctx, t.token, t.options.Call.Capability, t.parsedArgs())
 	}, func(e ca.Enforcement) tea.Cmd {
-		if s.sh.Say("The call was allowed and logged. The same token is now a replay."); !e.Valid() {
+		s.sh.Say("The call was allowed and logged. The same token is now a replay.")
+		if !e.Valid() {
 			s.sh.Note("The call was denied, and logged: " + string(e.Refusal.Code))
 		}
 		return s.rerun()
@@ -76,17 +105,21 @@ func (s *Screen) spend() tea.Cmd {
 
 // argumentLines draws each argument beside what the grant asks of it.
 func (s *Screen) argumentLines(width int) []kit.JSONLine {
-	t, d := s.current, s.sh.NewDoc(width)
+	t := s.current
+	d := s.sh.NewDoc(width)
 	if !t.isCall() {
 		return nil
 	}
 	d.Line(d.Signature("arguments") + "  " + d.Hint("a", "changes them"))
 	for _, check := range t.last.checks {
-		mark, asked, value := d.Good("✓ "), d.Dim, d.Dim("absent")
+		mark := d.Good("✓ ")
+		asked := d.Dim
+		value := d.Dim("absent")
 		if t.args == "" {
 			mark = d.Dim("· ")
 		} else if check.Violated {
-			mark, asked = d.Bad("✗ "), d.Bad
+			mark = d.Bad("✗ ")
+			asked = d.Bad
 		}
 		if check.Value != nil {
 			value = d.Text(text.Clip(string(check.Value)))

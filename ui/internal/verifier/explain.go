@@ -4,13 +4,15 @@ import (
 	tea "charm.land/bubbletea/v2"
 	"github.com/go-json-experiment/json"
 
+	"vane.local/console/ui/internal/draw"
 	"vane.local/console/ui/internal/kit"
 	"vane.local/console/verify"
 )
 
 // explain writes the note on the selected row.
 func (s *Screen) explain(width int) *kit.Doc {
-	d, o := s.sh.NewDoc(width), s.outcome()
+	d := s.sh.NewDoc(width)
+	o := s.outcome()
 	if s.selected == len(o.Steps) {
 		s.describeReceipt(d, o.Receipt)
 		return d
@@ -45,16 +47,24 @@ func (s *Screen) describeRefusal(d *kit.Doc) {
 	d.Gap()
 	switch {
 	case o.signer != nil:
-		d.Hang(d.Accent("→ "), d.Strong(o.signer.ID)+", a company in this home, signed it. "+d.Key("c")+" verifies it with that company's keys.")
+		d.Hang(
+			d.Accent("→ "),
+			d.Strong(o.signer.ID)+", a company in this home, signed it. "+d.Key("c")+" verifies it with that company's keys.",
+		)
 	case o.Code == verify.SignatureInvalid && s.sh.Company == nil && s.current.options.Keys == nil:
 		d.Hang(d.Accent("→ "), "No key is trusted yet. Paste the issuer's public key.")
+	case o.Code == verify.TargetMismatch:
+		d.Hang(d.Accent("→ "), d.Text(o.Hint)+" "+d.Key("O")+" verifies it as another company would.")
+	case o.Code == verify.CrossOrgUnknownOrigin:
+		const advice = " Partners are on the CA screen. To check only this token, paste that key here."
+		d.Hang(d.Accent("→ "), d.Text(o.Hint+advice))
 	default:
 		d.Hang(d.Accent("→ "), d.Text(o.Hint))
 	}
 }
 
 func (s *Screen) describeReceipt(d *kit.Doc, r *verify.Receipt) {
-	d.Para(d.Sentence(r.DelegationChain))
+	d.Para(draw.Sentence(d, r.DelegationChain))
 	if d.Width < 50 {
 		d.Field("granted", d.Info(r.ScopeGranted))
 		d.Field("tool", d.Text(r.Tool))
@@ -71,7 +81,7 @@ func (s *Screen) describeReceipt(d *kit.Doc, r *verify.Receipt) {
 // openReport shows the whole result with nothing cut short.
 func (s *Screen) openReport() tea.Cmd {
 	s.replaying = 0
-	s.sh.Show(kit.NewPager(s.sh, "The whole result", func(d *kit.Doc) {
+	s.sh.Show(s.sh.NewPager("The whole result", func(d *kit.Doc) {
 		o := s.outcome()
 		if o.err != nil {
 			d.Error(o.err)

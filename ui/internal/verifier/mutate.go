@@ -34,11 +34,20 @@ var mutations = []mutation{
 		return replace(&p.header, `"none"`, "/alg")
 	}},
 	{"Widen the scopes", "to *", func(p *parts) bool {
-		return replace(&p.payload, `["*"]`, "/counsel/scopes") || replace(&p.payload, `["*"]`, "/vane/scopes") || replace(&p.payload, `"*"`, "/scope")
+		return replace(&p.payload, `["*"]`, "/counsel/scopes") || replace(&p.payload, `["*"]`, "/vane/scopes") ||
+			replace(&p.payload, `["*"]`, "/vane_xorg/scopes") || replace(&p.payload, `"*"`, "/scope")
 	}},
-	{"Change the audience", "to another capability", func(p *parts) bool { return replace(&p.payload, `"admin"`, "/aud") }},
+	{
+		"Change the audience",
+		"to another capability",
+		func(p *parts) bool { return replace(&p.payload, `"admin"`, "/aud") },
+	},
 	{"Extend the expiry", "to the year 2100", func(p *parts) bool { return replace(&p.payload, "4102444800", "/exp") }},
-	{"Swap the subject", "for another agent", func(p *parts) bool { return replace(&p.payload, `"spiffe://attacker.example/admin"`, "/sub") }},
+	{
+		"Swap the subject",
+		"for another agent",
+		func(p *parts) bool { return replace(&p.payload, `"spiffe://attacker.example/admin"`, "/sub") },
+	},
 	{"Change the type", "to an OAuth access token", func(p *parts) bool { return replace(&p.header, `"at+jwt"`, "/typ") }},
 	{"Repeat a header name", "two parsers might disagree", func(p *parts) bool {
 		p.header = bytes.Replace(p.header, []byte("{"), []byte(`{"alg":"none",`), 1)
@@ -54,7 +63,8 @@ func (m mutation) mutate(token string) (string, error) {
 	}
 	for i, into := range []*[]byte{&p.header, &p.payload, &p.signature} {
 		var err error
-		if *into, err = base64.RawURLEncoding.DecodeString(segments[i]); err != nil {
+		*into, err = base64.RawURLEncoding.DecodeString(segments[i])
+		if err != nil {
 			return "", errors.New("the token does not parse")
 		}
 	}
@@ -93,5 +103,6 @@ func claimsToBe(token string) string {
 	if _, payload := verify.InsecureDecode(token); json.Unmarshal(payload, &said) != nil {
 		return "unreadable"
 	}
-	return string(verify.Token(token, time.Time{}, verify.Options{}).Kind) + " of " + verify.Name(said.Subject) + " " + said.ID[:min(8, len(said.ID))]
+	kind := verify.Token(token, time.Time{}, byType(token, verify.Options{})).Kind
+	return string(kind) + " of " + verify.Name(said.Subject) + " " + said.ID[:min(8, len(said.ID))]
 }

@@ -13,6 +13,7 @@ import (
 	"vane.local/console/ca"
 	"vane.local/console/ca/demo"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 	"vane.local/console/verify"
 	"vane.local/console/verify/text"
 )
@@ -30,10 +31,12 @@ type trial struct {
 	at       string         // as typed; empty for now
 	args     string         // a call's arguments, as JSON; empty for none
 	// mint makes another token like this one, if the authority can.
-	mint kit.Work[string]
+	mint shell.Work[string]
 	// requested marks a question that came with a paste, and so goes with it.
 	requested bool
-	last      *outcome
+	// caveat says what that paste asked that is not checked.
+	caveat string
+	last   *outcome
 }
 
 // outcome is one run of a trial.
@@ -50,7 +53,7 @@ type outcome struct {
 
 // Screen is the Verify screen. Unlike the others there is one of it, so that its history lasts.
 type Screen struct {
-	sh      *kit.Shell
+	sh      *shell.Shell
 	gallery []demo.Sample
 
 	history []*trial
@@ -68,55 +71,68 @@ type Screen struct {
 }
 
 // New returns the screen. The gallery may be empty.
-func New(sh *kit.Shell, gallery []demo.Sample) *Screen { return &Screen{sh: sh, gallery: gallery} }
+func New(sh *shell.Shell, gallery []demo.Sample) *Screen { return &Screen{sh: sh, gallery: gallery} }
 
 // Inspect verifies a token. One seen before keeps the question that was asked of it.
 func (s *Screen) Inspect(token, source string) tea.Cmd {
 	fresh := &trial{token: token, source: source}
 	if i := slices.IndexFunc(s.history, func(t *trial) bool { return t.token == token && !t.requested }); i >= 0 {
-		fresh.options, fresh.args = s.history[i].options, s.history[i].args
+		fresh.options = s.history[i].options
+		fresh.args = s.history[i].args
 	}
 	return s.try(fresh)
 }
 
 // Demonstrate verifies a sample, minting its token first if it has to be fresh.
 func (s *Screen) Demonstrate(sample demo.Sample) tea.Cmd {
-	return s.mintAndTry(trial{token: sample.Token, source: sample.Title, options: sample.Options, args: sample.Args, mint: sample.Mint})
+	return s.mintAndTry(
+		trial{token: sample.Token, source: sample.Title, options: sample.Options, args: sample.Args, mint: sample.Mint},
+	)
 }
 
 func (s *Screen) mintAndTry(t trial) tea.Cmd {
-	if t.last, t.original = nil, nil; t.mint == nil {
+	t.last = nil
+	t.original = nil
+	if t.mint == nil {
 		return s.try(&t)
 	}
-	return kit.Do(s.sh, t.mint, func(token string) tea.Cmd {
+	return shell.HoldingKeysOrFail(s.sh, t.mint, func(token string) tea.Cmd {
 		t.token = token
 		return s.try(&t)
 	})
 }
 
 func (s *Screen) try(t *trial) tea.Cmd {
-	s.history = append(slices.DeleteFunc(s.history, func(old *trial) bool { return old.token == t.token && old.source == t.source }), t)
+	s.history = append(
+		slices.DeleteFunc(s.history, func(old *trial) bool { return old.token == t.token && old.source == t.source }),
+		t,
+	)
 	s.history = s.history[max(0, len(s.history)-mostKept):]
 	return s.show(t)
 }
 
 func (s *Screen) show(t *trial) tea.Cmd {
-	s.current, s.replaying, s.claims = t, 0, kit.Scroll{}
-	return s.run(kit.Await, true)
+	s.current = t
+	s.replaying = 0
+	s.claims = kit.Scroll{}
+	return s.run(shell.HoldingKeys, true)
 }
 
 // Open implements kit.Screen.
-func (s *Screen) Open() tea.Cmd { return s.run(kit.Await, false) }
+func (s *Screen) Open() tea.Cmd { return s.run(shell.HoldingKeys, false) }
 
 // Refresh implements kit.Screen. The verdict follows the clock and the home.
 func (s *Screen) Refresh(bool) tea.Cmd {
 	if s.running || s.replaying > 0 {
 		return nil
 	}
-	return s.run(kit.Go, false)
+	return s.run(shell.InBackground, false)
 }
 
-func (s *Screen) run(start func(*kit.Shell, kit.Work[*outcome], func(*outcome, error) tea.Cmd) tea.Cmd, reselect bool) tea.Cmd {
+func (s *Screen) run(
+	start shell.Starter[*outcome],
+	reselect bool,
+) tea.Cmd {
 	t := s.current
 	if t == nil {
 		return nil
@@ -125,8 +141,11 @@ func (s *Screen) run(start func(*kit.Shell, kit.Work[*outcome], func(*outcome, e
 	if typed, err := text.ParseTime(t.at, at); err == nil {
 		at = typed
 	}
-	s.runs, s.running = s.runs+1, true
-	run, asked, authority := s.runs, *t, s.sh.Authority
+	s.runs++
+	s.running = true
+	run := s.runs
+	asked := *t
+	authority := s.sh.Authority
 	return start(s.sh,
 		func(ctx context.Context, shown *ca.Company) (*outcome, error) {
 			return asked.verify(ctx, authority, shown, at), nil
@@ -136,7 +155,9 @@ func (s *Screen) run(start func(*kit.Shell, kit.Work[*outcome], func(*outcome, e
 				return nil
 			}
 			changed := reselect || t.last == nil || t.last.Code != o.Code || len(t.last.Steps) != len(o.Steps)
-			if t.last, s.running = o, false; changed {
+			t.last = o
+			s.running = false
+			if changed {
 				s.replaying = 0
 				s.selectStep(s.decisive())
 			}
@@ -144,30 +165,47 @@ func (s *Screen) run(start func(*kit.Shell, kit.Work[*outcome], func(*outcome, e
 		})
 }
 
-func (t trial) verify(ctx context.Context, authority *ca.Authority, company *ca.Company, at time.Time) *outcome {
-	if t.company != nil {
-		company = t.company
-	}
+func (t trial) verify(ctx context.Context, authority *ca.Authority, shown *ca.Company, at time.Time) *outcome {
+	company := cmp.Or(t.company, shown)
 	t.options.Call.Args = t.parsedArgs()
+	t.options = byType(t.token, t.options)
+	if t.options.CrossOrg.Org == "" && shown != nil {
+		t.options.CrossOrg.Org = shown.ID // whoever is trusted, the verifier is still this company
+	}
 	var result *verify.Result
 	var err error
 	if t.options.Keys != nil || company == nil {
 		result = verify.Token(t.token, at, t.options)
-	} else if result, err = company.Verify(ctx, t.token, at, t.options); err != nil {
+	} else {
+		result, err = company.Verify(ctx, t.token, at, t.options)
+	}
+	if err != nil {
 		return &outcome{err: err}
 	}
 	o := &outcome{Report: result.Report(), at: at}
+	if o.Valid && t.caveat != "" {
+		o.Unchecked = append(o.Unchecked, "request")
+	}
 	o.header, o.payload = verify.InsecureDecode(t.token)
 	if grant := result.Findings().Grant; grant != nil {
 		o.checks = grant.Check(*cmp.Or(t.options.Call.Args, &verify.Args{}))
 	}
-	if o.Code == verify.SignatureInvalid {
+	if o.Code == verify.SignatureInvalid || o.Code == verify.CrossOrgUnknownOrigin {
 		// This only improves the advice, so a failure to look is passed over.
-		if signer, _ := authority.Signer(ctx, t.token); signer != nil && (company == nil || signer.ID != company.ID || t.options.Keys != nil) {
+		signer, _ := authority.Signer(ctx, t.token)
+		if signer != nil && (company == nil || signer.ID != company.ID || t.options.Keys != nil) {
 			o.signer = signer
 		}
 	}
 	return o
+}
+
+// byType lets a cross-org token take its own pipeline, which it does nowhere that asks for a passport.
+func byType(token string, opts verify.Options) verify.Options {
+	if _, isCrossOrg := verify.CrossOrgOrigin(token); isCrossOrg {
+		opts.Kind = verify.KindCrossOrg
+	}
+	return opts
 }
 
 // outcome is the current trial's latest, or nil.
@@ -196,7 +234,9 @@ func (s *Screen) decisive() int {
 }
 
 func (s *Screen) selectStep(row int) {
-	s.selected, s.follow, s.note = max(0, min(row, s.outcome().rows()-1)), true, kit.Scroll{}
+	s.selected = max(0, min(row, s.outcome().rows()-1))
+	s.follow = true
+	s.note = kit.Scroll{}
 }
 
 func (s *Screen) move(by int) tea.Cmd {
@@ -210,7 +250,8 @@ func (s *Screen) move(by int) tea.Cmd {
 // replay reveals one more step, from the first to the one that decides.
 func (s *Screen) replay() {
 	s.selectStep(s.replaying)
-	if s.replaying++; s.selected >= s.decisive() {
+	s.replaying++
+	if s.selected >= s.decisive() {
 		s.replaying = 0
 	}
 }

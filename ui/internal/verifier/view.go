@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"vane.local/console/ui/internal/draw"
 	"vane.local/console/ui/internal/kit"
 	"vane.local/console/verify"
 	"vane.local/console/verify/text"
@@ -20,47 +21,78 @@ type layout struct{ steps, claims, note area }
 
 // View implements kit.Screen.
 func (s *Screen) View() []string {
-	sh, o := s.sh, s.outcome()
+	sh := s.sh
+	o := s.outcome()
 	switch {
 	case s.current == nil:
 		return s.emptyView()
 	case o == nil:
 		return nil
 	case o.err != nil:
-		return sh.Notice(sh.Width, sh.Height, "No verdict could be reached", sh.Bad("✗ "+o.err.Error()), sh.Dim(kit.HintOf(o.err)))
+		return sh.Notice(sh.Width, sh.Height, "No verdict could be reached",
+			sh.Bad("✗ "+o.err.Error()), sh.Dim(sh.HintOf(o.err)))
 	}
 	lines := append([]string{" " + kit.Spread(s.verdictView(), s.questionView(), sh.Width-2)}, s.tokenView()...)
-	top, room, left := len(lines), sh.Height-len(lines), max(sh.Width/2+1, min(45, sh.Width-26))
+	if caveat := s.current.caveat; caveat != "" && o.Valid {
+		lines = append(lines, kit.Indent(kit.Wrap(sh.Warn("! "+caveat), sh.Width-2))...)
+	}
+	top := len(lines)
+	room := sh.Height - len(lines)
+	left := max(sh.Width/2+1, min(45, sh.Width-26))
 	right := sh.Width - left
 
 	// With the height for it, the note goes under the steps. Otherwise it takes what it needs from the claims.
 	if stepsHeight := o.rows() + 2; room-stepsHeight >= 8 {
-		s.layout = layout{area{0, top, left, stepsHeight}, area{left, top, right, room}, area{0, top + stepsHeight, left, room - stepsHeight}}
+		s.layout = layout{
+			area{0, top, left, stepsHeight},
+			area{left, top, right, room},
+			area{0, top + stepsHeight, left, room - stepsHeight},
+		}
 		return append(lines, kit.Beside(append(s.stepsView(), s.noteView(s.explain(left-4))...), s.claimsView())...)
 	}
 	note := s.explain(right - 4)
 	noteHeight := min(len(note.Lines)+2, room-4)
-	s.layout = layout{area{0, top, left, room}, area{left, top, right, room - noteHeight}, area{left, top + room - noteHeight, right, noteHeight}}
+	s.layout = layout{
+		area{0, top, left, room},
+		area{left, top, right, room - noteHeight},
+		area{left, top + room - noteHeight, right, noteHeight},
+	}
 	return append(lines, kit.Beside(s.stepsView(), append(s.claimsView(), s.noteView(note)...))...)
 }
 
 func (s *Screen) emptyView() []string {
 	sh := s.sh
 	keys := sh.Hint("ctrl+v", "reads the clipboard") + "   " + sh.Hint("n", "reads a file")
+	if sh.Remote {
+		keys = sh.Dim("Use your terminal's own paste key.")
+	}
 	if len(s.gallery) > 0 {
 		keys += "   " + sh.Hint("e", "examples")
 	}
-	return sh.Pane(kit.Pane{Title: sh.Title("Verify"), Border: sh.Accent}, sh.Notice(sh.Width-2, sh.Height-2, "Paste a token, here or on any screen",
-		sh.Header("header")+sh.Strong(".")+sh.Payload("payload")+sh.Strong(".")+sh.Signature("signature"),
-		sh.Dim("A passport, an SVID, a delegation or a call token is checked step by step. A whole curl command, a header line or a JSON reply will do. Nothing pasted is saved."),
-		keys), sh.Width, sh.Height)
+	return sh.Pane(
+		kit.Pane{Title: sh.Title("Verify"), Border: sh.Accent},
+		sh.Notice(
+			sh.Width-2,
+			sh.Height-2,
+			"Paste a token, here or on any screen",
+			sh.Header("header")+sh.Strong(".")+sh.Payload("payload")+sh.Strong(".")+sh.Signature("signature"),
+			sh.Dim(
+				"A passport, an SVID, a delegation or a call token is checked step by step. A whole curl command, a header line or a JSON reply will do. Nothing pasted is saved.",
+			),
+			keys,
+		),
+		sh.Width,
+		sh.Height,
+	)
 }
 
 func (s *Screen) verdictView() string {
-	sh, o := s.sh, s.outcome()
+	sh := s.sh
+	o := s.outcome()
 	switch {
 	case s.replaying > 0:
-		return sh.Badge(" REPLAY ") + " " + sh.Text(fmt.Sprintf("step %s of %s", o.Steps[s.selected].ID, o.Steps[len(o.Steps)-1].ID))
+		return sh.Badge(" REPLAY ") + " " +
+			sh.Text(fmt.Sprintf("step %s of %s", o.Steps[s.selected].ID, o.Steps[len(o.Steps)-1].ID))
 	case !o.Valid:
 		return sh.BadBadge(" ✗ REFUSED ") + " " + sh.Bad("at step "+o.FailedStep().ID+" · "+string(o.Code))
 	}
@@ -76,6 +108,9 @@ func (s *Screen) questionView() string {
 	asked := []string{sh.Dim(string(t.last.Kind))}
 	if t.options.Tool != "" {
 		asked = append(asked, sh.Dim("tool ")+sh.Info(t.options.Tool))
+	}
+	if org := t.options.CrossOrg.Org; org != "" {
+		asked = append(asked, sh.Warn("as "+org))
 	}
 	if t.options.Call.Capability != "" {
 		asked = append(asked, sh.Info(t.options.Call.Capability))
@@ -106,7 +141,7 @@ func (s *Screen) tokenView() []string {
 		if t.last.header == nil && t.last.payload == nil && !strings.HasPrefix(t.token, "ey") {
 			return sh.Dim(text.Count(len(t.token), "byte") + " that are no token, and are not shown")
 		}
-		return sh.Token(t.token, most)
+		return draw.Token(sh, t.token, most)
 	}
 	spare := sh.Height - 1 - (t.last.rows() + 2) - 10
 	if spare < 3 {
@@ -130,23 +165,32 @@ func (s *Screen) tokenView() []string {
 
 func (s *Screen) stepLine(step verify.Step) string {
 	sh := s.sh
-	mark, name, detail := sh.Good("✓"), sh.Text, sh.Dim
+	mark := sh.Good("✓")
+	name := sh.Text
+	detail := sh.Dim
 	switch step.Status {
 	case verify.Failed:
-		mark, name, detail = sh.Bad("✗"), sh.Bad, sh.Bad
+		mark = sh.Bad("✗")
+		name = sh.Bad
+		detail = sh.Bad
 	case verify.Skipped:
-		mark, name, detail = sh.Dim("·"), sh.Dim, sh.Dim
+		mark = sh.Dim("·")
+		name = sh.Dim
+		detail = sh.Dim
 	case verify.Passed:
 	}
 	return mark + kit.Right(sh.Dim(step.ID), 4) + " " + kit.Fit(name(step.Name), 12) + detail(step.Detail)
 }
 
 func (s *Screen) stepsView() []string {
-	sh, o, at := s.sh, s.outcome(), s.layout.steps
+	sh := s.sh
+	o := s.outcome()
+	at := s.layout.steps
 	var rows []string
 	for i, step := range o.Steps {
 		if s.replaying > 0 && i >= s.replaying {
-			step.Status, step.Detail = verify.Skipped, ""
+			step.Status = verify.Skipped
+			step.Detail = ""
 		}
 		rows = append(rows, sh.Row(kit.Clip(s.stepLine(step), at.width-4), at.width-2, i == s.selected))
 	}
@@ -169,7 +213,7 @@ func (o *outcome) decoded(theme *kit.Theme, width int) (lines []kit.JSONLine) {
 			lines = append(lines, kit.JSONLine{Text: part.ink(part.name) + theme.Dim(" does not decode")})
 			continue
 		}
-		drawn := theme.JSONLines(part.value, "/"+part.name, width, o.at)
+		drawn := theme.JSONLines(part.value, "/"+part.name, width, o.at, "/payload/iat", "/payload/nbf", "/payload/exp")
 		drawn[0].Text = part.ink(part.name) + " " + drawn[0].Text
 		lines = append(lines, drawn...)
 	}
@@ -177,18 +221,24 @@ func (o *outcome) decoded(theme *kit.Theme, width int) (lines []kit.JSONLine) {
 }
 
 func (s *Screen) claimsView() []string {
-	sh, o, at := s.sh, s.outcome(), s.layout.claims
+	sh := s.sh
+	o := s.outcome()
+	at := s.layout.claims
 	var reads []string
 	ink := sh.Accent
 	if s.selected < len(o.Steps) {
-		if reads = o.Steps[s.selected].Reads; o.Steps[s.selected].Status == verify.Failed {
+		reads = o.Steps[s.selected].Reads
+		if o.Steps[s.selected].Status == verify.Failed {
 			ink = sh.Bad
 		}
 	}
 	var rows []string
 	first, last := -1, -1
 	for i, line := range append(o.decoded(sh.Theme, at.width-4), s.argumentLines(at.width-4)...) {
-		read := slices.IndexFunc(reads, func(p string) bool { return line.Pointer == p || strings.HasPrefix(line.Pointer, p+"/") })
+		read := slices.IndexFunc(
+			reads,
+			func(p string) bool { return line.Pointer == p || strings.HasPrefix(line.Pointer, p+"/") },
+		)
 		if read < 0 {
 			rows = append(rows, " "+line.Text)
 			continue
@@ -217,11 +267,14 @@ func (s *Screen) claimsView() []string {
 }
 
 func (s *Screen) noteView(note *kit.Doc) []string {
-	sh, o, at := s.sh, s.outcome(), s.layout.note
+	sh := s.sh
+	o := s.outcome()
+	at := s.layout.note
 	pane := kit.Pane{Title: sh.Good("Receipt"), Border: sh.Good}
 	if s.selected < len(o.Steps) {
 		step := o.Steps[s.selected]
-		if pane = (kit.Pane{Title: sh.Strong("Step " + step.ID + " · " + step.Name)}); step.Status == verify.Failed {
+		pane = (kit.Pane{Title: sh.Strong("Step " + step.ID + " · " + step.Name)})
+		if step.Status == verify.Failed {
 			pane = kit.Pane{Title: sh.Bad("Why it was refused"), Border: sh.Bad}
 		}
 	}

@@ -6,6 +6,7 @@ import (
 
 	"vane.local/console/ui/internal/flow"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
 )
 
 var wordmark = []string{
@@ -17,15 +18,16 @@ var wordmark = []string{
 var explanations = []string{"Your own authority, kept in this home.", "Live sample data in a throwaway home."}
 
 type screen struct {
-	sh       *kit.Shell
+	sh       *shell.Shell
 	demo     kit.Action
 	cursor   int
 	choiceAt map[int]int // by line
 }
 
 // New returns the screen. Demo is the action that opens the demo.
-func New(sh *kit.Shell, demo kit.Action) kit.Screen {
-	demo.Keys, demo.Label = []string{"d"}, "demo"
+func New(sh *shell.Shell, demo kit.Action) kit.Screen {
+	demo.Keys = []string{"d"}
+	demo.Label = "demo"
 	return &screen{sh: sh, demo: demo}
 }
 
@@ -70,11 +72,13 @@ func (s *screen) View() []string {
 	for _, line := range wordmark {
 		lines = append(lines, " "+sh.Title(line))
 	}
-	lines = append(lines, "", " "+sh.Strong("Who allowed it to do that, and can we prove it?"), " "+sh.Dim("Identity, delegation and a signed log for AI agents."))
+	lines = append(lines, "", " "+sh.Strong("Who allowed it to do that, and can we prove it?"),
+		" "+sh.Dim("Identity, delegation and a signed log for AI agents."))
 	s.choiceAt = map[int]int{}
 	for i, choice := range s.choices() {
 		top := max(0, (sh.Height-height)/2) + len(lines)
-		s.choiceAt[top+1], s.choiceAt[top+2] = i, i
+		s.choiceAt[top+1] = i
+		s.choiceAt[top+2] = i
 		explanation := explanations[i]
 		if choice.Blocked != "" {
 			explanation = "Not available: " + choice.Blocked + "."

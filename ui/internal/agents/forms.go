@@ -1,0 +1,122 @@
+package agents
+
+import (
+	"context"
+
+	tea "charm.land/bubbletea/v2"
+
+	"vane.local/console/ca"
+	"vane.local/console/ui/internal/flow"
+	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
+	"vane.local/console/verify/text"
+)
+
+// register opens the form for a new agent or, given one, for changing it.
+func (s *screen) register(agent ca.Agent) tea.Cmd {
+	id := &kit.Field{
+		Name:    "agentId",
+		Label:   "ID",
+		Default: agent.ID,
+		Help:    "Letters, digits and . _ - such as researcher-1.",
+	}
+	metadata := &kit.Field{
+		Name:        "metadata",
+		Label:       "metadata",
+		Placeholder: "none",
+		Help:        `A JSON object, such as {"team": "legal"}.`,
+	}
+	host := flow.NameField(s.sh, "host", "host", (*ca.Company).Hosts)
+	key := flow.PublicKeyField("made here, if it has a host")
+	host.Placeholder = "none"
+	host.Help = "Where it makes calls from. Hosts are added on the Grants screen."
+	form := &kit.Form{Title: "Register an agent", Verb: "register", Fields: []*kit.Field{id, metadata, host, key}}
+	if agent.ID != "" {
+		form.Title = "Change " + agent.ID
+		form.Verb = "save"
+		form.Fields = []*kit.Field{host, key, metadata}
+	}
+	for _, field := range []*kit.Field{metadata, host, key} {
+		field.Extra = agent.ID == "" || field != host
+		if agent.ID != "" {
+			field.Placeholder = "as it is"
+		}
+	}
+	form.Submit = func() tea.Cmd {
+		request := ca.AgentRequest{AgentID: agent.ID, Host: host.Value()}
+		typedKey := key.Value()
+		if agent.ID == "" {
+			request.AgentID = id.Value()
+		}
+		if metadata.Value() != "" {
+			request.Metadata = []byte(metadata.Value())
+		}
+		return shell.Save(s.sh, form, func(ctx context.Context, c *ca.Company) (_ ca.Registration, err error) {
+			request.PublicKey, err = flow.ReadPublicKey(ctx, typedKey)
+			if err != nil {
+				return ca.Registration{}, err
+			}
+			return c.RegisterAgent(ctx, request)
+		}, func(r ca.Registration) tea.Cmd {
+			skipped := flow.SkippedKeys(request.PublicKey)
+			s.sh.Say("Registered " + r.SpiffeID + skipped)
+			if r.Updated {
+				s.sh.Say("Updated " + r.AgentID + ", which was registered already" + skipped)
+			}
+			return s.Reveal(r.AgentID)
+		})
+	}
+	return s.sh.OpenForm(form)
+}
+
+func (s *screen) askToResume(a ca.Agent) tea.Cmd {
+	return s.sh.Confirm(kit.Question{
+		Title: "Resume " + a.ID,
+		Verb:  "resume",
+		Effect: func(d *kit.Doc) {
+			d.Para(d.Strong(a.ID) + " can act again, and its grants apply again. What was revoked stays revoked.")
+			d.Gap()
+			d.Time("suspended", a.SuspendedAt.Time)
+			d.Field("reason", d.Text(a.Reason))
+		},
+		Agreed: func() tea.Cmd { return s.resume(a) },
+	})
+}
+
+func (s *screen) resume(a ca.Agent) tea.Cmd {
+	return shell.HoldingKeysOrFail(
+		s.sh,
+		func(ctx context.Context, c *ca.Company) (ca.Agent, error) { return c.ResumeAgent(ctx, a.ID) },
+		func(ca.Agent) tea.Cmd {
+			s.sh.Say("Resumed " + a.ID + ". What was revoked stays revoked.")
+			return s.sh.Reload()
+		},
+	)
+}
+
+func (s *screen) suspendMarked(then func() tea.Cmd) flow.Cut {
+	var marked ca.Cut
+	for _, a := range s.Marked() {
+		marked.Agents = append(marked.Agents, a.ID)
+	}
+	what := text.Count(len(marked.Agents), "agent")
+	cut := flow.Together(what, marked, then)
+	cut.Title = "Suspend " + what
+	cut.Verb = "suspend"
+	cut.Done = "Suspended " + what
+	cut.Effect = "All of them are cut off at once or, if any part fails, none."
+	cut.Named = marked.Agents
+	return cut
+}
+
+func (s *screen) removeSecret(a ca.Agent) tea.Cmd {
+	remove := func(ctx context.Context, c *ca.Company) error { return c.RevokeAgentSecret(ctx, a.ID) }
+	return s.sh.Confirm(kit.Question{
+		Title: "Remove " + a.ID + "'s secret",
+		Verb:  "remove",
+		Effect: func(d *kit.Doc) {
+			d.Para("It cannot sign in with that secret again. The passports that it has stay live until they expire.")
+		},
+		Agreed: func() tea.Cmd { return shell.Change(s.sh, "Removed "+a.ID+"'s secret", remove) },
+	})
+}

@@ -1,0 +1,58 @@
+package calls
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	tea "charm.land/bubbletea/v2"
+
+	"vane.local/console/ca"
+	"vane.local/console/ui/internal/flow"
+	"vane.local/console/ui/internal/grants"
+	"vane.local/console/ui/internal/shell"
+	"vane.local/console/verify"
+	"vane.local/console/verify/guard"
+)
+
+// openRemedy opens the form that would allow a refused call, filled in.
+func openRemedy(sh *shell.Shell, call ca.Call) tea.Cmd {
+	tool := ca.Tool{Name: call.Tool, Server: call.Server, Mode: ca.ModeBlocked}
+	switch call.Code {
+	case guard.ToolBlocked:
+		return askForMode(sh, tool)
+	case guard.ToolChanged:
+		return reviewChange(sh, tool)
+	case verify.CapabilityDenied, verify.ConstraintViolated, guard.ApprovalDenied, guard.ApprovalUsed:
+		draft := func(ctx context.Context, c *ca.Company) (grants.Draft, error) { return grants.DraftFor(ctx, c, call) }
+		return shell.HoldingKeysOrFail(sh, draft, func(d grants.Draft) tea.Cmd { return grants.Offer(sh, d) })
+	case verify.ScopeDenied, verify.PassportRevoked, verify.TokenExpired:
+		now := sh.Now()
+		draft := func(ctx context.Context, c *ca.Company) (flow.Draft, error) { return delegationFor(ctx, c, call, now) }
+		return shell.HoldingKeysOrFail(sh, draft, func(d flow.Draft) tea.Cmd {
+			return flow.DelegateAs(sh, d, flow.Reload(sh))
+		})
+	default:
+		sh.Note("No form would allow this call: its token must be mended (" + string(call.Code) + ").")
+		return nil
+	}
+}
+
+// delegationFor drafts a delegation like the call's own, with the scope that it lacked.
+func delegationFor(ctx context.Context, c *ca.Company, call ca.Call, now time.Time) (flow.Draft, error) {
+	held, err := c.Credential(ctx, "", cmp.Or(call.DelegationID, call.TokenID))
+	if err != nil {
+		return flow.Draft{}, err
+	}
+	draft, err := flow.DraftLike(ctx, c, held, now)
+	needed := verify.Scopes{scopeOf(call.Tool)}
+	if call.Change.Resource || draft.Scopes == nil {
+		return draft, err
+	}
+	draft.Scopes = slices.Concat(draft.Scopes, draft.Scopes.Uncovered(needed))
+	if parent := draft.Parent; parent != nil && parent.Scopes != nil && len(parent.Scopes.Uncovered(needed)) > 0 {
+		draft.Parent = nil
+	}
+	return draft, err
+}

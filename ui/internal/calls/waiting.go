@@ -1,0 +1,151 @@
+package calls
+
+import (
+	"context"
+	"slices"
+
+	tea "charm.land/bubbletea/v2"
+
+	"vane.local/console/ca"
+	"vane.local/console/ui/internal/draw"
+	"vane.local/console/ui/internal/flow"
+	"vane.local/console/ui/internal/kit"
+	"vane.local/console/ui/internal/shell"
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+type waiting struct {
+	*kit.Browser[ca.Approval, struct{}]
+	sh *shell.Shell
+}
+
+func newWaiting(sh *shell.Shell, link shell.Link) *waiting {
+	w := &waiting{sh: sh}
+	w.Browser = shell.List[ca.Approval, struct{}]{
+		Table: kit.Table[ca.Approval]{
+			Title:    "Waiting for a person",
+			Pressing: true,
+			Roomy:    true,
+			Cells:    w.cells,
+			Empty: func() (string, []string) {
+				return "Nothing is waiting", []string{
+					sh.Dim("Set a tool's mode to ask, and a call that no grant allows waits here for you."),
+				}
+			},
+			Columns: []kit.Column{
+				{Title: "  UTC", Width: 10},
+				{Title: "AGENT", Width: 14, Grow: 1},
+				{Title: "TOOL", Width: 11, Grow: 1, Whole: true, Most: 24},
+				{Title: "ARGUMENTS", Width: 8, Grow: 14},
+				{Width: 9, Whole: true, Right: true},
+			},
+		},
+		Timed: true,
+		Fetch: func(ctx context.Context, c *ca.Company, p ca.Page) ([]ca.Approval, error) {
+			return c.Approvals(ctx, ca.ApprovalFilter{Pending: true}, p)
+		},
+		Describe: func(d *kit.Doc, a ca.Approval, _ struct{}) string {
+			writeRequest(d, a)
+			d.Heading("Arguments")
+			if a.Args == nil {
+				d.Para(d.Dim("A viewer does not see them."))
+			}
+			d.JSON(a.Args)
+			return a.AgentID + " → " + a.Tool
+		},
+	}.Browse(sh, link)
+	return w
+}
+
+func (w *waiting) cells(a ca.Approval) []string {
+	sh := w.sh
+	return []string{
+		sh.Warn("◐ ") + sh.Dim(kit.Clock(a.AskedAt.Time, sh.Now())),
+		sh.Warn(a.AgentID),
+		sh.Warn(a.Tool),
+		draw.Args(sh, a.Args),
+		sh.Warn("waiting " + text.Brief(sh.Now().Sub(a.AskedAt.Time))),
+	}
+}
+
+// writeRequest writes all of a request but its arguments.
+func writeRequest(d *kit.Doc, a ca.Approval) {
+	d.Para(d.Strong(a.AgentID) + " asks to call " + d.Strong(a.Tool) + " on " + d.Strong(a.Server) + ".")
+	d.Field("chain", d.Text(verify.ChainText(a.Chain)))
+	d.Field("because", d.Text(a.Because))
+	d.Field("asked", text.Relative(a.AskedAt.Time, d.Now)+d.Dim(", and lapses "+text.Relative(a.LapsesAt.Time, d.Now)))
+}
+
+// Actions implements kit.Screen.
+func (w *waiting) Actions() []kit.Action {
+	a, ok := w.Selected()
+	onRequest := append(decisions(w.sh, a), w.sh.Why(a.RecordIndex))
+	return slices.Concat(flow.Needing(ok, "no call is waiting", onRequest...), w.Browser.Actions())
+}
+
+// oldestActions lets another section decide the call that has waited longest, which no new arrival can change.
+func (w *waiting) oldestActions() []kit.Action {
+	rows := w.Rows()
+	if len(rows) == 0 {
+		return flow.Needing(false, "no call is waiting", decisions(w.sh, ca.Approval{})...)
+	}
+	return decisions(w.sh, rows[len(rows)-1])
+}
+
+func decisions(sh *shell.Shell, a ca.Approval) []kit.Action {
+	return []kit.Action{
+		sh.Withdrawing(
+			kit.Act("a", "approve", "Read the waiting call, to approve it", func() tea.Cmd { return Review(sh, a) }),
+		),
+		sh.Withdrawing(kit.Act("d", "deny", "Deny the waiting call", func() tea.Cmd { return askToDeny(sh, a) })),
+	}
+}
+
+// Review shows all of a request, and takes the decision on that request alone.
+func Review(sh *shell.Shell, a ca.Approval) tea.Cmd {
+	review := &kit.Review{
+		Title: "Approve this one call?",
+		Head:  func(d *kit.Doc) { writeRequest(d, a) },
+		Body:  func(d *kit.Doc) { d.WholeJSON(a.Args) },
+	}
+	approve := func(ctx context.Context, c *ca.Company) error {
+		_, err := c.Approve(ctx, a.ID, "")
+		return err
+	}
+	review.Yes = kit.Act("a enter", "approve", "", func() tea.Cmd {
+		sh.Close(review)
+		return shell.Change(sh, "Approved: "+a.AgentID+" may call "+a.Tool+" once, with these arguments", approve)
+	})
+	review.Other = []kit.Action{kit.Act("d", "deny", "", func() tea.Cmd {
+		sh.Close(review)
+		return askToDeny(sh, a)
+	})}
+	return sh.OpenReview(review)
+}
+
+func askToDeny(sh *shell.Shell, a ca.Approval) tea.Cmd {
+	reason := &kit.Field{
+		Name:        "reason",
+		Label:       "reason",
+		Placeholder: "optional",
+		Help:        "The agent is told it, and it goes in the log.",
+	}
+	arguments := sh.NewDoc(sh.DialogWidth() - 4)
+	arguments.WholeJSON(a.Args)
+	form := &kit.Form{Title: "Deny this call", Verb: "deny", Danger: true, Fields: []*kit.Field{reason}}
+	form.Intro = func(d *kit.Doc) {
+		writeRequest(d, a)
+		d.Gap()
+		d.Line(arguments.Lines...)
+	}
+	form.Submit = func() tea.Cmd {
+		told := reason.Value()
+		deny := func(ctx context.Context, c *ca.Company) (ca.Approval, error) { return c.Deny(ctx, a.ID, told) }
+		return shell.Save(sh, form, deny, func(ca.Approval) tea.Cmd {
+			sh.Say("Denied " + a.AgentID + "'s call of " + a.Tool)
+			return sh.Reload()
+		})
+	}
+	return sh.OpenForm(form)
+}

@@ -1,0 +1,95 @@
+package grants
+
+import (
+	"context"
+	"net/url"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"vane.local/console/ca"
+	"vane.local/console/verify"
+)
+
+// Draft is what the form for a grant opens with. Any of it may be missing.
+type Draft struct {
+	AgentID, Capability string
+	// Tool is a capability that is added with the grant, if the company lacks it.
+	Tool   string
+	Limits verify.Constraints
+}
+
+// DraftFor drafts the grant that a refused call lacked: for the first agent of its chain whose grants do not allow it,
+// with that agent's limits widened just enough.
+func DraftFor(ctx context.Context, c *ca.Company, call ca.Call) (Draft, error) {
+	draft := Draft{AgentID: call.AgentID, Tool: call.Tool}
+	args, _ := verify.ParseArgs(call.Args) // erased arguments suggest no limit
+	agents := []string{call.AgentID}
+	if len(call.Chain) > 1 {
+		agents = call.Chain[1:]
+	}
+	for _, member := range agents {
+		held, err := c.GrantsFor(ctx, verify.Name(member), call.Tool)
+		if err != nil {
+			return draft, err
+		}
+		held = slices.DeleteFunc(held, func(g verify.Grant) bool { return g.Status != verify.GrantActive })
+		if !slices.ContainsFunc(held, func(g verify.Grant) bool { return allows(&g, args) }) {
+			draft.AgentID = verify.Name(member)
+			draft.Limits = limitsFor(held, args)
+			break
+		}
+	}
+	return draft, nil
+}
+
+func allows(grant *verify.Grant, args verify.Args) bool {
+	return !slices.ContainsFunc(grant.Check(args), func(check verify.FieldCheck) bool { return check.Violated })
+}
+
+// limitsFor keeps each limit of a held grant that the arguments pass, and fits the others to them. With no grant, it
+// limits each number, path and URL.
+func limitsFor(held []verify.Grant, args verify.Args) verify.Constraints {
+	grant := &verify.Grant{}
+	if len(held) > 0 {
+		grant = &held[0]
+	}
+	limits := verify.Constraints{}
+	for _, check := range grant.Check(args) {
+		old, limited := grant.Constraints[check.Field]
+		fitted, fits := fitTo(check.Value)
+		switch kind := check.Value.Kind(); {
+		case limited && !check.Violated:
+			limits[check.Field] = old
+		case limited && old.Min == nil && old.In == nil && old.NotIn == nil && old.Equals == nil && fits:
+			limits[check.Field] = fitted
+		case limited && kind != '[' && kind != '{' && check.Value != nil:
+			limits[check.Field] = verify.Constraint{Equals: check.Value}
+		case len(held) == 0 && fits:
+			limits[check.Field] = fitted
+		}
+	}
+	return limits
+}
+
+// fitTo gives the natural limit that a number, an absolute path or a URL just passes.
+func fitTo(value jsontext.Value) (verify.Constraint, bool) {
+	if value.Kind() == '0' {
+		return verify.Constraint{Max: value}, true
+	}
+	var s string
+	if json.Unmarshal(value, &s) != nil {
+		return verify.Constraint{}, false
+	}
+	if strings.HasPrefix(s, "/") {
+		return verify.Constraint{Under: path.Clean(s)}, true
+	}
+	address, err := url.Parse(s)
+	if err != nil || address.Hostname() == "" || !strings.HasPrefix(address.Scheme, "http") {
+		return verify.Constraint{}, false
+	}
+	return verify.Constraint{Hosts: []string{address.Hostname()}}, true
+}

@@ -1,0 +1,32 @@
+package overview
+
+import (
+	tea "charm.land/bubbletea/v2"
+
+	"vane.local/console/ca"
+	"vane.local/console/ui/internal/kit"
+	"vane.local/console/verify/text"
+)
+
+// refused is the line for an API key whose attestations did not reach the log. It opens the whole reason.
+func (s *screen) refused(r ca.RefusedAttestations) item {
+	sh := s.sh
+	lost := text.Count(r.Count, "attestation") + " refused"
+	explain := func(d *kit.Doc) {
+		d.Para("What was refused is not in the log. A client that ignores the reply's status will not have noticed.")
+		d.Gap()
+		d.Field("API key", d.Text(r.APIKeyID))
+		d.Field("label", d.Text(r.Label))
+		d.Time("last", r.LastAt.Time)
+		d.Field("reason", d.Bad(r.LastReason))
+	}
+	return item{
+		id:    "refused " + r.APIKeyID,
+		text:  sh.Bad("✗ "+lost) + sh.Text(" from key "+r.APIKeyID) + sh.Dim(": "+r.LastReason),
+		aside: text.Relative(r.LastAt.Time, sh.Now()),
+		open: func() tea.Cmd {
+			sh.Show(sh.NewPager(lost, explain))
+			return nil
+		},
+	}
+}

@@ -1,0 +1,55 @@
+package ui
+
+import (
+	"crypto/ed25519"
+	"strings"
+	"testing"
+
+	"vane.local/console/verify"
+	"vane.local/console/verify/guard"
+)
+
+func addPartner(d *driver, org string) {
+	public, _, _ := ed25519.GenerateKey(nil)
+	keys := verify.KeySet{must(verify.NewKey(public))}
+	must(d.elsewhere().AddPartner(d.t.Context(), org, keys, verify.Scopes{"tool:search"}))
+}
+
+func TestTwoHomesBecomePartnersFromTheirConsoles(t *testing.T) {
+	atBothSizes(t, withAcme("buyer"), func(acme *driver) {
+		globex := start(acme.t, 80, 24, func(d *driver, _ *Options) {
+			must(d.openHome().CreateCompany(d.t.Context(), "globex", ""))
+		})
+		acme.press(":").enter("add a partner").press("esc").sees("No partners yet", "y copy our key").press("y")
+		key := acme.clipboard.content
+		acme.press("4 n").write("buyer").press("tab tab").write("tool:*").press("tab tab tab tab tab").write("globex")
+		acme.sees("15m").press("ctrl+s").sees("Cross-org token for globex").press("y")
+		token := acme.clipboard.content
+		acme.press("v").sees("step 13f · TARGET_MISMATCH").press("O").enter("globex").sees("✓ VALID", "as globex")
+
+		globex.pasteIn(token).sees("step 3a · CROSS_ORG_UNKNOWN_ORIGIN", "on the CA screen")
+		globex.press(":").enter("add a partner").enter("acme").pasteIn(key).press("enter").enter("tool:search")
+		globex.sees("Added the partner acme with 1 key").selects("● trusted acme")
+		globex.pasteIn(token).sees("✓ VALID", "cross-org").press("t").enter("pay").sees("step 14a · SCOPE_DENIED")
+		decide := func(want verify.Code) {
+			call := guard.Call{Passport: strings.TrimSpace(token), Server: "shop", Tool: "search"}
+			if got := must(globex.sh.Company.Gate().Decide(acme.t.Context(), call)); got.Code != want {
+				acme.t.Errorf("got %+v, want %q", got, want)
+			}
+		}
+		decide("")
+		globex.press("5").sees("buyer@acme")
+		globex.press(":").enter("add a partner").press("esc x").sees("Remove the partner acme").enter("contract ended")
+		globex.sees("No partners yet")
+		decide(verify.CrossOrgUnknownOrigin)
+
+		acme.press("4 /").
+			enter("cross-org").
+			selects("buyer").
+			sees("cross-org, for globex").
+			press("x").
+			enter("done").
+			sees("Revoked")
+		acme.pasteIn(token).sees("PASSPORT_REVOKED")
+	})
+}

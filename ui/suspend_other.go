@@ -1,0 +1,5 @@
+//go:build !unix
+
+package ui
+
+func underJobControl() bool { return false }
