@@ -3,27 +3,16 @@
 package main
 
 import (
-	"bufio"
 	"fmt"
-	"io"
 	"log"
-	"net"
-	"net/http"
 	"os"
-	"path/filepath"
-	"strings"
-	"sync/atomic"
-	"time"
 
 	"vane.local/console/verify"
 )
 
 func (b *bench) http() []row {
-	health, verifying, attesting := b.newHome("").serverRates()
-	return []row{
-		{work: "POST /v1/passport/verify", figure: verifying, baseline: health, against: "/v1/health", unit: rate, atLeast: 0.3},
-		{work: "POST /v1/attest", figure: attesting, baseline: health, against: "/v1/health", unit: rate, atLeast: 0.1},
-	}
+	rows := b.newHome("").serverRates()
+	return append(rows, b.onDisk("On disk for each sign-in", func(h *home) *load { return h.serve().signIns() }))
 }
 
 func (b *bench) postgres() []row {
@@ -32,61 +21,73 @@ func (b *bench) postgres() []row {
 		log.Print("There is no PostgreSQL here, so its rows are left out")
 		return nil
 	}
-	health, verifying, attesting := b.newHome(url).serverRates()
-	return []row{
-		{work: "POST /v1/passport/verify, on PostgreSQL", figure: verifying, baseline: health, against: "/v1/health", unit: rate},
-		{work: "POST /v1/attest, on PostgreSQL", figure: attesting, baseline: health, against: "/v1/health", unit: rate},
+	rows := b.newHome(url).serverRates()
+	for i := range rows {
+		rows[i].work += ", on PostgreSQL"
+		rows[i].atLeast = 0
 	}
+	return rows
 }
 
-// serverRates loads the real server, with its request log on. A thousand live passports take turns.
-func (h *home) serverRates() (health, verifying, attesting float64) {
+// serverRates loads the real server, with its request log on. For new passports, so many take turns that the
+// verifier, which remembers 4,096, has forgotten nearly each by its next.
+func (h *home) serverRates() []row {
+	defer h.discard()
+	defer h.close()
 	_, top := h.passports(100_000 - 2)
 	must(h.Revoke(h.ctx, verify.KindDelegation, top, "benchmark"))
-	live, _ := h.passports(1000)
-	apiKey := must(h.CreateAPIKey(h.ctx, "benchmark")).Secret
-	h.close()
-	defer h.discard()
+	live, _ := h.passports(50_000)
+	s := h.serve()
+	defer s.stop()
 
-	server := h.command(h.config.Home, "serve", "--listen", "127.0.0.1:0", "--rate-limit", "0")
-	requestLog := must(os.Create(filepath.Join(h.config.Home, "requests.log")))
-	defer requestLog.Close()
-	server.Env, server.Stderr = append(server.Env, "VANE_DB="+h.config.DB), requestLog
-	out := must(server.StdoutPipe())
-	check(server.Start())
-	defer func() { _, _ = server.Process.Kill(), server.Wait() }()
-	address := strings.TrimSpace(strings.TrimPrefix(must(bufio.NewReader(out).ReadString('\n')), "Listening on http://"))
+	health := s.load(`"ok"`, fmt.Appendf(nil, "GET /v1/health HTTP/1.1\r\nHost: %s\r\n\r\n", s.address))
+	seen := s.verifications(live[:100])
+	unseen := s.verifications(live[100:])
+	attestations := s.attestations()
+	signIns := s.signIns()
+	before := h.records()
+	rates := inTurns(5, health.rate, seen.rate, unseen.rate, attestations.rate, signIns.rate)
+	h.expectRecords(before + attestations.sent.Load() + signIns.sent.Load())
 
-	post := func(path, body string) []byte {
-		return fmt.Appendf(nil, "POST %s HTTP/1.1\r\nHost: %s\r\nAuthorization: Bearer %s\r\nContent-Length: %d\r\n\r\n%s", path, address, apiKey, len(body), body)
+	beside := func(work string, figure, atLeast float64) row {
+		return row{work: work, figure: figure, baseline: rates[0], against: "/v1/health", unit: rate, atLeast: atLeast}
 	}
-	var verifications [][]byte
-	for _, token := range live {
-		verifications = append(verifications, post("/v1/passport/verify", `{"passport":"`+token+`","tool":"search"}`))
+	return []row{
+		beside("POST /v1/passport/verify, a passport seen before", rates[1], 0.6),
+		beside("POST /v1/passport/verify, each passport new", rates[2], 0.4),
+		beside("POST /v1/attest", rates[3], 0.1),
+		beside("Sign-in", rates[4], 0.15),
 	}
-	rates := inTurns(5,
-		h.load(address, fmt.Appendf(nil, "GET /v1/health HTTP/1.1\r\nHost: %s\r\n\r\n", address)),
-		h.load(address, verifications...),
-		h.load(address, post("/v1/attest", `{"agentId":"sub-researcher","actionType":"document-search","payload":{"query":"penalty clauses","results":3}}`)))
-	return rates[0], rates[1], rates[2]
 }
 
-// load measures the replies a second on 32 connections. It writes prepared bytes, so as to take little from the server.
-func (b *bench) load(address string, requests ...[]byte) func() float64 {
-	return func() float64 {
-		var sent atomic.Int64
-		started := time.Now()
-		inParallel(32, func(int) {
-			conn := must(new(net.Dialer).DialContext(b.ctx, "tcp", address))
-			defer conn.Close()
-			for replies := bufio.NewReader(conn); time.Since(started) < 2*time.Second; {
-				must(conn.Write(requests[int(sent.Add(1))%len(requests)]))
-				reply, err := http.ReadResponse(replies, nil)
-				check(err)
-				must(io.Copy(io.Discard, reply.Body))
-				expect(reply.Body.Close() == nil && reply.StatusCode/100 == 2, reply.Status)
-			}
-		})
-		return float64(sent.Load()) / time.Since(started).Seconds()
+func (h *home) serve() *server {
+	return h.listen(h.command(h.config.Home, "serve", "--listen", "127.0.0.1:0", "--rate-limit", "0"))
+}
+
+func (h *home) apiKeyHeader() string { return bearer(must(h.CreateAPIKey(h.ctx, "benchmark")).Secret) }
+
+func (s *server) verifications(passports []string) *load {
+	header := s.apiKeyHeader()
+	requests := make([][]byte, len(passports))
+	for i, passport := range passports {
+		requests[i] = s.post("/v1/passport/verify", header, `{"passport":"`+passport+`","tool":"search"}`)
 	}
+	return s.load(`"valid":true`, requests...)
+}
+
+// searched is what an attestation says, and a guarded call asks.
+const searched = `{"query":"penalty clauses","results":3}`
+
+func (s *server) attestations() *load {
+	const body = `{"agentId":"sub-researcher","actionType":"document-search","payload":` + searched + `}`
+	return s.load(`"signature"`, s.post("/v1/attest", s.apiKeyHeader(), body))
+}
+
+func (s *server) signIns() *load {
+	agent := s.addAgent("researcher-1")
+	s.delegate(agent, "")
+	secret := must(s.CreateAgentSecret(s.ctx, agent)).Secret
+	const header = "Content-Type: application/x-www-form-urlencoded\r\n"
+	form := "grant_type=client_credentials&client_id=" + agent + "&client_secret=" + secret
+	return s.load(`"access_token":"ey`, s.post("/oauth/"+s.ID+"/token", header, form))
 }

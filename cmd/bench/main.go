@@ -21,14 +21,23 @@ type bench struct {
 	ctx context.Context
 	// binary is the real program, and folder holds the homes that it is measured on.
 	binary, folder string
+	// manyCalls is how many a guard serves before its memory is read.
+	manyCalls int64
 }
 
 func main() {
 	b := &bench{}
 	flag.StringVar(&b.binary, "vane", "bin/vane", "the `program` to measure")
 	flag.StringVar(&b.folder, "keep", "", "keep the large homes in this `folder`, for another run within the hour")
-	only := flag.String("only", "", "run only these `groups`: tokens, http, log, console, cascade, postgres")
+	flag.Int64Var(&b.manyCalls, "calls", 1_000_000, "how many calls the group guard-memory makes")
+	const groups = "tokens, http, guard, guard-memory, log, console, cascade, fleet, costs, postgres"
+	only := flag.String("only", "", "run only these `groups`: "+groups)
+	part := flag.String("play", "", "be a `peer` of another run: \"stdio\", or a bare proxy to this URL")
 	flag.Parse()
+	if *part != "" {
+		play(*part)
+		return
+	}
 	log.SetFlags(0)
 	if err := b.run(*only); err != nil {
 		log.Fatal("bench: ", err)
@@ -52,13 +61,25 @@ func (b *bench) run(only string) (err error) {
 	for _, group := range []struct {
 		name    string
 		measure func() []row
-	}{{"tokens", b.tokens}, {"http", b.http}, {"log", b.log}, {"console", b.console}, {"cascade", b.cascade}, {"postgres", b.postgres}} {
+	}{
+		{"tokens", b.tokens},
+		{"http", b.http},
+		{"guard", b.guard},
+		{"guard-memory", b.guardMemory},
+		{"log", b.log},
+		{"console", b.console},
+		{"cascade", b.cascade},
+		{"fleet", b.fleet},
+		{"costs", b.costs},
+		{"postgres", b.postgres},
+	} {
 		if only == "" || slices.Contains(strings.Split(only, ","), group.name) {
 			log.Print("Measuring: ", group.name)
 			rows = append(rows, group.measure()...)
 		}
 	}
-	fmt.Printf("\n%d cores of %s, %s\n\n", runtime.GOMAXPROCS(0), procField("/proc/cpuinfo", "model name"), runtime.Version())
+	fmt.Printf("\n%d cores of %s, %s\n\n", runtime.GOMAXPROCS(0),
+		procField("/proc/cpuinfo", "model name"), runtime.Version())
 	return printTable(os.Stdout, rows)
 }
 

@@ -49,7 +49,8 @@ func (b *bench) command(home string, args ...string) *exec.Cmd {
 
 // runToEnd returns a command's wall time and peak memory.
 func runToEnd(command *exec.Cmd) (seconds, peak float64) {
-	started, ended := time.Now(), make(chan error)
+	started := time.Now()
+	ended := make(chan error)
 	command.Stderr = os.Stderr
 	check(command.Start())
 	go func() { ended <- command.Wait() }()
@@ -67,7 +68,10 @@ func runToEnd(command *exec.Cmd) (seconds, peak float64) {
 // peakMemory is the most bytes that a running process has had resident. The figure that comes with its exit would
 // count this program's memory too.
 func peakMemory(process *os.Process) float64 {
-	kib, _ := strconv.ParseFloat(strings.TrimSuffix(procField("/proc/"+strconv.Itoa(process.Pid)+"/status", "VmHWM"), " kB"), 64)
+	kib, _ := strconv.ParseFloat(
+		strings.TrimSuffix(procField("/proc/"+strconv.Itoa(process.Pid)+"/status", "VmHWM"), " kB"),
+		64,
+	)
 	return kib * 1024
 }
 

@@ -22,7 +22,9 @@ func run(t *testing.T, folder string, env []string, name string, args ...string)
 	t.Helper()
 	var remarks bytes.Buffer
 	command := exec.CommandContext(t.Context(), name, args...)
-	command.Dir, command.Env, command.Stderr = folder, env, &remarks
+	command.Dir = folder
+	command.Env = env
+	command.Stderr = &remarks
 	output, err := command.Output()
 	if err != nil {
 		t.Fatalf("%s %v: %v\n%s%s", name, args, err, output, &remarks)
@@ -38,19 +40,29 @@ func TestAnArchiveRunsTheDemoAndVerifiesAPassportOnItsOwn(t *testing.T) {
 	}
 	name := fmt.Sprintf("vane_%s_%s_%s.tar.gz", verify.Version, runtime.GOOS, runtime.GOARCH)
 	archive, _ := os.ReadFile(filepath.Join(folder, name))
-	if got, _ := os.ReadFile(filepath.Join(folder, "checksums.txt")); string(got) != fmt.Sprintf("%x  %s\n", sha256.Sum256(archive), name) {
+	got, _ := os.ReadFile(filepath.Join(folder, "checksums.txt"))
+	if string(got) != fmt.Sprintf("%x  %s\n", sha256.Sum256(archive), name) {
 		t.Errorf("the checksums are %q", got)
 	}
-	run(t, folder, nil, "tar", "xzf", name, "vane", "docs/console.md")
+	run(t, folder, nil, "tar", "xzf", name, "vane", "docs/console.md", noticesName)
 	vane := func(args ...string) string {
 		return run(t, folder, []string{"VANE_HOME=home", "VANE_COMPANY=acme"}, "./vane", args...)
 	}
 	vane("demo", "--into", "home")
-	if verdict := vane("verify", vane("passport", "issue", "researcher-1"), "--tool", "search"); !strings.HasPrefix(verdict, "✓ VALID passport\n") {
+	verdict := vane("verify", vane("passport", "issue", "researcher-1"), "--tool", "search")
+	if !strings.HasPrefix(verdict, "✓ VALID passport\n") {
 		t.Error(verdict)
 	}
-	if settings := run(t, folder, nil, "go", "version", "-m", "vane"); !strings.Contains(settings, "CGO_ENABLED=0") {
+	settings := run(t, folder, nil, "go", "version", "-m", "vane")
+	if !strings.Contains(settings, "CGO_ENABLED=0") {
 		t.Error(settings)
+	}
+	licences, _ := os.ReadFile(filepath.Join(folder, noticesName))
+	for line := range strings.Lines(settings + "\ndep Go") {
+		fields := strings.Fields(line)
+		if fields[0] == "dep" && !strings.Contains(string(licences), "\n==== "+fields[1]) {
+			t.Errorf("%s is in the program, and has no notice", fields[1])
+		}
 	}
 }
 
@@ -98,5 +110,19 @@ func TestAnotherModuleImportsVerifyAndNothingHeavy(t *testing.T) {
 		if strings.Contains(compiled, heavy) {
 			t.Errorf("%s is compiled in", heavy)
 		}
+	}
+}
+
+func TestEveryPlatformsModulesHaveANotice(t *testing.T) {
+	t.Chdir("../..")
+	for _, system := range []string{"linux", "darwin", "windows"} {
+		all, err := notices(t.Context(), system, "amd64")
+		if err != nil || !bytes.Contains(all, []byte("==== modernc.org/sqlite v")) ||
+			bytes.Contains(all, []byte("vane.local")) {
+			t.Errorf("%s: %v, and %d bytes", system, err, len(all))
+		}
+	}
+	if err := writeNotices(new(bytes.Buffer), "bare", []string{t.TempDir()}); err == nil {
+		t.Error("a module with no licence passed")
 	}
 }

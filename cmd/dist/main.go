@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"log"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 
@@ -30,15 +29,17 @@ func release(ctx context.Context, folder string, platforms []string) error {
 	if len(platforms) == 0 {
 		return errors.New("no platform was given: name some, such as linux/amd64")
 	}
-	archives, sums := map[string][]byte{}, ""
+	archives := map[string][]byte{}
+	var sums []byte
 	for _, platform := range platforms {
 		name, archive, err := pack(ctx, platform)
 		if err != nil {
 			return fmt.Errorf("%s: %w", platform, err)
 		}
-		archives[name], sums = archive, sums+fmt.Sprintf("%x  %s\n", sha256.Sum256(archive), name)
+		archives[name] = archive
+		sums = fmt.Appendf(sums, "%x  %s\n", sha256.Sum256(archive), name)
 	}
-	archives["checksums.txt"] = []byte(sums)
+	archives["checksums.txt"] = sums
 	if err := os.MkdirAll(folder, 0o755); err != nil { //nolint:gosec // a release is for all to read
 		return err
 	}
@@ -53,7 +54,7 @@ func release(ctx context.Context, folder string, platforms []string) error {
 			return err
 		}
 	}
-	fmt.Print(sums)
+	fmt.Printf("%s", sums)
 	return nil
 }
 
@@ -62,18 +63,27 @@ func pack(ctx context.Context, platform string) (name string, archive []byte, _ 
 	if !ok || system == "" || architecture == "" {
 		return "", nil, errors.New("a platform is os/arch, such as linux/amd64")
 	}
-	program, extension, compress := "vane", ".tar.gz", tarball
+	program := "vane"
+	extension := ".tar.gz"
+	compress := tarball
 	if system == "windows" {
-		program, extension, compress = "vane.exe", ".zip", zipped
+		program = "vane.exe"
+		extension = ".zip"
+		compress = zipped
 	}
 	binary, err := compile(ctx, system, architecture)
 	if err != nil {
 		return "", nil, err
 	}
-	files, err := manual()
-	if err == nil {
-		archive, err = compress(append([]file{{program, 0o755, binary}}, files...))
+	licences, err := notices(ctx, system, architecture)
+	if err != nil {
+		return "", nil, err
 	}
+	pages, err := manual()
+	if err != nil {
+		return "", nil, err
+	}
+	archive, err = compress(append([]file{{program, 0o755, binary}, {noticesName, 0o644, licences}}, pages...))
 	return fmt.Sprintf("vane_%s_%s_%s%s", verify.Version, system, architecture, extension), archive, err
 }
 
@@ -84,9 +94,8 @@ func compile(ctx context.Context, system, architecture string) ([]byte, error) {
 	}
 	defer os.RemoveAll(scratch)
 	path := filepath.Join(scratch, "vane")
-	build := exec.CommandContext(ctx, "go", "build", "-trimpath", "-ldflags=-s -w", "-o", path, "./cmd/vane") //nolint:gosec // our own path
-	build.Env, build.Stderr = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+system, "GOARCH="+architecture), os.Stderr
-	if err := build.Run(); err != nil {
+	args := []string{"build", "-trimpath", "-ldflags=-s -w", "-o", path, "./cmd/vane"}
+	if err := goTool(ctx, system, architecture, args...).Run(); err != nil {
 		return nil, err
 	}
 	return os.ReadFile(path)

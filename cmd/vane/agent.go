@@ -15,7 +15,7 @@ func (a *app) agentCommand() *cobra.Command {
 			a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 				return a.printSVID(company.AgentSVID(ctx, args[0]))
 			})),
-		a.agentSuspend(), a.agentResume())
+		a.agentSecret(), a.agentSuspend(), a.agentResume())
 }
 
 func (a *app) agentAdd() *cobra.Command {
@@ -26,10 +26,12 @@ To make calls it needs a host. Its own key is the one given or, failing that, a 
 Adding an agent again updates what is given.`, "vane agent add researcher-1\n"+`vane agent add billing-bot --metadata '{"team": "finance"}' --host build-1`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
 			request := ca.AgentRequest{AgentID: args[0], Host: host}
-			if request.PublicKey, err = a.readOptional(ctx, keyPath); err != nil {
+			request.PublicKey, err = a.readOptional(ctx, keyPath)
+			if err != nil {
 				return err
 			}
-			if request.Metadata, err = a.readJSON(ctx, metadata); err != nil {
+			request.Metadata, err = a.readJSON(ctx, metadata)
+			if err != nil {
 				return err
 			}
 			registration, err := company.RegisterAgent(ctx, request)
@@ -40,7 +42,8 @@ Adding an agent again updates what is given.`, "vane agent add researcher-1\n"+`
 			if registration.Updated {
 				verb = "Updated"
 			}
-			return a.printToken(registration, registration.Token, "%s %s. Its SVID, good for an hour:", verb, registration.SpiffeID)
+			return a.printToken(registration, registration.Token,
+				"%s %s. Its SVID, good for an hour:", verb, registration.SpiffeID)
 		}))
 	command.Flags().StringVar(&metadata, "metadata", "", "a `JSON` object, or @FILE")
 	command.Flags().StringVar(&host, "host", "", "the `name` of the host from which it makes calls")
@@ -64,40 +67,55 @@ func (a *app) agentList() *cobra.Command {
 	var filter string
 	command := leaf("list", "List the agents", "vane agent list\nvane agent list --filter suspended",
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
-			return listing[ca.Agent]{
+			rows := listing[ca.Agent]{
 				member: "agents", columns: []string{"AGENT", "STATUS", "LIVE PASSPORTS", "LAST ACTED", "LAST ACTION"},
 				cells: func(agent ca.Agent) []string {
-					return []string{agent.ID, agent.Status, text.Number(agent.LivePassports), ago(agent.LastActionAt), agent.LastAction}
+					return []string{
+						agent.ID,
+						agent.Status,
+						text.Number(agent.LivePassports),
+						ago(agent.LastActionAt),
+						agent.LastAction,
+					}
 				},
-			}.print(a, ca.All(ctx, filter, company.Agents))
+			}
+			return rows.print(a, ca.All(ctx, filter, company.Agents))
 		}))
 	filterFlag(command, &filter)
 	return command
 }
 
 func (a *app) agentShow() *cobra.Command {
-	return leaf("show ID", "Show an agent", "vane agent show researcher-1", a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
-		agent, err := company.Agent(ctx, args[0])
-		if err != nil {
-			return err
-		}
-		return a.print(agent, func() {
-			a.fields([][2]string{
-				{"agent", agent.ID},
-				{"SPIFFE ID", agent.SpiffeID},
-				{"status", agent.Status},
-				{"reason", agent.Reason},
-				{"suspended", when(agent.SuspendedAt)},
-				{"registered", when(agent.RegisteredAt)},
-				{"holds", text.Count(agent.LivePassports, "live passport") + ", " + text.Count(agent.LiveDelegations, "live delegation")},
-				{"host", agent.Host},
-				{"key", agent.Thumbprint},
-				{"last action", agent.LastAction},
-				{"last acted", when(agent.LastActionAt)},
-				{"metadata", string(agent.Metadata)},
-			}...)
-		})
-	}))
+	return leaf(
+		"show ID",
+		"Show an agent",
+		"vane agent show researcher-1",
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+			agent, err := company.Agent(ctx, args[0])
+			if err != nil {
+				return err
+			}
+			return a.print(agent, func() {
+				a.fields([][2]string{
+					{"agent", agent.ID},
+					{"SPIFFE ID", agent.SpiffeID},
+					{"status", agent.Status},
+					{"reason", agent.Reason},
+					{"suspended", when(agent.SuspendedAt)},
+					{"registered", when(agent.RegisteredAt)},
+					{
+						"holds",
+						text.Count(agent.LivePassports, "live passport") + ", " + text.Count(agent.LiveDelegations, "live delegation"),
+					},
+					{"host", agent.Host},
+					{"key", agent.Thumbprint},
+					{"last action", agent.LastAction},
+					{"last acted", when(agent.LastActionAt)},
+					{"metadata", string(agent.Metadata)},
+				}...)
+			})
+		}),
+	)
 }
 
 func (a *app) agentSuspend() *cobra.Command {

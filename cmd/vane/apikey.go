@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/spf13/cobra"
@@ -9,26 +10,37 @@ import (
 )
 
 func (a *app) apiKeyCommand() *cobra.Command {
-	var label, reason string
+	var label, role, reason string
 	create := leaf("create", "Create an API key, which is shown only once", `vane apikey create --label "build pipeline"`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
-			key, err := company.CreateAPIKey(ctx, label)
+			key, err := company.CreateAPIKeyWithRole(ctx, label, role)
 			if err != nil {
 				return err
 			}
 			return a.printToken(key, key.Secret, "API key %s is shown only this once:", key.ID)
 		}))
 	create.Flags().StringVar(&label, "label", "", "what will use it")
+	create.Flags().StringVar(&role, "role", "", "guard, for a key that can only have calls decided (default a full key)")
 
-	list := leaf("list", "List the API keys", "vane apikey list", a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
-		return listing[ca.APIKey]{member: "apiKeys", columns: []string{"ID", "STATUS", "CREATED", "LABEL"}, cells: func(key ca.APIKey) []string {
-			status := "active"
-			if !key.RevokedAt.IsZero() {
-				status = "revoked"
+	list := leaf(
+		"list",
+		"List the API keys",
+		"vane apikey list",
+		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+			rows := listing[ca.APIKey]{
+				member:  "apiKeys",
+				columns: []string{"ID", "STATUS", "ROLE", "CREATED", "LABEL"},
+				cells: func(key ca.APIKey) []string {
+					status := "active"
+					if !key.RevokedAt.IsZero() {
+						status = "revoked"
+					}
+					return []string{key.ID, status, cmp.Or(key.Role, "full"), ago(key.CreatedAt), key.Label}
+				},
 			}
-			return []string{key.ID, status, ago(key.CreatedAt), key.Label}
-		}}.print(a, ca.All(ctx, "", company.APIKeys))
-	}))
+			return rows.print(a, ca.All(ctx, "", company.APIKeys))
+		}),
+	)
 
 	revoke := leaf("revoke ID", "Revoke an API key, given its ID or the key itself", "vane apikey revoke 3f9a1c0b77de",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {

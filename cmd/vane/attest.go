@@ -11,16 +11,20 @@ import (
 
 func (a *app) attestCommand() *cobra.Command {
 	var payload, delegation string
-	command := leaf("attest AGENT ACTION", `Put an agent's action on the log
+	command := leaf(
+		"attest AGENT ACTION",
+		`Put an agent's action on the log
 
 Under a delegation, the record carries its chain. The delegation must be live, and the agent its current actor.`,
 		`vane attest sub-researcher document-search --payload '{"query": "penalty clauses"}' --delegation "$DELEGATION"`+"\nvane attest billing-bot invoice-paid --payload @invoice.json",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
 			attestation := ca.Attestation{AgentID: args[0], ActionType: args[1]}
-			if attestation.Payload, err = a.readJSON(ctx, payload); err != nil {
+			attestation.Payload, err = a.readJSON(ctx, payload)
+			if err != nil {
 				return err
 			}
-			if attestation.Delegation, err = a.reference(ctx, company, delegation); err != nil {
+			attestation.Delegation, err = a.reference(ctx, company, delegation)
+			if err != nil {
 				return err
 			}
 			record, err := company.Attest(ctx, attestation)
@@ -33,7 +37,8 @@ Under a delegation, the record carries its chain. The delegation must be live, a
 				}
 				a.line("Recorded #%d with hash %s", record.Index, record.Hash)
 			})
-		}))
+		}),
+	)
 	command.Flags().StringVar(&payload, "payload", "", "any `JSON`, or @FILE, or @- for standard input (default {})")
 	command.Flags().StringVar(&delegation, "delegation", "", "the `jti or token` of the delegation that allowed it")
 	return command

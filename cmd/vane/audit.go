@@ -12,15 +12,17 @@ import (
 
 func (a *app) logVerify() *cobra.Command {
 	var file, sincePath string
-	var keyPaths []string
-	command := leaf("verify", `Audit the log, or an export, a proof or a chain
+	var keyPaths, witnessKeys []string
+	command := leaf("verify", `Audit the log, or an export, a proof, a chain or evidence
 
 It recomputes every hash, checks every signature, the order and the checkpoint, and names the first bad record.
 A file is checked against --key alone, never against a key inside it, and needs no home.`,
 		"vane log verify\nvane log verify --since checkpoint.json\nvane log verify --file acme.jsonl --key acme-keys.pem",
 		func(ctx context.Context, extraKeys []string) error {
-			if keyPaths = append(keyPaths, extraKeys...); (file == "") != (len(keyPaths) == 0) {
-				return wrongCall("--file and --key go together").hint(`A file is checked only against keys that you got some other way, such as by "vane ca show --all".`)
+			keyPaths = append(keyPaths, extraKeys...)
+			if (file == "") != (len(keyPaths) == 0) {
+				return wrongCall("--file and --key go together").
+					hint(`A file is checked only against keys that you got some other way, such as by "vane ca show --all".`)
 			}
 			var since *verify.Checkpoint
 			if sincePath != "" {
@@ -30,7 +32,15 @@ A file is checked against --key alone, never against a key inside it, and needs 
 				}
 				since = &checkpoint
 			}
-			audit, err := a.audit(ctx, file, keyPaths, since)
+			var witnesses []verify.WitnessKey
+			for _, given := range witnessKeys {
+				key, err := a.readWitnessKey(ctx, "--witness", given)
+				if err != nil {
+					return err
+				}
+				witnesses = append(witnesses, key)
+			}
+			audit, err := a.audit(ctx, file, keyPaths, since, witnesses)
 			if err != nil {
 				return err
 			}
@@ -38,23 +48,35 @@ A file is checked against --key alone, never against a key inside it, and needs 
 		})
 	command.Args = func(_ *cobra.Command, args []string) error {
 		if len(args) > 0 && len(keyPaths) == 0 {
-			return wrongCall("unexpected argument %s", text.Quote(args[0])).hint("To check a file, use: vane log verify --file FILE --key KEY")
+			return wrongCall("unexpected argument %s", text.Quote(args[0])).
+				hint("To check a file, use: vane log verify --file FILE --key KEY")
 		}
 		return nil
 	}
 	command.Flags().StringVar(&file, "file", "", "check this `file`, or - for standard input, in place of the home's log")
 	command.Flags().StringArrayVar(&keyPaths, "key", nil, "a `file` of public keys to trust; give several for more")
-	command.Flags().StringVar(&sincePath, "since", "", "also prove that the log has only grown since the checkpoint in this `file`")
+	command.Flags().
+		StringVar(&sincePath, "since", "", "also prove that the log has only grown since the checkpoint in this `file`")
+	const aboutWitness = "demand a checkpoint cosigned by the witness with this `VKEY`, or @FILE; repeatable"
+	command.Flags().StringArrayVar(&witnessKeys, "witness", nil, aboutWitness)
 	return command
 }
 
-func (a *app) audit(ctx context.Context, file string, keyPaths []string, since *verify.Checkpoint) (verify.Audit, error) {
+func (a *app) audit(
+	ctx context.Context,
+	file string,
+	keyPaths []string,
+	since *verify.Checkpoint,
+	witnesses []verify.WitnessKey,
+) (verify.Audit, error) {
 	if file != "" {
 		keys, err := a.readKeys(ctx, keyPaths)
 		if err != nil {
 			return verify.Audit{}, err
 		}
-		return withFile(ctx, a, file, func(r io.Reader) (verify.Audit, error) { return verify.AuditFile(r, keys, since) })
+		return withFile(ctx, a, file, func(r io.Reader) (verify.Audit, error) {
+			return verify.AuditWitnessedFile(r, keys, since, witnesses)
+		})
 	}
 	company, err := a.company(ctx)
 	if err != nil {
@@ -62,7 +84,7 @@ func (a *app) audit(ctx context.Context, file string, keyPaths []string, since *
 	}
 	progress, finish := a.progress("Auditing")
 	defer finish()
-	return company.Audit(ctx, since, progress)
+	return company.AuditWitnessed(ctx, since, witnesses, progress)
 }
 
 func (a *app) printAudit(audit verify.Audit, since *verify.Checkpoint) error {
@@ -72,6 +94,7 @@ func (a *app) printAudit(audit verify.Audit, since *verify.Checkpoint) error {
 			return
 		}
 		a.line("✓ VALID: %s, root %s", text.Count(audit.Records, "record"), audit.MerkleRoot)
+		a.lines(audit.Shown)
 		if since != nil {
 			a.line("The log has only grown since it had %s.", text.Count(since.TreeSize, "record"))
 		}

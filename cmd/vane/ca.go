@@ -42,15 +42,25 @@ These are the keys that verify tokens now, the active one first. To audit a log 
 }
 
 func (a *app) caList() *cobra.Command {
-	return leaf("list", "List the signing keys and their states", "vane ca list", a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
-		keys, err := company.Keys(ctx)
-		if err != nil {
-			return err
-		}
-		return listing[ca.SigningKey]{member: "keys", columns: []string{"KID", "STATE", "CREATED", "GRACE ENDS"}, cells: func(key ca.SigningKey) []string {
-			return []string{key.ID, string(key.State), ago(key.CreatedAt), ago(key.GraceUntil)}
-		}}.print(a, each(keys))
-	}))
+	return leaf(
+		"list",
+		"List the signing keys and their states",
+		"vane ca list",
+		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+			keys, err := company.Keys(ctx)
+			if err != nil {
+				return err
+			}
+			rows := listing[ca.SigningKey]{
+				member:  "keys",
+				columns: []string{"KID", "STATE", "CREATED", "GRACE ENDS"},
+				cells: func(key ca.SigningKey) []string {
+					return []string{key.ID, string(key.State), ago(key.CreatedAt), ago(key.GraceUntil)}
+				},
+			}
+			return rows.print(a, each(keys))
+		}),
+	)
 }
 
 func (a *app) caRotate() *cobra.Command {
@@ -64,7 +74,12 @@ The old key verifies tokens until its grace ends, and log records for ever.`, "v
 				return err
 			}
 			return a.print(rotation, func() {
-				a.line("Key %s now signs. Key %s verifies tokens until %s.", rotation.KeyID, rotation.PreviousKeyID, when(rotation.GraceUntil))
+				a.line(
+					"Key %s now signs. Key %s verifies tokens until %s.",
+					rotation.KeyID,
+					rotation.PreviousKeyID,
+					when(rotation.GraceUntil),
+				)
 			})
 		}))
 	command.Flags().Var(&grace, "grace", "how long the old key goes on verifying tokens (default 24h)")

@@ -17,17 +17,26 @@ func (a *app) callCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.printToken(minted, minted.Token, "Token for one call to %s by %s, good for %s:", minted.Capability, minted.AgentID, secondsText(minted.ExpiresIn))
+			return a.printToken(minted, minted.Token, "Token for one call to %s by %s, good for %s:",
+				minted.Capability, minted.AgentID, secondsText(minted.ExpiresIn))
 		}))
-	stats := leaf("stats", "Sum up the enforced calls", "vane call stats", a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
-		stats, err := company.CallStats(ctx)
-		if err != nil {
-			return err
-		}
-		return a.print(stats, func() {
-			a.line("%s allowed, %s denied. Authorising took %.3f ms on average, and %.3f ms at most.",
-				text.Number(stats.Allowed), text.Number(stats.Denied), stats.AuthOverhead.AvgMs, stats.AuthOverhead.MaxMs)
-		})
-	}))
-	return group("call", "Mint call tokens, and sum up calls", mint, stats)
+	stats := leaf(
+		"stats",
+		"Sum up guarded calls and call tokens",
+		"vane call stats",
+		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+			stats, err := company.CallStats(ctx)
+			if err != nil {
+				return err
+			}
+			return a.print(stats, func() {
+				a.line("%s allowed, %s denied. Authorising took %.3f ms on average, and %.3f ms at most.",
+					text.Number(stats.Allowed), text.Number(stats.Denied), stats.AuthOverhead.AvgMs, stats.AuthOverhead.MaxMs)
+				if stats.Strangers > 0 {
+					a.line("Guards also turned away %s with no passport of this company's.", text.Count(stats.Strangers, "request"))
+				}
+			})
+		}),
+	)
+	return group("call", "List and sum up calls, and mint call tokens", a.callList(), mint, stats)
 }

@@ -13,7 +13,9 @@ import (
 func (a *app) capabilityCommand() *cobra.Command {
 	requires := func(c ca.Capability) string { return cmp.Or(strings.Join(c.Required, ", "), "no field") }
 	var required []string
-	add := leaf("add NAME", "Define something that agents can be granted to call\n\nAdding it again replaces its required fields.",
+	add := leaf(
+		"add NAME",
+		"Define something that agents can be granted to call\n\nAdding it again replaces its required fields.",
 		"vane capability add pay --require amount --require to",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			capability, err := company.AddCapability(ctx, args[0], required)
@@ -21,12 +23,23 @@ func (a *app) capabilityCommand() *cobra.Command {
 				return err
 			}
 			return a.print(capability, func() { a.line("Capability %s requires %s", capability.Name, requires(capability)) })
-		}))
+		}),
+	)
 	add.Flags().StringArrayVar(&required, "require", nil, "a `field` that every call must have; repeat it for more")
-	list := leaf("list", "List the capabilities", "vane capability list", a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
-		return listing[ca.Capability]{member: "capabilities", columns: []string{"CAPABILITY", "REQUIRES"}, cells: func(c ca.Capability) []string {
-			return []string{c.Name, requires(c)}
-		}}.print(a, ca.All(ctx, "", company.Capabilities))
-	}))
+	list := leaf(
+		"list",
+		"List the capabilities",
+		"vane capability list",
+		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+			rows := listing[ca.Capability]{
+				member:  "capabilities",
+				columns: []string{"CAPABILITY", "REQUIRES"},
+				cells: func(c ca.Capability) []string {
+					return []string{c.Name, requires(c)}
+				},
+			}
+			return rows.print(a, ca.All(ctx, "", company.Capabilities))
+		}),
+	)
 	return group("capability", "Define what agents can be granted to call", add, list)
 }

@@ -12,9 +12,22 @@ import (
 
 // otherWords is what people try for a command, so that the error can name it.
 var otherWords = map[string][]string{
-	"add": {"create", "register", "new"}, "create": {"add", "issue", "new"}, "issue": {"create", "add", "new"}, "mint": {"create", "issue"},
-	"list": {"ls"}, "tree": {"list", "ls"}, "show": {"get"}, "suspend": {"revoke", "delete", "remove", "rm"}, "revoke": {"delete", "remove", "rm"},
-	"verify": {"audit"},
+	"add": {
+		"create",
+		"register",
+		"new",
+	},
+	"create": {"add", "issue", "new"},
+	"issue":  {"create", "add", "new"},
+	"mint":   {"create", "issue"},
+	"list": {
+		"ls",
+	},
+	"tree":    {"list", "ls"},
+	"show":    {"get"},
+	"suspend": {"revoke", "delete", "remove", "rm"},
+	"revoke":  {"delete", "remove", "rm"},
+	"verify":  {"audit"},
 }
 
 // group is a command that only holds others.
@@ -24,7 +37,8 @@ func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 	for _, sub := range commands {
 		sub.SuggestFor = otherWords[sub.Name()]
 		first, _, _ := strings.Cut(sub.Example, "\n")
-		names, examples = append(names, sub.Name()), append(examples, first)
+		names = append(names, sub.Name())
+		examples = append(examples, first)
 	}
 	command.Example = strings.Join(examples, "\n")
 	command.RunE = func(*cobra.Command, []string) error {
@@ -66,7 +80,9 @@ func leaf(use, about, example string, run func(ctx context.Context, args []strin
 }
 
 // onCompany adapts what a command does to a company.
-func (a *app) onCompany(run func(ctx context.Context, company *ca.Company, args []string) error) func(context.Context, []string) error {
+func (a *app) onCompany(
+	run func(ctx context.Context, company *ca.Company, args []string) error,
+) func(context.Context, []string) error {
 	return func(ctx context.Context, args []string) error {
 		company, err := a.company(ctx)
 		if err != nil {

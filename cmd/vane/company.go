@@ -50,7 +50,8 @@ It gets its own signing key and log. Its first API key is printed, and cannot be
 			}
 			return a.printToken(created, created.APIKey, "Created %s. Its API key is shown only this once:", created.SpiffeID)
 		})
-	choiceFlag(command, &profileName, "profile", "how its tokens spell their claims: ", string(verify.ProfileCounsel), string(verify.ProfileVane))
+	choiceFlag(command, &profileName, "profile", "how its tokens spell their claims: ",
+		string(verify.ProfileCounsel), string(verify.ProfileVane))
 	return command
 }
 

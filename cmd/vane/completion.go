@@ -15,10 +15,14 @@ import (
 const mostCompletions = 500
 
 func (a *app) completionCommand() *cobra.Command {
-	command := leaf("completion SHELL", `Print the script that completes commands, agents, companies and IDs
+	command := leaf(
+		"completion SHELL",
+		`Print the script that completes commands, agents, companies and IDs
 
 SHELL is bash, zsh, fish or powershell. "make install" puts the first three in place. Bash needs the bash-completion package.`,
-		"source <(vane completion bash)\nvane completion zsh > \"${fpath[1]}/_vane\"\nvane completion fish > ~/.config/fish/completions/vane.fish", nil)
+		"source <(vane completion bash)\nvane completion zsh > \"${fpath[1]}/_vane\"\nvane completion fish > ~/.config/fish/completions/vane.fish",
+		nil,
+	)
 	command.RunE = func(command *cobra.Command, args []string) error {
 		switch root := command.Root(); args[0] {
 		case "bash":
@@ -43,7 +47,10 @@ func words(fixed ...string) offers {
 func choiceFlag(command *cobra.Command, value *string, name, about string, choices ...string) {
 	last := len(choices) - 1
 	command.Flags().StringVar(value, name, choices[0], about+strings.Join(choices[:last], ", ")+" or "+choices[last])
-	_ = command.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp)) // the flag was just made
+	_ = command.RegisterFlagCompletionFunc(
+		name,
+		cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp),
+	) // the flag was just made
 }
 
 // offers lists what might complete a word. A tab sets off a name from its description.
@@ -76,7 +83,11 @@ func (a *app) companyNames(ctx context.Context, typed string) (names []string, _
 }
 
 // offering makes offers from the rows of one of the company's lists.
-func offering[T any](a *app, list func(context.Context, *ca.Company, string) ([]T, error), offer func(T) string) offers {
+func offering[T any](
+	a *app,
+	list func(context.Context, *ca.Company, string) ([]T, error),
+	offer func(T) string,
+) offers {
 	return func(ctx context.Context, typed string) (offered []string, _ error) {
 		company, err := a.company(ctx)
 		if err != nil {
@@ -105,15 +116,34 @@ func (a *app) liveIDs(kind verify.Kind) offers {
 
 // addCompletions completes arguments and flags by their names. An argument's may be qualified by its group.
 func (a *app) addCompletions(root *cobra.Command) {
-	agents, capabilities, delegations := names(a, (*ca.Company).Agents), names(a, (*ca.Company).Capabilities), a.liveIDs(verify.KindDelegation)
+	agents := names(a, (*ca.Company).Agents)
+	capabilities := names(a, (*ca.Company).Capabilities)
+	delegations := a.liveIDs(verify.KindDelegation)
+	findTools := func(ctx context.Context, c *ca.Company, typed string) ([]ca.Tool, error) {
+		return c.Tools(ctx, ca.Page{Filter: typed, Limit: mostCompletions})
+	}
+	tools := offering(a, findTools, func(t ca.Tool) string { return t.Name + "\t" + t.Server })
 	arguments := map[string]offers{
-		"AGENT": agents, "agent ID": agents, "CAPABILITY": capabilities, "delegation JTI": delegations, "passport JTI": a.liveIDs(verify.KindPassport),
-		"SHELL": words("bash", "zsh", "fish", "powershell"),
+		"tool NAME":     tools,
+		"operator NAME": names(a, (*ca.Company).Operators),
+		"approval ID": offering(a, func(ctx context.Context, c *ca.Company, _ string) ([]ca.Approval, error) {
+			return c.Approvals(ctx, ca.ApprovalFilter{Pending: true}, ca.Page{Limit: mostCompletions})
+		}, func(r ca.Approval) string { return r.ID + "\t" + r.AgentID + " " + r.Tool }),
+		"AGENT":          agents,
+		"agent ID":       agents,
+		"partner ORG":    names(a, (*ca.Company).Partners),
+		"CAPABILITY":     capabilities,
+		"delegation JTI": delegations,
+		"passport JTI":   a.liveIDs(verify.KindPassport),
+		"SHELL":          words("bash", "zsh", "fish", "powershell"),
 		"KID": offering(a, func(ctx context.Context, c *ca.Company, _ string) ([]ca.SigningKey, error) { return c.Keys(ctx) },
 			func(k ca.SigningKey) string { return k.ID + "\t" + string(k.State) }),
 		"apikey ID": offering(a, func(ctx context.Context, c *ca.Company, _ string) ([]ca.APIKey, error) {
 			return c.APIKeys(ctx, ca.Page{Limit: mostCompletions})
 		}, func(k ca.APIKey) string { return k.ID + "\t" + k.Label }),
+		"webhook ID": offering(a, func(ctx context.Context, c *ca.Company, _ string) ([]ca.Webhook, error) {
+			return c.Webhooks(ctx)
+		}, func(w ca.Webhook) string { return w.ID + "\t" + w.Origin }),
 		"grant ID": offering(a, func(ctx context.Context, c *ca.Company, _ string) ([]ca.Grant, error) {
 			return c.Grants(ctx, ca.GrantFilter{}, ca.Page{Limit: mostCompletions})
 		}, func(g ca.Grant) string { return g.ID + "\t" + g.AgentID + " " + g.Capability + " " + string(g.Status) }),
@@ -122,12 +152,14 @@ func (a *app) addCompletions(root *cobra.Command) {
 		"company": a.companyNames, "acting-on": a.companyNames, "agent": agents, "host": names(a, (*ca.Company).Hosts),
 		"capability": capabilities, "delegation": delegations, "from": delegations,
 		"kind": words("passport", "svid", "delegation", "call"),
+		"tool": tools, "role": words(ca.GuardRole), "mode": words("open", "granted", "ask", "blocked"),
+		"server": offering(a, findTools, func(t ca.Tool) string { return t.Server }),
 	}
 	var visit func(*cobra.Command)
 	visit = func(command *cobra.Command) {
 		for name, list := range flags {
 			if flag := command.LocalFlags().Lookup(name); flag != nil && flag.Value.Type() == "string" {
-				_ = command.RegisterFlagCompletionFunc(name, a.completing(list)) // it was just found
+				_ = command.RegisterFlagCompletionFunc(name, a.completing(list)) // a command's own comes first
 			}
 		}
 		if !command.HasSubCommands() {

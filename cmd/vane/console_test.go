@@ -19,6 +19,7 @@ import (
 )
 
 func TestWalkThrough(t *testing.T) {
+	t.Parallel()
 	for name, size := range map[string][2]uint16{"80x24": {80, 24}, "140x40": {140, 40}} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -26,31 +27,55 @@ func TestWalkThrough(t *testing.T) {
 			env := []string{"VANE_HOME=" + filepath.Join(folder, "home"), "VANE_DB=" + pgtest.URL(t)}
 			term := openTerminal(t, folder, size[0], size[1], env)
 
-			term.await("Create a company").send("\r").await("profile").send("acme\r\r").await("Created acme", "vane_").send("\r")
-			term.send("2").await("No agents yet").send("norchestrator\r").await("● active orchestrator")
-			term.send("nsub-researcher\r").await("● active sub-researcher")
+			const enter = "\r"
+			term.await("Create a company").send(enter).await("profile").send("acme\r").await("› profile")
+			term.answer(enter).await("Created acme", "vane_").answer(enter).await("Register your first agent")
+			term.send("2").await("No agents yet")
+			for _, agent := range []string{"orchestrator", "sub-researcher"} {
+				term.send("n" + agent).await("ID " + agent).answer(enter).await("● active " + agent)
+			}
 
-			term.send("3").await("No delegations yet").send("norchestrator\r\r").await("└─● orchestrator live tool:* attest:write")
-			term.send("n").await("acme → orchestrator").send("sub-researcher\rtool:search\r").await("└─● sub-researcher live tool:search")
-			term.send("adocument-search\r").await("› payload").send(`{"query":"penalty clauses"}` + "\r").await("Recorded document-search by sub-researcher")
-			term.send("p\r\r").await("Passport issued", "acme → orchestrator → sub-researcher").send("wpassport.jwt\r").await("Wrote the passport").send("\r")
+			term.send("3").await("No live delegations").send("norchestrator\r").await("› scopes")
+			term.answer(enter).await("└─● orchestrator live tool:* attest:write")
+			term.send("n").await("acme → orchestrator").send("sub-researcher\rtool:search").await("scopes tool:search")
+			term.answer(enter).await("└─● sub-researcher live tool:search")
+			term.send("adocument-search\r").await("› payload").send(`{"query":"penalty clauses"}`).await("clauses")
+			term.answer(enter).await("Recorded document-search by sub-researcher")
+			term.send("p\r").await("› lifetime").answer(enter).await("Passport issued", "acme → orchestrator → sub-researcher")
+			term.send("wpassport.jwt").await("file passport.jwt").answer(enter).await("Wrote the passport").send(enter)
 			passport, err := os.ReadFile(filepath.Join(folder, "passport.jwt"))
 			if err != nil {
 				t.Fatal(err)
 			}
 
-			term.await("└─◆ passport").paste(string(passport)).await("✓ VALID").send("tsearch\r").await("every step passed", "✓ 14 Tool scope", "✓ 15 Revocation", "Receipt")
-			term.send("3gjx").await("Revoke orchestrator's delegation", "1 delegation and 1 passport").send("compromised\r").await("└─✗ orchestrator revoked compromised")
+			term.await("└─◆ passport").
+				paste(string(passport)).
+				await("✓ VALID").
+				send("tsearch\r").
+				await("every step passed", "✓ 14 Tool scope", "✓ 15 Revocation", "Receipt")
+			term.send("3gjx").
+				await("Revoke orchestrator's delegation", "1 delegation and 1 passport").
+				send("compromised").
+				await("reason compromised").
+				answer(enter).
+				await("└─✗ orchestrator revoked compromised")
 			term.paste(string(passport)).await("REFUSED at step 15 · PASSPORT_REVOKED", "fell with", "compromised")
-			term.send("5").await("delegation revoked", "↳ acme → orchestrator → sub-researcher").send("A").await("AUDIT PASSED 11 records")
-			term.send("\rq").exits()
+			term.send("5").
+				await("delegation revoked", "↳ acme → orchestrator → sub-researcher").
+				send("A").
+				await("AUDIT PASSED 11 records")
+			term.send(enter).answer("q").exits()
 
 			term = openTerminal(t, folder, size[0], size[1], env).await("records 11", "audit ✓ passed")
-			term.send("3").await("└─✗ orchestrator", "└─✗ sub-researcher", "└─✗ passport").paste(string(passport)).await("PASSPORT_REVOKED")
+			term.send("3").
+				await("└─✗ orchestrator", "└─✗ sub-researcher", "└─✗ passport").
+				paste(string(passport)).
+				await("PASSPORT_REVOKED")
 
 			other := exec.CommandContext(t.Context(), binary, "agent", "add", "from-a-script")
 			other.Env = env
-			if term.send("2").await("orchestrator"); other.Run() != nil {
+			term.send("2").await("orchestrator")
+			if other.Run() != nil {
 				t.Fatal("the CLI could not write beside the console")
 			}
 			term.await("from-a-script").send("\x03").exits()
@@ -88,7 +113,8 @@ func TestTheDemoHonoursNoColorAndCleansUpAfterASignal(t *testing.T) {
 	}
 	term.lock.Lock()
 	defer term.lock.Unlock()
-	if colour := regexp.MustCompile(`\x1b\[([0-9]+;)*(3[0-8]|4[0-8]|9[0-7])(;[0-9]+)*m`).FindString(term.raw.String()); colour != "" {
+	if colour := regexp.MustCompile(`\x1b\[([0-9]+;)*(3[0-8]|4[0-8]|9[0-7])(;[0-9]+)*m`).
+		FindString(term.raw.String()); colour != "" {
 		t.Errorf("found the colour %q under NO_COLOR", colour)
 	}
 }

@@ -18,15 +18,7 @@ import (
 
 // acme opens the home in this process, beside the real ones.
 func (h *home) acme() *ca.Company {
-	var config ca.Config
-	for _, setting := range h.env { // the last of each wins
-		if value, ok := strings.CutPrefix(setting, "VANE_HOME="); ok {
-			config.Home = value
-		} else if value, ok := strings.CutPrefix(setting, "VANE_DB="); ok {
-			config.DB = value
-		}
-	}
-	authority := must(ca.Open(h.t.Context(), config))
+	authority := must(ca.Open(h.t.Context(), h.config()))
 	h.t.Cleanup(func() { _ = authority.Close() })
 	return must(authority.Company(h.t.Context(), "acme"))
 }
@@ -46,7 +38,13 @@ type load struct {
 }
 
 func newLoad(h *home) *load {
-	l := &load{t: h.t, key: h.vane("company", "create", "acme"), hashes: map[int64]string{}, statuses: map[int]int{}, acknowledged: make(chan struct{})}
+	l := &load{
+		t:            h.t,
+		key:          h.vane("company", "create", "acme"),
+		hashes:       map[int64]string{},
+		statuses:     map[int]int{},
+		acknowledged: make(chan struct{}),
+	}
 	h.vane("agent", "add", "a")
 	return l
 }
@@ -63,7 +61,8 @@ func (l *load) write(ctx context.Context, url, body string, headers ...string) (
 	status, reply, err := post(ctx, url, l.key, body, headers...)
 	l.lock.Lock()
 	defer l.lock.Unlock()
-	if l.statuses[status]++; err != nil || status/100 != 2 || json.Unmarshal([]byte(reply), &w) != nil {
+	l.statuses[status]++
+	if err != nil || status/100 != 2 || json.Unmarshal([]byte(reply), &w) != nil {
 		return w, false
 	}
 	switch {
@@ -74,7 +73,8 @@ func (l *load) write(ctx context.Context, url, body string, headers ...string) (
 	case strings.HasSuffix(url, "/revoke"):
 		l.revoked = append(l.revoked, w.ID)
 	default:
-		if l.issued = append(l.issued, w.ID); w.RotatedFrom != "" {
+		l.issued = append(l.issued, w.ID)
+		if w.RotatedFrom != "" {
 			l.revoked = append(l.revoked, w.RotatedFrom)
 		}
 	}
@@ -134,7 +134,8 @@ func (l *load) await(writes int) {
 func (l *load) check(acme *ca.Company) {
 	t, ctx := l.t, l.t.Context()
 	t.Helper()
-	all, successors := map[string]ca.Credential{}, map[string]int{}
+	all := map[string]ca.Credential{}
+	successors := map[string]int{}
 	for _, kind := range []verify.Kind{verify.KindPassport, verify.KindDelegation} {
 		for _, c := range must(acme.Credentials(ctx, ca.CredentialFilter{Kind: kind}, ca.Page{Limit: 1 << 20})) {
 			all[c.ID] = c
@@ -169,12 +170,14 @@ func (l *load) check(acme *ca.Company) {
 	if audit := must(acme.Audit(ctx, nil, nil)); !audit.Valid || len(l.hashes) == 0 || len(l.revoked) == 0 {
 		t.Errorf("after %d records and %d revocations: %+v", len(l.hashes), len(l.revoked), audit)
 	}
-	t.Logf("acknowledged %d records, %d credentials and %d revocations; statuses %v", len(l.hashes), len(l.issued), len(l.revoked), l.statuses)
+	t.Logf("acknowledged %d records, %d credentials and %d revocations; statuses %v",
+		len(l.hashes), len(l.issued), len(l.revoked), l.statuses)
 }
 
 func TestFiftyCrashesLoseNothingThatWasAcknowledged(t *testing.T) {
 	t.Parallel()
-	h, dice := newHome(t), rand.New(rand.NewPCG(5, 0))
+	h := newHome(t)
+	dice := rand.New(rand.NewPCG(5, 0))
 	l := newLoad(h)
 	for range 50 {
 		s := h.start("serve")
@@ -203,7 +206,8 @@ func TestServersAndCommandsShareOneLog(t *testing.T) {
 	commands.Wait()
 	h.env = append(h.env, "VANE_COMPANY=acme")
 	l := newLoad(h)
-	stopFirst, stopSecond := l.start(h.start("serve").url), l.start(h.start("serve").url)
+	stopFirst := l.start(h.start("serve").url)
+	stopSecond := l.start(h.start("serve").url)
 	for range 4 {
 		run("attest", "a", "from-a-script")
 		run("ca", "rotate")
@@ -212,7 +216,8 @@ func TestServersAndCommandsShareOneLog(t *testing.T) {
 	l.await(200)
 	stopFirst()
 	stopSecond()
-	if l.check(h.acme()); l.statuses[503] > 0 || strings.Count(h.vane("company", "list"), "early-") != 12 {
+	l.check(h.acme())
+	if l.statuses[503] > 0 || strings.Count(h.vane("company", "list"), "early-") != 12 {
 		t.Errorf("statuses %v", l.statuses)
 	}
 }

@@ -54,7 +54,10 @@ func (a *app) jti(ctx context.Context, company *ca.Company, given string) (strin
 
 func (a *app) showCommand(kind verify.Kind) *cobra.Command {
 	var tokenOnly bool
-	command := leaf("show JTI", fmt.Sprintf("Show a %s, and its token", kind), fmt.Sprintf("vane %s show %s\nvane %[1]s show %[2]s --token | vane verify", kind, exampleJTI),
+	command := leaf(
+		"show JTI",
+		fmt.Sprintf("Show a %s, and its token", kind),
+		fmt.Sprintf("vane %s show %s\nvane %[1]s show %[2]s --token | vane verify", kind, exampleJTI),
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			jti, err := a.jti(ctx, company, args[0])
 			if err != nil {
@@ -74,7 +77,8 @@ func (a *app) showCommand(kind verify.Kind) *cobra.Command {
 				Token    string `json:"token,omitzero"`
 			}{Credential: c, Token: token}
 			if kind == verify.KindPassport {
-				reply.Passport, reply.Token = token, ""
+				reply.Passport = token
+				reply.Token = ""
 			}
 			return a.print(reply, func() {
 				if tokenOnly {
@@ -83,7 +87,8 @@ func (a *app) showCommand(kind verify.Kind) *cobra.Command {
 					a.printCredential(c, token)
 				}
 			})
-		}))
+		}),
+	)
 	command.Flags().BoolVar(&tokenOnly, "token", false, "print the token alone")
 	return command
 }
@@ -96,6 +101,7 @@ func (a *app) printCredential(c ca.Credential, token string) {
 		{"revoked", when(c.RevokedAt)},
 		{"chain", verify.ChainText(c.Chain)},
 		{"scopes", scopesText(c.Scopes)},
+		{"cross-org for", c.TargetOrg},
 		{"issued", when(c.IssuedAt)},
 		{"expires", when(c.EndsAt)},
 		{"delegation", c.DelegationID},
@@ -128,6 +134,7 @@ func (a *app) revokeCommand(kind verify.Kind) *cobra.Command {
 			return a.print(revocation, func() {
 				a.line("Revoked %s %s%s", kind, jti, andWithIt(revocation.Cascade))
 				a.printCascade(revocation.Cascade)
+				a.remarkRenewal(revocation.RenewsUnder)
 			})
 		}))
 	reasonFlag(command, &reason)
@@ -140,12 +147,28 @@ func (a *app) previewRevocation(ctx context.Context, company *ca.Company, kind v
 	if err != nil {
 		return err
 	}
+	delegation, err := company.RenewsUnder(ctx, jti)
+	if err != nil {
+		return err
+	}
+	var renewsUnder string
+	if delegation != nil {
+		renewsUnder = delegation.ID
+	}
 	return a.print(struct {
-		ID      string          `json:"jti"`
-		DryRun  bool            `json:"dryRun"`
-		Cascade []ca.Credential `json:"cascade"`
-	}{jti, true, cascade}, func() {
+		ID          string          `json:"jti"`
+		DryRun      bool            `json:"dryRun"`
+		Cascade     []ca.Credential `json:"cascade"`
+		RenewsUnder string          `json:"renewsUnder,omitzero"`
+	}{jti, true, cascade, renewsUnder}, func() {
 		a.line("Would revoke %s %s%s", kind, jti, andWithIt(cascade))
 		a.printCascade(cascade)
+		a.remarkRenewal(renewsUnder)
 	})
+}
+
+func (a *app) remarkRenewal(delegationID string) {
+	if delegationID != "" {
+		a.remark("Its agent can sign in again for another. To cut it off: vane delegation revoke %s", delegationID)
+	}
 }

@@ -13,61 +13,79 @@ import (
 )
 
 func (a *app) delegationCommand() *cobra.Command {
-	return group("delegation", "Grow, inspect and cut the delegation tree", a.delegationCreate(), a.delegationExchange(), a.delegationTree(),
-		a.showCommand(verify.KindDelegation), a.revokeCommand(verify.KindDelegation))
+	return group("delegation", "Grow, inspect and cut the delegation tree", a.delegationCreate(), a.delegationExchange(),
+		a.delegationTree(), a.showCommand(verify.KindDelegation), a.revokeCommand(verify.KindDelegation))
 }
 
 func (a *app) printDelegation(d ca.Delegation, err error) error {
 	if err != nil {
 		return err
 	}
-	return a.printToken(d, d.Token, "Delegation %s for %s, allowing %s for %s:", d.ID, verify.ChainText(d.Chain), cmp.Or(d.Scope, "any scope"), secondsText(d.ExpiresIn))
+	return a.printToken(d, d.Token, "Delegation %s for %s, allowing %s for %s:", d.ID,
+		verify.ChainText(d.Chain), cmp.Or(d.Scope, "any scope"), secondsText(d.ExpiresIn))
 }
 
+const delegationTTLHelp = "its life, such as 8h or 30d, up to 90d (default 1h)"
+
 func delegatedScopeFlag(command *cobra.Command, scopes *verify.Scopes) {
-	command.Flags().StringArrayVar((*[]string)(scopes), "scope", nil, "a `scope` to allow; repeat it for more (default the parent's, else no restriction)")
+	command.Flags().
+		StringArrayVar((*[]string)(scopes), "scope", nil, "a `scope` to allow; repeat it for more (default the parent's, else no restriction)")
 }
 
 func (a *app) delegationCreate() *cobra.Command {
 	var request ca.DelegationRequest
-	command := leaf("create AGENT", `Let an agent act for the company, or for another agent
+	var ttl durationFlag
+	command := leaf(
+		"create AGENT",
+		`Let an agent act for the company, or for another agent
 
-A delegation lasts an hour, and never has more scope or time than the one that it comes from.`,
+A delegation lasts an hour unless --ttl says otherwise, and never has more scope or time than the one that it comes from.`,
 		`TOP=$(vane delegation create orchestrator --scope 'tool:*' --scope attest:write)`+"\n"+`vane delegation create sub-researcher --from "$TOP" --scope tool:search`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
 			request.AgentID = args[0]
-			if request.From, err = a.reference(ctx, company, request.From); err != nil {
+			request.TTL = ttl.value
+			request.From, err = a.reference(ctx, company, request.From)
+			if err != nil {
 				return err
 			}
 			return a.printDelegation(company.Delegate(ctx, request))
-		}))
+		}),
+	)
 	delegatedScopeFlag(command, &request.Scopes)
-	command.Flags().StringVar(&request.From, "from", "", "the `jti or token` of the delegation, or of the SVID, to delegate from")
-	command.Flags().StringVar(&request.ActingOn, "acting-on", "", "act for the company with this `ID`, on this company's word alone")
+	command.Flags().Var(&ttl, "ttl", delegationTTLHelp)
+	command.Flags().
+		StringVar(&request.From, "from", "", "the `jti or token` of the delegation, or of the SVID, to delegate from")
+	command.Flags().
+		StringVar(&request.ActingOn, "acting-on", "", "act for the company with this `ID`, on this company's word alone")
 	return command
 }
 
 func (a *app) delegationExchange() *cobra.Command {
 	var scopes verify.Scopes
+	var ttl durationFlag
 	command := leaf("exchange SUBJECT_TOKEN ACTOR_TOKEN", `Make a delegation by RFC 8693 token exchange
 
 The subject token is an SVID or a live delegation. The actor token is a registered agent's SVID.`,
 		`vane delegation exchange "$(vane company svid)" "$(vane agent svid orchestrator)"`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
 			for i := range args {
-				if args[i], err = a.reference(ctx, company, args[i]); err != nil {
+				args[i], err = a.reference(ctx, company, args[i])
+				if err != nil {
 					return err
 				}
 			}
-			return a.printDelegation(company.Exchange(ctx, args[0], args[1], scopes))
+			return a.printDelegation(company.ExchangeFor(ctx, args[0], args[1], scopes, ttl.value))
 		}))
 	delegatedScopeFlag(command, &scopes)
+	command.Flags().Var(&ttl, "ttl", delegationTTLHelp)
 	return command
 }
 
 func (a *app) delegationTree() *cobra.Command {
 	var format string
-	command := leaf("tree", `Draw the delegations, with their passports as leaves
+	command := leaf(
+		"tree",
+		`Draw the delegations, with their passports as leaves
 
 With --json the nodes are listed depth first, each with the delegationId of its parent.`,
 		"vane delegation tree\nvane delegation tree --format mermaid > tree.mmd\nvane delegation tree --format dot | dot -Tsvg > tree.svg",
@@ -87,27 +105,36 @@ With --json the nodes are listed depth first, each with the delegationId of its 
 					Diagram string `json:"diagram"`
 				}{format, drawn.String()}, err)
 			}
-		}))
+		}),
+	)
 	choiceFlag(command, &format, "format", "", "text", string(ca.Mermaid), string(ca.DOT))
 	return command
 }
 
 func (a *app) printTree(ctx context.Context, company *ca.Company) error {
-	return listing[ca.TreeNode]{member: "nodes", columns: []string{company.ID, "JTI", "STATUS", "ENDS", "SCOPES"}, cells: func(n ca.TreeNode) []string {
-		name, allows := n.AgentID, scopesText(n.Scopes)
-		switch {
-		case n.Kind == verify.KindPassport:
-			name = "(passport)"
-		case n.DelegationID == "" && company.Foreign(n.Chain):
-			name += " for " + verify.Name(n.Chain[0]) + ", asserted by " + company.ID + " alone"
-		case n.DelegationID == "" && len(n.Chain) > 0 && n.Chain[0] != company.SpiffeID:
-			name += " for " + verify.Name(n.Chain[0])
-		}
-		if n.Reason != "" {
-			allows += "  (" + n.Reason + ")"
-		}
-		return []string{n.Branches() + " " + name, n.ID, string(n.Status), ends(n.Credential), allows}
-	}}.print(a, ca.All(ctx, "", func(ctx context.Context, p ca.Page) ([]ca.TreeNode, error) {
+	rows := listing[ca.TreeNode]{
+		member:  "nodes",
+		columns: []string{company.ID, "JTI", "STATUS", "ENDS", "SCOPES"},
+		cells: func(n ca.TreeNode) []string {
+			name := n.AgentID
+			allows := scopesText(n.Scopes)
+			switch {
+			case n.Kind == verify.KindPassport:
+				name = "(passport)"
+				allows += atTarget(n.Credential)
+			case n.DelegationID == "" && company.Foreign(n.Chain):
+				name += " for " + verify.Name(n.Chain[0]) + ", asserted by " + company.ID + " alone"
+			case n.DelegationID == "" && len(n.Chain) > 0 && n.Chain[0] != company.SpiffeID:
+				name += " for " + verify.Name(n.Chain[0])
+			}
+			if n.Reason != "" {
+				allows += "  (" + n.Reason + ")"
+			}
+			return []string{n.Branches() + " " + name, n.ID, string(n.Status), ends(n.Credential), allows}
+		},
+	}
+	return rows.print(a, ca.All(ctx, "", func(ctx context.Context, p ca.Page) ([]ca.TreeNode, error) {
 		return company.Tree(ctx, ca.TreeView{}, p)
-	}))
+	}),
+	)
 }

@@ -25,13 +25,22 @@ The demo lives in a temporary home, which is deleted on quitting. Your own home 
 			}
 			progress, finish := a.progress("Building the demo")
 			opts.Progress = progress
-			config := ca.Config{Home: into, TrustDomain: a.trustDomain, ReadOnly: a.readOnly, Operator: "console", MasterKey: os.Getenv("VANE_MASTER_KEY")}
+			config := ca.Config{
+				Home:        into,
+				TrustDomain: a.trustDomain,
+				ReadOnly:    a.readOnly,
+				Operator:    "console",
+				Person:      "presenter",
+				MasterKey:   os.Getenv("VANE_MASTER_KEY"),
+			}
 			if a.db != "" {
-				return wrongCall("the demo keeps to a home of its own, so it takes no --db").hint(`To see it on PostgreSQL, use "vane demo --into DIR", then "vane migrate".`)
+				return wrongCall("the demo keeps to a home of its own, so it takes no --db").
+					hint(`To see it on PostgreSQL, use "vane demo --into DIR", then "vane migrate".`)
 			}
 			if into != "" {
 				_, err := demo.Fill(ctx, config, opts)
-				if finish(); err != nil {
+				finish()
+				if err != nil {
 					return err
 				}
 				return a.print(struct {
@@ -40,10 +49,15 @@ The demo lives in a temporary home, which is deleted on quitting. Your own home 
 				}{into, demo.Company}, func() { a.line("The demo is in %s. Open it with: vane --home %[1]s", into) })
 			}
 			if !a.interactive() || a.json {
-				return wrongCall("the console needs a terminal").hint("To make the demo's data without one, use: vane demo --into DIR")
+				return wrongCall("the console needs a terminal").
+					hint("To make the demo's data without one, use: vane demo --into DIR")
+			}
+			if err := checkTerminal(); err != nil {
+				return err
 			}
 			shown, err := demo.Open(ctx, config, opts)
-			if finish(); err != nil {
+			finish()
+			if err != nil {
 				return err
 			}
 			return errors.Join(a.runConsole(ctx, ui.Options{Demo: shown, CompanyID: a.companyID}), shown.Close())

@@ -51,9 +51,12 @@ type errorReply struct {
 }
 
 func describeError(err error) (reply errorReply, status int) {
-	reply, status = errorReply{Error: err.Error()}, exitWrongCall
+	reply = errorReply{Error: err.Error()}
+	status = exitWrongCall
 	if refusal, ok := errors.AsType[*ca.Error](err); ok {
-		if reply.Code, reply.Hint = refusal.Code, refusal.Hint; refusal.Kind != ca.Invalid && refusal.Kind != ca.Unusable {
+		reply.Code = refusal.Code
+		reply.Hint = refusal.Hint
+		if refusal.Kind != ca.Invalid && refusal.Kind != ca.Unusable {
 			status = exitRefused
 		}
 	} else if call, ok := errors.AsType[callError](err); ok {
@@ -61,12 +64,25 @@ func describeError(err error) (reply errorReply, status int) {
 	} else if errors.Is(err, context.Canceled) {
 		reply.Error = "interrupted"
 	}
-	reply.Error = urlPassword.ReplaceAllString(reply.Error, "$1$2***")
+	reply.Error = hidePasswords(reply.Error)
+	reply.Hint = hidePasswords(reply.Hint)
 	return reply, status
 }
 
-// urlPassword finds a password in a URL that was given in the wrong place, and so is being quoted back.
-var urlPassword = regexp.MustCompile(`(:/+[^:/\s]*:)\S*(?:@|…)|(password=)[^&\s"]*`)
+// These find a password in a database address that was given in the wrong place, and so is being quoted back, perhaps
+// clipped or cleaned as a path. Where a password ends cannot be known, so they take too much.
+var (
+	urlPassword     = regexp.MustCompile(`(:/+[^:/\s]*:)\S*[@…]`)
+	spacedPassword  = regexp.MustCompile(`(?is)(postgres(?:ql)?:/+[^:/\s]*:)(?:\d*[^\d/].*|\d*/\S*)?[@…]`)
+	keywordPassword = regexp.MustCompile(`(?is)(password\s*=).*`)
+)
+
+func hidePasswords(message string) string {
+	for _, password := range []*regexp.Regexp{spacedPassword, urlPassword, keywordPassword} {
+		message = password.ReplaceAllString(message, "$1***")
+	}
+	return message
+}
 
 func (a *app) exitStatus(err error, args []string) int {
 	if status, reported := errors.AsType[reportedError](err); reported || err == nil {

@@ -11,9 +11,11 @@ import (
 
 // With SQLite the kernel refuses the server's writes past a file size. PostgreSQL is made to answer as it does when full.
 func TestAFullDiskAcknowledgesNothingAndWorkResumes(t *testing.T) {
-	h, url := newHome(t), pgtest.URL(t)
+	h := newHome(t)
+	url := pgtest.URL(t)
 	h.env = append(h.env, "VANE_DB="+url)
-	key, s := h.vane("company", "create", "acme"), h.start("serve")
+	key := h.vane("company", "create", "acme")
+	s := h.start("serve")
 	setFull := func(full bool) {
 		limit := unix.Rlimit{Cur: unix.RLIM_INFINITY, Max: unix.RLIM_INFINITY}
 		switch {
@@ -30,7 +32,8 @@ func TestAFullDiskAcknowledgesNothingAndWorkResumes(t *testing.T) {
 		}
 	}
 	attest := func() (int, string) {
-		status, reply, _ := post(t.Context(), s.url+"/v1/attest", key, `{"agentId":"a","actionType":"x","payload":"`+strings.Repeat("x", 500_000)+`"}`)
+		status, reply, _ := post(t.Context(), s.url+"/v1/attest", key,
+			`{"agentId":"a","actionType":"x","payload":"`+strings.Repeat("x", 500_000)+`"}`)
 		return status, reply
 	}
 	setFull(true)

@@ -21,7 +21,10 @@ func (a *app) printGrant(grant ca.Grant, err error) error {
 	if err != nil {
 		return err
 	}
-	return a.print(grant, func() { a.line("Grant %s of %s to %s is %s", grant.ID, grant.Capability, grant.AgentID, grant.Status) })
+	return a.print(
+		grant,
+		func() { a.line("Grant %s of %s to %s is %s", grant.ID, grant.Capability, grant.AgentID, grant.Status) },
+	)
 }
 
 func (a *app) grantAdd() *cobra.Command {
@@ -29,16 +32,24 @@ func (a *app) grantAdd() *cobra.Command {
 	var constraints, expires string
 	command := leaf("add AGENT CAPABILITY", `Let an agent call a capability
 
-Constraints map a field of the arguments to a value that it must equal, or to an object with min, max, in or not_in.
+Constraints map a field of the arguments to a value that it must equal, or to an object with min, max, in,
+not_in, under (a folder that a path must be in) or hosts (those that a URL may be on). A field that is absent passes,
+unless the capability requires it.
+
 A call passes if any one of the agent's grants allows it, so to tighten a grant, revoke the old one.`,
-		`vane grant add billing-bot pay --constraints '{"amount": {"max": 500}, "currency": "EUR"}' --expires 30d`,
+		`vane grant add billing-bot pay --constraints '{"amount": {"max": 500}, "currency": "EUR"}' --expires 30d
+vane grant add clerk read_file --constraints '{"path": {"under": "/srv/docs"}}'
+vane grant add crawler fetch --constraints '{"url": {"hosts": ["example.com", "*.example.com"]}}'`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
-			request.AgentID, request.Capability = args[0], args[1]
-			if request.Constraints, err = a.readJSON(ctx, constraints); err != nil {
+			request.AgentID = args[0]
+			request.Capability = args[1]
+			request.Constraints, err = a.readJSON(ctx, constraints)
+			if err != nil {
 				return err
 			}
 			if expires != "" {
-				if request.ExpiresAt, err = text.ParseDeadline(expires, time.Now()); err != nil {
+				request.ExpiresAt, err = text.ParseDeadline(expires, time.Now())
+				if err != nil {
 					return wrongCall("--expires: %w", err)
 				}
 			}
@@ -58,23 +69,33 @@ func (a *app) grantList() *cobra.Command {
 			if err := checkAgent(ctx, company, filter.AgentID); err != nil {
 				return err
 			}
-			return listing[ca.Grant]{
+			rows := listing[ca.Grant]{
 				member: "grants", columns: []string{"ID", "STATUS", "AGENT", "CAPABILITY", "EXPIRES", "CONSTRAINTS"},
 				cells: func(g ca.Grant) []string {
 					return []string{g.ID, string(g.Status), g.AgentID, g.Capability, ago(g.ExpiresAt), string(g.Constraints)}
 				},
-			}.print(a, ca.All(ctx, words, func(ctx context.Context, p ca.Page) ([]ca.Grant, error) { return company.Grants(ctx, filter, p) }))
+			}
+			return rows.print(a, ca.All(ctx, words,
+				func(ctx context.Context, p ca.Page) ([]ca.Grant, error) { return company.Grants(ctx, filter, p) }))
 		}))
 	command.Flags().StringVar(&filter.AgentID, "agent", "", "only those of the agent with this `ID`")
 	filterFlag(command, &words)
 	return command
 }
 
-func (a *app) grantChange(verb, about string, change func(*ca.Company, context.Context, string, string) (ca.Grant, error)) *cobra.Command {
+func (a *app) grantChange(
+	verb, about string,
+	change func(*ca.Company, context.Context, string, string) (ca.Grant, error),
+) *cobra.Command {
 	var reason string
-	command := leaf(verb+" ID", about, "vane grant "+verb+" "+exampleJTI, a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
-		return a.printGrant(change(company, ctx, args[0], reason))
-	}))
+	command := leaf(
+		verb+" ID",
+		about,
+		"vane grant "+verb+" "+exampleJTI,
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+			return a.printGrant(change(company, ctx, args[0], reason))
+		}),
+	)
 	reasonFlag(command, &reason)
 	return command
 }

@@ -4,11 +4,14 @@ import (
 	"cmp"
 	"context"
 	"os"
+	"os/user"
 	"path/filepath"
 	"runtime"
 	"strings"
+	"sync"
 
 	"vane.local/console/ca"
+	"vane.local/console/verify/text"
 )
 
 // app is one run of the program.
@@ -20,19 +23,26 @@ type app struct {
 
 	authority *ca.Authority
 	writeErr  error
+
+	tidying     sync.WaitGroup
+	stopTidying context.CancelFunc
+	// abort ends whatever the program is doing, with this as its error.
+	abort context.CancelCauseFunc
 }
 
 func (a *app) config(operator string) (ca.Config, error) {
 	config := ca.Config{
 		Home: cmp.Or(a.home, os.Getenv("VANE_HOME")), MasterKey: os.Getenv("VANE_MASTER_KEY"),
 		DB: cmp.Or(a.db, os.Getenv("VANE_DB")), TrustDomain: a.trustDomain, ReadOnly: a.readOnly, Operator: operator,
+		Person: loginName(),
 	}
 	if config.Home != "" || (config.DB != "" && config.MasterKey != "") {
 		return config, nil
 	}
 	folder, err := dataFolder()
 	if err != nil {
-		return config, wrongCall("there is no data folder to keep a home in: %v", err).hint("Name one with --home or VANE_HOME.")
+		return config, wrongCall("there is no data folder to keep a home in: %v", err).
+			hint("Name one with --home or VANE_HOME.")
 	}
 	config.Home = filepath.Join(folder, "vane")
 	return config, nil
@@ -52,20 +62,46 @@ func dataFolder() (string, error) {
 	return filepath.Join(home, ".local", "share"), err
 }
 
-// open opens the home, and makes it only if asked to.
+// open opens the home, and makes it only if asked to. Until close, what falls due in it is done.
 func (a *app) open(ctx context.Context, operator string, create bool) (*ca.Authority, error) {
 	config, err := a.config(operator)
-	if err == nil {
-		config.Create = create
-		a.authority, err = ca.Open(ctx, config)
+	if err != nil {
+		return nil, err
 	}
-	return a.authority, err
+	config.Create = create
+	a.authority, err = ca.Open(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	// A store that cannot be written says so to whatever needs it, and the next turn tries again.
+	_ = a.authority.Tidy(ctx)
+	ctx, a.stopTidying = context.WithCancel(ctx)
+	a.tidying.Go(func() {
+		if err := a.authority.KeepTidy(ctx); err != nil {
+			a.abort(err)
+		}
+	})
+	return a.authority, nil
+}
+
+// loginName is who runs this, as the machine reports it. Under sudo that is who ran sudo.
+func loginName() string {
+	name := cmp.Or(os.Getenv("USER"), os.Getenv("USERNAME"))
+	if current, err := user.Current(); err == nil {
+		name = current.Username
+	}
+	if os.Geteuid() == 0 {
+		name = cmp.Or(os.Getenv("SUDO_USER"), name)
+	}
+	return text.Clip(name)
 }
 
 func (a *app) close() error {
 	if a.authority == nil {
 		return a.writeErr
 	}
+	a.stopTidying()
+	a.tidying.Wait()
 	return cmp.Or(a.writeErr, a.authority.Close())
 }
 
@@ -93,5 +129,6 @@ func (a *app) company(ctx context.Context) (*ca.Company, error) {
 	for i, company := range companies {
 		ids[i] = company.ID
 	}
-	return nil, wrongCall("this home has several companies, so --company is needed").hint("Among them: " + strings.Join(ids, ", "))
+	return nil, wrongCall("this home has several companies, so --company is needed").
+		hint("Among them: " + strings.Join(ids, ", "))
 }

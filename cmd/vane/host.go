@@ -10,12 +10,16 @@ import (
 )
 
 func publicKeyFlag(command *cobra.Command, path *string) {
-	command.Flags().StringVar(path, "public-key", "", "a `file` with its Ed25519 public key (default a new key, kept sealed)")
+	command.Flags().
+		StringVar(path, "public-key", "", "a `file` with its Ed25519 public key (default a new key, kept sealed)")
 }
 
 func (a *app) hostCommand() *cobra.Command {
 	var keyPath string
-	add := leaf("add NAME", "Register a machine that agents make calls from", "vane host add build-1\nvane host add laptop --public-key ~/.ssh/id_ed25519.pub",
+	add := leaf(
+		"add NAME",
+		"Register a machine that agents make calls from",
+		"vane host add build-1\nvane host add laptop --public-key ~/.ssh/id_ed25519.pub",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			key, err := a.readOptional(ctx, keyPath)
 			if err != nil {
@@ -26,12 +30,23 @@ func (a *app) hostCommand() *cobra.Command {
 				return err
 			}
 			return a.print(host, func() { a.line("Added host %s with thumbprint %s", host.Name, host.Thumbprint) })
-		}))
+		}),
+	)
 	publicKeyFlag(add, &keyPath)
-	list := leaf("list", "List the hosts", "vane host list", a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
-		return listing[ca.Host]{member: "hosts", columns: []string{"HOST", "AGENTS", "THUMBPRINT"}, cells: func(host ca.Host) []string {
-			return []string{host.Name, text.Number(host.Agents), host.Thumbprint}
-		}}.print(a, ca.All(ctx, "", company.Hosts))
-	}))
+	list := leaf(
+		"list",
+		"List the hosts",
+		"vane host list",
+		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+			rows := listing[ca.Host]{
+				member:  "hosts",
+				columns: []string{"HOST", "AGENTS", "THUMBPRINT"},
+				cells: func(host ca.Host) []string {
+					return []string{host.Name, text.Number(host.Agents), host.Thumbprint}
+				},
+			}
+			return rows.print(a, ca.All(ctx, "", company.Hosts))
+		}),
+	)
 	return group("host", "Register the machines that agents make calls from", add, list)
 }

@@ -25,7 +25,8 @@ func withFile[T any](ctx context.Context, a *app, path string, read func(io.Read
 		value T
 		err   error
 	}
-	done, name := make(chan outcome, 1), text.Clip(path)
+	done := make(chan outcome, 1)
+	name := text.Clip(path)
 	if path == "-" {
 		name = "standard input"
 	}
@@ -33,7 +34,8 @@ func withFile[T any](ctx context.Context, a *app, path string, read func(io.Read
 		var o outcome
 		file := a.stdin
 		if path != "-" {
-			if file, o.err = os.Open(path); o.err == nil {
+			file, o.err = os.Open(path)
+			if o.err == nil {
 				defer file.Close()
 			}
 		}
@@ -64,6 +66,7 @@ func (a *app) readKeys(ctx context.Context, paths []string) (all verify.KeySet, 
 			if err != nil {
 				return nil, err
 			}
+			a.remarkSkippedKeys(path, data)
 			return verify.ParseKeys(data)
 		})
 		if err != nil {
@@ -74,12 +77,20 @@ func (a *app) readKeys(ctx context.Context, paths []string) (all verify.KeySet, 
 	return all, nil
 }
 
-// readOptional reads a small file. Given no path it returns nil, which an empty file never gives.
+func (a *app) remarkSkippedKeys(path string, data []byte) {
+	_, skipped, _ := verify.ParseKeysNoting(data) // whoever uses the keys reports an error
+	if skipped != nil {
+		a.remark("Skipped %s in %s.", strings.Join(skipped, " and "), text.Clip(path))
+	}
+}
+
+// readOptional reads a key file. Given no path it returns nil, which an empty file never gives.
 func (a *app) readOptional(ctx context.Context, path string) ([]byte, error) {
 	if path == "" {
 		return nil, nil
 	}
 	data, err := withFile(ctx, a, path, text.ReadAll)
+	a.remarkSkippedKeys(path, data)
 	return append([]byte{}, data...), err
 }
 

@@ -21,6 +21,15 @@ type listing[T any] struct {
 	cells   func(T) []string
 	// value gives a row's JSON, if that is not the row itself.
 	value func(T) any
+	// liveWidths, if set, has each row printed as it comes, in columns of at least these widths.
+	liveWidths []int
+}
+
+func (l listing[T]) padded(cells []string) []string {
+	for i, width := range l.liveWidths {
+		cells[i] = fmt.Sprintf("%-*s", width, cells[i])
+	}
+	return cells
 }
 
 func (l listing[T]) print(a *app, rows iter.Seq2[T, error]) error {
@@ -29,18 +38,24 @@ func (l listing[T]) print(a *app, rows iter.Seq2[T, error]) error {
 	}
 	const rowsAligned = 2000
 	out := bufio.NewWriter(a)
-	t, count := newTable(out), 0
-	defer func() { _, _ = t.Flush(), out.Flush() }() // Write keeps the error
+	t := newTable(out)
+	count := 0
+	defer func() {
+		_ = t.Flush()
+		_ = out.Flush()
+	}() // Write keeps the error
 	for row, err := range rows {
 		if err = cmp.Or(err, a.writeErr); err != nil {
 			return err
 		}
 		if count == 0 {
-			t.row(l.columns...)
+			t.row(l.padded(l.columns)...)
 		}
-		t.row(l.cells(row)...)
-		if count++; count%rowsAligned == 0 {
+		t.row(l.padded(l.cells(row))...)
+		count++
+		if count%rowsAligned == 0 || l.liveWidths != nil {
 			_ = t.Flush()
+			_ = out.Flush()
 		}
 	}
 	if count == 0 {
@@ -67,7 +82,12 @@ func (l listing[T]) printJSON(a *app, rows iter.Seq2[T, error]) error {
 		if err != nil {
 			return endList(out, err)
 		}
-		fmt.Fprintf(out, "%s\n  %s", separator, text.Escape(string(encoded)))
+		if l.liveWidths == nil {
+			fmt.Fprintf(out, "%s\n  %s", separator, text.Escape(string(encoded)))
+		} else { // the comma leads, so that each line is whole as soon as its row has come
+			fmt.Fprintf(out, "%s %s\n", separator, text.Escape(string(encoded)))
+			_ = out.Flush() // Write keeps the error
+		}
 		separator = ","
 	}
 	if separator == opening {

@@ -15,22 +15,27 @@ import (
 )
 
 func (a *app) logCommand() *cobra.Command {
-	return group("log", "Read, export, prove and audit the attestation log", a.logList(), a.logExport(),
-		leaf("checkpoint", `Print the signed size and root of the log
-
-Keep it somewhere else. "vane log verify --since" can then prove that the log has only grown.`, "vane log checkpoint > checkpoint.json",
-			a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
-				return a.printDocument(company.Checkpoint(ctx))
-			})),
+	return group(
+		"log",
+		"Read, export, prove and audit the attestation log",
+		a.logList(),
+		a.logExport(),
+		a.logCheckpoint(),
+		a.logKey(),
 		leaf("proof INDEX", "Print the proof that a record is in the log", "vane log proof 42 > proof.json",
 			a.onNumbers(func(ctx context.Context, company *ca.Company, n [2]int64) error {
 				return a.printDocument(company.Proof(ctx, n[0]))
 			})),
-		leaf("consistency FROM [TO]", "Print the proof that the log at one size is the start of the log at another", "vane log consistency 40",
+		leaf(
+			"consistency FROM [TO]",
+			"Print the proof that the log at one size is the start of the log at another",
+			"vane log consistency 40",
 			a.onNumbers(func(ctx context.Context, company *ca.Company, n [2]int64) error {
 				return a.printDocument(company.Consistency(ctx, n[0], n[1]))
-			})),
-		a.logVerify())
+			}),
+		),
+		a.logVerify(),
+	)
 }
 
 // onNumbers adapts a command whose arguments are up to two indexes or sizes.
@@ -38,7 +43,8 @@ func (a *app) onNumbers(run func(context.Context, *ca.Company, [2]int64) error) 
 	return a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
 		var numbers [2]int64
 		for i, arg := range args {
-			if numbers[i], err = strconv.ParseInt(arg, 10, 64); err != nil {
+			numbers[i], err = strconv.ParseInt(arg, 10, 64)
+			if err != nil {
 				return wrongCall("%s is not a whole number", text.Quote(arg))
 			}
 		}
@@ -51,7 +57,9 @@ func (a *app) logList() *cobra.Command {
 	var words string
 	var from, limit uint64
 	records := listing[ca.Entry]{
-		member: "records", columns: []string{"INDEX", "TIME", "HASH", "AGENT", "ACTION"}, value: func(e ca.Entry) any { return e.Record },
+		member:  "records",
+		columns: []string{"INDEX", "TIME", "HASH", "AGENT", "ACTION"},
+		value:   func(e ca.Entry) any { return e.Record },
 		cells: func(e ca.Entry) []string {
 			action := e.Action.Type
 			switch {
@@ -59,15 +67,22 @@ func (a *app) logList() *cobra.Command {
 				action += "  ALTERED: " + e.Fault.Error()
 			case e.Change != nil:
 				action += "  by " + e.Change.By
+				if e.Change.Operator != "" {
+					action += " (" + e.Change.Operator + ")"
+				}
 			case e.Binding.Chain != nil:
 				action += "  under " + verify.ChainText(e.Binding.Chain)
 			}
 			return []string{e.Cursor(), e.Record.Timestamp, fmt.Sprintf("%.8s", e.Record.Hash), e.Action.AgentID, action}
 		},
 	}
-	command := leaf("list", "List the records, oldest first", "vane log list\nvane log list --agent sub-researcher --from 100 --limit 20",
+	command := leaf(
+		"list",
+		"List the records, oldest first",
+		"vane log list\nvane log list --agent sub-researcher --from 100 --limit 20",
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) (err error) {
-			if filter.DelegationID, err = a.jti(ctx, company, filter.DelegationID); err != nil {
+			filter.DelegationID, err = a.jti(ctx, company, filter.DelegationID)
+			if err != nil {
 				return err
 			}
 			all := ca.All(ctx, words, func(ctx context.Context, p ca.Page) ([]ca.Entry, error) {
@@ -79,17 +94,21 @@ func (a *app) logList() *cobra.Command {
 			return records.print(a, func(yield func(ca.Entry, error) bool) {
 				var count uint64
 				for entry, err := range all {
-					if count++; !yield(entry, err) || count == limit {
+					count++
+					if !yield(entry, err) || count == limit {
 						return
 					}
 				}
 			})
-		}))
+		}),
+	)
 	flags := command.Flags()
 	flags.Uint64Var(&from, "from", 0, "start at this `index`")
 	flags.Uint64Var(&limit, "limit", 0, "list at most `N` records (default all)")
-	flags.StringVar(&filter.AgentID, "agent", "", "only what the agent with this `ID` did, and the changes that concern it")
-	flags.StringVar(&filter.DelegationID, "delegation", "", "only what was attested under the delegation with this `jti`, or below it")
+	flags.StringVar(&filter.AgentID, "agent", "",
+		"only what the agent with this `ID` did, and the changes that concern it")
+	flags.StringVar(&filter.DelegationID, "delegation", "",
+		"only what was attested under the delegation with this `jti`, or below it")
 	filterFlag(command, &words)
 	return command
 }
@@ -126,11 +145,14 @@ func (s *singleValue) Write(p []byte) (int, error) {
 		if !whole {
 			break
 		}
-		switch s.partial = rest; {
+		s.partial = rest
+		switch {
 		case !s.begun:
-			converted, s.begun = fmt.Appendf(converted, `%s, "records": [`, bytes.TrimSuffix(line, []byte("}"))), true
+			converted = fmt.Appendf(converted, `%s, "records": [`, bytes.TrimSuffix(line, []byte("}")))
+			s.begun = true
 		case !s.comma:
-			converted, s.comma = fmt.Appendf(converted, "\n  %s", line), true
+			converted = fmt.Appendf(converted, "\n  %s", line)
+			s.comma = true
 		default:
 			converted = fmt.Appendf(converted, ",\n  %s", line)
 		}

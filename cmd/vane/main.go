@@ -3,6 +3,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"os"
 	"os/signal"
 	"syscall"
@@ -10,22 +11,36 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"vane.local/console/ca"
 	"vane.local/console/verify"
 )
 
 func main() { os.Exit(run(os.Args[1:])) }
 
 func run(args []string) int {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	ctx, stop := signal.NotifyContext(context.Background(), stopSignals()...)
 	defer stop()
-	a := &app{stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr}
+	ctx, abort := context.WithCancelCause(ctx)
+	defer abort(nil)
+	a := &app{stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr, abort: abort}
 	root := a.rootCommand()
 	root.SetArgs(args)
 	err := root.ExecuteContext(ctx)
 	if closeErr := a.close(); err == nil {
 		err = closeErr
 	}
+	if cause := context.Cause(ctx); errors.Is(cause, ca.ErrKeyRotated) {
+		err = cause
+	}
 	return a.exitStatus(err, args)
+}
+
+// stopSignals leaves out a hang-up that is ignored, as under nohup: asking for it would undo that.
+func stopSignals() []os.Signal {
+	if signal.Ignored(syscall.SIGHUP) {
+		return []os.Signal{os.Interrupt, syscall.SIGTERM}
+	}
+	return []os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGHUP}
 }
 
 func (a *app) rootCommand() *cobra.Command {
@@ -33,9 +48,9 @@ func (a *app) rootCommand() *cobra.Command {
 		Use:   "vane",
 		Short: "Who allowed that agent to do that, and can we prove it?",
 		Long: `vane is a certificate authority for AI agents. It registers them, delegates authority to them, issues
-short-lived passports, verifies tokens step by step, and keeps a tamper-evident log.
+short-lived passports, guards their MCP servers, verifies tokens step by step, and keeps a tamper-evident log.
 
-With no command it opens the console.
+With no command it opens the console. There, 9 and then c put a guard before an MCP server.
 
 Exit status: 0 done or valid, 1 refused or invalid, 2 a wrong call or unusable input.`,
 		Example: `  vane demo
@@ -53,15 +68,43 @@ Exit status: 0 done or valid, 1 refused or invalid, 2 a wrong call or unusable i
 	})
 	flags := root.PersistentFlags()
 	flags.StringVar(&a.home, "home", "", "the home `folder` (default $VANE_HOME, else vane in your data folder)")
-	flags.StringVar(&a.db, "db", "", "the `URL` of a PostgreSQL database to use in place of the home's own (default $VANE_DB)")
+	flags.StringVar(&a.db, "db", "",
+		"the `URL` of a PostgreSQL database to use in place of the home's own (default $VANE_DB)")
 	flags.StringVar(&a.companyID, "company", "", "the company's `ID`, where there are several (default $VANE_COMPANY)")
 	flags.StringVar(&a.trustDomain, "trust-domain", "", "the trust `domain` of a new home (default vane.local)")
 	flags.BoolVar(&a.json, "json", false, "print one JSON value")
 	flags.BoolVar(&a.readOnly, "read-only", false, "refuse every change")
-	root.AddCommand(a.demoCommand(), a.companyCommand(), a.apiKeyCommand(), a.caCommand(), a.agentCommand(), a.passportCommand(),
-		a.delegationCommand(), a.hostCommand(), a.capabilityCommand(), a.grantCommand(), a.callCommand(),
-		a.attestCommand(), a.logCommand(), a.verifyCommand(), a.serveCommand(), a.guardCommand(),
-		a.backupCommand(), a.restoreCommand(), a.migrateCommand(), a.completionCommand(), a.versionCommand())
+	root.AddCommand(
+		a.demoCommand(),
+		a.companyCommand(),
+		a.apiKeyCommand(),
+		a.operatorCommand(),
+		a.caCommand(),
+		a.agentCommand(),
+		a.passportCommand(),
+		a.delegationCommand(),
+		a.hostCommand(),
+		a.capabilityCommand(),
+		a.grantCommand(),
+		a.callCommand(),
+		a.webhookCommand(),
+		a.witnessCommand(),
+		a.partnerCommand(),
+		a.toolCommand(),
+		a.approvalCommand(),
+		a.whyCommand(),
+		a.attestCommand(),
+		a.logCommand(),
+		a.verifyCommand(),
+		a.serveCommand(),
+		a.guardCommand(),
+		a.backupCommand(),
+		a.restoreCommand(),
+		a.migrateCommand(),
+		a.masterKeyCommand(),
+		a.completionCommand(),
+		a.versionCommand(),
+	)
 	a.addCompletions(root)
 	return root
 }

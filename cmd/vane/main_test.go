@@ -30,7 +30,8 @@ func TestMain(m *testing.M) {
 	}
 	defer os.RemoveAll(folder)
 	binary = filepath.Join(folder, "vane")
-	if output, err := exec.CommandContext(context.Background(), "go", "build", "-o", binary, ".").CombinedOutput(); err != nil {
+	if output, err := exec.CommandContext(context.Background(), "go", "build", "-o", binary, ".").
+		CombinedOutput(); err != nil {
 		panic(fmt.Sprintf("building vane: %v\n%s", err, output))
 	}
 	m.Run()
@@ -41,12 +42,20 @@ func TestScripts(t *testing.T) {
 		Dir: "testdata/script",
 		Setup: func(env *testscript.Env) error {
 			env.Setenv("VANE_HOME", filepath.Join(env.WorkDir, "home"))
-			if !strings.HasSuffix(env.WorkDir, "errors") && !strings.HasSuffix(env.WorkDir, "backup") { // these two are about files
+			if !strings.HasSuffix(env.WorkDir, "errors") &&
+				!strings.HasSuffix(env.WorkDir, "backup") { // these two are about files
 				env.Setenv("VANE_DB", pgtest.URL(t))
 			}
 			return nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"vane": runVane, "keep": keep, "replace": replace, "repeat": repeat},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			"vane":    runVane,
+			"keep":    keep,
+			"replace": replace,
+			"repeat":  repeat,
+			"listed":  listed,
+			"called":  called,
+		},
 	})
 }
 
@@ -59,9 +68,11 @@ func runVane(ts *testscript.TestScript, _ bool, args []string) {
 	}
 	err := ts.Exec(binary, args...)
 	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
-		got, err = exit.ExitCode(), nil
+		got = exit.ExitCode()
+		err = nil
 	}
-	if ts.Check(err); got != want {
+	ts.Check(err)
+	if got != want {
 		ts.Fatalf("exit status %d, want %d", got, want)
 	}
 	if strings.Contains(strings.Join(args, " "), "--json") && !jsontext.Value(ts.ReadFile("stdout")).IsValid() {

@@ -13,6 +13,7 @@ import (
 
 	"vane.local/console/ca"
 	"vane.local/console/verify"
+	"vane.local/console/verify/jcs"
 	"vane.local/console/verify/text"
 )
 
@@ -43,9 +44,9 @@ func (a *app) lines(s string) {
 }
 
 func (a *app) printJSON(v any) {
-	encoded, err := json.Marshal(v, jsontext.WithIndent("  "), jsontext.AllowInvalidUTF8(true))
+	encoded, err := json.Marshal(v, jsontext.AllowInvalidUTF8(true))
 	a.writeErr = cmp.Or(a.writeErr, err)
-	a.lines(string(encoded))
+	a.lines(string(jcs.Readable(encoded)))
 }
 
 // print prints v under --json, and otherwise calls plain.

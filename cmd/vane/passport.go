@@ -12,15 +12,17 @@ import (
 )
 
 func (a *app) passportCommand() *cobra.Command {
-	return group("passport", "Issue, rotate and revoke passports", a.passportIssue(), a.passportList(), a.showCommand(verify.KindPassport),
-		a.passportRotate(), a.revokeCommand(verify.KindPassport), a.passportRevoked(), a.passportStatus())
+	return group("passport", "Issue, rotate and revoke passports", a.passportIssue(),
+		a.passportList(), a.showCommand(verify.KindPassport), a.passportRotate(),
+		a.revokeCommand(verify.KindPassport), a.passportRevoked(), a.passportStatus())
 }
 
 func (a *app) printPassport(p ca.Passport, err error) error {
 	if err != nil {
 		return err
 	}
-	return a.printToken(p, p.Token, "Passport %s for %s, allowing %s for %s:", p.ID, verify.ChainText(p.Chain), p.Scopes, secondsText(p.ExpiresIn))
+	return a.printToken(p, p.Token, "Passport %s for %s, allowing %s for %s:",
+		p.ID, verify.ChainText(p.Chain), p.Scopes, secondsText(p.ExpiresIn))
 }
 
 func secondsText(seconds int64) string { return text.Span(time.Duration(seconds) * time.Second) }
@@ -28,50 +30,82 @@ func secondsText(seconds int64) string { return text.Span(time.Duration(seconds)
 func bindingFlags(command *cobra.Command, verb string, nonce, audience, requestHash *string) {
 	command.Flags().StringVar(nonce, "nonce", "", verb+" this nonce of 32 hex `digits`")
 	command.Flags().StringVar(audience, "audience", "", verb+" this `recipient`")
-	command.Flags().StringVar(requestHash, "request-hash", "", verb+" the request with this `hash`: SHA-256 of METHOD|url|SHA-256(body), in hex")
+	command.Flags().
+		StringVar(requestHash, "request-hash", "", verb+" the request with this `hash`: SHA-256 of METHOD|url|SHA-256(body), in hex")
 }
 
 func (a *app) passportIssue() *cobra.Command {
 	var request ca.PassportRequest
+	var abroad ca.CrossOrgRequest
 	var ttl durationFlag
-	command := leaf("issue AGENT", `Issue a passport
+	command := leaf(
+		"issue AGENT",
+		`Issue a passport
 
-One from a delegation carries its chain, has no scope that it lacks, and expires no later.`,
+One from a delegation carries its chain, has no scope that it lacks, and expires no later.
+With --for-org it is a cross-org token, which only that company takes. That needs --scope, unless the delegation has
+scopes, and lasts 15m at most and by default.`,
 		"vane passport issue researcher-1 --scope tool:search --ttl 15m\nvane passport issue sub-researcher --delegation \"$DELEGATION\"",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
-			request.AgentID, request.TTL = args[0], ttl.value
-			if request.Delegation, err = a.reference(ctx, company, request.Delegation); err != nil {
+			request.AgentID = args[0]
+			request.TTL = ttl.value
+			request.Delegation, err = a.reference(ctx, company, request.Delegation)
+			if err != nil {
 				return err
 			}
+			if abroad.TargetOrg != "" {
+				abroad.PassportRequest = request
+				return a.printCrossOrg(company.IssueCrossOrg(ctx, abroad))
+			}
+			if abroad.TargetOrgSpiffeID != "" {
+				return wrongCall("--for-org-spiffe-id needs --for-org")
+			}
 			return a.printPassport(company.IssuePassport(ctx, request))
-		}))
+		}),
+	)
 	flags := command.Flags()
-	flags.StringArrayVar((*[]string)(&request.Scopes), "scope", nil, "a `scope` to allow; repeat it for more (default the delegation's, else tool:* and attest:write)")
+	flags.StringArrayVar((*[]string)(&request.Scopes), "scope", nil,
+		"a `scope` to allow; repeat it for more (default the delegation's, else tool:* and attest:write)")
 	flags.Var(&ttl, "ttl", "its life, such as 1h or 3600, up to 24h (default 1h)")
 	flags.StringVar(&request.Delegation, "delegation", "", "the `jti or token` of the delegation to issue it from")
+	flags.StringVar(&abroad.TargetOrg, "for-org", "", "make it a cross-org token, for the company with this `ID`")
+	flags.StringVar(&abroad.TargetOrgSpiffeID, "for-org-spiffe-id", "", "that company's SPIFFE `ID`")
 	bindingFlags(command, "bind it to", &request.Nonce, &request.Audience, &request.RequestHash)
 	return command
 }
 
 func (a *app) passportList() *cobra.Command {
-	filter, words := ca.CredentialFilter{Kind: verify.KindPassport}, ""
-	command := leaf("list", "List the passports, newest first", "vane passport list\nvane passport list --agent researcher-1 --filter live",
+	filter := ca.CredentialFilter{Kind: verify.KindPassport}
+	words := ""
+	command := leaf(
+		"list",
+		"List the passports, newest first",
+		"vane passport list\nvane passport list --agent researcher-1 --filter live",
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
 			if err := checkAgent(ctx, company, filter.AgentID); err != nil {
 				return err
 			}
-			return listing[ca.Credential]{
+			rows := listing[ca.Credential]{
 				member: "passports", columns: []string{"JTI", "STATUS", "AGENT", "ENDS", "SCOPES"},
 				cells: func(c ca.Credential) []string {
-					return []string{c.ID, string(c.Status), c.AgentID, ends(c), c.Scopes.String()}
+					return []string{c.ID, string(c.Status), c.AgentID, ends(c), c.Scopes.String() + atTarget(c)}
 				},
-			}.print(a, ca.All(ctx, words, func(ctx context.Context, p ca.Page) ([]ca.Credential, error) {
+			}
+			return rows.print(a, ca.All(ctx, words, func(ctx context.Context, p ca.Page) ([]ca.Credential, error) {
 				return company.Credentials(ctx, filter, p)
 			}))
-		}))
+		}),
+	)
 	command.Flags().StringVar(&filter.AgentID, "agent", "", "only those of the agent with this `ID`")
 	filterFlag(command, &words)
 	return command
+}
+
+func atTarget(c ca.Credential) string {
+	if c.TargetOrg == "" {
+		return ""
+	}
+	return " (cross-org, for " + c.TargetOrg + ")"
 }
 
 func (a *app) passportRotate() *cobra.Command {
@@ -98,22 +132,27 @@ With --json this is the file that "vane verify --revoked" takes.`, "vane passpor
 			if err != nil {
 				return err
 			}
-			return listing[verify.Revocation]{
+			rows := listing[verify.Revocation]{
 				member: "revoked", columns: []string{"JTI", "REVOKED", "REASON"},
 				cells: func(r verify.Revocation) []string { return []string{r.ID, r.RevokedAt, r.Reason} },
-			}.print(a, each(list.Revoked))
+			}
+			return rows.print(a, each(list.Revoked))
 		}))
 	command.Flags().BoolVar(&live, "live", false, "leave out what expired over a day ago")
 	return command
 }
 
 func (a *app) passportStatus() *cobra.Command {
-	return leaf("status JTI", "Print the company's signed word on whether a token is revoked", "vane passport status "+exampleJTI,
+	return leaf(
+		"status JTI",
+		"Print the company's signed word on whether a token is revoked",
+		"vane passport status "+exampleJTI,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			jti, err := a.jti(ctx, company, args[0])
 			if err != nil {
 				return err
 			}
 			return a.printDocument(company.TokenStatus(ctx, jti))
-		}))
+		}),
+	)
 }

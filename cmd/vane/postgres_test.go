@@ -32,7 +32,8 @@ func TestTwoServersRideOutADatabaseRestart(t *testing.T) {
 			}
 		}
 	}
-	stopFirst, stopSecond := l.start(servers[0].url), l.start(servers[1].url)
+	stopFirst := l.start(servers[0].url)
+	stopSecond := l.start(servers[1].url)
 	l.await(300)
 	control("crash", cluster)
 	wantFromBoth(503)
@@ -50,7 +51,8 @@ func TestTwoServersRideOutADatabaseRestart(t *testing.T) {
 }
 
 func TestMigrateKeepsEveryRoot(t *testing.T) {
-	h, url := newHome(t), pgtest.URL(t)
+	h := newHome(t)
+	url := pgtest.URL(t)
 	folder := filepath.Join(t.TempDir(), "demo")
 	h.env = append(h.env, "VANE_DB=", "VANE_HOME="+folder, "VANE_COMPANY=acme")
 	h.vane("demo", "--into", folder)
@@ -63,27 +65,33 @@ func TestMigrateKeepsEveryRoot(t *testing.T) {
 		return all
 	}
 	before := view()
-	if report := h.vane("migrate", "--to", url); strings.Contains(report, "secret") || !strings.Contains(report, "globex") || view("--db", url) != before {
+	report := h.vane("migrate", "--to", url)
+	if strings.Contains(report, "secret") || !strings.Contains(report, "globex") || view("--db", url) != before {
 		t.Errorf("the copy differs from the home: %s", report)
 	}
-	if output, _ := h.command(binary, "migrate", "--to", url).CombinedOutput(); !strings.Contains(string(output), "already holds a store") {
+	if output, _ := h.command(binary, "migrate", "--to", url).
+		CombinedOutput(); !strings.Contains(string(output), "already holds a store") {
 		t.Errorf("migrating twice: %s", output)
 	}
 
 	h.env = append(h.env, "VANE_DB="+url, "VANE_HOME="+filepath.Join(folder, "another-machine"))
-	if output, _ := h.command(binary, "company", "create", "x").CombinedOutput(); !strings.Contains(string(output), "master key is missing") {
+	if output, _ := h.command(binary, "company", "create", "x").
+		CombinedOutput(); !strings.Contains(string(output), "master key is missing") {
 		t.Errorf("without the key: %s", output)
 	}
 	h.env = append(h.env, "VANE_MASTER_KEY="+string(must(os.ReadFile(filepath.Join(folder, "master.key")))))
 	h.vane("verify", passport)
 	pgtest.Exec(t, url, `INSERT INTO vane_schema_version (version_id, is_applied) VALUES (99, true)`)
-	if output, _ := h.command(binary, "agent", "list").CombinedOutput(); !strings.Contains(string(output), "newer vane") || strings.Contains(string(output), "secret") {
+	if output, _ := h.command(binary, "agent", "list").
+		CombinedOutput(); !strings.Contains(string(output), "newer vane") ||
+		strings.Contains(string(output), "secret") {
 		t.Errorf("with a newer format: %s", output)
 	}
 }
 
 func TestOneCompanysWriterDoesNotHoldUpAnothers(t *testing.T) {
-	h, url := newHome(t), pgtest.URL(t)
+	h := newHome(t)
+	url := pgtest.URL(t)
 	h.env = append(h.env, "VANE_DB="+url)
 	h.vane("company", "create", "acme")
 	h.vane("company", "create", "globex")
@@ -101,7 +109,8 @@ func TestOneCompanysWriterDoesNotHoldUpAnothers(t *testing.T) {
 		}
 	}
 	h.vane("attest", "a", "x", "--company", "globex")
-	if must(conn.Exec(t.Context(), `COMMIT`)); stuck.Wait() != nil {
+	must(conn.Exec(t.Context(), `COMMIT`))
+	if stuck.Wait() != nil {
 		t.Error("acme's write failed")
 	}
 }

@@ -70,7 +70,8 @@ func routes(t *testing.T) (found []string) {
 func exportedNames(t *testing.T) (found []string) {
 	for _, top := range []string{"assets", "ca", "store", "ui", "verify"} {
 		err := filepath.WalkDir(filepath.Join("..", "..", top), func(path string, _ fs.DirEntry, err error) error {
-			if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") || strings.Contains(path, "internal") {
+			if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") ||
+				strings.Contains(path, "internal") {
 				return err
 			}
 			file, err := parser.ParseFile(token.NewFileSet(), path, nil, parser.SkipObjectResolution)
@@ -100,7 +101,8 @@ func namesIn(owner string, declaration ast.Node) (found []string) {
 		case *ast.FuncDecl:
 			if node.Recv != nil {
 				receiver := strings.TrimPrefix(types.ExprString(node.Recv.List[0].Type), "*")
-				if owner += "." + receiver; !token.IsExported(receiver) {
+				owner += "." + receiver
+				if !token.IsExported(receiver) {
 					return false
 				}
 			}

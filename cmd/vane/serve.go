@@ -5,17 +5,28 @@ import (
 	"crypto/tls"
 	"log/slog"
 	"net/http"
+	"net/url"
 	"os"
 	"runtime/debug"
+	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
+	"vane.local/console/ca"
 	"vane.local/console/ca/api"
+	"vane.local/console/ui"
 	"vane.local/console/verify/text"
 )
 
 // listenFlags is where and how a server listens.
-type listenFlags struct{ address, certPath, keyPath string }
+type listenFlags struct {
+	address, certPath, keyPath string
+	// listening, if set, is told the server's URL, with the port that it was given.
+	listening func(url string)
+	// ssh, if set, listens already, and is announced with it.
+	ssh *ui.SSHServer
+}
 
 func (f *listenFlags) add(command *cobra.Command, address string) {
 	command.Flags().StringVar(&f.address, "listen", address, "the `address` to listen on")
@@ -25,60 +36,118 @@ func (f *listenFlags) add(command *cobra.Command, address string) {
 
 // logger writes JSON lines to standard error, with any text that could drive a terminal escaped.
 func (a *app) logger() *slog.Logger {
-	return slog.New(slog.NewJSONHandler(a.stderr, &slog.HandlerOptions{ReplaceAttr: func(_ []string, attr slog.Attr) slog.Attr {
-		if attr.Value.Kind() == slog.KindString {
-			attr.Value = slog.StringValue(text.Escape(attr.Value.String()))
-		}
-		return attr
-	}}))
+	return slog.New(
+		slog.NewJSONHandler(a.stderr, &slog.HandlerOptions{ReplaceAttr: func(_ []string, attr slog.Attr) slog.Attr {
+			if attr.Value.Kind() == slog.KindString {
+				attr.Value = slog.StringValue(text.Escape(attr.Value.String()))
+			}
+			return attr
+		}}),
+	)
 }
 
 // serve runs a handler until the program is interrupted.
 func (a *app) serve(ctx context.Context, f listenFlags, handler http.Handler, logger *slog.Logger) error {
-	var certificate *tls.Certificate
+	var config *tls.Config
 	if (f.certPath == "") != (f.keyPath == "") {
 		return wrongCall("--tls-cert and --tls-key go together")
 	}
 	if f.certPath != "" {
-		loaded, err := tls.LoadX509KeyPair(f.certPath, f.keyPath)
-		if certificate = &loaded; err != nil {
+		files, err := loadCertificate(f.certPath, f.keyPath, logger)
+		if err != nil {
 			return wrongCall("cannot use the TLS certificate: %w", err)
 		}
+		config = &tls.Config{GetCertificate: files.current}
 	}
-	server, err := api.Listen(ctx, f.address, handler, certificate, logger)
+	server, err := api.ListenTLS(ctx, f.address, handler, config, logger)
 	if err != nil {
 		return wrongCall("%w", err).hint("Choose another address with --listen.")
 	}
-	if os.Getenv("GOGC") == "" {
+	if f.listening != nil {
+		f.listening(server.URL)
+	}
+	if os.Getenv("GOGC") == "" && f.ssh == nil { // consoles make the heap large
 		debug.SetGCPercent(400) // a server's heap is so small that by default it would be collected every hundred requests
 	}
 	if server.Exposed {
 		logger.Warn("this address is not loopback and there is no TLS, so keys and tokens cross the network in the clear")
 	}
 	_ = a.print(struct {
-		URL string `json:"url"`
-	}{server.URL}, func() { a.line("Listening on %s", server.URL) })
-	return server.Wait(ctx)
+		URL string        `json:"url"`
+		SSH *ui.SSHServer `json:"ssh,omitzero"`
+	}{server.URL, f.ssh}, func() {
+		a.line("Listening on %s", server.URL)
+		if f.ssh != nil {
+			a.line("SSH on %s, with the host key %s", f.ssh.Address, f.ssh.Fingerprint)
+		}
+	})
+	err = server.Wait(ctx)
+	if cause := context.Cause(ctx); cause != nil {
+		logger.Info("stopped", slog.String("reason", cause.Error()))
+	}
+	return err
 }
 
 func (a *app) serveCommand() *cobra.Command {
 	var listen listenFlags
 	var opts api.Options
-	command := leaf("serve", `Serve the HTTP API
+	var ttl durationFlag
+	var sshAddress string
+	command := leaf(
+		"serve",
+		`Serve the HTTP API, deliver webhooks and sync witnesses
 
 An API key picks the company. The routes are described at /v1/openapi.json. Each request is logged to standard error.`,
-		"vane serve\nvane serve --listen :8443 --tls-cert cert.pem --tls-key key.pem", func(ctx context.Context, _ []string) error {
+		"vane serve\nvane serve --ssh :2222\nvane serve --listen :8443 --tls-cert cert.pem --tls-key key.pem",
+		func(ctx context.Context, _ []string) error {
 			if opts.RateLimit < 0 {
 				return wrongCall("--rate-limit cannot be negative")
+			}
+			opts.PassportTTL = ttl.or(ca.DefaultSignInTTL)
+			if err := checkSignInOptions(opts); err != nil {
+				return err
 			}
 			authority, err := a.open(ctx, "cli", true)
 			if err != nil {
 				return err
 			}
 			opts.Logger = a.logger()
+			if sshAddress != "" {
+				consoles := ui.SSHOptions{Authority: authority, PublicURL: opts.PublicURL, Logger: opts.Logger}
+				listen.ssh, err = ui.ListenSSH(ctx, sshAddress, consoles)
+				if err != nil {
+					return err
+				}
+				defer listen.ssh.Stop()
+			}
+			stopDelivering := authority.DeliverWebhooks(ctx, opts.Logger)
+			defer stopDelivering()
+			stopSyncing := authority.KeepWitnessed(ctx, opts.Logger)
+			defer stopSyncing()
 			return a.serve(ctx, listen, api.NewHandler(authority, opts), opts.Logger)
-		})
+		},
+	)
 	listen.add(command, api.DefaultAddress)
-	command.Flags().IntVar(&opts.RateLimit, "rate-limit", api.DefaultRateLimit, "the most requests a second for each API key, or 0 for no limit")
+	command.Flags().StringVar(&sshAddress, "ssh", "", "an `address` on which to serve the console to operators")
+	command.Flags().
+		IntVar(&opts.RateLimit, "rate-limit", api.DefaultRateLimit, "the most requests a second for each API key, or 0 for no limit")
+	command.Flags().
+		StringVar(&opts.PublicURL, "public-url", "", "the `URL` at which agents sign in (default the listening address)")
+	command.Flags().Var(&ttl, "passport-ttl", "the life of a passport that an agent signs in for, up to 24h (default 15m)")
 	return command
+}
+
+func checkSignInOptions(opts api.Options) error {
+	if ttl := opts.PassportTTL; ttl < time.Second || ttl > ca.MaxTTL || ttl%time.Second != 0 {
+		return wrongCall("--passport-ttl must be whole seconds, from 1s to 24h")
+	}
+	if opts.PublicURL == "" {
+		return nil
+	}
+	base, err := url.Parse(opts.PublicURL)
+	if err != nil || (base.Scheme != "http" && base.Scheme != "https") || base.Hostname() == "" ||
+		base.User != nil || strings.ContainsAny(opts.PublicURL, "?# ") {
+		return wrongCall("--public-url must be an http or https URL with no user, query or fragment")
+	}
+	return nil
 }

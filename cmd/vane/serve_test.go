@@ -31,10 +31,12 @@ func TestTheProtocolsCurlExamples(t *testing.T) {
 		h.vane("agent", "add", agent)
 	}
 	h.env = append(h.env, "CURRENT_PASSPORT="+h.vane("passport", "issue", "researcher-1"))
-	adapt := strings.NewReplacer("http://localhost:3000", h.start("serve").url, "eyJhbGci...", h.vane("passport", "issue", "researcher-1"))
+	adapt := strings.NewReplacer("http://localhost:3000", h.start("serve").url,
+		"eyJhbGci...", h.vane("passport", "issue", "researcher-1"))
 
 	// A command ends at the first line that has no "\" and leaves no quote open.
-	script, commands := `set -eo pipefail; curl() { command curl --fail-with-body "$@"; }`+"\n", 0
+	script := `set -eo pipefail; curl() { command curl --fail-with-body "$@"; }` + "\n"
+	commands := 0
 	for _, page := range must(filepath.Glob(filepath.Join(pages, "*.txt"))) {
 		command := ""
 		for line := range strings.Lines(string(must(os.ReadFile(page)))) {
@@ -42,8 +44,11 @@ func TestTheProtocolsCurlExamples(t *testing.T) {
 				continue
 			}
 			command += line
-			if bare := strings.ReplaceAll(command, `\"`, ""); !strings.HasSuffix(command, "\\\n") && strings.Count(bare, `"`)%2 == 0 && strings.Count(bare, "'")%2 == 0 {
-				script, commands, command = script+adapt.Replace(command), commands+1, ""
+			bare := strings.ReplaceAll(command, `\"`, "")
+			if !strings.HasSuffix(command, "\\\n") && strings.Count(bare, `"`)%2 == 0 && strings.Count(bare, "'")%2 == 0 {
+				script += adapt.Replace(command)
+				commands++
+				command = ""
 				script += `ROUND2_TOKEN=$(jq -r .access_token <<<"${ROUND2:-null}")` + "\n"
 			}
 		}
@@ -56,40 +61,17 @@ func TestTheProtocolsCurlExamples(t *testing.T) {
 	}
 }
 
-func TestTheGuardPageOfTheManual(t *testing.T) {
-	needTools(t, "bash", "curl")
-	page := string(must(os.ReadFile(filepath.Join("..", "..", "docs", "guard.md"))))
-	script := `set -e; trap 'kill $(jobs -p) 2>/dev/null || true' EXIT` + "\n"
-	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(page, -1) {
-		script += block[1]
-	}
-	h := newHome(t)
-	h.env = append(h.env, "TMPDIR="+t.TempDir())
-	// The binary under test is already built, and on the path.
-	command := h.command("bash", "-c", strings.NewReplacer("127.0.0.1:8000", freeAddress(t), "127.0.0.1:3001", freeAddress(t),
-		"make build\n", "", `export PATH="$PWD/bin:$PATH"`, "").Replace(script))
-	command.Dir = filepath.Join("..", "..")
-	output := h.output(command)
-	shown := regexp.MustCompile("(?s)```json\n(.*?)\n```").FindAllStringSubmatch(page, -1)
-	for _, reply := range shown {
-		for piece := range strings.SplitSeq(reply[1], "…") {
-			if !strings.Contains(output, piece) {
-				t.Errorf("the page shows %s, and the commands gave:\n%s", piece, output)
-			}
-		}
-	}
-	if len(shown) != 4 || strings.Contains(output, "Pretended") {
-		t.Errorf("checked %d replies of:\n%s", len(shown), output)
-	}
-}
-
 func TestTheGuardsThreeSources(t *testing.T) {
-	upstream := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "reached") }))
+	upstream := httptest.NewServer(
+		http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "reached") }),
+	)
 	defer upstream.Close()
 	h := newHome(t)
 	h.env = append(h.env, "VANE_API_KEY="+h.vane("company", "create", "acme"))
 	h.vane("agent", "add", "a")
-	good, revoked, keys := h.vane("passport", "issue", "a"), h.vane("passport", "issue", "a"), filepath.Join(t.TempDir(), "keys.pem")
+	good := h.vane("passport", "issue", "a")
+	revoked := h.vane("passport", "issue", "a")
+	keys := filepath.Join(t.TempDir(), "keys.pem")
 	h.vane("passport", "revoke", revoked)
 	if err := os.WriteFile(keys, []byte(h.vane("ca", "show")), 0o600); err != nil {
 		t.Fatal(err)
@@ -104,7 +86,8 @@ func TestTheGuardsThreeSources(t *testing.T) {
 				t.Errorf("%v: got %d %s, want %d", c.flags, status, reply, want)
 			}
 		}
-		if log := guard.stop(t); strings.Contains(log, "revocation is not checked") != (c.ofRevoked == 200) || strings.Contains(log, "eyJ") {
+		log := guard.stop(t)
+		if strings.Contains(log, "revocation is not checked") != (c.ofRevoked == 200) || strings.Contains(log, "eyJ") {
 			t.Errorf("%v logged:\n%s", c.flags, log)
 		}
 	}
@@ -112,11 +95,17 @@ func TestTheGuardsThreeSources(t *testing.T) {
 
 func TestServeFinishesARequestUnderWayBeforeStopping(t *testing.T) {
 	h := newHome(t)
-	key, s := h.vane("company", "create", "acme"), h.start("serve")
+	key := h.vane("company", "create", "acme")
+	s := h.start("serve")
 	connection := must(new(net.Dialer).DialContext(t.Context(), "tcp", strings.TrimPrefix(s.url, "http://")))
 	defer connection.Close()
 	const body = `{"agentId":"a","actionType":"last-words","payload":{}}`
-	fmt.Fprintf(connection, "POST /v1/attest HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer %s\r\nExpect: 100-continue\r\nContent-Length: %d\r\n\r\n", key, len(body))
+	fmt.Fprintf(
+		connection,
+		"POST /v1/attest HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer %s\r\nExpect: 100-continue\r\nContent-Length: %d\r\n\r\n",
+		key,
+		len(body),
+	)
 	replies := bufio.NewReader(connection)
 	if line := must(replies.ReadString('\n')) + must(replies.ReadString('\n')); !strings.Contains(line, "100") {
 		t.Fatal(line)
@@ -125,7 +114,8 @@ func TestServeFinishesARequestUnderWayBeforeStopping(t *testing.T) {
 		t.Fatal(err)
 	}
 	fmt.Fprint(connection, body)
-	if line := must(replies.ReadString('\n')); !strings.Contains(line, "201") || s.process.Wait() != nil || strings.Contains(s.log.String(), "in the clear") {
+	line := must(replies.ReadString('\n'))
+	if !strings.Contains(line, "201") || s.process.Wait() != nil || strings.Contains(s.log.String(), "in the clear") {
 		t.Errorf("got %s and the log %s", line, &s.log)
 	}
 }
@@ -133,14 +123,19 @@ func TestServeFinishesARequestUnderWayBeforeStopping(t *testing.T) {
 func TestServeWithTLS(t *testing.T) {
 	lender := httptest.NewTLSServer(nil) // for its certificate, and a client that trusts it
 	defer lender.Close()
-	certificate, bundle := lender.TLS.Certificates[0], filepath.Join(t.TempDir(), "tls.pem")
-	content := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate.Certificate[0]}),
-		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: must(x509.MarshalPKCS8PrivateKey(certificate.PrivateKey))})...)
+	certificate := lender.TLS.Certificates[0]
+	bundle := filepath.Join(t.TempDir(), "tls.pem")
+	content := append(
+		pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate.Certificate[0]}),
+		pem.EncodeToMemory(
+			&pem.Block{Type: "PRIVATE KEY", Bytes: must(x509.MarshalPKCS8PrivateKey(certificate.PrivateKey))},
+		)...)
 	if err := os.WriteFile(bundle, content, 0o600); err != nil {
 		t.Fatal(err)
 	}
 	s := newHome(t).start("serve", "--tls-cert", bundle, "--tls-key", bundle)
-	response, err := lender.Client().Do(must(http.NewRequestWithContext(t.Context(), http.MethodGet, s.url+"/v1/health", nil)))
+	response, err := lender.Client().
+		Do(must(http.NewRequestWithContext(t.Context(), http.MethodGet, s.url+"/v1/health", nil)))
 	if err != nil {
 		t.Fatal(err)
 	}

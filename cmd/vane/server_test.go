@@ -33,8 +33,11 @@ type home struct {
 }
 
 func newHome(t *testing.T) *home {
-	return &home{t, append(os.Environ(), "VANE_HOME="+filepath.Join(t.TempDir(), "home"), "VANE_COMPANY=", "VANE_MASTER_KEY=", "VANE_DB="+pgtest.URL(t),
-		"PATH="+filepath.Dir(binary)+string(os.PathListSeparator)+os.Getenv("PATH"))}
+	return &home{
+		t,
+		append(os.Environ(), "VANE_HOME="+filepath.Join(t.TempDir(), "home"), "VANE_COMPANY=", "VANE_MASTER_KEY=",
+			"VANE_DB="+pgtest.URL(t), "PATH="+filepath.Dir(binary)+string(os.PathListSeparator)+os.Getenv("PATH")),
+	}
 }
 
 func (h *home) command(name string, args ...string) *exec.Cmd {
@@ -68,7 +71,12 @@ type server struct {
 
 func (h *home) start(args ...string) *server {
 	h.t.Helper()
-	s := &server{process: h.command(binary, append(args, "--listen", "127.0.0.1:0")...)}
+	return h.launch(h.command(binary, append(args, "--listen", "127.0.0.1:0")...))
+}
+
+func (h *home) launch(command *exec.Cmd) *server {
+	h.t.Helper()
+	s := &server{process: command}
 	s.process.Stderr = &s.log
 	out := must(s.process.StdoutPipe())
 	if err := s.process.Start(); err != nil {
@@ -76,14 +84,18 @@ func (h *home) start(args ...string) *server {
 	}
 	h.t.Cleanup(s.kill)
 	line, err := bufio.NewReader(out).ReadString('\n')
-	if s.url = strings.TrimSpace(strings.TrimPrefix(line, "Listening on ")); err != nil {
+	s.url = strings.TrimSpace(strings.TrimPrefix(line, "Listening on "))
+	if err != nil {
 		s.kill()
 		h.t.Fatalf("the server did not start: %s", &s.log)
 	}
 	return s
 }
 
-func (s *server) kill() { _, _ = s.process.Process.Kill(), s.process.Wait() }
+func (s *server) kill() {
+	_ = s.process.Process.Kill()
+	_ = s.process.Wait()
+}
 
 // stop ends the server as an operator would, and returns its log.
 func (s *server) stop(t *testing.T) string {

@@ -20,7 +20,7 @@ const patience = 30 * time.Second
 
 // terminal is the real binary on a real pseudo-terminal, with an emulator reading the screen.
 type terminal struct {
-	t       *testing.T
+	t       testing.TB
 	command *exec.Cmd
 	pty     *os.File
 	drawn   chan struct{}
@@ -32,14 +32,24 @@ type terminal struct {
 
 func openTerminal(t *testing.T, folder string, width, height uint16, env []string, args ...string) *terminal {
 	t.Helper()
-	command := exec.CommandContext(t.Context(), binary, args...)
+	return runOnTerminal(t, exec.CommandContext(t.Context(), binary, args...), folder, width, height, env)
+}
+
+func runOnTerminal(t *testing.T, command *exec.Cmd, folder string, width, height uint16, env []string) *terminal {
+	t.Helper()
 	command.Dir = folder
 	command.Env = append([]string{"TERM=xterm-256color", "LANG=C.UTF-8", "HOME=" + folder, "TMPDIR=" + folder}, env...)
 	file, err := pty.StartWithSize(command, &pty.Winsize{Cols: width, Rows: height})
 	if err != nil {
 		t.Fatal(err)
 	}
-	term := &terminal{t: t, command: command, pty: file, drawn: make(chan struct{}, 1), emulator: vt.NewEmulator(int(width), int(height))}
+	term := &terminal{
+		t:        t,
+		command:  command,
+		pty:      file,
+		drawn:    make(chan struct{}, 1),
+		emulator: vt.NewEmulator(int(width), int(height)),
+	}
 	t.Cleanup(func() { _ = file.Close() })
 	go func() { _, _ = io.Copy(term, file) }()
 	go func() { _, _ = io.Copy(file, term.emulator) }() // its answers to the program's queries
@@ -69,6 +79,16 @@ func (term *terminal) send(keys string) *terminal {
 		term.t.Fatal(err)
 	}
 	return term
+}
+
+// aPause is longer than the console takes any text to stall. The real program keeps its own time, so this is slept.
+const aPause = 1100 * time.Millisecond
+
+// answer gives a deliberate key as a person would: alone, and after a pause.
+func (term *terminal) answer(key string) *terminal {
+	term.t.Helper()
+	time.Sleep(aPause)
+	return term.send(key)
 }
 
 func (term *terminal) paste(s string) *terminal { return term.send("\x1b[200~" + s + "\x1b[201~") }

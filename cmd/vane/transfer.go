@@ -24,8 +24,11 @@ func (a *app) printCopy(logs []ca.LogHead, done, warning string) error {
 }
 
 func (a *app) backupCommand() *cobra.Command {
-	return leaf("backup FILE", "Take a consistent copy of the store, while writers carry on\n\nThe copy is an SQLite file, whichever database is in use. It leaves out the master key.",
-		"vane backup monday.db", func(ctx context.Context, args []string) error {
+	return leaf(
+		"backup FILE",
+		"Take a consistent copy of the store, while writers carry on\n\nThe copy is an SQLite file, whichever database is in use. It leaves out the master key.",
+		"vane backup monday.db",
+		func(ctx context.Context, args []string) error {
 			authority, err := a.open(ctx, "cli", false)
 			if err != nil {
 				return err
@@ -34,15 +37,20 @@ func (a *app) backupCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.printCopy(logs, "Wrote "+args[0], "The master key is not in the backup, which is useless without it. Keep a copy of master.key somewhere else.")
-		})
+			return a.printCopy(logs, "Wrote "+args[0],
+				"The master key is not in the backup, which is useless without it. Keep a copy of master.key somewhere else.")
+		},
+	)
 }
 
 func (a *app) restoreCommand() *cobra.Command {
-	return leaf("restore FILE", `Fill an empty home from a backup
+	return leaf(
+		"restore FILE",
+		`Fill an empty home from a backup
 
 It first checks the file, the master key and every log. The key is the home's master.key, or VANE_MASTER_KEY.`,
-		`mkdir -m 700 restored && cp saved-master.key restored/master.key && vane restore monday.db --home restored`, func(ctx context.Context, args []string) error {
+		`mkdir -m 700 restored && cp saved-master.key restored/master.key && vane restore monday.db --home restored`,
+		func(ctx context.Context, args []string) error {
 			config, err := a.config("cli")
 			if err != nil {
 				return err
@@ -54,9 +62,14 @@ It first checks the file, the master key and every log. The key is the home's ma
 			if config.MasterKey != "" && !a.json {
 				defer a.remark("The master key was not saved. Keep VANE_MASTER_KEY set, or put it in the home as master.key.")
 			}
-			return a.printCopy(logs, "Restored "+args[0], `Revocations made since the backup are not in it, so what they revoked works again: revoke it again. `+
-				`"vane log verify --since" with a later checkpoint shows the rollback.`)
-		})
+			return a.printCopy(
+				logs,
+				"Restored "+args[0],
+				`Revocations made since the backup are not in it, so what they revoked works again: revoke it again. `+
+					`"vane log verify --since" with a later checkpoint shows the rollback.`,
+			)
+		},
+	)
 }
 
 func (a *app) migrateCommand() *cobra.Command {
@@ -76,8 +89,11 @@ The copy is committed only if every log passes its audit there, with the same ro
 			if err != nil {
 				return err
 			}
-			return a.printCopy(logs, "Copied the store. Every log has the same root there:",
-				"From now on give every process --db or VANE_DB, and the same master key. The old store is still here: move it away, or a process that forgets will fork the log.")
+			return a.printCopy(
+				logs,
+				"Copied the store. Every log has the same root there:",
+				"From now on give every process --db or VANE_DB, and the same master key. The old store is still here: move it away, or a process that forgets will fork the log.",
+			)
 		})
 	command.Flags().StringVar(&to, "to", "", "the `URL` of the database")
 	return command

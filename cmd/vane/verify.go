@@ -5,7 +5,6 @@ import (
 	"errors"
 	"os"
 	"regexp"
-	"slices"
 	"strings"
 	"time"
 
@@ -14,6 +13,7 @@ import (
 
 	"vane.local/console/ca"
 	"vane.local/console/verify"
+	"vane.local/console/verify/paste"
 	"vane.local/console/verify/text"
 )
 
@@ -29,8 +29,10 @@ func (a *app) verifyCommand() *cobra.Command {
 	command := leaf("verify [TOKEN|FILE]", `Verify a token, step by step
 
 The token may be inside a header line, a curl command or a JSON reply. With no argument it is read from a pipe.
+A request brings its own question, such as the tool of an MCP call. Flags that are given win over it.
 It is checked against the company's keys and revocations or, with --key, against those keys alone and with no home.
-A call token is checked against the company's agents and grants, and is spent only with --consume.`,
+A call token is checked against the company's agents and grants, and is spent only with --consume.
+A cross-org token must be for --org, or else for the company, and is checked against its partners.`,
 		`vane verify "$PASSPORT" --tool web-search
 vane passport issue researcher-1 | vane verify --at +2h
 vane verify passport.jwt --key acme.pem --revoked revoked.json --json
@@ -48,22 +50,36 @@ vane verify "$CALL" --capability pay --args '{"amount": 120}' --consume`,
 			if err != nil {
 				return err
 			}
+			if _, isCrossOrg := verify.CrossOrgOrigin(found.Tokens[0]); isCrossOrg && f.Kind == "" {
+				f.Kind = verify.KindCrossOrg
+			}
+			caveat, err := f.adopt(a, paste.RequestFor(found.Tokens[0], given))
+			if err != nil {
+				return err
+			}
 			result, err := a.verifyToken(ctx, found.Tokens[0], at, f.Options)
 			if err != nil {
 				return err
 			}
 			report := result.Report()
+			if caveat != "" && report.Valid {
+				report.Unchecked = append(report.Unchecked, "request")
+			}
 			_ = a.print(struct {
 				verify.Report
 				Removed []string `json:"removed,omitempty"`
-			}{report, found.Removed}, func() { a.printReport(report) })
+				Caveat  string   `json:"caveat,omitzero"`
+			}{report, found.Removed, caveat}, func() { a.printReport(report) })
 			return verdict(report.Valid)
 		})
 	flags := command.Flags()
 	flags.StringArrayVar(&f.keyPaths, "key", nil, "a `file` of public keys to trust; repeat it for more")
-	flags.StringVar((*string)(&f.Kind), "kind", "", "demand this `kind`: passport, svid, delegation or call (default the token's own)")
+	flags.StringVar((*string)(&f.Kind), "kind", "",
+		"demand this `kind`: passport, svid, delegation, call or cross-org (default the token's own)")
+	flags.StringVar(&f.CrossOrg.Org, "org", "", "the company `ID` that a cross-org token must be for (default the home's)")
 	flags.StringVar(&f.Tool, "tool", "", "check that a passport allows the tool of this `name`")
-	flags.StringVar(&f.at, "at", "", "verify at this `time`: Unix seconds, RFC 3339, or an offset such as +2h (default now)")
+	flags.StringVar(&f.at, "at", "",
+		"verify at this `time`: Unix seconds, RFC 3339, a time as vane prints it, or an offset such as +2h (default now)")
 	flags.Var(&f.leeway, "leeway", "how much clock skew to forgive (default 0)")
 	flags.StringVar(&f.revoked, "revoked", "", "refuse the tokens in this `file` from \"vane passport revoked --json\"")
 	flags.StringVar(&f.Call.Capability, "capability", "", "check that a call token is for the capability of this `name`")
@@ -75,17 +91,23 @@ vane verify "$CALL" --capability pay --args '{"amount": 120}' --consume`,
 
 // resolve completes the options from the flags, and returns the time to verify at.
 func (f *verifyFlags) resolve(ctx context.Context, a *app) (at time.Time, err error) {
-	if !slices.Contains([]verify.Kind{"", verify.KindPassport, verify.KindSVID, verify.KindDelegation, verify.KindCall}, f.Kind) {
-		return at, wrongCall("--kind is %s, expected passport, svid, delegation or call", text.Quote(string(f.Kind)))
+	switch f.Kind {
+	case "", verify.KindPassport, verify.KindSVID, verify.KindDelegation, verify.KindCall, verify.KindCrossOrg:
+	default:
+		given := text.Quote(string(f.Kind))
+		return at, wrongCall("--kind is %s, expected passport, svid, delegation, call or cross-org", given)
 	}
-	if f.Leeway = f.leeway.or(0); f.Leeway < 0 {
+	f.Leeway = f.leeway.or(0)
+	if f.Leeway < 0 {
 		return at, wrongCall("--leeway cannot be negative")
 	}
-	if f.Keys, err = a.readKeys(ctx, f.keyPaths); err != nil {
+	f.Keys, err = a.readKeys(ctx, f.keyPaths)
+	if err != nil {
 		return at, err
 	}
 	if f.revoked != "" {
-		if f.Revocations, err = withFile(ctx, a, f.revoked, verify.ReadRevocations); err != nil {
+		f.Revocations, err = withFile(ctx, a, f.revoked, verify.ReadRevocations)
+		if err != nil {
 			return at, err
 		}
 	}
@@ -93,7 +115,8 @@ func (f *verifyFlags) resolve(ctx context.Context, a *app) (at time.Time, err er
 		return at, err
 	}
 	if f.at != "" {
-		if at, err = text.ParseTime(f.at, time.Now()); err != nil {
+		at, err = text.ParseTime(f.at, time.Now())
+		if err != nil {
 			return at, wrongCall("--at: %w", err)
 		}
 	}
@@ -133,7 +156,12 @@ func (a *app) tokenInput(ctx context.Context, args []string) ([]byte, error) {
 }
 
 // verifyToken reads the clock last, if no time was given, since the token may have been made while this waited for it.
-func (a *app) verifyToken(ctx context.Context, token string, at time.Time, opts verify.Options) (*verify.Result, error) {
+func (a *app) verifyToken(
+	ctx context.Context,
+	token string,
+	at time.Time,
+	opts verify.Options,
+) (*verify.Result, error) {
 	if at.IsZero() {
 		at = time.Now()
 	}
@@ -156,6 +184,7 @@ func (a *app) verifyToken(ctx context.Context, token string, at time.Time, opts 
 
 func (a *app) printReport(report verify.Report) {
 	claims := report.Claims
+	heading := "Claims: "
 	switch {
 	case len(report.Unchecked) > 0:
 		a.line("✓ VALID %s (%s not checked)", report.Kind, strings.Join(report.Unchecked, " and "))
@@ -164,19 +193,22 @@ func (a *app) printReport(report verify.Report) {
 	default:
 		a.line("✗ REFUSED at step %s · %s", report.FailedStep().ID, report.Code)
 		claims = report.UnverifiedClaims
+		heading = "Claims (unverified): "
 	}
 	a.line("")
 	marks := map[verify.StepStatus]string{verify.Passed: "✓", verify.Failed: "✗", verify.Skipped: "·"}
 	for _, step := range report.Steps {
 		a.line("%s %3s %-11s %s", marks[step.Status], step.ID, step.Name, step.Detail)
 	}
-	if claims = claims.Clone(); claims.Indent(jsontext.WithIndent("  ")) == nil {
+	claims = claims.Clone()
+	if claims.Indent(jsontext.WithIndent("  ")) == nil {
 		a.line("")
-		a.lines(map[bool]string{true: "Claims: ", false: "Claims (unverified): "}[report.Valid] + string(claims))
+		a.lines(heading + string(claims))
 	}
 	if r := report.Receipt; r != nil {
 		a.line("")
-		a.line("Receipt: %s was granted %s for tool %s, by %s", r.AgentID, r.ScopeGranted, r.Tool, verify.ChainText(r.DelegationChain))
+		a.line("Receipt: %s was granted %s for tool %s, by %s", r.AgentID,
+			r.ScopeGranted, r.Tool, verify.ChainText(r.DelegationChain))
 	}
 	if !report.Valid {
 		a.line("")

@@ -1,0 +1,39 @@
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"vane.local/console/ca"
+)
+
+func (a *app) agentSecret() *cobra.Command {
+	var revoke bool
+	command := leaf("secret ID", `Give an agent the secret with which it signs in
+
+It is shown only once, and replaces the last. The agent's ID is its client_id.`,
+		"vane agent secret researcher-1\nvane agent secret researcher-1 --revoke",
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+			if revoke {
+				return a.revokeAgentSecret(ctx, company, args[0])
+			}
+			secret, err := company.CreateAgentSecret(ctx, args[0])
+			if err != nil {
+				return err
+			}
+			return a.printToken(secret, secret.Secret, "The secret of client %s is shown only this once:", secret.ClientID)
+		}))
+	command.Flags().BoolVar(&revoke, "revoke", false, "remove the secret, and make no other")
+	return command
+}
+
+func (a *app) revokeAgentSecret(ctx context.Context, company *ca.Company, id string) error {
+	if err := company.RevokeAgentSecret(ctx, id); err != nil {
+		return err
+	}
+	return a.print(struct {
+		ClientID string `json:"clientId"`
+		Revoked  bool   `json:"revoked"`
+	}{id, true}, func() { a.line("Revoked %s's secret. The passports that it has last until they expire.", id) })
+}

@@ -1,0 +1,146 @@
+package main
+
+import (
+	"context"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"os"
+	"strings"
+	"time"
+
+	"vane.local/console/verify"
+	"vane.local/console/verify/guard"
+)
+
+func (a *app) guardHTTP(ctx context.Context, f *guardFlags) error {
+	if err := f.refuse(stdioFlags, "is for a server on stdio, and does not go with --upstream"); err != nil {
+		return err
+	}
+	target, err := webAddress("--upstream", f.upstream)
+	if err != nil {
+		return err
+	}
+	if err := f.checkAddresses(); err != nil {
+		return err
+	}
+	g := &guard.Guard{
+		Audience:       f.audience,
+		Leeway:         max(0, f.leeway.or(0)),
+		Resource:       f.publicURL,
+		Issuer:         strings.TrimSuffix(f.issuer, "/"),
+		AllowedHosts:   f.hosts,
+		AllowedOrigins: f.origins,
+		Logger:         a.logger(),
+	}
+	if public, _ := url.Parse(f.publicURL); f.publicURL != "" { // it was checked
+		g.AllowedHosts = append(g.AllowedHosts, public.Hostname())
+	}
+	g.UpstreamHeader, err = a.readHeaders(ctx, f.headers)
+	if err != nil {
+		return err
+	}
+	if len(g.UpstreamHeader) > 0 && strings.Trim(target.Path, "/") == "" {
+		g.Logger.Warn("--upstream has no path, so an agent can send the server's headers to any path of the server")
+	}
+	g.Oversight, err = a.oversight(f, nameOfUpstream(target))
+	if err != nil {
+		return err
+	}
+	if err := a.connectGuard(ctx, f, g); err != nil {
+		return err
+	}
+	defer flush(ctx, g)
+	if err := chooseSessionKey(ctx, g); err != nil {
+		return err
+	}
+
+	handler := withHealth(g.Source, g.MCP(guard.Proxy(target, g.Logger)))
+	ready := make(chan struct{})
+	f.listen.listening = func(address string) {
+		defaultResource(g, address)
+		close(ready)
+	}
+	return a.serve(ctx, f.listen, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		<-ready
+		handler.ServeHTTP(w, r)
+	}), g.Logger)
+}
+
+func (f *guardFlags) checkAddresses() error {
+	for _, flag := range []struct{ name, value string }{{"--issuer", f.issuer}, {"--public-url", f.publicURL}} {
+		if flag.value == "" {
+			continue
+		}
+		if _, err := webAddress(flag.name, flag.value); err != nil {
+			return err
+		}
+		if strings.ContainsAny(flag.value, `?# "`) {
+			return wrongCall("%s must have no query, fragment, space or quote", flag.name)
+		}
+	}
+	for _, given := range f.origins {
+		origin, err := url.Parse(given)
+		if err != nil || origin.Scheme == "" || origin.Host == "" || origin.User != nil ||
+			strings.Trim(origin.Path, "/") != "" || strings.ContainsAny(given, "*?#") {
+			return wrongCall("--allow-origin needs one origin such as https://app.example, with no path or wildcard")
+		}
+	}
+	return nil
+}
+
+func defaultResource(g *guard.Guard, address string) {
+	if g.Issuer == "" || g.Resource != "" {
+		return
+	}
+	g.Resource = address
+	if parsed, err := url.Parse(address); err == nil && net.ParseIP(parsed.Hostname()).IsUnspecified() {
+		g.Logger.Warn("clients will refuse to sign in for an address that is not the one they use: set --public-url")
+	}
+}
+
+// chooseSessionKey takes the key from the environment, or warns if the source has none either.
+func chooseSessionKey(ctx context.Context, g *guard.Guard) error {
+	const shortest = 32
+	if given := strings.TrimSpace(os.Getenv("VANE_SESSION_KEY")); given != "" {
+		if len(given) < shortest {
+			return wrongCall("VANE_SESSION_KEY needs at least %d characters", shortest).
+				hint("Make one with: openssl rand -hex 32")
+		}
+		g.SessionKey = []byte(given)
+		return nil
+	}
+	source, keyed := g.Source.(interface {
+		SessionKey(ctx context.Context) ([]byte, error)
+	})
+	if keyed {
+		key, err := source.SessionKey(ctx)
+		if err != nil || len(key) > 0 {
+			return err
+		}
+	}
+	g.Logger.Warn("no session key: after a restart or on a replica, an agent that learns the ID of another's " +
+		"session or task can take it; set VANE_SESSION_KEY")
+	return nil
+}
+
+// withHealth answers GET /healthz for anyone, by whether the source could decide a request.
+func withHealth(source guard.Source, next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path != "/healthz" || (r.Method != http.MethodGet && r.Method != http.MethodHead) {
+			next.ServeHTTP(w, r)
+			return
+		}
+		ctx, cancel := context.WithTimeout(r.Context(), 5*time.Second)
+		defer cancel()
+		w.Header().Set("Content-Type", "application/json")
+		w.Header().Set("Cache-Control", "no-store")
+		body := `{"status":"ok"}`
+		if _, err := source.Verify(ctx, "", time.Now(), verify.Options{Kind: verify.KindPassport}); err != nil {
+			w.WriteHeader(http.StatusServiceUnavailable)
+			body = `{"status":"unavailable"}`
+		}
+		_, _ = io.WriteString(w, body) // the caller has gone
+	})
+}

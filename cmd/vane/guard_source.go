@@ -1,0 +1,117 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"net/url"
+	"os"
+	"strings"
+
+	"vane.local/console/verify/guard"
+	"vane.local/console/verify/text"
+)
+
+// connectGuard gives a guard on HTTP its source and its decider, or takes its oversight away if there is none.
+func (a *app) connectGuard(ctx context.Context, f *guardFlags, g *guard.Guard) error {
+	switch {
+	case f.authority != "" && len(f.keyPaths) > 0:
+		return wrongCall("give --authority or --key, not both")
+	case f.authority != "":
+		return a.connectRemote(ctx, f, g)
+	case len(f.keyPaths) > 0:
+		keys, err := a.readKeys(ctx, f.keyPaths)
+		if err != nil {
+			return err
+		}
+		g.Source = guard.Offline(keys)
+		if err := withoutOversight(f, g, "--key gives no authority to ask"); err != nil {
+			return err
+		}
+		g.Logger.Warn("offline: revocation is not checked, so a passport works until it expires")
+		return nil
+	}
+	company, err := a.company(ctx)
+	if err != nil {
+		return err
+	}
+	gate := company.Gate()
+	g.Source = gate
+	g.Oversight.Decider = gate
+	return nil
+}
+
+func withoutOversight(f *guardFlags, g *guard.Guard, why string) error {
+	if err := f.refuse(decidingFlags, "needs calls to be decided, and "+why); err != nil {
+		return wrongCall("%w", err).
+			hint("Use the local home, or --authority with a key from: vane apikey create --role guard")
+	}
+	g.Oversight = nil
+	g.Logger.Warn("this guard neither records calls nor applies the operator's rules", slog.String("reason", why))
+	return nil
+}
+
+func (a *app) connectRemote(ctx context.Context, f *guardFlags, g *guard.Guard) error {
+	address, err := authorityAddress(f.authority, g.Logger)
+	if err != nil {
+		return err
+	}
+	key := strings.TrimSpace(os.Getenv("VANE_API_KEY"))
+	if key == "" {
+		return wrongCall("--authority needs an API key in VANE_API_KEY").
+			hint("Make one with: vane apikey create --role guard")
+	}
+	client, err := a.connect(ctx, address, key)
+	if errors.Is(err, guard.ErrNoDecisions) {
+		if err := withoutOversight(f, g, err.Error()); err != nil {
+			return err
+		}
+		return a.pollRemote(ctx, address, key, g)
+	}
+	if err != nil {
+		return err
+	}
+	if client.AgentID != "" {
+		return wrongCall("VANE_API_KEY holds an agent's secret, which serves only that agent's guard on stdio")
+	}
+	g.Source = client
+	g.Oversight.Decider = client
+	return nil
+}
+
+func authorityAddress(given string, logger *slog.Logger) (*url.URL, error) {
+	address, err := webAddress("--authority", given)
+	if err != nil {
+		return nil, err
+	}
+	if host := address.Hostname(); address.Scheme == "http" && host != "localhost" && !net.ParseIP(host).IsLoopback() {
+		logger.Warn("the authority is reached without TLS, so whoever is on the path can swap its keys")
+	}
+	return address, nil
+}
+
+// connect takes the company from the credential, and refuses another that was named.
+func (a *app) connect(ctx context.Context, address *url.URL, credential string) (*guard.Client, error) {
+	client, err := guard.Connect(ctx, address, credential)
+	if err != nil {
+		return nil, err
+	}
+	if named := a.chosenCompany(); named != "" && named != client.CompanyID {
+		return nil, wrongCall("the credential belongs to %s, not to %s", text.Quote(client.CompanyID), text.Quote(named))
+	}
+	return client, nil
+}
+
+func (a *app) pollRemote(ctx context.Context, address *url.URL, key string, g *guard.Guard) error {
+	remote := &guard.Remote{Authority: address, CompanyID: a.chosenCompany(), APIKey: key}
+	if remote.CompanyID == "" {
+		return wrongCall("--authority needs --company, and that company's API key in VANE_API_KEY")
+	}
+	if err := remote.Refresh(ctx); err != nil {
+		return err
+	}
+	go remote.Poll(ctx, func(err error) { g.Logger.Error("the poll failed", slog.String("error", err.Error())) })
+	g.Source = remote
+	return nil
+}

@@ -1,0 +1,148 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/aymanbagabas/go-udiff"
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/spf13/cobra"
+
+	"vane.local/console/ca"
+	"vane.local/console/verify/text"
+)
+
+func (a *app) toolCommand() *cobra.Command {
+	return group("tool", "Set what a call of a tool needs, and review tools that changed",
+		a.toolList(), a.toolShow(), a.toolSet(), a.toolAccept())
+}
+
+func toolState(tool ca.Tool) string {
+	switch {
+	case tool.Server == "":
+		return "not seen yet"
+	case tool.Reverted:
+		return "changed, and changed back"
+	case tool.New:
+		return "new"
+	case tool.Changed:
+		return "changed"
+	}
+	return "unchanged"
+}
+
+func (a *app) toolList() *cobra.Command {
+	return leaf("list", "List the tools that guards have seen, or that have a mode", "vane tool list",
+		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+			rows := listing[ca.Tool]{
+				member:  "tools",
+				columns: []string{"TOOL", "SERVER", "MODE", "STATE"},
+				cells: func(t ca.Tool) []string {
+					return []string{t.Name, cmp.Or(t.Server, "-"), string(t.Mode), toolState(t)}
+				},
+			}
+			return rows.print(a, ca.All(ctx, "", company.Tools))
+		}))
+}
+
+// toolLeaf is a command on one tool, which --server picks where several have its name.
+func (a *app) toolLeaf(
+	use, about, example string,
+	run func(context.Context, *ca.Company, ca.ToolDetail) error,
+) *cobra.Command {
+	var server string
+	command := leaf(use, about, example, a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+		tools, err := company.ToolsNamed(ctx, args[0])
+		if err != nil {
+			return err
+		}
+		if server == "" && len(tools) == 1 {
+			return run(ctx, company, tools[0])
+		}
+		var servers []string
+		for _, tool := range tools {
+			servers = append(servers, cmp.Or(tool.Server, "no server yet"))
+		}
+		i := slices.Index(servers, server)
+		if i < 0 {
+			return wrongCall("%s is on %s", text.Quote(args[0]), strings.Join(servers, ", ")).hint("Choose with --server.")
+		}
+		return run(ctx, company, tools[i])
+	}))
+	command.Flags().StringVar(&server, "server", "", "the `name` of its server, where several have such a tool")
+	return command
+}
+
+func (a *app) toolShow() *cobra.Command {
+	return a.toolLeaf("show NAME", "Show a tool's definition, and how it has changed", "vane tool show read_file",
+		func(_ context.Context, _ *ca.Company, tool ca.ToolDetail) error {
+			return a.print(tool, func() {
+				a.fields([][2]string{
+					{"tool", tool.Name},
+					{"server", tool.Server},
+					{"mode", string(tool.Mode)},
+					{"state", toolState(tool.Tool)},
+					{"first seen", when(tool.FirstSeenAt)},
+					{"changed", when(tool.ChangedAt)},
+				}...)
+				a.printDefinition(tool)
+			})
+		})
+}
+
+func (a *app) printDefinition(tool ca.ToolDetail) {
+	switch {
+	case tool.Latest != nil:
+		a.line("")
+		a.lines(udiff.Unified("baseline", "latest", indented(tool.Baseline), indented(tool.Latest)))
+	case tool.Baseline != nil:
+		a.line("")
+		a.lines(indented(tool.Baseline))
+	}
+}
+
+func indented(value jsontext.Value) string {
+	value = value.Clone()
+	_ = value.Indent(jsontext.WithIndent("  ")) // what cannot be indented is shown as it is
+	return string(value) + "\n"
+}
+
+func (a *app) toolSet() *cobra.Command {
+	var mode string
+	command := leaf("set NAME", `Set what a call of a tool needs beside its scope
+
+open needs nothing, granted a grant that allows the arguments, and ask that or a person's approval. blocked hides and refuses it.
+The mode goes by the name, on every server, and counts from the very next call.`, "vane tool set pay --mode ask",
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+			if mode == "" {
+				return wrongCall("--mode is missing: give open, granted, ask or blocked")
+			}
+			if err := company.SetToolMode(ctx, args[0], ca.Mode(mode)); err != nil {
+				return err
+			}
+			return a.print(struct {
+				Name string `json:"name"`
+				Mode string `json:"mode"`
+			}{args[0], mode}, func() { a.line("Set %s to %s", args[0], mode) })
+		}))
+	command.Flags().StringVar(&mode, "mode", "", "open, granted, ask or blocked")
+	return command
+}
+
+func (a *app) toolAccept() *cobra.Command {
+	return a.toolLeaf("accept NAME", "Make a changed or new tool's definition its baseline", "vane tool accept read_file",
+		func(ctx context.Context, company *ca.Company, tool ca.ToolDetail) error {
+			if err := company.AcceptTool(ctx, tool.Tool); err != nil {
+				return err
+			}
+			accepted := ca.Tool{Name: tool.Name, Server: tool.Server, Mode: tool.Mode, FirstSeenAt: tool.FirstSeenAt}
+			return a.print(accepted, func() {
+				a.line("Accepted %s on %s", tool.Name, tool.Server)
+				if !tool.Reverted {
+					a.printDefinition(tool)
+				}
+			})
+		})
+}

@@ -1,0 +1,123 @@
+package main
+
+import (
+	"context"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"vane.local/console/ca"
+	"vane.local/console/verify/text"
+)
+
+func (a *app) webhookCommand() *cobra.Command {
+	list := leaf("list", "List the webhooks, and how far behind each is", "vane webhook list",
+		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+			hooks, err := company.Webhooks(ctx)
+			if err != nil {
+				return err
+			}
+			rows := listing[ca.Webhook]{
+				member:  "webhooks",
+				columns: []string{"ID", "RECEIVER", "STATUS", "BEHIND", "DELIVERED", "LAST ERROR"},
+				cells:   webhookCells,
+			}
+			return rows.print(a, each(hooks))
+		}))
+
+	test := leaf("test ID", "Post a test message to a webhook", "vane webhook test 3f9a1c0b77de",
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+			if err := company.TestWebhook(ctx, args[0]); err != nil {
+				return err
+			}
+			return a.print(struct {
+				ID        string `json:"id"`
+				Delivered bool   `json:"delivered"`
+			}{args[0], true}, func() { a.line("The receiver took the test message") })
+		}))
+
+	remove := leaf("remove ID", "Remove a webhook, and drop what waits for it", "vane webhook remove 3f9a1c0b77de",
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+			if err := company.RemoveWebhook(ctx, args[0]); err != nil {
+				return err
+			}
+			return a.print(struct {
+				ID      string `json:"id"`
+				Removed bool   `json:"removed"`
+			}{args[0], true}, func() { a.line("Removed webhook %s", args[0]) })
+		}))
+	return group("webhook", "Have records posted to a chat service or a program",
+		a.webhookAddCommand(), list, test, remove)
+}
+
+func (a *app) webhookAddCommand() *cobra.Command {
+	var events []string
+	command := leaf(
+		"add URL",
+		`Add a webhook, whose signing secret is shown only once
+
+"vane serve" posts each later record that matches. By default those are approvals asked for, denials, changed tools and
+revocations. Only the URL's scheme and host are ever shown again. Give - to read it from standard input.`,
+		"vane webhook add https://hooks.example.com/T0/B0/x\nvane webhook add - --event 'approval.*' < url.txt",
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+			url, err := a.readURL(ctx, args[0])
+			if err != nil {
+				return err
+			}
+			hook, err := company.AddWebhook(ctx, url, events)
+			if err != nil {
+				return err
+			}
+			for _, event := range hook.Events {
+				if event != "*" && !strings.HasPrefix(event, ca.ChangePrefix) {
+					a.remark("%s is not one of the authority's own types, so only attestations will match it.", text.Quote(event))
+				}
+			}
+			return a.printToken(hook, hook.Secret, "The signing secret of webhook %s is shown only this once:", hook.ID)
+		}),
+	)
+	command.Flags().StringSliceVar(&events, "event", nil, "a `type` of record to post, which may end in *; repeatable")
+	command.PreRunE = func(command *cobra.Command, _ []string) error {
+		if command.Flags().Changed("event") && len(events) == 0 {
+			return wrongCall("--event is empty").hint("Give it a value, or leave it out.")
+		}
+		return nil
+	}
+	return command
+}
+
+// readURL takes "-" for standard input, which keeps a URL out of the shell's history.
+func (a *app) readURL(ctx context.Context, given string) (string, error) {
+	if given != "-" {
+		return given, nil
+	}
+	data, err := withFile(ctx, a, given, text.ReadAll)
+	if err != nil {
+		return "", err
+	}
+	data, _, err = text.Decode(data)
+	if err != nil {
+		return "", wrongCall("standard input: %w", err)
+	}
+	return strings.TrimSpace(string(data)), nil
+}
+
+func webhookCells(hook ca.Webhook) []string {
+	status := "ok"
+	behind := "-"
+	if backlog := hook.Backlog(); backlog != "" {
+		status = "behind"
+		behind = backlog
+	}
+	if !hook.BehindSince.IsZero() {
+		behind += ", from " + ago(hook.BehindSince)
+	}
+	if hook.Failures > 0 {
+		status = "failing"
+	}
+	lastError := "-"
+	if hook.LastError != "" {
+		lastError = ago(hook.LastErrorAt) + ": " + hook.LastError
+	}
+	return []string{hook.ID, hook.Origin, status, behind, ago(hook.DeliveredAt), lastError}
+}

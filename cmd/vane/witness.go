@@ -1,0 +1,171 @@
+package main
+
+import (
+	"context"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"vane.local/console/ca"
+	"vane.local/console/verify"
+	"vane.local/console/verify/text"
+)
+
+func (a *app) witnessCommand() *cobra.Command {
+	list := leaf("list", "List the witnesses, and how much of the log each has cosigned", "vane witness list",
+		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+			witnesses, err := company.Witnesses(ctx)
+			if err != nil {
+				return err
+			}
+			rows := listing[ca.Witness]{
+				member:  "witnesses",
+				columns: []string{"NAME", "URL", "STATE", "RECORDS", "COSIGNED", "PROBLEM"},
+				cells:   witnessCells,
+			}
+			return rows.print(a, each(witnesses))
+		}))
+
+	const aboutRemove = "Remove a witness, by its name, URL or key, and with it any alarm that it raised"
+	remove := leaf("remove NAME", aboutRemove, "vane witness remove witness.example/w1",
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+			name, err := company.RemoveWitness(ctx, args[0])
+			if err != nil {
+				return err
+			}
+			return a.print(struct {
+				Name    string `json:"name"`
+				Removed bool   `json:"removed"`
+			}{name, true}, func() { a.line("Removed witness %s", name) })
+		}))
+
+	const aboutSync = `Ask every witness to cosign the log
+
+It exits with 1 unless all of them do. "vane serve" does this each minute in which the log grew.`
+	sync := leaf("sync", aboutSync, "vane witness sync", a.onCompany(a.syncWitnesses))
+
+	const about = "Have outside parties cosign the log, so that a rollback or a rewrite shows"
+	return group("witness", about, a.witnessAddCommand(), list, remove, sync, a.witnessResetCommand())
+}
+
+func (a *app) witnessAddCommand() *cobra.Command {
+	const about = `Add a witness that speaks C2SP's tlog-witness protocol
+
+Its keeper gives you the URL and the verifier key, and needs from you what "vane log key" prints.`
+	const example = `vane witness add https://witness.example --key "$VKEY"
+vane witness add https://witness.example --key @witness.vkey`
+	var key string
+	command := leaf("add URL", about, example,
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+			if key == "" {
+				return wrongCall("--key is missing").hint("It is the witness's verifier key, NAME+ID+KEY.")
+			}
+			parsed, err := a.readWitnessKey(ctx, "--key", key)
+			if err != nil {
+				return err
+			}
+			added, err := company.AddWitness(ctx, args[0], parsed.String())
+			if err != nil {
+				return err
+			}
+			return a.print(added, func() {
+				a.line("Added witness %s", added.Name)
+				a.remark(`Once its keeper has what "vane log key" prints, run: vane witness sync`)
+			})
+		}))
+	command.Flags().StringVar(&key, "key", "", "the witness's verifier key, as `VKEY` or @FILE")
+	return command
+}
+
+func (a *app) witnessResetCommand() *cobra.Command {
+	const about = `Start a new origin for the log, after a restore on purpose
+
+It ends every alarm, drops every cosignature, and goes on the record. Each witness must be given the new key.`
+	var reason string
+	command := leaf("reset", about, `vane witness reset --reason "restored after a disk failure"`,
+		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+			key, err := company.ResetWitnesses(ctx, reason)
+			if err != nil {
+				return err
+			}
+			return a.printToken(key, key.Key, "The log has a new origin. Give each witness this key, and then sync:")
+		}))
+	command.Flags().StringVar(&reason, "reason", "", "`text` for the log that says why")
+	return command
+}
+
+func (a *app) syncWitnesses(ctx context.Context, company *ca.Company, _ []string) error {
+	witnesses, err := company.SyncWitnesses(ctx)
+	if err != nil {
+		return err
+	}
+	if len(witnesses) == 0 {
+		return wrongCall("%s has no witness", company.ID).hint("Add one with: vane witness add URL --key VKEY")
+	}
+	var problems []string
+	alarmed := false
+	for _, w := range witnesses {
+		alarmed = alarmed || w.Alarm != nil
+		if problem := witnessProblem(w); problem != "" {
+			problems = append(problems, w.Name+": "+problem)
+		}
+	}
+	reply := struct {
+		Witnesses []ca.Witness `json:"witnesses"`
+		Error     string       `json:"error,omitzero"`
+	}{witnesses, strings.Join(problems, "; ")}
+	_ = a.print(reply, func() {
+		for _, w := range witnesses {
+			a.printSynced(w)
+		}
+		if alarmed {
+			a.remark("Records may be lost, revocations among them. Find out who restored or changed the home.")
+			a.remark("If that was on purpose, redo what was lost, and then run: vane witness reset")
+		}
+	})
+	return verdict(len(problems) == 0)
+}
+
+func (a *app) printSynced(w ca.Witness) {
+	switch {
+	case w.Alarm != nil:
+		a.line("✗ ALARM from %s: %s", w.Name, w.Alarm)
+	case w.LastError != "":
+		a.line("! %s is behind: %s", w.Name, w.LastError)
+	default:
+		a.line("✓ %s has cosigned %s", w.Name, text.Count(w.TreeSize, "record"))
+	}
+}
+
+func witnessProblem(w ca.Witness) string {
+	if w.Alarm != nil {
+		return w.Alarm.String()
+	}
+	return w.LastError
+}
+
+func witnessCells(w ca.Witness) []string {
+	records := text.Number(w.TreeSize) + " of " + text.Number(w.TreeSize+w.Behind)
+	return []string{w.Name, w.URL, string(w.State), records, ago(w.CosignedAt), witnessProblem(w)}
+}
+
+// readWitnessKey takes a verifier key as it is, or from the file named after "@".
+func (a *app) readWitnessKey(ctx context.Context, flag, given string) (verify.WitnessKey, error) {
+	path, fromFile := strings.CutPrefix(given, "@")
+	if fromFile {
+		data, err := withFile(ctx, a, path, text.ReadAll)
+		if err != nil {
+			return verify.WitnessKey{}, err
+		}
+		data, _, err = text.Decode(data)
+		if err != nil {
+			return verify.WitnessKey{}, wrongCall("%s: %w", flag, err)
+		}
+		given = string(data)
+	}
+	key, err := verify.ParseWitnessKey(given)
+	if err != nil {
+		return key, wrongCall("%s: %w", flag, err).hint("Give the key itself, or @ and a file that has only the key.")
+	}
+	return key, nil
+}
