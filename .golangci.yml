@@ -39,6 +39,16 @@ linters:
         - G304 # reading the files that its user names is what a command line is for
     depguard:
       rules:
+        kit:
+          files: ["**/ui/internal/kit/**"]
+          list-mode: lax
+          allow: [vane.local/console/verify/text]
+          deny:
+            - {pkg: vane.local/console, desc: widgets know nothing of the domain}
+        machine:
+          files: ["**/ui/**", "!**/flow/files.go", "!**/kit/clipboard*.go", "!**/ui/suspend_*.go", "!$test"]
+          deny:
+            - {pkg: os, desc: only flow/files.go keeps an operator over SSH from the files of the server}
         json:
           deny:
             - pkg: encoding/json$
@@ -79,8 +89,13 @@ linters:
       - {path: _test\.go, text: "G204|G404|G602|G70.|mapKey"}
 
 formatters:
-  enable: [gofumpt, goimports]
+  enable: [gofumpt, goimports, golines]
   settings:
+    golines:
+      max-len: 120
+      tab-len: 1
+      reformat-tags: false
+      chain-split-dots: true
     goimports:
       local-prefixes: [vane.local/console]
 

@@ -1,9 +1,16 @@
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT := .tools/golangci-lint-$(GOLANGCI_LINT_VERSION)
+APIDIFF_VERSION := v0.0.0-20261211212107-2c960c75c82f
+APIDIFF := .tools/apidiff-$(APIDIFF_VERSION)
+TORCHWOOD_VERSION := v0.6.1
+TORCHWOOD := .tools/torchwood-$(TORCHWOOD_VERSION)
+# The last release. Every exported Go name of this commit must keep working.
+RELEASED := 3d14fa2350cd571c19efbfca70c8ab62b3888bdc
+PEERS := .ci/peers/node_modules/.package-lock.json
 PREFIX ?= /usr/local
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
 
-.PHONY: run demo build install dist test test-services bench lint pictures
+.PHONY: run demo build install dist test test-services bench lint compatible pictures
 
 run: build
 	bin/vane $(ARGS)
@@ -29,12 +36,14 @@ dist:
 test:
 	go test $(TESTFLAGS) ./...
 
-# Runs the Redis tests, and the other suites again on PostgreSQL. Both servers are throwaways on loopback.
-test-services:
+# Runs the tests against Redis, litewitness and stock MCP peers, and the other suites again on PostgreSQL. The servers
+# are throwaways on loopback.
+test-services: $(PEERS) $(TORCHWOOD)/witnessctl
 	cluster=$$(.ci/postgres new) && trap '.ci/postgres delete "$$cluster"' EXIT && \
+	VANE_TEST_WITNESS="$(CURDIR)/$(TORCHWOOD)" \
 	VANE_TEST_POSTGRES=$$(cat "$$cluster/url") go test -count=1 -tags services $(TESTFLAGS) ./store/... ./ca/... ./cmd/vane ./verify/replay/...
 
-# Prints the table of docs/speed.md. It takes some minutes and 3 GB of disk, and has PostgreSQL's rows if that is installed.
+# Prints the table of docs/speed.md. It has PostgreSQL's rows if that is installed.
 bench: build
 	if cluster=$$(.ci/postgres new); then trap '.ci/postgres delete "$$cluster"' EXIT; export VANE_TEST_POSTGRES=$$(cat "$$cluster/url"); fi; \
 	go run ./cmd/bench $(ARGS)
@@ -44,12 +53,25 @@ pictures:
 	go test ./cmd/vane -count=1 -run TestPictures -pictures "$(CURDIR)/assets"
 	for svg in assets/*.svg; do rsvg-convert --zoom 1.25 "$$svg" -o "$${svg%.svg}.png" && rm "$$svg" || exit; done
 
-lint: $(GOLANGCI_LINT)
+lint: $(GOLANGCI_LINT) compatible
 	go build ./...
 	go vet -tags services ./...
 	$(GOLANGCI_LINT) run
 
-# The linter stays out of go.mod, so that nobody who imports this module inherits its dependencies.
+compatible: $(APIDIFF)
+	.ci/compatible "$(CURDIR)/$(APIDIFF)" $(RELEASED)
+
+$(PEERS): .ci/peers/package-lock.json
+	cd .ci/peers && npm ci --no-audit --no-fund
+
+# The tools stay out of go.mod, so that nobody who imports this module inherits their dependencies.
 $(GOLANGCI_LINT):
 	GOBIN="$(CURDIR)/.tools" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
 	mv .tools/golangci-lint $@
+
+$(APIDIFF):
+	GOBIN="$(CURDIR)/.tools" go install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
+	mv .tools/apidiff $@
+
+$(TORCHWOOD)/witnessctl:
+	GOBIN="$(CURDIR)/$(TORCHWOOD)" go install $(foreach tool,litewitness witnessctl,filippo.io/torchwood/cmd/$(tool)@$(TORCHWOOD_VERSION))
