@@ -27,6 +27,8 @@ type keepsake struct {
 	Passport, Rotated, Fallen, OfSuspended string
 	Delegation, SpentCall                  string
 	Logs                                   []ca.LogHead
+	// Guarded is kept from format 4 on.
+	Guarded *guardedKeepsake `json:",omitzero"`
 }
 
 // TestHomesOfEveryFormat holds the promise that what an earlier release stored opens whole.
@@ -42,6 +44,9 @@ func TestHomesOfEveryFormat(t *testing.T) {
 			f, kept := openFixture(t, folder)
 			wantAllThatWasKept(f, kept)
 			wantUsable(f, kept)
+			if kept.Guarded != nil {
+				wantStillGuarded(f, *kept.Guarded)
+			}
 		})
 	}
 }
@@ -64,21 +69,15 @@ func writeFixture(t *testing.T, folder string) {
 	must(f.Revoke(ctx, verify.KindDelegation, branch.ID, "prompt injection"))
 	must(f.SuspendAgent(ctx, "d", "retired"))
 	must(f.RotateKey(ctx, time.Hour))
-	must(
-		f.Attest(
-			ctx,
-			ca.Attestation{
-				AgentID:    "b",
-				ActionType: "search",
-				Payload:    jsontext.Value(`{"q":"契約","n":1.5}`),
-				Delegation: kept.Delegation,
-			},
-		),
-	)
+	must(f.Attest(ctx, ca.Attestation{
+		AgentID:    "b",
+		ActionType: "search",
+		Payload:    jsontext.Value(`{"q":"契約","n":1.5}`),
+		Delegation: kept.Delegation,
+	}))
 	must(f.AddHost(ctx, "build", nil))
-	must(
-		f.RegisterAgent(ctx, ca.AgentRequest{AgentID: "e", Host: "build", Metadata: jsontext.Value(`{"team":"finance"}`)}),
-	)
+	metadata := jsontext.Value(`{"team":"finance"}`)
+	must(f.RegisterAgent(ctx, ca.AgentRequest{AgentID: "e", Host: "build", Metadata: metadata}))
 	must(f.AddCapability(ctx, "pay", []string{"amount"}))
 	must(f.AddGrant(ctx,
 		ca.GrantRequest{AgentID: "e", Capability: "pay", Constraints: jsontext.Value(`{"amount":{"max":5}}`)}))
@@ -86,6 +85,7 @@ func writeFixture(t *testing.T, folder string) {
 	must(f.EnforceCall(ctx, kept.SpentCall, "pay", payment("5")))
 	f.wantSoundLog()
 	f.use("globex", verify.ProfileVane)
+	kept.Guarded = guardTools(t, f)
 	kept.Logs = must(f.authority.Backup(ctx, filepath.Join(t.TempDir(), "backup.db")))
 	kept.MasterKey = string(bytes.TrimSpace(must(os.ReadFile(filepath.Join(f.config.Home, "master.key")))))
 	check(f.authority.Close())
