@@ -82,11 +82,14 @@ func (s *session) agent(id string) (store.Agent, error) {
 
 // checkActive refuses an agent that is not registered or is suspended.
 func (s *session) checkActive(id string) error {
-	row, err := s.agent(id)
-	if err == nil && row.SuspendedAt != 0 {
+	if err := CheckID("agentId", id); err != nil {
+		return err
+	}
+	suspendedAt, _, err := s.tx.Suspension(s.ID, id)
+	if err == nil && suspendedAt != 0 {
 		return fail(Denied, "agentId", "Agent is suspended: %s", id).hint("Resume the agent first.")
 	}
-	return err
+	return orNotFound(err, "agentId", "Agent", id)
 }
 
 // checkNotSuspended is checkActive for an agent that need not be registered.

@@ -58,11 +58,6 @@ type Credential struct {
 // Cursor implements Row.
 func (c Credential) Cursor() string { return strconv.FormatInt(c.RecordIndex, 10) }
 
-// Standing reports whether it is a delegation of over an hour, which a key's rotation does not end.
-func (c Credential) Standing() bool {
-	return c.Kind == verify.KindDelegation && c.ExpiresAt.Sub(c.IssuedAt.Time) > DefaultDelegationTTL
-}
-
 // StatusAt gives the status at another time than the one at which the credential was read.
 func (c Credential) StatusAt(now time.Time) Status {
 	switch {
@@ -144,12 +139,12 @@ func (c *Company) Lineage(ctx context.Context, jti string) ([]Credential, error)
 type CredentialFilter struct {
 	Kind                  verify.Kind
 	AgentID, DelegationID string
-	// Current keeps only what is live, or ended within RecentlyEnded.
+	// Current keeps only what is live, or ended within the last ten minutes.
 	Current bool
 }
 
-// RecentlyEnded is how long a credential counts as current after its end.
-const RecentlyEnded = 10 * time.Minute
+// recentlyEnded is how long a credential counts as current after its end.
+const recentlyEnded = 10 * time.Minute
 
 const credentialFields = "agent scope since until"
 
@@ -165,7 +160,7 @@ func (s *session) tokenFilter(f CredentialFilter, q query) store.TokenFilter {
 		Until:    q.until,
 	}
 	if f.Current {
-		filter.EndedAfter = s.now.Add(-RecentlyEnded).UnixMilli()
+		filter.EndedAfter = s.now.Add(-recentlyEnded).UnixMilli()
 	}
 	return filter
 }

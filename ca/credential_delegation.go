@@ -14,13 +14,13 @@ import (
 
 // A delegation's life. One that lasts longer than the default is standing: a key's rotation does not end it.
 const (
-	DefaultDelegationTTL = time.Hour
-	MaxDelegationTTL     = 90 * 24 * time.Hour
+	defaultDelegationTTL = time.Hour
+	maxDelegationTTL     = 90 * 24 * time.Hour
 )
 
 func isStanding(row tokenRow) bool {
 	return verify.Kind(row.Kind) == verify.KindDelegation &&
-		row.ExpiresAt-row.IssuedAt > DefaultDelegationTTL.Milliseconds()
+		row.ExpiresAt-row.IssuedAt > defaultDelegationTTL.Milliseconds()
 }
 
 // DelegationRequest gives an agent authority.
@@ -32,7 +32,7 @@ type DelegationRequest struct {
 	ActingOn string
 	// Scopes must be covered by From's. If it is nil they are inherited, and at the top nil means no restriction.
 	Scopes verify.Scopes
-	// TTL is whole seconds up to MaxDelegationTTL. It defaults, when nil, to an hour. A parent may shorten it.
+	// TTL is whole seconds up to 90 days. It defaults, when nil, to an hour. A parent may shorten it.
 	TTL *time.Duration
 }
 
@@ -68,7 +68,7 @@ func (c *Company) Delegate(ctx context.Context, request DelegationRequest) (Dele
 			"a delegation from another one keeps its subject, so it cannot name a company to act on",
 		)
 	}
-	if err := checkTTL(request.TTL, MaxDelegationTTL); err != nil {
+	if err := checkTTL(request.TTL, maxDelegationTTL); err != nil {
 		return Delegation{}, err
 	}
 	actingOn := cmp.Or(request.ActingOn, c.ID)
@@ -101,7 +101,7 @@ func (c *Company) Exchange(
 func (c *Company) ExchangeFor(
 	ctx context.Context, subjectToken, actorToken string, scopes verify.Scopes, ttl *time.Duration,
 ) (Delegation, error) {
-	if err := checkTTL(ttl, MaxDelegationTTL); err != nil {
+	if err := checkTTL(ttl, maxDelegationTTL); err != nil {
 		return Delegation{}, err
 	}
 	return write(ctx, c, func(s *session) (Delegation, error) {
@@ -149,7 +149,7 @@ func (s *session) delegate(
 	if err != nil {
 		return Delegation{}, err
 	}
-	expires, err := parent.expiry(s.now, *cmp.Or(request.TTL, new(DefaultDelegationTTL)))
+	expires, err := parent.expiry(s.now, *cmp.Or(request.TTL, new(defaultDelegationTTL)))
 	if err != nil {
 		return Delegation{}, err
 	}
@@ -179,7 +179,7 @@ func (s *session) delegate(
 
 // endingDelegations lists standing delegations in their last tenth that no later one of the same agent covers.
 func (s *session) endingDelegations(limit int) ([]Credential, error) {
-	until := s.now.Add(MaxDelegationTTL / 10).UnixMilli()
+	until := s.now.Add(maxDelegationTTL / 10).UnixMilli()
 	candidates, err := s.credentials(s.tx.DelegationsInLastTenth(s.ID, s.millis(), until, 8*limit))
 	if err != nil {
 		return nil, err

@@ -40,15 +40,31 @@ type origin struct {
 	resource bool
 }
 
-// issue signs a token, logs it, and stores it without its signature.
+// draft is a token that is signed, and must not be handed out until it is filed.
+type draft struct {
+	token      string
+	row        tokenRow
+	record     store.Record
+	parentPath string
+}
+
 func (s *session) issue(i issuance) (string, error) {
+	signed, err := s.sign(i)
+	if err != nil {
+		return "", err
+	}
+	return signed.token, s.file(signed)
+}
+
+// sign writes nothing.
+func (s *session) sign(i issuance) (*draft, error) {
 	if hops := len(i.chain) - 1; hops > verify.MaxChainHops {
-		return "", fail(Denied, "", "the chain would have %d hops, over the limit of %d", hops, verify.MaxChainHops).
+		return nil, fail(Denied, "", "the chain would have %d hops, over the limit of %d", hops, verify.MaxChainHops).
 			coded(verify.ChainIncoherent)
 	}
 	ring, err := s.keys()
 	if err != nil {
-		return "", err
+		return nil, err
 	}
 	typ := verify.IdentityType
 	if i.kind == verify.KindPassport {
@@ -61,10 +77,10 @@ func (s *session) issue(i issuance) (string, error) {
 	}
 	token, err := mint.Sign(i.claims, typ, ring.active().ID, ring.active().private)
 	if err != nil {
-		return "", err
+		return nil, err
 	}
 	if len(token) > verify.MaxTokenBytes {
-		return "", invalid("scopes", "the token would have %s, over the limit of 64 KiB", text.Count(len(token), "byte"))
+		return nil, invalid("scopes", "the token would have %s, over the limit of 64 KiB", text.Count(len(token), "byte"))
 	}
 	change := Change{
 		TokenID:     i.claims.ID,
@@ -79,22 +95,30 @@ func (s *session) issue(i issuance) (string, error) {
 	if i.kind != verify.KindSVID {
 		change.Chain = i.chain
 	}
-	var parentPath string
+	signed := &draft{token: token}
 	if i.parent != nil {
 		change.DelegationID = i.parent.ID
-		parentPath = i.parent.row.TreePath
+		signed.parentPath = i.parent.row.TreePath
 	}
-	row := s.tokenRow(i.kind, i.chain, &change)
-	row.KeyID = ring.active().ID
-	row.IssuedAt = i.claims.IssuedAt.UnixMilli()
-	row.RecordIndex, err = s.logChange(i.change, row.AgentID, change)
+	signed.row = s.tokenRow(i.kind, i.chain, &change)
+	signed.row.KeyID = ring.active().ID
+	signed.row.IssuedAt = i.claims.IssuedAt.UnixMilli()
+	signed.record, err = s.changeRow(i.change, signed.row.AgentID, change, nil)
+	return signed, err
+}
+
+// file logs a token, and stores it without its signature.
+func (s *session) file(signed *draft) error {
+	index, err := s.appendChange(signed.record)
 	if err != nil {
-		return "", err
+		return err
 	}
-	row.TreePath = treePath(parentPath, i.kind, row.RecordIndex)
-	cut := strings.LastIndexByte(token, '.')
-	digest := sha256.Sum256([]byte(token[cut+1:]))
-	return token, s.tx.InsertToken(row, store.TokenText{SignedText: token[:cut], SignatureDigest: digest[:]})
+	row := signed.row
+	row.RecordIndex = index
+	row.TreePath = treePath(signed.parentPath, verify.Kind(row.Kind), index)
+	cut := strings.LastIndexByte(signed.token, '.')
+	digest := sha256.Sum256([]byte(signed.token[cut+1:]))
+	return s.tx.InsertToken(row, store.TokenText{SignedText: signed.token[:cut], SignatureDigest: digest[:]})
 }
 
 // tokenRow is as much of a token's row as follows from the change that issues it.
@@ -146,11 +170,10 @@ func (s *session) token(field string, kind verify.Kind, jti string) (string, err
 	// Only the key's holder can know the digest of a signature, so a match proves that this text was issued.
 	// The jti inside it proves that it was not moved here from another row.
 	if key := ring.find(row.KeyID); key != nil {
-		signature := key.sign([]byte(kept.SignedText))
-		digest := sha256.Sum256([]byte(signature))
-		token := kept.SignedText + "." + signature
-		if subtle.ConstantTimeCompare(digest[:], kept.SignatureDigest) == 1 && peek(token).ID == jti {
-			return token, nil
+		token := key.signAgain(kept.SignedText)
+		digest := sha256.Sum256([]byte(token.signature))
+		if subtle.ConstantTimeCompare(digest[:], kept.SignatureDigest) == 1 && token.jti == jti {
+			return kept.SignedText + "." + token.signature, nil
 		}
 	}
 	return "", damaged("the stored text of token %s was altered, so it will not be signed", text.Clip(jti))

@@ -118,9 +118,17 @@ func (s *session) termsOf(request PassportRequest) (terms, error) {
 }
 
 func (s *session) issuePassport(request PassportRequest, from origin) (Passport, error) {
-	allowed, err := s.termsOf(request)
+	passport, signed, err := s.draftPassport(request, from)
 	if err != nil {
 		return Passport{}, err
+	}
+	return passport, s.file(signed)
+}
+
+func (s *session) draftPassport(request PassportRequest, from origin) (Passport, *draft, error) {
+	allowed, err := s.termsOf(request)
+	if err != nil {
+		return Passport{}, nil, err
 	}
 	object := allowed.object
 	claims := mint.PassportClaims(s.Profile, s.authority.issuer(), object, s.now, allowed.expires)
@@ -131,7 +139,7 @@ func (s *session) issuePassport(request PassportRequest, from origin) (Passport,
 	if from.rotatedFrom != "" {
 		change = passportRotated
 	}
-	token, err := s.issue(issuance{
+	signed, err := s.sign(issuance{
 		kind:     verify.KindPassport,
 		change:   change,
 		claims:   claims,
@@ -142,7 +150,7 @@ func (s *session) issuePassport(request PassportRequest, from origin) (Passport,
 		origin:   from,
 	})
 	if err != nil {
-		return Passport{}, err
+		return Passport{}, nil, err
 	}
 	return Passport{
 		AgentID:      request.AgentID,
@@ -151,13 +159,13 @@ func (s *session) issuePassport(request PassportRequest, from origin) (Passport,
 		OrgSpiffeID:  s.SpiffeID,
 		Scopes:       object.Scopes,
 		Chain:        object.Chain,
-		Token:        token,
+		Token:        signed.token,
 		ExpiresIn:    allowed.expires.Unix() - s.now.Unix(),
 		CAPublicKey:  s.ring.active().public.PEM(),
 		ID:           claims.ID,
 		DelegationID: object.DelegationID,
 		RotatedFrom:  from.rotatedFrom,
-	}, nil
+	}, signed, nil
 }
 
 // RotatePassport revokes a valid passport, given by its jti or its text, and issues one with the same scopes, TTL,

@@ -73,7 +73,7 @@ type TreeView struct {
 	Folded []string
 	// AgentID keeps only what this agent holds.
 	AgentID string
-	// Current keeps only what is live, or ended within RecentlyEnded.
+	// Current keeps only what is live, or ended within the last ten minutes.
 	Current bool
 }
 

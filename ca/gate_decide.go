@@ -53,6 +53,8 @@ type ruling struct {
 	kept       keptArgs
 	// question is set where only a person can allow the call.
 	question *question
+	// row is the record of a call that is simply allowed, made before the write lock is taken.
+	row *store.Record
 	// repeat marks a refusal that has been counted towards a later record.
 	repeat bool
 }
@@ -119,8 +121,7 @@ func (g *Gate) decideOnce(ctx context.Context, c *toolCall) (_ guard.Decision, e
 	decide := func(s *session) (*ruling, error) {
 		r, err := s.rule(c)
 		if err == nil && !r.stranger {
-			r.kept = keepArgs(c)
-			r.change.ArgsDigest = verify.SaltedDigest(r.kept.Salt, c.canonical)
+			err = s.prepareRecord(c, r)
 		}
 		c.overhead = time.Since(c.started)
 		return r, err
@@ -173,6 +174,17 @@ func newToolCall(asked guard.Call) (*toolCall, error) {
 	return c, nil
 }
 
+func (s *session) prepareRecord(c *toolCall, r *ruling) error {
+	r.kept = keepArgs(c)
+	r.change.ArgsDigest = verify.SaltedDigest(r.kept.Salt, c.canonical)
+	if r.refusal != nil || r.question != nil {
+		return nil
+	}
+	row, err := s.changeRow(toolAllowed, r.agentID, r.change, r.binding)
+	r.row = &row
+	return err
+}
+
 func (s *session) settleToolCall(c *toolCall, decided *ruling) (guard.Decision, error) {
 	r := *decided // this may run again, after a transaction that came to nothing
 	switch {
@@ -202,11 +214,7 @@ func (s *session) settleToolCall(c *toolCall, decided *ruling) (guard.Decision, 
 
 func (s *session) recordToolCall(c *toolCall, r *ruling) (int64, error) {
 	entry := call.Entry{Allowed: r.refusal == nil, AuthOverheadMs: float64(c.overhead.Nanoseconds()) / 1e6}
-	actionType := toolDenied
-	if entry.Allowed {
-		actionType = toolAllowed
-	}
-	index, err := s.logBoundChange(actionType, r.agentID, r.change, r.binding)
+	index, err := s.logRuling(r)
 	if err != nil {
 		return 0, err
 	}
@@ -220,4 +228,14 @@ func (s *session) recordToolCall(c *toolCall, r *ruling) (int64, error) {
 		s.pending.calls = append(s.pending.calls, entry)
 	}
 	return index, nil
+}
+
+func (s *session) logRuling(r *ruling) (int64, error) {
+	switch {
+	case r.row != nil:
+		return s.appendChange(*r.row)
+	case r.refusal == nil:
+		return s.logBoundChange(toolAllowed, r.agentID, r.change, r.binding)
+	}
+	return s.logBoundChange(toolDenied, r.agentID, r.change, r.binding)
 }

@@ -91,6 +91,6 @@ func (a *Authority) Index(ctx context.Context) error {
 	if a.ReadOnly() || a.seat != nil {
 		return nil
 	}
-	_, err := a.finish(ctx, markingPast, a.Now().Add(-RecentlyEnded))
+	_, err := a.finish(ctx, markingPast, a.Now().Add(-recentlyEnded))
 	return err
 }

@@ -3,7 +3,9 @@ package ca
 import (
 	"bytes"
 	"crypto/ed25519"
+	"crypto/sha256"
 	"encoding/base64"
+	"sync"
 
 	"vane.local/console/store"
 	"vane.local/console/verify"
@@ -15,6 +17,9 @@ type unsealedKey struct {
 	sealed  []byte
 	private ed25519.PrivateKey
 	public  verify.Key
+
+	remade     map[[sha256.Size]byte]remade // by the digest of the signed text
+	remadeLock sync.Mutex
 }
 
 // signingKey is a key with its state as this transaction read it.
@@ -25,6 +30,32 @@ type signingKey struct {
 
 func (k *signingKey) sign(message []byte) string {
 	return base64.RawURLEncoding.EncodeToString(ed25519.Sign(k.private, message))
+}
+
+// remade is a stored token with its signature, and the jti that its text names.
+type remade struct{ signature, jti string }
+
+// signAgain remembers its answers, since each sign-in needs its delegation.
+func (k *signingKey) signAgain(signedText string) remade {
+	const mostKept = 4096
+	message := []byte(signedText)
+	digest := sha256.Sum256(message)
+	k.remadeLock.Lock()
+	token, known := k.remade[digest]
+	k.remadeLock.Unlock()
+	if known {
+		return token
+	}
+	token.signature = k.sign(message)
+	token.jti = peek(signedText + "." + token.signature).ID
+
+	k.remadeLock.Lock()
+	defer k.remadeLock.Unlock()
+	if k.remade == nil || len(k.remade) >= mostKept {
+		k.remade = map[[sha256.Size]byte]remade{}
+	}
+	k.remade[digest] = token
+	return token
 }
 
 func (k *signingKey) trusted() verify.Key {
@@ -105,7 +136,7 @@ func (a *Authority) unseal(row store.SigningKey) (*unsealedKey, error) {
 	if err != nil {
 		return nil, err
 	}
-	material := &unsealedKey{row.Sealed, private, public}
+	material := &unsealedKey{sealed: row.Sealed, private: private, public: public}
 	a.unsealed.Store(name, material)
 	return material, nil
 }
@@ -129,6 +160,6 @@ func (s *session) addSigningKey() error {
 	if len(s.ring) > 0 {
 		row.Generation = s.ring.active().Generation + 1
 	}
-	s.ring = append(keyring{{row, &unsealedKey{row.Sealed, private, public}}}, s.ring...)
+	s.ring = append(keyring{{row, &unsealedKey{sealed: row.Sealed, private: private, public: public}}}, s.ring...)
 	return s.tx.SaveSigningKey(row)
 }

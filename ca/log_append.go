@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 	"golang.org/x/mod/sumdb/tlog"
 
@@ -15,8 +16,30 @@ import (
 	"vane.local/console/verify/text"
 )
 
+// withBinding gives a row the delegation under which it is made, which may be nil.
+func withBinding(row store.Record, binding *verify.Binding) (store.Record, error) {
+	if binding == nil {
+		return row, nil
+	}
+	delegation, err := marshalCanonical(binding)
+	row.Delegation = delegation
+	row.DelegationID = binding.TokenID
+	return row, err
+}
+
+// marshalCanonical is jcs.Marshal without its search for a number that would be rounded. Our own types hold none.
+func marshalCanonical(v any) (string, error) {
+	encoded, err := json.Marshal(v)
+	if err != nil {
+		return "", jcs.Explain(err)
+	}
+	value := jsontext.Value(encoded)
+	err = value.Canonicalize()
+	return string(value), err
+}
+
 // append completes a row that has its action, and adds it to the log.
-func (s *session) append(row store.Record, binding *verify.Binding) (verify.Record, error) {
+func (s *session) append(row store.Record) (verify.Record, error) {
 	if err := s.openLog(); err != nil {
 		return verify.Record{}, err
 	}
@@ -25,14 +48,6 @@ func (s *session) append(row store.Record, binding *verify.Binding) (verify.Reco
 	row.Index = s.tree.Size()
 	row.RecordedAt = s.millis()
 	row.KeyID = key.ID
-	if binding != nil {
-		delegation, err := jcs.Marshal(binding)
-		if err != nil {
-			return verify.Record{}, err
-		}
-		row.Delegation = string(delegation)
-		row.DelegationID = binding.TokenID
-	}
 	record := recordOf(row)
 	record.Hash = hashCanonical(record)
 	record.Signature = key.sign(record.SignedBytes())

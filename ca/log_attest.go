@@ -57,7 +57,11 @@ func (c *Company) AttestAll(ctx context.Context, attestations []Attestation) ([]
 				vetted[claimed{a.AgentID, a.Delegation}] = binding
 			}
 			row := store.Record{AgentID: a.AgentID, ActionType: a.ActionType, Payload: string(payloads[i])}
-			records[i], err = s.append(row, binding)
+			row, err = withBinding(row, binding)
+			if err != nil {
+				return nil, err
+			}
+			records[i], err = s.append(row)
 			if err != nil {
 				return nil, err
 			}

@@ -8,7 +8,6 @@ import (
 
 	"vane.local/console/store"
 	"vane.local/console/verify"
-	"vane.local/console/verify/jcs"
 )
 
 // ChangePrefix starts the action type of each record that the authority writes of itself. Callers cannot use it.
@@ -160,18 +159,31 @@ func (s *session) logChange(actionType, agentID string, change Change) (int64, e
 }
 
 func (s *session) logBoundChange(actionType, agentID string, change Change, binding *verify.Binding) (int64, error) {
-	change.By = s.operator
-	change.Operator = s.person
-	payload, err := jcs.Marshal(change)
+	row, err := s.changeRow(actionType, agentID, change, binding)
 	if err != nil {
 		return 0, err
 	}
-	if mayNarrow(actionType) {
+	return s.appendChange(row)
+}
+
+// changeRow is as much of a change's record as can be made before the write lock is taken.
+func (c *Company) changeRow(actionType, agentID string, change Change, binding *verify.Binding) (store.Record, error) {
+	change.By = c.operator
+	change.Operator = c.person
+	payload, err := marshalCanonical(&change)
+	if err != nil {
+		return store.Record{}, err
+	}
+	row := store.Record{AgentID: agentID, ActionType: actionType, Payload: payload}
+	row.Tool, row.SignIn = searchColumns(actionType, &change)
+	return withBinding(row, binding)
+}
+
+func (s *session) appendChange(row store.Record) (int64, error) {
+	if mayNarrow(row.ActionType) {
 		s.pending.narrowed = true
 	}
-	row := store.Record{AgentID: agentID, ActionType: actionType, Payload: string(payload)}
-	row.Tool, row.SignIn = searchColumns(actionType, &change)
-	record, err := s.append(row, binding)
+	record, err := s.append(row)
 	return record.Index, err
 }
 

@@ -68,11 +68,13 @@ func (r SignInRequest) check() error {
 	return checkTTL(new(cmp.Or(r.TTL, DefaultSignInTTL)), MaxTTL)
 }
 
-// admission is an agent that has proved itself, and the delegation that it will sign in under.
+// admission is an agent that has proved itself.
 type admission struct {
 	agentID, method string
 	assertion       *spending
-	delegation      string
+	// These are what it gets, unless it asked for an exchange, which must first write a delegation.
+	passport Passport
+	signed   *draft
 }
 
 // SignIn gives an agent that proves itself a passport under a delegation. With none, it gets nothing.
@@ -104,9 +106,10 @@ func (c *Company) signIn(
 		if err != nil {
 			return admitted, err
 		}
-		// Its text costs a signature, which is better made outside the write lock.
-		admitted.delegation, err = s.token("delegation", verify.KindDelegation, chosen)
-		return admitted, err
+		asked := request.passportFor(admitted.agentID)
+		asked.Delegation = chosen
+		admitted.passport, admitted.signed, err = s.draftPassport(asked, admitted.origin())
+		return admitted, inOAuthTerms(err)
 	}
 	return decideThenWrite(ctx, c, decide, func(s *session, admitted admission) (Passport, error) {
 		return s.admit(admitted, request)
@@ -162,27 +165,42 @@ func (s *session) chooseDelegation(agentID string, request SignInRequest) (strin
 	return "", fail(Denied, "delegation", "%s has no live delegation, so it gets no passport", agentID).hint(delegateFirst)
 }
 
-func (s *session) admit(admitted admission, request SignInRequest) (Passport, error) {
-	if err := s.spendOrRetry(admitted.assertion); err != nil {
-		return Passport{}, err
+func (r SignInRequest) passportFor(agentID string) PassportRequest {
+	return PassportRequest{
+		AgentID:  agentID,
+		Scopes:   r.Scopes,
+		Audience: r.Resource,
+		TTL:      new(cmp.Or(r.TTL, DefaultSignInTTL)),
 	}
-	asked := PassportRequest{
-		AgentID:    admitted.agentID,
-		Delegation: admitted.delegation,
-		Scopes:     request.Scopes,
-		Audience:   request.Resource,
-		TTL:        new(cmp.Or(request.TTL, DefaultSignInTTL)),
-	}
-	if request.SubjectToken != "" {
-		if err := s.passOn(&asked, request.SubjectToken, admitted.method); err != nil {
-			return Passport{}, err
-		}
-	}
-	passport, err := s.issuePassport(asked, origin{signIn: admitted.method, resource: true})
+}
+
+func (a admission) origin() origin { return origin{signIn: a.method, resource: true} }
+
+func inOAuthTerms(err error) error {
 	if refusal, ok := errors.AsType[*Error](err); ok && refusal.Field == "scopes" {
 		refusal.Field = "scope"
 	}
-	return passport, err
+	return err
+}
+
+func (s *session) admit(admitted admission, request SignInRequest) (Passport, error) {
+	signed := admitted.signed
+	// A passport is on record within the second that it names as its first, or it is signed again.
+	if signed != nil && s.now.Unix() != signed.row.IssuedAt/1000 {
+		return Passport{}, errOvertaken
+	}
+	if err := s.spendOrRetry(admitted.assertion); err != nil {
+		return Passport{}, err
+	}
+	if signed != nil {
+		return admitted.passport, s.file(signed)
+	}
+	asked := request.passportFor(admitted.agentID)
+	if err := s.passOn(&asked, request.SubjectToken, admitted.method); err != nil {
+		return Passport{}, err
+	}
+	passport, err := s.issuePassport(asked, admitted.origin())
+	return passport, inOAuthTerms(err)
 }
 
 // passOn makes the delegation of an exchange, and turns the request to it. The orchestrator's passport bounds it.
@@ -217,7 +235,7 @@ func (s *session) passOn(asked *PassportRequest, subjectToken, method string) er
 	request := DelegationRequest{
 		AgentID: asked.AgentID,
 		Scopes:  asked.Scopes,
-		TTL:     new(min(*asked.TTL, DefaultDelegationTTL)),
+		TTL:     new(min(*asked.TTL, defaultDelegationTTL)),
 	}
 	delegation, err := s.delegate(parent.Chain, parent, request, origin{signIn: method, source: subject.ID})
 	if refusal, ok := errors.AsType[*Error](err); ok {

@@ -245,3 +245,23 @@ func TestNoSignInOrExchangeExceedsItsSourceOrSurvivesARevocationAbove(t *testing
 		f.wantSoundLog()
 	})
 }
+
+func TestAPassportIsOnRecordInTheSecondThatItNames(t *testing.T) {
+	for _, tick := range []time.Duration{300 * time.Millisecond, 2 * time.Second} {
+		f := setUp(t)
+		f.standing("a", "", day)
+		f.config.Now = func() time.Time {
+			f.advance(tick) // so that signing and recording often fall in different seconds, or always do
+			return f.now()
+		}
+		f.Company = f.reopened()
+		for range 10 {
+			passport := must(f.Credential(ctx, verify.KindPassport, f.signIn("a").ID))
+			recorded := must(f.Why(ctx, passport.RecordIndex)).Subject().At
+			if recorded.Unix() != passport.IssuedAt.Unix() {
+				t.Errorf("it was issued at %v, and recorded at %v", passport.IssuedAt, recorded)
+			}
+		}
+		f.wantSoundLog()
+	}
+}

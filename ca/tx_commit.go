@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"sync"
 
 	"vane.local/console/store"
@@ -78,6 +79,7 @@ func (l *lane) drain() {
 			}
 			close(c.done)
 		}
+		runtime.Gosched() // callers that are ready to run join the next group, so that a busy machine commits less often
 	}
 }
 
@@ -97,7 +99,19 @@ type notBegun struct{ error }
 func (e notBegun) Unwrap() error { return e.error }
 
 // commit applies a group in one transaction. A member that fails is undone alone, and keeps its own error.
+// Nearly every refusal comes before its member has written, so the group first goes without savepoints.
 func commit(group []*change) error {
+	err := commitWith(group, (*store.Tx).TryLightly)
+	if errors.Is(err, store.ErrTransactionLost) {
+		return commitWith(group, (*store.Tx).Try)
+	}
+	return err
+}
+
+// isolation keeps one member's failure from the rest of a group.
+type isolation func(*store.Tx, func() error) error
+
+func commitWith(group []*change, isolate isolation) error {
 	first, begun := group[0].company, false
 	err := first.authority.db.Write(context.Background(), first.ID, func(tx *store.Tx) (err error) {
 		defer func() {
@@ -118,7 +132,7 @@ func commit(group []*change) error {
 			return s.signCheckpoint()
 		}
 		for _, c := range group {
-			c.err = s.try(c)
+			c.err = s.try(c, isolate)
 			if errors.Is(c.err, store.ErrTransactionLost) {
 				return c.err
 			}
@@ -144,13 +158,13 @@ func (s *session) run(c *change) error {
 }
 
 // try is run, undoing on a failure what the session remembers as well as what it wrote.
-func (s *session) try(c *change) error {
+func (s *session) try(c *change, isolate isolation) error {
 	var before merkle.Tree
 	opened := s.tree != nil
 	if opened {
 		before = *s.tree
 	}
-	err := s.tx.Try(func() error { return s.run(c) })
+	err := isolate(s.tx, func() error { return s.run(c) })
 	if err == nil || errors.Is(err, store.ErrTransactionLost) {
 		return err
 	}

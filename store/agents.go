@@ -42,19 +42,14 @@ func (t *Tx) UpdateAgent(a Agent) error {
 
 // NoteAction saves an agent's latest action, if the agent is registered.
 func (t *Tx) NoteAction(company, id, action string, at int64) error {
-	return t.exec(
-		`UPDATE agents SET last_action = $1, last_action_at = $2 WHERE company_id = $3 AND id = $4`,
-		action,
-		at,
-		company,
-		id,
-	)
+	const note = `UPDATE agents SET last_action = $1, last_action_at = $2 WHERE company_id = $3 AND id = $4`
+	return t.execRoutine(note, action, at, company, id)
 }
 
 // Agent returns one agent.
 func (t *Tx) Agent(company, id string) (Agent, error) {
 	const query = `SELECT ` + agentColumns + ` FROM agents WHERE company_id = $1 AND id = $2`
-	return recallOne(t, (*Agent).columns, query, company, id)
+	return one(t, (*Agent).columns, query, company, id)
 }
 
 // Agents lists a company's agents by ID.

@@ -10,7 +10,12 @@ func (t *Tx) IsSpent(company string, digest []byte) (bool, error) {
 
 // InsertSpent adds a digest to the replay window.
 func (t *Tx) InsertSpent(company string, digest []byte, until int64) error {
-	return t.exec(`INSERT INTO spent_tokens (company_id, digest, kept_until) VALUES ($1, $2, $3)`, company, digest, until)
+	return t.execRoutine(
+		`INSERT INTO spent_tokens (company_id, digest, kept_until) VALUES ($1, $2, $3)`,
+		company,
+		digest,
+		until,
+	)
 }
 
 // ForgetSpent drops what was to be kept only until before a time, and raises the window's floor to match.
@@ -23,12 +28,12 @@ func (t *Tx) ForgetSpent(company string, before int64) error {
 	if err != nil {
 		return err
 	}
-	err = t.exec(`INSERT INTO replay_floors (company_id, forgotten_until) VALUES ($1, $2)
+	err = t.execRoutine(`INSERT INTO replay_floors (company_id, forgotten_until) VALUES ($1, $2)
 		ON CONFLICT (company_id) DO UPDATE SET forgotten_until = $2 WHERE replay_floors.forgotten_until < $2`, company, latest)
 	if err != nil {
 		return err
 	}
-	return t.exec(`DELETE FROM spent_tokens WHERE company_id = $1 AND kept_until < $2`, company, before)
+	return t.execRoutine(`DELETE FROM spent_tokens WHERE company_id = $1 AND kept_until < $2`, company, before)
 }
 
 // ReplayFloor is the latest time until which a forgotten digest was to be kept, or 0.
@@ -51,6 +56,7 @@ func (t *Tx) CallStats(company string) (CallStats, error) {
 
 // SaveCallStats replaces a company's call statistics.
 func (t *Tx) SaveCallStats(company string, s CallStats) error {
-	return t.exec(`INSERT INTO call_stats (company_id, allowed, denied, avg_ms, max_ms) VALUES ($1, $2, $3, $4, $5)
-		ON CONFLICT (company_id) DO UPDATE SET allowed = $2, denied = $3, avg_ms = $4, max_ms = $5`, company, s.Allowed, s.Denied, s.AvgMs, s.MaxMs)
+	return t.execRoutine(`INSERT INTO call_stats (company_id, allowed, denied, avg_ms, max_ms) VALUES ($1, $2, $3, $4, $5)
+		ON CONFLICT (company_id) DO UPDATE SET allowed = $2, denied = $3, avg_ms = $4, max_ms = $5`,
+		company, s.Allowed, s.Denied, s.AvgMs, s.MaxMs)
 }

@@ -15,7 +15,7 @@ func (d *CallDetail) columns() []any {
 
 // InsertCallDetail adds a call's detail.
 func (t *Tx) InsertCallDetail(company string, d CallDetail) error {
-	return t.exec(`INSERT INTO call_details (idx, kept_until, outcome, micros, sealed, company_id)
+	return t.execRoutine(`INSERT INTO call_details (idx, kept_until, outcome, micros, sealed, company_id)
 		VALUES ($1, $2, $3, $4, $5, $6)`, d.Index, d.KeptUntil, d.Outcome, d.Micros, d.Sealed, company)
 }
 
@@ -27,9 +27,15 @@ func (t *Tx) CallDetail(company string, index, now int64) (CallDetail, error) {
 
 // EndCall notes, once, how a call ended. With an agent, it touches only a call of that agent's.
 func (t *Tx) EndCall(company, agent string, d CallDetail) error {
-	return t.exec(`UPDATE call_details SET outcome = $1, micros = $2 WHERE company_id = $3 AND idx = $4 AND outcome = ''
+	return t.execRoutine(
+		`UPDATE call_details SET outcome = $1, micros = $2 WHERE company_id = $3 AND idx = $4 AND outcome = ''
 		AND ($5 = '' OR $5 = (SELECT agent_id FROM records WHERE company_id = $3 AND idx = $4))`,
-		d.Outcome, d.Micros, company, d.Index, agent)
+		d.Outcome,
+		d.Micros,
+		company,
+		d.Index,
+		agent,
+	)
 }
 
 // CompanyWithDueDetails returns some company that has a call's detail, or a request for approval, whose time is up.
@@ -59,15 +65,19 @@ func (t *Tx) AddCallCount(company string, c CallCount) error {
 	const add = `INSERT INTO call_counts (company_id, minute, allowed, denied, strangers) VALUES ($1, $2, $3, $4, $5)
 		ON CONFLICT (company_id, minute) DO UPDATE SET allowed = call_counts.allowed + $3,
 		denied = call_counts.denied + $4, strangers = call_counts.strangers + $5`
-	if err := t.exec(add, company, c.Minute, c.Allowed, c.Denied, c.Strangers); err != nil {
+	if err := t.execRoutine(add, company, c.Minute, c.Allowed, c.Denied, c.Strangers); err != nil {
 		return err
 	}
 	if c.Strangers > 0 {
-		if err := t.exec(add, company, timeless, 0, 0, c.Strangers); err != nil {
+		if err := t.execRoutine(add, company, timeless, 0, 0, c.Strangers); err != nil {
 			return err
 		}
 	}
-	return t.exec(`DELETE FROM call_counts WHERE company_id = $1 AND minute >= 0 AND minute < $2`, company, c.Minute-24*60)
+	return t.execRoutine(
+		`DELETE FROM call_counts WHERE company_id = $1 AND minute >= 0 AND minute < $2`,
+		company,
+		c.Minute-24*60,
+	)
 }
 
 // CallCounts lists the minutes from one on that had any call, oldest first.

@@ -8,11 +8,8 @@ type Home struct {
 
 // Home returns the settings, or ErrNotFound before they are first saved.
 func (t *Tx) Home() (Home, error) {
-	return one(
-		t,
-		func(h *Home) []any { return []any{&h.TrustDomain, &h.KeyCheck} },
-		`SELECT trust_domain, key_check FROM home`,
-	)
+	columns := func(h *Home) []any { return []any{&h.TrustDomain, &h.KeyCheck} }
+	return recallOne(t, columns, `SELECT trust_domain, key_check FROM home`)
 }
 
 // InitHome saves the settings.

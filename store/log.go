@@ -30,7 +30,7 @@ const recordColumns = `company_id, idx, tree_hashes, recorded_at, agent_id, acti
 
 // InsertRecord appends a record.
 func (t *Tx) InsertRecord(r Record) error {
-	return t.exec(
+	return t.execRoutine(
 		`INSERT INTO records (`+recordColumns+`) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)`,
 		r.columns()...)
 }
@@ -200,15 +200,9 @@ type Checkpoint struct {
 
 // SaveCheckpoint replaces a company's checkpoint.
 func (t *Tx) SaveCheckpoint(company string, c Checkpoint) error {
-	return t.exec(
-		`INSERT INTO checkpoints (company_id, tree_size, root_hash, signed_at, signature) VALUES ($1, $2, $3, $4, $5)
-		ON CONFLICT (company_id) DO UPDATE SET tree_size = $2, root_hash = $3, signed_at = $4, signature = $5`,
-		company,
-		c.TreeSize,
-		c.RootHash,
-		c.Timestamp,
-		c.Signature,
-	)
+	const save = `INSERT INTO checkpoints (company_id, tree_size, root_hash, signed_at, signature) VALUES ($1, $2, $3, $4, $5)
+		ON CONFLICT (company_id) DO UPDATE SET tree_size = $2, root_hash = $3, signed_at = $4, signature = $5`
+	return t.execRoutine(save, company, c.TreeSize, c.RootHash, c.Timestamp, c.Signature)
 }
 
 // Checkpoint returns a company's checkpoint.

@@ -30,7 +30,7 @@ type postgresEngine struct {
 func (*postgresEngine) remote() bool { return true }
 
 func (e *postgresEngine) beginRead(t *Tx) error {
-	if err := t.exec(`BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY`); err != nil {
+	if err := t.run(`BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY`); err != nil {
 		return err
 	}
 	return e.beginGlance(t)
@@ -45,10 +45,10 @@ func (e *postgresEngine) beginGlance(t *Tx) error {
 
 // beginWrite must read what was committed while it waited for the lock, so it takes no snapshot.
 func (e *postgresEngine) beginWrite(t *Tx, lane string) error {
-	if err := t.exec(`BEGIN ISOLATION LEVEL READ COMMITTED`); err != nil {
+	if err := t.run(`BEGIN ISOLATION LEVEL READ COMMITTED`); err != nil {
 		return err
 	}
-	if err := t.exec(`SELECT pg_advisory_xact_lock(`+laneLock+`)`, lane); err != nil {
+	if err := t.run(`SELECT pg_advisory_xact_lock(`+laneLock+`)`, lane); err != nil {
 		return err
 	}
 	return e.identify(t) // whose lock on the table keeps the schema from being dropped before the commit

@@ -40,7 +40,7 @@ type sqliteEngine struct {
 
 func (sqliteEngine) remote() bool { return false }
 
-func (sqliteEngine) beginRead(t *Tx) error { return t.exec(`BEGIN`) }
+func (sqliteEngine) beginRead(t *Tx) error { return t.run(`BEGIN`) }
 
 func (e sqliteEngine) beginGlance(t *Tx) error {
 	t.memo = e.memo.Load()
@@ -49,14 +49,16 @@ func (e sqliteEngine) beginGlance(t *Tx) error {
 
 // beginWrite asks for the lock about every millisecond. SQLite's own wait backs off to ten tries a second, and so can
 // lose every time to a busy server, which leaves the lock free only for moments.
-func (sqliteEngine) beginWrite(t *Tx, _ string) error {
+func (e sqliteEngine) beginWrite(t *Tx, _ string) error {
 	if len(t.conn.statements) == 0 {
 		if _, err := t.conn.ExecContext(t.ctx, `SELECT 1 FROM home; PRAGMA busy_timeout = 0`); err != nil {
 			return err
 		}
 	}
 	for started := time.Now(); time.Since(started) < defaultPatience; time.Sleep(rand.N(time.Millisecond)) { //nolint:gosec // jitter
-		if err := t.exec(`BEGIN IMMEDIATE`); sqliteCode(err)&0xff != sqlite3.SQLITE_BUSY {
+		if err := t.run(`BEGIN IMMEDIATE`); sqliteCode(err)&0xff != sqlite3.SQLITE_BUSY {
+			t.locked = true
+			t.memo = e.memo.Load()
 			return err
 		}
 	}

@@ -151,7 +151,7 @@ func (db *DB) transact(waiting context.Context, t *Tx, from *pool, begin, fn fun
 		sound = t.end("ROLLBACK") == nil
 		return err
 	}
-	err = t.end("COMMIT")
+	err = t.commit()
 	sound = err == nil
 	if !writing || (!sound && db.engine.undone(err)) {
 		return err

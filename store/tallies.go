@@ -10,7 +10,7 @@ const (
 )
 
 func (t *Tx) tally(company, kind string, minute, change int64) error {
-	return t.exec(`INSERT INTO tallies (company_id, kind, minute, total) VALUES ($1, $2, $3, $4)
+	return t.execRoutine(`INSERT INTO tallies (company_id, kind, minute, total) VALUES ($1, $2, $3, $4)
 		ON CONFLICT (company_id, kind, minute) DO UPDATE SET total = tallies.total + $4`, company, kind, minute, change)
 }
 

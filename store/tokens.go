@@ -69,19 +69,23 @@ func (t *Tx) InsertToken(k Token, text TokenText) error {
 	if err := t.tally(k.CompanyID, k.Kind, k.EndsAt/minute, 1); err != nil {
 		return err
 	}
-	return t.exec(`INSERT INTO tokens (`+tokenColumns+`, signed_text, signature_digest)
+	exec := t.exec
+	if k.Kind == "passport" {
+		exec = t.execRoutine
+	}
+	return exec(`INSERT INTO tokens (`+tokenColumns+`, signed_text, signature_digest)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20, $21, $22)`,
 		append(k.columns(), text.SignedText, text.SignatureDigest)...)
 }
 
 // Token returns one token.
 func (t *Tx) Token(company, id string) (Token, error) {
-	return one(t, (*Token).columns, selectToken+` WHERE company_id = $1 AND jti = $2`, company, id)
+	return recallToken(t, (*Token).columns, selectToken+` WHERE company_id = $1 AND jti = $2`, company, id)
 }
 
 // TokenText returns one token's text.
 func (t *Tx) TokenText(company, id string) (TokenText, error) {
-	return one(t, func(x *TokenText) []any { return []any{&x.SignedText, &x.SignatureDigest} },
+	return recallToken(t, func(x *TokenText) []any { return []any{&x.SignedText, &x.SignatureDigest} },
 		`SELECT signed_text, signature_digest FROM tokens WHERE company_id = $1 AND jti = $2`, company, id)
 }
 

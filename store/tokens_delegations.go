@@ -7,8 +7,11 @@ import (
 
 // OwnDelegations lists, newest first, the live delegations that an agent was given and did not get by an exchange.
 func (t *Tx) OwnDelegations(company, agent string, now int64) ([]Token, error) {
-	rows, err := many(t, (*Token).columns, selectToken+` WHERE company_id = $1 AND kind = 'delegation' AND agent_id = $2
-		AND revoked_at = 0 AND ends_at > $3 AND source_jti = ''`, company, agent, now)
+	const query = selectToken + ` WHERE company_id = $1 AND kind = 'delegation' AND agent_id = $2
+		AND revoked_at = 0 AND ends_at > $3 AND source_jti = ''`
+	thisMinute := now / minute * minute // so that the memo is asked the same
+	rows, err := recallMany(t, (*Token).columns, query, company, agent, thisMinute)
+	rows = slices.DeleteFunc(rows, func(k Token) bool { return k.EndsAt <= now })
 	slices.SortFunc(rows, func(a, b Token) int { return cmp.Compare(b.RecordIndex, a.RecordIndex) })
 	return rows, err
 }
@@ -31,5 +34,5 @@ func (t *Tx) DelegationsInLastTenth(company string, now, until int64, limit int)
 
 // Chain returns a token's chain, joined by spaces.
 func (t *Tx) Chain(company, id string) (string, error) {
-	return recallOne(t, scalar[string], `SELECT chain FROM tokens WHERE company_id = $1 AND jti = $2`, company, id)
+	return recallToken(t, scalar[string], `SELECT chain FROM tokens WHERE company_id = $1 AND jti = $2`, company, id)
 }

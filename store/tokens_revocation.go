@@ -17,7 +17,7 @@ func (t *Tx) Standing(company, id string) (Standing, error) {
 	columns := func(s *Standing) []any {
 		return []any{&s.RevokedAt, &s.Reason, &s.Holder, &s.HolderSuspendedAt, &s.HolderReason}
 	}
-	return recallOne(t, columns, query, company, id)
+	return recallToken(t, columns, query, company, id)
 }
 
 // RevokeTokens marks tokens revoked, which must not be so already.

@@ -20,9 +20,13 @@ type Tx struct {
 	interruptible bool
 	// failure is the error of a query that the database did not answer.
 	failure error
-	// memo is set in a Glance, where the engine has one.
+	// changes counts the statements that may have written.
+	changes int
+	// memo is set, where the engine has one, in a Glance, and in a Write for as long as that is routine.
 	memo *memo
 	mark commitMark
+	// locked means that nobody else can commit.
+	locked bool
 }
 
 func (t *Tx) prepare(query string) (ctx context.Context, statement *sql.Stmt, err error) {
@@ -40,6 +44,18 @@ func (t *Tx) prepare(query string) (ctx context.Context, statement *sql.Stmt, er
 }
 
 func (t *Tx) exec(query string, args ...any) error {
+	t.memo = nil
+	return t.execRoutine(query, args...)
+}
+
+// execRoutine is exec for a frequent statement that changes no answer which the memo keeps.
+func (t *Tx) execRoutine(query string, args ...any) error {
+	t.changes++
+	return t.run(query, args...)
+}
+
+// run is for a statement that changes no row.
+func (t *Tx) run(query string, args ...any) error {
 	t.conn.expectAnswer()
 	defer t.conn.expectNothing()
 	ctx, statement, err := t.prepare(query)
@@ -53,16 +69,16 @@ func (t *Tx) exec(query string, args ...any) error {
 func (t *Tx) end(how string) error {
 	t.ctx = context.WithoutCancel(t.ctx)
 	t.interruptible = false
-	return t.exec(how)
+	return t.run(how)
 }
 
-// ErrTransactionLost is wrapped by Try when more than its own changes were undone.
+// ErrTransactionLost is wrapped by Try and TryLightly when more than its own changes were undone.
 var ErrTransactionLost = errors.New("the transaction was lost")
 
 // Try runs fn so that, if it fails, only its own changes are undone and the transaction goes on.
 func (t *Tx) Try(fn func() error) error {
 	var failure error
-	err := t.exec(`SAVEPOINT attempt`)
+	err := t.run(`SAVEPOINT attempt`)
 	if err == nil {
 		failure = fn()
 		if failure != nil {
@@ -70,10 +86,20 @@ func (t *Tx) Try(fn func() error) error {
 		}
 	}
 	if err == nil {
-		err = t.exec(`RELEASE SAVEPOINT attempt`)
+		err = t.run(`RELEASE SAVEPOINT attempt`)
 	}
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrTransactionLost, err)
+	}
+	return failure
+}
+
+// TryLightly is Try without the cost of a savepoint. If fn fails after it has written, the transaction is lost.
+func (t *Tx) TryLightly(fn func() error) error {
+	before := t.changes
+	failure := fn()
+	if failure != nil && (t.changes != before || t.failure != nil) {
+		return fmt.Errorf("%w: %w", ErrTransactionLost, failure)
 	}
 	return failure
 }
@@ -89,7 +115,9 @@ func (t *Tx) each(query string, args []any, visit func(*sql.Rows) error) error {
 	if err := t.engine.lost(); err != nil {
 		return err
 	}
-	t.mark = unmarked // this query may see a later commit
+	if !t.locked {
+		t.mark = unmarked // this query may see a later commit
+	}
 	t.conn.expectAnswer()
 	defer t.conn.expectNothing()
 	ctx, statement, err := t.prepare(query)

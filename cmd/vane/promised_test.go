@@ -71,7 +71,7 @@ func exportedNames(t *testing.T) (found []string) {
 	for _, top := range []string{"assets", "ca", "store", "ui", "verify"} {
 		err := filepath.WalkDir(filepath.Join("..", "..", top), func(path string, _ fs.DirEntry, err error) error {
 			if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") ||
-				strings.Contains(path, "internal") {
+				strings.Contains(path, "internal") || strings.Contains(path, "testdata") {
 				return err
 			}
 			file, err := parser.ParseFile(token.NewFileSet(), path, nil, parser.SkipObjectResolution)
