@@ -29,13 +29,14 @@ func (c *console) tooSmall() bool { return c.width < minWidth || c.height < minH
 
 // View implements tea.Model.
 func (c *console) View() tea.View {
-	view := tea.NewView(strings.Join(kit.Block(c.frame(), c.width, c.height), "\n"))
+	view := tea.NewView(strings.Join(c.frame(), "\n"))
 	view.AltScreen = true
 	view.MouseMode = tea.MouseModeCellMotion
 	view.WindowTitle = "vane"
 	return view
 }
 
+// frame is exactly the size of the terminal.
 func (c *console) frame() []string {
 	sh := c.sh
 	if c.tooSmall() {
@@ -46,9 +47,11 @@ func (c *console) frame() []string {
 	}
 	body := kit.Block(c.screen().View(), sh.Width, sh.Height)
 	if n := len(sh.Dialogs); n > 0 {
-		body = sh.Overlay(body, sh.Dialogs[n-1].View(), sh.Width)
+		body = kit.Block(sh.Overlay(body, sh.Dialogs[n-1].View(), sh.Width), sh.Width, sh.Height)
 	}
-	return slices.Concat([]string{c.topLine(), c.tabLine()}, body, kit.Indent([]string{c.statusLine(), c.keyLine()}))
+	above := kit.Block([]string{c.topLine(), c.tabLine()}, sh.Width, bodyTop)
+	below := kit.Block(kit.Indent([]string{c.statusLine(), c.keyLine()}), sh.Width, chromeHeight-bodyTop)
+	return slices.Concat(above, body, below)
 }
 
 func (c *console) topLine() string {

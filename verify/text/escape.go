@@ -42,6 +42,9 @@ func invisible(r rune) bool {
 	if r < utf8.RuneSelf {
 		return r < ' ' || r == 0x7f
 	}
+	if '←' <= r && r <= '➿' { // arrows, lines and marks, of which the console is drawn
+		return false
+	}
 	const ideographicSpace, blankBraille = '\u3000', '\u2800'
 	if r == blankBraille {
 		return true

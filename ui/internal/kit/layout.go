@@ -2,6 +2,7 @@ package kit
 
 import (
 	"strings"
+	"unicode/utf8"
 
 	"charm.land/lipgloss/v2"
 	"github.com/charmbracelet/x/ansi"
@@ -13,20 +14,33 @@ const wideWidth = 110
 // Width is the number of cells that a styled line takes.
 func Width(line string) int {
 	// Most lines hold only styles, ASCII and the console's own symbols, and need no search for graphemes.
-	width, styling := 0, false
-	for _, r := range line {
-		switch {
-		case styling:
-			styling = r != 'm'
-		case r == '\x1b':
-			styling = true
-		case ' ' <= r && r <= '~', '─' <= r && r <= '◐', strings.ContainsRune("·–…→↳✓✗", r):
+	width := 0
+	for rest := line; rest != ""; {
+		size := 1
+		switch c := rest[0]; {
+		case ' ' <= c && c <= '~':
 			width++
+		case c == '\x1b':
+			size = strings.IndexByte(rest, 'm') + 1
 		default:
+			size = symbolSize(rest)
+			width++
+		}
+		if size == 0 {
 			return ansi.StringWidth(line)
 		}
+		rest = rest[size:]
 	}
 	return width
+}
+
+// symbolSize is the bytes of the one-cell symbol with which s starts, or 0.
+func symbolSize(s string) int {
+	r, size := utf8.DecodeRuneInString(s)
+	if ('─' <= r && r <= '◐') || strings.ContainsRune("·–…→↳✓✗", r) {
+		return size
+	}
+	return 0
 }
 
 func spaces(n int) string { return strings.Repeat(" ", max(0, n)) }
