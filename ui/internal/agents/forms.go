@@ -84,14 +84,11 @@ func (s *screen) askToResume(a ca.Agent) tea.Cmd {
 }
 
 func (s *screen) resume(a ca.Agent) tea.Cmd {
-	return shell.HoldingKeysOrFail(
-		s.sh,
-		func(ctx context.Context, c *ca.Company) (ca.Agent, error) { return c.ResumeAgent(ctx, a.ID) },
-		func(ca.Agent) tea.Cmd {
-			s.sh.Say("Resumed " + a.ID + ". What was revoked stays revoked.")
-			return s.sh.Reload()
-		},
-	)
+	done := "Resumed " + a.ID + ". What was revoked stays revoked."
+	return shell.Change(s.sh, done, func(ctx context.Context, c *ca.Company) error {
+		_, err := c.ResumeAgent(ctx, a.ID)
+		return err
+	})
 }
 
 func (s *screen) suspendMarked(then func() tea.Cmd) flow.Cut {

@@ -204,14 +204,11 @@ func (g *grants) askToApprove(grant ca.Grant) tea.Cmd {
 }
 
 func (g *grants) approve(grant ca.Grant) tea.Cmd {
-	return shell.HoldingKeysOrFail(
-		g.sh,
-		func(ctx context.Context, c *ca.Company) (ca.Grant, error) { return c.ApproveGrant(ctx, grant.ID, "") },
-		func(ca.Grant) tea.Cmd {
-			g.sh.Say(grant.AgentID + " may now call " + grant.Capability)
-			return g.sh.Reload()
-		},
-	)
+	done := grant.AgentID + " may now call " + grant.Capability
+	return shell.Change(g.sh, done, func(ctx context.Context, c *ca.Company) error {
+		_, err := c.ApproveGrant(ctx, grant.ID, "")
+		return err
+	})
 }
 
 func (g *grants) withdraw(
