@@ -56,7 +56,7 @@ pictures:
 lint: $(GOLANGCI_LINT) compatible
 	go build ./...
 	go vet -tags services ./...
-	$(GOLANGCI_LINT) run
+	$(GOLANGCI_LINT) run ./... ./ca/testdata/witnesstest
 
 compatible: $(APIDIFF)
 	.ci/compatible "$(CURDIR)/$(APIDIFF)" $(RELEASED)
