@@ -103,7 +103,7 @@ func (w *Witness) add(body string) (status int, answer string) {
 	if err != nil {
 		return http.StatusForbidden, ""
 	}
-	next := tlog.Tree{N: int64(head.Size), Hash: tlog.Hash(head.Hash)}
+	next := tlog.Tree{N: int64(head.Size), Hash: tlog.Hash(head.Hash)} //nolint:gosec // a test's log is short
 	old, proof, err := readHeader(header)
 	last := w.trees[origin]
 	switch {
