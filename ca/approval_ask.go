@@ -168,14 +168,9 @@ func (s *session) newRequest(c *toolCall, r *ruling) error {
 	if err != nil {
 		return err
 	}
-	plain, err := json.Marshal(
-		keptArgs{
-			Salt:   r.kept.Salt,
-			Args:   c.canonical,
-			Reason: r.question.because[:min(len(r.question.because), maxKeptArgs)],
-		},
-		jsontext.AllowInvalidUTF8(true),
-	)
+	because := r.question.because
+	kept := keptArgs{Salt: r.kept.Salt, Args: c.canonical, Reason: because[:min(len(because), maxKeptArgs)]}
+	plain, err := json.Marshal(kept, jsontext.AllowInvalidUTF8(true))
 	if err != nil {
 		return err
 	}
@@ -193,11 +188,9 @@ func (g *Gate) awaitChange(ctx context.Context, epoch int64, holdEnds <-chan tim
 			return false, nil
 		case <-ticks:
 		}
-		now, err := inTransaction(
-			ctx,
-			g.company.authority.db.Glance,
-			func(tx *store.Tx) (int64, error) { return tx.Epoch(g.CompanyID) },
-		)
+		now, err := inTransaction(ctx, g.company.authority.db.Glance, func(tx *store.Tx) (int64, error) {
+			return tx.Epoch(g.CompanyID)
+		})
 		if err != nil || now != epoch {
 			return true, err
 		}

@@ -155,17 +155,15 @@ func (s *session) delegate(
 	}
 	chain := append(slices.Clone(above), actor)
 	claims := mint.IdentityClaims(s.Profile, chain, scopes, s.now, expires)
-	token, err := s.issue(
-		issuance{
-			kind:   verify.KindDelegation,
-			change: delegationIssued,
-			claims: claims,
-			chain:  chain,
-			scopes: scopes,
-			parent: parent,
-			origin: from,
-		},
-	)
+	token, err := s.issue(issuance{
+		kind:   verify.KindDelegation,
+		change: delegationIssued,
+		claims: claims,
+		chain:  chain,
+		scopes: scopes,
+		parent: parent,
+		origin: from,
+	})
 	return Delegation{
 		Token:     token,
 		Subject:   chain[0],

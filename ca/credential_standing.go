@@ -108,7 +108,7 @@ func (c *Company) TokenStatus(ctx context.Context, jti string) (verify.TokenStat
 
 var errNeverIssued = errors.New("this company's key signed the token, but its store has no record of it")
 
-// withdrawal returns why a token no longer stands, or nil: it was revoked, or its holder is suspended.
+// withdrawalOfStored is withdrawal for a token of which only the jti is known.
 func (s *session) withdrawalOfStored(jti string) (*verify.Revocation, error) {
 	row, err := s.tx.Token(s.ID, jti)
 	if errors.Is(err, store.ErrNotFound) {

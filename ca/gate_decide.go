@@ -55,8 +55,9 @@ type ruling struct {
 	question *question
 	// row is the record of a call that is simply allowed, made before the write lock is taken.
 	row *store.Record
-	// repeat marks a refusal that has been counted towards a later record.
-	repeat bool
+	// counted marks a refusal that has been held against its passport's others, and repeat one that a later record
+	// will stand for.
+	counted, repeat bool
 }
 
 func (r *ruling) decision(index int64) guard.Decision {
@@ -149,8 +150,8 @@ func newToolCall(asked guard.Call) (*toolCall, error) {
 	c := &toolCall{
 		Call:    asked,
 		holding: asked.HoldMs > 0,
-		started: time.Now(),
-	} // a duration, so it is measured on the real clock
+		started: time.Now(), // for a duration, so it is on the real clock
+	}
 	switch {
 	case asked.HoldMs < 0 || asked.HoldMs > longestHold.Milliseconds():
 		return nil, invalid("holdMs", "a call is held for at most %s", text.Span(longestHold))
@@ -203,7 +204,10 @@ func (s *session) settleToolCall(c *toolCall, decided *ruling) (guard.Decision, 
 	}
 	if r.refusal != nil {
 		r.change.Code = r.refusal.Code
-		decided.repeat = decided.repeat || s.authority.repeats.fold(s.Company, c, &r, s.now)
+		if !decided.counted {
+			decided.counted = true
+			decided.repeat = s.authority.repeats.fold(s.Company, c, &r, s.now)
+		}
 		if decided.repeat {
 			return r.decision(0), nil
 		}

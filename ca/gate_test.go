@@ -233,3 +233,22 @@ func TestNoCallIsRecordedAsAllowedAfterTheRevocationAboveIt(t *testing.T) {
 		}
 	}
 }
+
+func TestARefusalIsCountedOnceThoughItsGroupIsRunAgain(t *testing.T) {
+	f := setUp(t)
+	for range 5 {
+		passport := f.passport("a", "", "tool:read").Token
+		var group sync.WaitGroup
+		for range 10 {
+			group.Go(func() {
+				if f.decide(verify.ScopeDenied, toolCall(passport, "pay", `{}`)).Index == 0 {
+					t.Error("one of the first ten refusals has no record")
+				}
+			})
+			group.Go(func() { // it fails after it has written
+				wantError(t, errorOf(f.RotatePresented(ctx, "b", passport)), ca.Denied, "does not belong")
+			})
+		}
+		group.Wait()
+	}
+}

@@ -218,15 +218,13 @@ func (w *explainer) addTokens(subject Entry) error {
 			return err
 		}
 		if row.RevokedAt != 0 {
-			w.noteEnd(
-				Withdrawal{
-					What:    row.Kind,
-					Index:   row.RecordIndex,
-					AgentID: row.AgentID,
-					At:      credential.RevokedAt,
-					Reason:  row.Reason,
-				},
-			)
+			w.noteEnd(Withdrawal{
+				What:    row.Kind,
+				Index:   row.RecordIndex,
+				AgentID: row.AgentID,
+				At:      credential.RevokedAt,
+				Reason:  row.Reason,
+			})
 		}
 		below = &credential
 		jti = cmp.Or(row.SourceID, row.ParentID)

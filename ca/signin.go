@@ -106,6 +106,7 @@ func (c *Company) signIn(
 		if err != nil {
 			return admitted, err
 		}
+		s.now = s.authority.Now() // the delegation may be newer than the last reading
 		asked := request.passportFor(admitted.agentID)
 		asked.Delegation = chosen
 		admitted.passport, admitted.signed, err = s.draftPassport(asked, admitted.origin())
@@ -215,12 +216,8 @@ func (s *session) passOn(asked *PassportRequest, subjectToken, method string) er
 	case subject.Nonce != "" || subject.RequestHash != "":
 		return fail(Denied, field, "the passport is bound to one challenge or request, so it cannot be passed on")
 	case subject.Audience != "" && asked.Audience != "" && asked.Audience != subject.Audience:
-		return fail(
-			Denied,
-			"resource",
-			"the passport is for %s, and so is any that comes from it",
-			text.Quote(subject.Audience),
-		)
+		const sameRecipient = "the passport is for %s, and so is any that comes from it"
+		return fail(Denied, "resource", sameRecipient, text.Quote(subject.Audience))
 	}
 	parent, err := s.mandate(field, verify.KindDelegation, subject.DelegationID)
 	if err != nil {

@@ -265,3 +265,36 @@ func TestAPassportIsOnRecordInTheSecondThatItNames(t *testing.T) {
 		f.wantSoundLog()
 	}
 }
+
+// A sign-in reads the clock before and after it chooses a delegation, and there another process acts.
+func TestASignInSucceedsWhereverAnOperatorReplacesItsDelegation(t *testing.T) {
+	for _, reading := range []int{1, 2} {
+		for _, revoking := range []bool{false, true} {
+			f := setUp(t)
+			f.standing("a", "", day)
+			newer := f.standing("a", "", day)
+			untilChange := -1
+			f.config.Now = func() time.Time {
+				now := f.now()
+				untilChange--
+				if untilChange != 0 {
+					return now
+				}
+				f.advance(time.Second)
+				if revoking {
+					must(f.Revoke(ctx, verify.KindDelegation, newer.ID, ""))
+				} else {
+					f.standing("a", "", day)
+				}
+				return now
+			}
+			gate := f.reopened().Gate()
+			untilChange = reading
+			passport, err := gate.SignIn(ctx, "a", ca.SignInRequest{})
+			if err != nil {
+				t.Fatalf("at reading %d, revoking %v: %v", reading, revoking, err)
+			}
+			f.wantCode("", passport.Token)
+		}
+	}
+}

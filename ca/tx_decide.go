@@ -23,8 +23,15 @@ func decideThenWrite[D, T any](
 			if err != nil {
 				return none, err
 			}
-			return decide(c.begin(tx))
+			decision, err := decide(c.begin(tx))
+			if err != nil && hasMoved(tx, c.ID, epoch) { // it may have read from both sides of a change
+				return none, errOvertaken
+			}
+			return decision, err
 		})
+		if errors.Is(err, errOvertaken) {
+			continue
+		}
 		if err != nil {
 			return *new(T), err
 		}
@@ -50,4 +57,9 @@ func decideThenWrite[D, T any](
 		}
 		return settle(s, decision)
 	})
+}
+
+func hasMoved(tx *store.Tx, companyID string, epoch int64) bool {
+	now, err := tx.Epoch(companyID)
+	return err == nil && now != epoch
 }

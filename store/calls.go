@@ -10,12 +10,8 @@ func (t *Tx) IsSpent(company string, digest []byte) (bool, error) {
 
 // InsertSpent adds a digest to the replay window.
 func (t *Tx) InsertSpent(company string, digest []byte, until int64) error {
-	return t.execRoutine(
-		`INSERT INTO spent_tokens (company_id, digest, kept_until) VALUES ($1, $2, $3)`,
-		company,
-		digest,
-		until,
-	)
+	const insert = `INSERT INTO spent_tokens (company_id, digest, kept_until) VALUES ($1, $2, $3)`
+	return t.execRoutine(insert, company, digest, until)
 }
 
 // ForgetSpent drops what was to be kept only until before a time, and raises the window's floor to match.

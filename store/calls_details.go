@@ -27,15 +27,9 @@ func (t *Tx) CallDetail(company string, index, now int64) (CallDetail, error) {
 
 // EndCall notes, once, how a call ended. With an agent, it touches only a call of that agent's.
 func (t *Tx) EndCall(company, agent string, d CallDetail) error {
-	return t.execRoutine(
-		`UPDATE call_details SET outcome = $1, micros = $2 WHERE company_id = $3 AND idx = $4 AND outcome = ''
-		AND ($5 = '' OR $5 = (SELECT agent_id FROM records WHERE company_id = $3 AND idx = $4))`,
-		d.Outcome,
-		d.Micros,
-		company,
-		d.Index,
-		agent,
-	)
+	const end = `UPDATE call_details SET outcome = $1, micros = $2 WHERE company_id = $3 AND idx = $4 AND outcome = ''
+		AND ($5 = '' OR $5 = (SELECT agent_id FROM records WHERE company_id = $3 AND idx = $4))`
+	return t.execRoutine(end, d.Outcome, d.Micros, company, d.Index, agent)
 }
 
 // CompanyWithDueDetails returns some company that has a call's detail, or a request for approval, whose time is up.

@@ -108,15 +108,9 @@ func (t *Tx) EndTokensOfKey(company, kid string, at int64) error {
 
 // UnlimitedTokens lists some of the live tokens that allow every scope.
 func (t *Tx) UnlimitedTokens(company string, now int64, limit int) ([]Token, error) {
-	return many(
-		t,
-		(*Token).columns,
-		selectToken+` WHERE company_id = $1 AND revoked_at = 0 AND unlimited = 1 AND ends_at > $2
-		ORDER BY ends_at DESC LIMIT $3`,
-		company,
-		now,
-		limit,
-	)
+	const query = selectToken + ` WHERE company_id = $1 AND revoked_at = 0 AND unlimited = 1 AND ends_at > $2
+		ORDER BY ends_at DESC LIMIT $3`
+	return many(t, (*Token).columns, query, company, now, limit)
 }
 
 // LiveTokens lists the live tokens of one kind, latest ending first. An empty agent stands for any.
@@ -131,17 +125,9 @@ func (t *Tx) LiveTokens(company, kind, agent string, now int64, limit int) ([]To
 
 // EndingTokens lists the unrevoked tokens of one kind that end between two times, soonest first.
 func (t *Tx) EndingTokens(company, kind string, after, until int64, limit int) ([]Token, error) {
-	return many(
-		t,
-		(*Token).columns,
-		selectToken+` WHERE company_id = $1 AND kind = $2 AND revoked_at = 0 AND ends_at > $3 AND ends_at <= $4
-		ORDER BY ends_at LIMIT $5`,
-		company,
-		kind,
-		after,
-		until,
-		limit,
-	)
+	const query = selectToken + ` WHERE company_id = $1 AND kind = $2 AND revoked_at = 0
+		AND ends_at > $3 AND ends_at <= $4 ORDER BY ends_at LIMIT $5`
+	return many(t, (*Token).columns, query, company, kind, after, until, limit)
 }
 
 // Holdings is an agent's live tokens, and whether it has a key of its own.
@@ -153,13 +139,9 @@ type Holdings struct {
 // Holdings returns what one agent holds.
 func (t *Tx) Holdings(company, agent string, now int64) (Holdings, error) {
 	const live = `SELECT count(*) FROM tokens WHERE company_id = $1 AND agent_id = $2 AND revoked_at = 0 AND ends_at > $3 AND kind = `
-	return one(
-		t,
-		func(h *Holdings) []any { return []any{&h.Passports, &h.Delegations, &h.HasKey, &h.HasSecret} },
-		`SELECT (`+live+`'passport'), (`+live+`'delegation'), EXISTS (SELECT 1 FROM callers WHERE company_id = $1 AND agent_id = $2),
-		EXISTS (SELECT 1 FROM agent_secrets WHERE company_id = $1 AND agent_id = $2)`,
-		company,
-		agent,
-		now,
-	)
+	const query = `SELECT (` + live + `'passport'), (` + live + `'delegation'),
+		EXISTS (SELECT 1 FROM callers WHERE company_id = $1 AND agent_id = $2),
+		EXISTS (SELECT 1 FROM agent_secrets WHERE company_id = $1 AND agent_id = $2)`
+	columns := func(h *Holdings) []any { return []any{&h.Passports, &h.Delegations, &h.HasKey, &h.HasSecret} }
+	return one(t, columns, query, company, agent, now)
 }

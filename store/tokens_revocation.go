@@ -28,13 +28,8 @@ func (t *Tx) RevokeTokens(company string, tokens []Token, at int64, reason strin
 	}
 	changes := map[place]int64{}
 	for _, k := range tokens {
-		if err := t.exec(
-			`UPDATE tokens SET revoked_at = $1, reason = $2 WHERE company_id = $3 AND jti = $4`,
-			at,
-			reason,
-			company,
-			k.ID,
-		); err != nil {
+		const revoke = `UPDATE tokens SET revoked_at = $1, reason = $2 WHERE company_id = $3 AND jti = $4`
+		if err := t.exec(revoke, at, reason, company, k.ID); err != nil {
 			return err
 		}
 		changes[place{k.Kind, k.EndsAt / minute}]--
@@ -50,15 +45,9 @@ func (t *Tx) RevokeTokens(company string, tokens []Token, at int64, reason strin
 
 // StandingInTree lists the unrevoked tokens within a range of paths, in tree order.
 func (t *Tx) StandingInTree(company string, within PathRange) ([]Token, error) {
-	return many(
-		t,
-		(*Token).columns,
-		selectToken+` WHERE company_id = $1 AND tree_path <> '' AND tree_path >= $2 AND tree_path < $3
-		AND revoked_at = 0 ORDER BY tree_path`,
-		company,
-		within.From,
-		within.To,
-	)
+	const query = selectToken + ` WHERE company_id = $1 AND tree_path <> '' AND tree_path >= $2 AND tree_path < $3
+		AND revoked_at = 0 ORDER BY tree_path`
+	return many(t, (*Token).columns, query, company, within.From, within.To)
 }
 
 // StandingOfAgent lists the unrevoked passports and delegations, expiring after a time, that an agent holds or gave.

@@ -86,9 +86,8 @@ const writePatience = 30 * time.Second
 
 // allowWriting gives the client time to take what follows, however long the work before it took.
 func (x *exchange) allowWriting() {
-	_ = http.NewResponseController(x.w).
-		SetWriteDeadline(time.Now().Add(writePatience))
-	// a test's recorder has no deadline
+	deadline := time.Now().Add(writePatience)
+	_ = http.NewResponseController(x.w).SetWriteDeadline(deadline) // a test's recorder has no deadline
 }
 
 func (x *exchange) send(reply any) {
