@@ -146,9 +146,17 @@ func atBothSizes(t *testing.T, prepare func(*driver, *Options), test func(*drive
 
 func (d *driver) send(msg tea.Msg) {
 	d.t.Helper()
+	d.update(msg)
+	d.settle()
+}
+
+// update draws after each message, as Bubble Tea does, and so also before the work that the message started.
+func (d *driver) update(msg tea.Msg) {
 	_, cmd := d.model.Update(msg)
 	d.pending = append(d.pending, cmd)
-	d.settle()
+	if slices.ContainsFunc(d.pending, func(cmd tea.Cmd) bool { return cmd != nil }) { // else settle draws it
+		d.View()
+	}
 }
 
 func (d *driver) settle() {
@@ -163,8 +171,7 @@ func (d *driver) settle() {
 		case tea.BatchMsg:
 			d.pending = append(d.pending, msg...)
 		case kit.Apply:
-			_, next := d.model.Update(msg)
-			d.pending = append(d.pending, next)
+			d.update(msg)
 		default:
 			d.sent = append(d.sent, msg)
 		}

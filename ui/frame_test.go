@@ -165,7 +165,7 @@ func TestRandomInputNeverPanicsOrOverflows(t *testing.T) {
 	d := start(t, 80, 24, withHostileData)
 	dice := rand.New(rand.NewPCG(7, 7))
 	keys := strings.Fields(
-		"1 2 3 4 5 6 7 7 8 S j j j k g G h l J K n x v y w r p a d s t T c b m e A E C P D L R [ ] : ? space / " +
+		"1 2 3 4 5 6 7 7 8 9 9 W H * S j j j k g G h l J K n x v y w r p a d s t T c b m e A E C P D L R [ ] : ? space / " +
 			"enter enter enter enter esc esc esc tab shift+tab up down left right pgup pgdown backspace ctrl+s ctrl+v ctrl+r 合",
 	)
 	for range 3000 {

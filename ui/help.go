@@ -14,11 +14,13 @@ import (
 func (c *console) openHelp() tea.Cmd {
 	var own, moving, everywhere []kit.Action
 	for _, action := range c.screen().Actions() {
-		switch _, shadowed := kit.Find(slices.Concat(own, moving), action.KeyName(1)); {
-		case len(action.Keys) == 0 || shadowed:
-		case action.Movement:
+		_, shadowed := kit.Find(slices.Concat(own, moving), action.KeyName(1))
+		if len(action.Keys) == 0 || shadowed {
+			continue
+		}
+		if action.Movement {
 			moving = append(moving, action)
-		default:
+		} else {
 			own = append(own, action)
 		}
 	}

@@ -28,15 +28,8 @@ func (c *console) openPalette() tea.Cmd {
 	for _, action := range c.screen().Actions() {
 		add(action, "")
 	}
-	for _, t := range tabs {
-		if c.sh.Company == nil || t.id == c.here().id {
-			continue
-		}
-		for _, action := range c.tab(t.id).Actions() {
-			if !slices.Contains([]string{"enter", "esc", "/"}, action.KeyName(1)) {
-				add(c.fromAfar(t, action), t.name)
-			}
-		}
+	for _, item := range c.otherScreensActions() {
+		add(item.Action, item.Aside)
 	}
 	for _, action := range append(c.frameActions(), c.sh.Local(c.serverAction()), c.sh.Local(c.demoAction())) {
 		add(action, "")
@@ -70,6 +63,28 @@ const (
 	mostCompanies = 200
 	mostPlaces    = 5
 )
+
+// otherScreensActions has first those that need no row, so that of two with one title the one that can run is kept.
+func (c *console) otherScreensActions() []kit.Item {
+	var ready, needingRow []kit.Item
+	for _, t := range tabs {
+		onShow := t.id == c.here().id && c.here().name == ""
+		if c.sh.Company == nil || onShow {
+			continue
+		}
+		for _, action := range c.tab(t.id).Actions() {
+			item := kit.Item{Action: c.fromAfar(t, action), Aside: t.name}
+			switch {
+			case slices.Contains([]string{"enter", "esc", "/"}, action.KeyName(1)):
+			case action.Anywhere:
+				ready = append(ready, item)
+			default:
+				needingRow = append(needingRow, item)
+			}
+		}
+	}
+	return append(ready, needingRow...)
+}
 
 // fromAfar adapts another screen's action. One that needs a row never acts on a selection that the user cannot see.
 func (c *console) fromAfar(t tab, action kit.Action) kit.Action {

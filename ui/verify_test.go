@@ -136,3 +136,12 @@ func TestPasting(t *testing.T) {
 		}
 	})
 }
+
+func TestTheHistoryGoesBackToATokenWithFewerRows(t *testing.T) {
+	inTheOffice(t, func(d *driver, o *office) {
+		d.pasteIn(must(o.AgentSVID(d.t.Context(), "bot")).Token).sees("VALID")
+		d.pasteIn(o.passport + "A").sees("REFUSED")
+		d.pasteIn(o.passport).sees("Receipt")
+		d.press("[").sees("REFUSED").press("] [ [").sees("VALID").lacks("Receipt")
+	})
+}

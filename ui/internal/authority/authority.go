@@ -8,15 +8,15 @@ import (
 
 // New returns the screen.
 func New(sh *shell.Shell, link shell.Link) kit.Screen {
-	screen := &kit.Sections{Stage: sh.Stage, Share: 4}
+	screen := &kit.Sections{Stage: sh.Stage}
 	screen.Lists = []kit.Section{
-		newKeys(sh, link),
-		newAPIKeys(sh),
-		newCompanies(sh),
-		newWebhooks(sh),
-		newWitnesses(sh),
-		newPartners(sh),
-		newOperators(sh),
+		shell.KeysSection:      newKeys(sh, link),
+		shell.APIKeysSection:   newAPIKeys(sh),
+		shell.CompaniesSection: newCompanies(sh),
+		shell.WebhooksSection:  newWebhooks(sh),
+		shell.WitnessesSection: newWitnesses(sh),
+		shell.PartnersSection:  newPartners(sh),
+		shell.OperatorsSection: newOperators(sh),
 	}
 	screen.Focus(link.Section)
 	return screen

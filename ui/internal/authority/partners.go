@@ -85,12 +85,15 @@ func (s *partners) Actions() []kit.Action {
 		},
 	}
 	remove := kit.Act("x", "remove", "Remove the partner", func() tea.Cmd { return cut.Confirm(sh) })
-	sharing := flow.CopyActions(sh, "public key of "+sh.Company.ID, sh.Company.ID+".pem", ownKey)
-	sharing[0].Label = "copy our key"
+	what := "public key of " + sh.Company.ID
+	copying := flow.CopyAction(sh, what, ownKey)
+	copying.Label = "copy our key"
 	return slices.Concat([]kit.Action{
 		sh.Changing(kit.Act("n", "new", "Add a partner", s.add)).Global(),
 		sh.Withdrawing(remove).Unless(!ok, "select a partner first"),
-	}, sharing, s.Browser.Actions())
+		copying,
+		flow.WriteAction(sh, what, sh.Company.ID+".pem", ownKey),
+	}, s.Browser.Actions())
 }
 
 func ownKey(ctx context.Context, c *ca.Company) (string, error) {

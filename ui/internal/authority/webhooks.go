@@ -121,7 +121,7 @@ func (s *webhooks) add() tea.Cmd {
 	form := &kit.Form{Title: "Add a webhook", Verb: "add", Fields: []*kit.Field{address, events}}
 	form.Submit = func() tea.Cmd {
 		url := address.Value()
-		types := strings.Fields(strings.ReplaceAll(events.Value(), ",", " "))
+		types := flow.Words(events.Value())
 		save := func(ctx context.Context, c *ca.Company) (ca.NewWebhook, error) { return c.AddWebhook(ctx, url, types) }
 		return shell.Save(sh, form, save, func(added ca.NewWebhook) tea.Cmd {
 			use := "The receiver checks each message's signature with this secret, as Standard Webhooks says."

@@ -19,6 +19,10 @@ import (
 func reviewChange(sh *shell.Shell, t ca.Tool) tea.Cmd {
 	load := func(ctx context.Context, c *ca.Company) (ca.ToolDetail, error) { return detailOf(ctx, c, t) }
 	return shell.HoldingKeysOrFail(sh, load, func(detail ca.ToolDetail) tea.Cmd {
+		if !detail.Changed && !detail.New {
+			sh.Note(t.Name + " has no change to accept.")
+			return nil
+		}
 		review := &kit.Review{
 			Title: "Accept the change to " + t.Name + "?",
 			Head: func(d *kit.Doc) {

@@ -19,16 +19,18 @@ import (
 // openRemedy opens the form that would allow a refused call, filled in.
 func openRemedy(sh *shell.Shell, call ca.Call) tea.Cmd {
 	tool := ca.Tool{Name: call.Tool, Server: call.Server, Mode: ca.ModeBlocked}
+	now := sh.Now()
 	switch call.Code {
 	case guard.ToolBlocked:
 		return askForMode(sh, tool)
 	case guard.ToolChanged:
 		return reviewChange(sh, tool)
 	case verify.CapabilityDenied, verify.ConstraintViolated, guard.ApprovalDenied, guard.ApprovalUsed:
-		draft := func(ctx context.Context, c *ca.Company) (grants.Draft, error) { return grants.DraftFor(ctx, c, call) }
+		draft := func(ctx context.Context, c *ca.Company) (grants.Draft, error) {
+			return grants.DraftFor(ctx, c, call, now)
+		}
 		return shell.HoldingKeysOrFail(sh, draft, func(d grants.Draft) tea.Cmd { return grants.Offer(sh, d) })
 	case verify.ScopeDenied, verify.PassportRevoked, verify.TokenExpired:
-		now := sh.Now()
 		draft := func(ctx context.Context, c *ca.Company) (flow.Draft, error) { return delegationFor(ctx, c, call, now) }
 		return shell.HoldingKeysOrFail(sh, draft, func(d flow.Draft) tea.Cmd {
 			return flow.DelegateAs(sh, d, flow.Reload(sh))

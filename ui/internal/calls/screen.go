@@ -45,7 +45,6 @@ func New(sh *shell.Shell, link shell.Link) kit.Screen {
 	s.calls.Remark = s.pace
 	s.Sections = &kit.Sections{
 		Stage:  sh.Stage,
-		Share:  4,
 		Banner: s.banner,
 		Lists:  []kit.Section{s.calls, waiting, newTools(sh, links[shell.ToolsSection])},
 	}

@@ -84,7 +84,7 @@ func (w *waiting) Actions() []kit.Action {
 	return slices.Concat(flow.Needing(ok, "no call is waiting", onRequest...), w.Browser.Actions())
 }
 
-// oldestActions lets another section decide the call that has waited longest, which no new arrival can change.
+// oldestActions lets another section decide the oldest call of those listed, and not one that has just come.
 func (w *waiting) oldestActions() []kit.Action {
 	rows := w.Rows()
 	if len(rows) == 0 {

@@ -107,8 +107,11 @@ func checkCommand(typed string) error {
 
 func checkBase(typed string) error {
 	base, err := url.Parse(typed)
-	if err != nil || base.Host == "" || (base.Scheme != "http" && base.Scheme != "https") {
+	if err != nil || base.Hostname() == "" || (base.Scheme != "http" && base.Scheme != "https") {
 		return errors.New("this must be an http or https URL")
+	}
+	if base.User != nil || strings.ContainsAny(typed, `?# "`) {
+		return errors.New("this must have no user, query, fragment, space or quote")
 	}
 	return nil
 }

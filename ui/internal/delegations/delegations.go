@@ -146,9 +146,10 @@ func (s *screen) Actions() []kit.Action {
 			Unless(n.Kind != verify.KindDelegation, "select a delegation first").
 			Unless(from == nil, "this delegation is "+string(status))
 	}
-	delegate := sh.Changing(kit.Act("n", "delegate", "Delegate to an agent", func() tea.Cmd { return flow.Delegate(sh, "", from, s.made) })).
-		Global()
-	token := flow.TokenActions(sh, n.Credential)
+	delegate := sh.Changing(kit.Act("n", "delegate", "Delegate to an agent", func() tea.Cmd {
+		return flow.Delegate(sh, "", from, s.made)
+	})).Global()
+	verifying, copying := flow.TokenActions(sh, n.Credential)
 	issue := kit.Act("p", "passport", "Issue a passport from the delegation", func() tea.Cmd {
 		return flow.IssuePassport(sh, n.AgentID, from, s.made)
 	})
@@ -172,7 +173,7 @@ func (s *screen) Actions() []kit.Action {
 		under(issue),
 		under(attest),
 		flow.OnMarked(sh, s, revoke, s.revokeMarked),
-		token[0],
+		verifying,
 		renew,
 	}
 	var folding []kit.Action
@@ -187,5 +188,5 @@ func (s *screen) Actions() []kit.Action {
 		)
 	}
 	return slices.Concat(own, folding, s.Browser.Actions(),
-		[]kit.Action{history, exportAction(sh)}, token[1:], flow.CredentialLinks(sh, n.Credential))
+		[]kit.Action{history, exportAction(sh)}, copying, flow.CredentialLinks(sh, n.Credential))
 }

@@ -126,6 +126,10 @@ func typed(lifetime time.Duration) string {
 		return fmt.Sprintf("%dd", lifetime.Round(day)/day)
 	case lifetime >= time.Hour:
 		return fmt.Sprintf("%dh", lifetime.Round(time.Hour)/time.Hour)
+	case lifetime >= time.Minute:
+		return fmt.Sprintf("%dm", lifetime.Round(time.Minute)/time.Minute)
+	case lifetime > 0:
+		return fmt.Sprintf("%ds", lifetime/time.Second)
 	}
 	return "1h"
 }

@@ -109,7 +109,7 @@ func ScopesField(sh *shell.Shell) *kit.Field {
 
 // ScopesOf never returns nil, which would ask for a default.
 func ScopesOf(typed string) verify.Scopes {
-	return append(verify.Scopes{}, strings.Fields(strings.ReplaceAll(typed, ",", " "))...)
+	return append(verify.Scopes{}, Words(typed)...)
 }
 
 // source is a selector of the delegation to act under, with the company itself as its first choice.
@@ -207,3 +207,6 @@ func (f Duration) Duration() time.Duration {
 	d, _ := text.ParseDuration(f.Value())
 	return d
 }
+
+// Words splits a list that was typed with spaces, commas or both.
+func Words(typed string) []string { return strings.Fields(strings.ReplaceAll(typed, ",", " ")) }

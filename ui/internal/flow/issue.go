@@ -2,9 +2,7 @@
 package flow
 
 import (
-	"cmp"
 	"context"
-	"fmt"
 
 	tea "charm.land/bubbletea/v2"
 
@@ -110,65 +108,4 @@ func showPassport(sh *shell.Shell, title string, made Made) func(issued) tea.Cmd
 		})
 		return made(p.Credential)
 	}
-}
-
-// IssueSVID asks, then issues an SVID for an agent or, given no agent, for the company, and shows it.
-func IssueSVID(sh *shell.Shell, agentID string) tea.Cmd {
-	holder := cmp.Or(agentID, sh.Company.ID)
-	return sh.Confirm(kit.Question{
-		Title: "Issue an SVID for " + holder,
-		Verb:  "issue",
-		Effect: func(d *kit.Doc) {
-			d.Para("For one hour, whoever holds it can prove to be " + d.Strong(holder) + ". It allows no tool.")
-		},
-		Agreed: func() tea.Cmd { return issueSVID(sh, agentID) },
-	})
-}
-
-func issueSVID(sh *shell.Shell, agentID string) tea.Cmd {
-	return shell.HoldingKeysOrFail(sh, func(ctx context.Context, c *ca.Company) (ca.SVID, error) {
-		if agentID == "" {
-			return c.CompanySVID(ctx)
-		}
-		return c.AgentSVID(ctx, agentID)
-	}, func(svid ca.SVID) tea.Cmd {
-		showToken(sh, "SVID issued", "SVID", verify.Name(svid.SpiffeID), svid.Token, func(d *kit.Doc) {
-			d.Exact("identity", d.Text(svid.SpiffeID))
-			d.Field("lasts", "one hour. It proves who this is, and allows no tool.")
-		})
-		return sh.Reload()
-	})
-}
-
-// Attest opens the form for a new record. The delegation may be given or not.
-func Attest(sh *shell.Shell, agentID string, delegation *ca.Credential, made func(verify.Record) tea.Cmd) tea.Cmd {
-	agent := AgentField(sh, agentID)
-	under := newSource(sh, "under", "no delegation", delegation)
-	action := &kit.Field{Name: "actionType", Label: "action", Help: "What the agent did, such as document-search."}
-	payload := &kit.Field{
-		Name:    "payload",
-		Label:   "payload",
-		Default: "{}",
-		Help:    "Any JSON. It stays in the log for ever, so keep secrets out.",
-	}
-	agent.Changed = func() tea.Cmd { return under.load(agent, func() {}) }
-	form := &kit.Form{Title: "Attest an action", Verb: "attest", Fields: []*kit.Field{agent, under.Field, action, payload}}
-	form.Submit = func() tea.Cmd {
-		attestation := ca.Attestation{
-			AgentID:    agent.Value(),
-			Delegation: under.Value(),
-			ActionType: action.Value(),
-			Payload:    []byte(payload.Value()),
-		}
-		return shell.Save(
-			sh, form,
-			func(ctx context.Context, c *ca.Company) (verify.Record, error) { return c.Attest(ctx, attestation) },
-			func(record verify.Record) tea.Cmd {
-				sh.Say(fmt.Sprintf("Recorded %s by %s as #%d", attestation.ActionType, attestation.AgentID, record.Index))
-				return made(record)
-			},
-		)
-	}
-	opened := sh.OpenForm(form)
-	return tea.Batch(opened, agent.Changed())
 }

@@ -11,7 +11,6 @@ import (
 	"vane.local/console/ui/internal/draw"
 	"vane.local/console/ui/internal/kit"
 	"vane.local/console/ui/internal/shell"
-	"vane.local/console/verify"
 )
 
 // showToken shows a new token, ready to copy, write or verify.
@@ -58,26 +57,34 @@ func Text(content string) shell.Work[string] {
 	return func(context.Context, *ca.Company) (string, error) { return content, nil }
 }
 
-// CopyActions gives y, which copies content, and w, which writes it to a file.
+// CopyActions gives CopyAction and WriteAction.
 func CopyActions(sh *shell.Shell, what, fileName string, content shell.Work[string]) []kit.Action {
-	return []kit.Action{
-		kit.Act("y", "copy", "Copy the "+what, func() tea.Cmd {
-			return shell.HoldingKeysOrFail(sh, content, func(s string) tea.Cmd { return sh.Copy(what, s) })
-		}).Deliberately(),
-		sh.Local(kit.Act("w", "write", "Write the "+what+" to a file", func() tea.Cmd {
-			return WriteFile(sh, what, fileName, func(ctx context.Context, c *ca.Company, w io.Writer, _ ca.Progress) error {
-				s, err := content(ctx, c)
-				if err == nil {
-					_, err = io.WriteString(w, strings.TrimSuffix(s, "\n")+"\n")
-				}
-				return err
-			})
-		})),
-	}
+	return []kit.Action{CopyAction(sh, what, content), WriteAction(sh, what, fileName, content)}
 }
 
-// TokenActions gives v, y and w for a stored credential. They are blocked while its ID is empty.
-func TokenActions(sh *shell.Shell, c ca.Credential) []kit.Action {
+// CopyAction gives y, which copies content.
+func CopyAction(sh *shell.Shell, what string, content shell.Work[string]) kit.Action {
+	return kit.Act("y", "copy", "Copy the "+what, func() tea.Cmd {
+		return shell.HoldingKeysOrFail(sh, content, func(s string) tea.Cmd { return sh.Copy(what, s) })
+	}).Deliberately()
+}
+
+// WriteAction gives w, which writes content to a file.
+func WriteAction(sh *shell.Shell, what, fileName string, content shell.Work[string]) kit.Action {
+	write := func(ctx context.Context, c *ca.Company, w io.Writer, _ ca.Progress) error {
+		s, err := content(ctx, c)
+		if err == nil {
+			_, err = io.WriteString(w, strings.TrimSuffix(s, "\n")+"\n")
+		}
+		return err
+	}
+	return sh.Local(kit.Act("w", "write", "Write the "+what+" to a file", func() tea.Cmd {
+		return WriteFile(sh, what, fileName, write)
+	}))
+}
+
+// TokenActions gives v, and then y and w, for a stored credential. They are blocked while its ID is empty.
+func TokenActions(sh *shell.Shell, c ca.Credential) (verifying kit.Action, copying []kit.Action) {
 	token := func(ctx context.Context, company *ca.Company) (string, error) { return company.Token(ctx, c.ID) }
 	what := string(c.Kind)
 	if what == "" {
@@ -87,45 +94,9 @@ func TokenActions(sh *shell.Shell, c ca.Credential) []kit.Action {
 		return shell.HoldingKeysOrFail(sh, token,
 			func(token string) tea.Cmd { return sh.Inspect(token, c.AgentID+"'s "+what) })
 	})
-	actions := append([]kit.Action{inspect}, CopyActions(sh, what, c.AgentID+"-"+what+".jwt", token)...)
-	for i, action := range actions {
-		actions[i] = sh.ForRole(ca.RoleAdmin, action)
+	restrict := func(action kit.Action) kit.Action {
+		return sh.ForRole(ca.RoleAdmin, action).Unless(c.ID == "", "select a "+what+" first")
 	}
-	return Needing(c.ID != "", "select a "+what+" first", actions...)
-}
-
-// Needing blocks actions unless a condition holds.
-func Needing(condition bool, why string, actions ...kit.Action) []kit.Action {
-	for i, action := range actions {
-		actions[i] = action.Unless(!condition, why)
-	}
-	return actions
-}
-
-// LinkTo is the place where a credential is listed.
-func LinkTo(c ca.Credential) shell.Link {
-	switch c.Kind {
-	case verify.KindPassport:
-		return shell.Link{Screen: shell.Passports, Select: c.Cursor()}
-	case verify.KindDelegation:
-		return shell.Link{Screen: shell.Delegations, Select: c.TreePath}
-	default:
-		return shell.Link{Screen: shell.Log, Select: c.Cursor()}
-	}
-}
-
-// GoTo makes an action that follows a link.
-func GoTo(sh *shell.Shell, keys, label, title string, link shell.Link) kit.Action {
-	return kit.Act(keys, label, title, func() tea.Cmd { return sh.Follow(link) })
-}
-
-// GoToCredential makes an action that finds a credential by its jti and goes to it.
-func GoToCredential(sh *shell.Shell, keys, label, title, jti string) kit.Action {
-	return kit.Act(keys, label, title, func() tea.Cmd {
-		return shell.HoldingKeysOrFail(
-			sh,
-			func(ctx context.Context, c *ca.Company) (ca.Credential, error) { return c.Credential(ctx, "", jti) },
-			func(c ca.Credential) tea.Cmd { return sh.Follow(LinkTo(c)) },
-		)
-	})
+	write := WriteAction(sh, what, c.AgentID+"-"+what+".jwt", token)
+	return restrict(inspect), []kit.Action{restrict(CopyAction(sh, what, token)), restrict(write)}
 }

@@ -8,6 +8,7 @@ import (
 	tea "charm.land/bubbletea/v2"
 
 	"vane.local/console/ca"
+	"vane.local/console/ui/internal/flow"
 	"vane.local/console/ui/internal/kit"
 	"vane.local/console/ui/internal/shell"
 )
@@ -71,7 +72,7 @@ func (c *capabilities) add() tea.Cmd {
 	form := &kit.Form{Title: "Add a capability", Verb: "add", Fields: []*kit.Field{name, required}}
 	form.Submit = func() tea.Cmd {
 		name := name.Value()
-		required := strings.Fields(strings.ReplaceAll(required.Value(), ",", " "))
+		required := flow.Words(required.Value())
 		return shell.Save(c.sh, form, func(ctx context.Context, c *ca.Company) (ca.Capability, error) {
 			return c.AddCapability(ctx, name, required)
 		},

@@ -6,6 +6,7 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -23,8 +24,8 @@ type Draft struct {
 }
 
 // DraftFor drafts the grant that a refused call lacked: for the first agent of its chain whose grants do not allow it,
-// with that agent's limits widened just enough.
-func DraftFor(ctx context.Context, c *ca.Company, call ca.Call) (Draft, error) {
+// or else the last, with that agent's limits widened just enough.
+func DraftFor(ctx context.Context, c *ca.Company, call ca.Call, now time.Time) (Draft, error) {
 	draft := Draft{AgentID: call.AgentID, Tool: call.Tool}
 	args, _ := verify.ParseArgs(call.Args) // erased arguments suggest no limit
 	agents := []string{call.AgentID}
@@ -37,16 +38,19 @@ func DraftFor(ctx context.Context, c *ca.Company, call ca.Call) (Draft, error) {
 			return draft, err
 		}
 		held = slices.DeleteFunc(held, func(g verify.Grant) bool { return g.Status != verify.GrantActive })
-		if !slices.ContainsFunc(held, func(g verify.Grant) bool { return allows(&g, args) }) {
-			draft.AgentID = verify.Name(member)
-			draft.Limits = limitsFor(held, args)
+		draft.AgentID = verify.Name(member)
+		draft.Limits = limitsFor(held, args)
+		if !slices.ContainsFunc(held, func(g verify.Grant) bool { return allows(&g, args, now) }) {
 			break
 		}
 	}
 	return draft, nil
 }
 
-func allows(grant *verify.Grant, args verify.Args) bool {
+func allows(grant *verify.Grant, args verify.Args, now time.Time) bool {
+	if !grant.ExpiresAt.IsZero() && !now.Before(grant.ExpiresAt) {
+		return false
+	}
 	return !slices.ContainsFunc(grant.Check(args), func(check verify.FieldCheck) bool { return check.Violated })
 }
 

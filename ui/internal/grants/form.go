@@ -154,6 +154,7 @@ func (f *grantForm) prefill(name string, c verify.Constraint) {
 		l.field.Default = name
 		l.operator.Default = operator.Value
 		l.value.Default = typed[operator.Value]
+		l.value.Help = cmp.Or(operandHelp[operator.Value], literalHelp)
 		f.limits = append(f.limits, l)
 		f.SetFields(append(f.Fields, l.field, l.operator, l.value))
 		f.Start = l.value

@@ -8,6 +8,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"vane.local/console/ui/internal/flow"
 	"vane.local/console/verify"
 )
 
@@ -69,7 +70,7 @@ func (l limit) apply(c *verify.Constraint) error {
 	case "under":
 		c.Under = l.value.Value()
 	case "hosts":
-		c.Hosts = strings.Fields(strings.ReplaceAll(l.value.Value(), ",", " "))
+		c.Hosts = flow.Words(l.value.Value())
 		if len(c.Hosts) == 0 {
 			return errors.New("give at least one host")
 		}

@@ -161,13 +161,15 @@ func (g *grants) Actions() []kit.Action {
 	mint := kit.Act("v m", "mint a call", "Mint a call under the grant, and verify it",
 		func() tea.Cmd { return g.mint(grant) })
 	revoke := kit.Act("x", "revoke", "Revoke the grant", g.withdraw(grant, "Revoke", "Revoked", (*ca.Company).RevokeGrant))
+	revoke = sh.Withdrawing(revoke).
+		Unless(!ok, "select a grant first").
+		Unless(ended, "this grant is already "+string(grant.Status))
 	onGrant := flow.Needing(ok, "select a grant first",
 		sh.Changing(approve).Unless(notPending, "this grant is not pending"),
 		sh.Withdrawing(deny).Unless(notPending, "this grant is not pending"),
 		sh.Changing(mint),
-		sh.Withdrawing(revoke).Unless(ended, "this grant is already "+string(grant.Status)),
 	)
-	onGrant[3] = flow.OnMarked(sh, g, onGrant[3], g.revokeMarked)
+	onGrant = append(onGrant, flow.OnMarked(sh, g, revoke, g.revokeMarked))
 	add := sh.Changing(kit.Act("n", "new", "Grant a capability to an agent", func() tea.Cmd {
 		return openForm(sh, Draft{AgentID: g.agentID}, func(made ca.Grant) tea.Cmd { return g.Reveal(made.Cursor()) })
 	})).Global()
@@ -255,13 +257,28 @@ func (g *grants) mint(grant ca.Grant) tea.Cmd {
 func exampleArgs(grant *verify.Grant) string {
 	args := map[string]jsontext.Value{}
 	for _, field := range slices.Concat(grant.Required, slices.Collect(maps.Keys(grant.Constraints))) {
-		c := grant.Constraints[field]
-		for _, value := range slices.Concat([]jsontext.Value{c.Equals}, c.In, []jsontext.Value{c.Max, c.Min, jsontext.Value(`"example"`)}) {
-			if value != nil && args[field] == nil {
-				args[field] = value
-			}
-		}
+		args[field] = exampleValue(grant.Constraints[field])
 	}
 	encoded, _ := json.Marshal(args, json.Deterministic(true)) // each value came from valid JSON
 	return string(encoded)
+}
+
+func exampleValue(c verify.Constraint) jsontext.Value {
+	example := "example"
+	switch {
+	case c.Equals != nil:
+		return c.Equals
+	case len(c.In) > 0:
+		return c.In[0]
+	case c.Max != nil:
+		return c.Max
+	case c.Min != nil:
+		return c.Min
+	case c.Under != "":
+		example = c.Under
+	case len(c.Hosts) > 0:
+		example = "https://" + strings.Replace(c.Hosts[0], "*", "www", 1)
+	}
+	quoted, _ := jsontext.AppendQuote(nil, example) // it came from valid JSON
+	return quoted
 }

@@ -25,7 +25,6 @@ func New(sh *shell.Shell, link shell.Link) kit.Screen {
 	s := &screen{sh: sh}
 	s.Sections = &kit.Sections{
 		Stage:  sh.Stage,
-		Share:  4,
 		Banner: s.banner,
 		Lists:  []kit.Section{newGrants(sh, link), newCapabilities(sh), newHosts(sh)},
 	}

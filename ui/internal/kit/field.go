@@ -48,7 +48,7 @@ func (f *Field) Value() string {
 	return strings.TrimSpace(f.input.Value())
 }
 
-// SetDefault changes the default, unless the field was edited.
+// SetDefault selects a choice, or fills in text that has not been edited. It leaves Default as it is.
 func (f *Field) SetDefault(value string) {
 	f.chosen = max(0, slices.IndexFunc(f.Choices, func(c Choice) bool { return c.Value == value }))
 	if !f.edited {

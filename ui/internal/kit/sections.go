@@ -23,8 +23,6 @@ type Section interface {
 type Sections struct {
 	Stage *Stage
 	Lists []Section
-	// Share is the fraction of the height, as its denominator, that a list may take while it is not in focus.
-	Share int
 	// Banner, if set, is a line above the lists.
 	Banner func() string
 
@@ -111,7 +109,7 @@ func (s *Sections) heights() []int {
 		wanted = leastInFocus
 	}
 	grow(s.focus, min(wanted, room/2))
-	most := max(leastUseful-1, room/s.Share)
+	most := max(leastUseful-1, room/4) // for a list that is not in focus
 	for i, list := range s.Lists {
 		whole, pressing := list.Room()
 		height := min(whole, most)

@@ -196,7 +196,9 @@ func (s *screen) Actions() []kit.Action {
 				return nil
 			},
 		)
-	}).Unless(!ok, "select a record first").Unless(len(e.Action.Payload) > mostEditable, "this record's payload is too large to edit by hand")
+	})
+	lab = lab.Unless(!ok, "select a record first").
+		Unless(len(e.Action.Payload) > mostEditable, "this record's payload is too large to edit by hand")
 	attest := sh.Changing(kit.Act("n", "attest", "Attest an action", func() tea.Cmd {
 		return flow.Attest(sh, "", nil, func(r verify.Record) tea.Cmd { return s.Reveal(strconv.FormatInt(r.Index, 10)) })
 	})).Global()
@@ -217,16 +219,14 @@ func (s *screen) Actions() []kit.Action {
 		s.Requery(fetch(s.filter).Bind(sh))
 		return s.Open()
 	})
-	saveCheckpoint := flow.CopyActions(sh, "checkpoint", sh.Company.ID+"-checkpoint.json", checkpoint)[1].Global()
+	saveCheckpoint := flow.WriteAction(sh, "checkpoint", sh.Company.ID+"-checkpoint.json", checkpoint).Global()
 	saveCheckpoint.Keys = []string{"C"}
 	saveCheckpoint.Label = ""
+	proofFile := fmt.Sprintf("%s-proof-%d.json", sh.Company.ID, e.Record.Index)
 	return slices.Concat(
 		[]kit.Action{sh.Why(e.Record.Index).Unless(!ok, "select a record first"), flow.AuditAction(sh), lab, attest},
 		s.Browser.Actions(),
-		flow.Needing(
-			ok,
-			"select a record first",
-			flow.CopyActions(sh, "proof", fmt.Sprintf("%s-proof-%d.json", sh.Company.ID, e.Record.Index), proof)...),
+		flow.Needing(ok, "select a record first", flow.CopyActions(sh, "proof", proofFile, proof)...),
 		[]kit.Action{signIns, export, saveCheckpoint},
 	)
 }

@@ -103,9 +103,10 @@ func (s *screen) Actions() []kit.Action {
 	sh := s.sh
 	c, _ := s.Selected()
 	made := func(c ca.Credential) tea.Cmd { return s.Reveal(c.Cursor()) }
-	issue := sh.Changing(kit.Act("n", "new", "Issue a passport", func() tea.Cmd { return flow.IssuePassport(sh, s.agentID, nil, made) })).
-		Global()
-	token := flow.TokenActions(sh, c)
+	issue := sh.Changing(kit.Act("n", "new", "Issue a passport", func() tea.Cmd {
+		return flow.IssuePassport(sh, s.agentID, nil, made)
+	})).Global()
+	verifying, copying := flow.TokenActions(sh, c)
 	revoke := flow.OnMarked(sh, s, flow.RevokeAction(sh, "Revoke the passport", c), func(then func() tea.Cmd) flow.Cut {
 		return flow.RevokeTogether(s.Marked(), then)
 	})
@@ -113,6 +114,6 @@ func (s *screen) Actions() []kit.Action {
 		s.Requery(s.fetch().Bind(sh))
 		return s.Open()
 	})
-	return slices.Concat([]kit.Action{issue, token[0], flow.RotateAction(sh, c, made), revoke},
-		s.Browser.Actions(), []kit.Action{history}, token[1:], flow.CredentialLinks(sh, c))
+	return slices.Concat([]kit.Action{issue, verifying, flow.RotateAction(sh, c, made), revoke},
+		s.Browser.Actions(), []kit.Action{history}, copying, flow.CredentialLinks(sh, c))
 }

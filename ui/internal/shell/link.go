@@ -42,11 +42,16 @@ const (
 	ToolsSection
 )
 
-// WebhooksSection is that section of the CA screen.
-const WebhooksSection = 3
-
-// WitnessesSection follows it.
-const WitnessesSection = WebhooksSection + 1
+// The sections of the CA screen.
+const (
+	KeysSection = iota
+	APIKeysSection
+	CompaniesSection
+	WebhooksSection
+	WitnessesSection
+	PartnersSection
+	OperatorsSection
+)
 
 // Scope says what the link narrows a list to, or is empty.
 func (l Link) Scope() string {

@@ -23,7 +23,6 @@ type sessionChannel struct {
 	gossh.NewChannel
 	// closed ends when the client closes the channel.
 	closed context.Context
-	close  context.CancelFunc
 	// size is the terminal's latest, and resized gets a signal after it changes.
 	size    atomic.Pointer[tea.WindowSizeMsg]
 	resized chan struct{}
@@ -44,8 +43,9 @@ func (s *Server) openSession(server *ssh.Server, conn *gossh.ServerConn, asked g
 	}
 	defer free()
 	channel := &sessionChannel{NewChannel: asked, resized: make(chan struct{}, 1)}
-	channel.closed, channel.close = context.WithCancel(v.ctx)
-	defer channel.close()
+	var hangUp context.CancelFunc
+	channel.closed, hangUp = context.WithCancel(v.ctx)
+	defer hangUp()
 	go v.keepAlive(channel.closed, conn)
 	ssh.DefaultSessionHandler(server, conn, channel, sessionContext{ctx, channel})
 }

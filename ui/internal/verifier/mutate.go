@@ -10,6 +10,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"vane.local/console/ui/internal/kit"
 	"vane.local/console/verify"
 )
 
@@ -104,5 +105,5 @@ func claimsToBe(token string) string {
 		return "unreadable"
 	}
 	kind := verify.Token(token, time.Time{}, byType(token, verify.Options{})).Kind
-	return string(kind) + " of " + verify.Name(said.Subject) + " " + said.ID[:min(8, len(said.ID))]
+	return string(kind) + " of " + verify.Name(said.Subject) + " " + kit.Short(said.ID)
 }

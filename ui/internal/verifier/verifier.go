@@ -73,7 +73,7 @@ type Screen struct {
 // New returns the screen. The gallery may be empty.
 func New(sh *shell.Shell, gallery []demo.Sample) *Screen { return &Screen{sh: sh, gallery: gallery} }
 
-// Inspect verifies a token. One seen before keeps the question that was asked of it.
+// Inspect verifies a token. One seen before keeps its options and arguments, and is checked as of now.
 func (s *Screen) Inspect(token, source string) tea.Cmd {
 	fresh := &trial{token: token, source: source}
 	if i := slices.IndexFunc(s.history, func(t *trial) bool { return t.token == token && !t.requested }); i >= 0 {
@@ -115,6 +115,9 @@ func (s *Screen) show(t *trial) tea.Cmd {
 	s.current = t
 	s.replaying = 0
 	s.claims = kit.Scroll{}
+	if t.last != nil { // it is drawn until the new run returns
+		s.selectStep(s.decisive())
+	}
 	return s.run(shell.HoldingKeys, true)
 }
 
@@ -129,10 +132,7 @@ func (s *Screen) Refresh(bool) tea.Cmd {
 	return s.run(shell.InBackground, false)
 }
 
-func (s *Screen) run(
-	start shell.Starter[*outcome],
-	reselect bool,
-) tea.Cmd {
+func (s *Screen) run(start shell.Starter[*outcome], reselect bool) tea.Cmd {
 	t := s.current
 	if t == nil {
 		return nil

@@ -69,21 +69,11 @@ func (s *Screen) emptyView() []string {
 	if len(s.gallery) > 0 {
 		keys += "   " + sh.Hint("e", "examples")
 	}
-	return sh.Pane(
-		kit.Pane{Title: sh.Title("Verify"), Border: sh.Accent},
-		sh.Notice(
-			sh.Width-2,
-			sh.Height-2,
-			"Paste a token, here or on any screen",
-			sh.Header("header")+sh.Strong(".")+sh.Payload("payload")+sh.Strong(".")+sh.Signature("signature"),
-			sh.Dim(
-				"A passport, an SVID, a delegation or a call token is checked step by step. A whole curl command, a header line or a JSON reply will do. Nothing pasted is saved.",
-			),
-			keys,
-		),
-		sh.Width,
-		sh.Height,
-	)
+	const about = "A passport, an SVID, a delegation or a call token is checked step by step. " +
+		"A whole curl command, a header line or a JSON reply will do. Nothing pasted is saved."
+	parts := sh.Header("header") + sh.Strong(".") + sh.Payload("payload") + sh.Strong(".") + sh.Signature("signature")
+	notice := sh.Notice(sh.Width-2, sh.Height-2, "Paste a token, here or on any screen", parts, sh.Dim(about), keys)
+	return sh.Pane(kit.Pane{Title: sh.Title("Verify"), Border: sh.Accent}, notice, sh.Width, sh.Height)
 }
 
 func (s *Screen) verdictView() string {
@@ -176,7 +166,6 @@ func (s *Screen) stepLine(step verify.Step) string {
 	case verify.Skipped:
 		mark = sh.Dim("·")
 		name = sh.Dim
-		detail = sh.Dim
 	case verify.Passed:
 	}
 	return mark + kit.Right(sh.Dim(step.ID), 4) + " " + kit.Fit(name(step.Name), 12) + detail(step.Detail)

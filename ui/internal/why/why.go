@@ -94,13 +94,14 @@ func (s *screen) Actions() []kit.Action {
 	}
 	step := e.Steps[s.cursor]
 	name := fmt.Sprintf("%s-why-%d.json", sh.Company.ID, s.index)
-	plain := flow.CopyActions(sh, "evidence", name, s.evidence(false))
-	plain[1].Label = "write evidence"
-	withArgs := flow.CopyActions(sh, "evidence with the arguments", name, s.evidence(true))[1]
+	write := flow.WriteAction(sh, "evidence", name, s.evidence(false))
+	write.Label = "write evidence"
+	withArgs := flow.WriteAction(sh, "evidence with the arguments", name, s.evidence(true))
 	withArgs.Keys = []string{"E"}
 	withArgs.Label = "with arguments"
-	evidence := flow.Needing(e.Fault == nil, "these records are not proved",
-		plain[1], withArgs.Unless(!e.HasArgs(), "no arguments are kept, or you may not see them"), plain[0])
+	withArgs = withArgs.Unless(!e.HasArgs(), "no arguments are kept, or you may not see them")
+	copying := flow.CopyAction(sh, "evidence", s.evidence(false))
+	evidence := flow.Needing(e.Fault == nil, "these records are not proved", write, withArgs, copying)
 	var held ca.Credential
 	if step.Credential != nil {
 		held = *step.Credential

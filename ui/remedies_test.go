@@ -1,0 +1,79 @@
+package ui
+
+import (
+	"testing"
+	"time"
+
+	"vane.local/console/ca"
+	"vane.local/console/verify"
+	"vane.local/console/verify/guard"
+)
+
+func (o *office) grant(agent, tool, limits string, until time.Time) {
+	ctx := o.d.t.Context()
+	must(o.AddCapability(ctx, tool, nil))
+	must(o.AddGrant(ctx, ca.GrantRequest{AgentID: agent, Capability: tool, Constraints: []byte(limits), ExpiresAt: until}))
+}
+
+func TestTheDraftForARefusedCallAlwaysHasLimits(t *testing.T) {
+	const limits = `{"amount":{"max":500}}`
+	inTheOffice(t, func(d *driver, o *office) {
+		wantDraftFor := func(agent string) {
+			d.notices().press("9 n ctrl+s")
+			got := must(o.Grants(d.t.Context(), ca.GrantFilter{}, ca.Page{}))[0]
+			if got.AgentID != agent || string(got.Constraints) != limits || !got.ExpiresAt.IsZero() {
+				d.t.Errorf("got %s's grant with %s, want %s's with %s", got.AgentID, got.Constraints, agent, limits)
+			}
+		}
+		o.grant("boss", "pay", limits, d.now.Add(time.Minute))
+		o.grant("bot", "pay", limits, d.now.Add(time.Hour))
+		o.setMode("pay", ca.ModeGranted)
+		d.wait(2 * time.Minute)
+		o.calls("pay", `{"amount":100}`, verify.CapabilityDenied)
+		wantDraftFor("boss")
+		wantDraftFor("bot") // though by now nobody lacks a grant
+	})
+}
+
+func TestAnAcceptedToolHasNoChangeToReview(t *testing.T) {
+	inTheOffice(t, func(d *driver, o *office) {
+		ctx := d.t.Context()
+		o.lists("Reads a file.")
+		o.lists("Reads two files.")
+		call := guard.Call{Passport: o.passport, Server: "files", Tool: "read", Args: []byte(`{}`), Pin: true}
+		must(o.Gate().Decide(ctx, call))
+		d.press("9 n").sees("Accept the change to read?").press("a").sees("Accepted")
+		d.press("n").sees("read has no change to accept")
+	})
+}
+
+func TestAMintedCallPassesALimitOnAPathOrAHost(t *testing.T) {
+	inTheOffice(t, func(d *driver, o *office) {
+		must(o.AddHost(d.t.Context(), "box", nil))
+		must(o.RegisterAgent(d.t.Context(), ca.AgentRequest{AgentID: "bot", Host: "box"}))
+		o.grant("bot", "fetch", `{"path":{"under":"/srv"},"url":{"hosts":["*.example.com"]}}`, time.Time{})
+		d.press("7 v").sees("VALID")
+	})
+}
+
+func TestRenewingAShortDelegationKeepsItsLength(t *testing.T) {
+	atBothSizes(t, withAcme("bot"), func(d *driver) {
+		must(d.elsewhere().Delegate(d.t.Context(), ca.DelegationRequest{AgentID: "bot", TTL: new(5 * time.Minute)}))
+		d.press("3 G r ctrl+s").sees("Delegated acme → bot for 5m")
+	})
+}
+
+func TestConnectRefusesAnAddressThatAGuardWould(t *testing.T) {
+	inTheOffice(t, func(d *driver, _ *office) {
+		d.press("9 c").enter("bot").press("right enter enter enter").write("http://u:p@127.0.0.1").press("ctrl+s")
+		d.sees("no user, query")
+	})
+}
+
+func TestThePaletteRunsWhatNeedsNoRowFromAnyScreen(t *testing.T) {
+	inTheOffice(t, func(d *driver, _ *office) {
+		d.press("4 :").enter("audit the").lacks("select it").sees("AUDIT PASSED")
+		d.press("esc 4 :").enter("connect").lacks("select it").sees("Connect")
+		d.press("esc 5 W :").write("export the whole").sees("Export the whole log")
+	})
+}
