@@ -59,10 +59,6 @@ func checkAgent(ctx context.Context, company *ca.Company, id string) (err error)
 	return err
 }
 
-func filterFlag(command *cobra.Command, filter *string) {
-	command.Flags().StringVar(filter, "filter", "", "`words` that a row must hold")
-}
-
 func (a *app) agentList() *cobra.Command {
 	var filter string
 	command := leaf("list", "List the agents", "vane agent list\nvane agent list --filter suspended",

@@ -53,7 +53,3 @@ func (a *app) apiKeyCommand() *cobra.Command {
 	reasonFlag(revoke, &reason)
 	return group("apikey", "Create, list and revoke API keys", create, list, revoke)
 }
-
-func reasonFlag(command *cobra.Command, reason *string) {
-	command.Flags().StringVar(reason, "reason", "", "why; it goes in the log")
-}

@@ -43,16 +43,6 @@ func words(fixed ...string) offers {
 	return func(context.Context, string) ([]string, error) { return fixed, nil }
 }
 
-// choiceFlag adds a flag that takes one of a few words, the first by default.
-func choiceFlag(command *cobra.Command, value *string, name, about string, choices ...string) {
-	last := len(choices) - 1
-	command.Flags().StringVar(value, name, choices[0], about+strings.Join(choices[:last], ", ")+" or "+choices[last])
-	_ = command.RegisterFlagCompletionFunc(
-		name,
-		cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp),
-	) // the flag was just made
-}
-
 // offers lists what might complete a word. A tab sets off a name from its description.
 type offers func(ctx context.Context, typed string) ([]string, error)
 
@@ -151,7 +141,7 @@ func (a *app) addCompletions(root *cobra.Command) {
 	flags := map[string]offers{
 		"company": a.companyNames, "acting-on": a.companyNames, "agent": agents, "host": names(a, (*ca.Company).Hosts),
 		"capability": capabilities, "delegation": delegations, "from": delegations,
-		"kind": words("passport", "svid", "delegation", "call"),
+		"kind": words("passport", "svid", "delegation", "call", "cross-org"),
 		"tool": tools, "role": words(ca.GuardRole), "mode": words("open", "granted", "ask", "blocked"),
 		"server": offering(a, findTools, func(t ca.Tool) string { return t.Server }),
 	}

@@ -31,9 +31,13 @@ func (a *app) reference(ctx context.Context, company *ca.Company, given string) 
 	if !shortJTI.MatchString(ref) {
 		return ref, nil
 	}
-	switch matches, err := company.CredentialsWithPrefix(ctx, ref, 2); len(matches) {
+	matches, err := company.CredentialsWithPrefix(ctx, ref, 2)
+	if err != nil {
+		return "", err
+	}
+	switch len(matches) {
 	case 0:
-		return ref, err
+		return ref, nil
 	case 1:
 		return matches[0].ID, nil
 	}

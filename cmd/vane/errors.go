@@ -85,10 +85,16 @@ func hidePasswords(message string) string {
 }
 
 func (a *app) exitStatus(err error, args []string) int {
-	if status, reported := errors.AsType[reportedError](err); reported || err == nil {
+	if err == nil {
+		return 0
+	}
+	if status, reported := errors.AsType[reportedError](err); reported {
 		return int(status)
 	}
 	reply, status := describeError(err)
+	if end := slices.Index(args, "--"); end >= 0 { // the rest may be a server's own
+		args = args[:end]
+	}
 	// Parsing may have failed before it reached --json.
 	if (a.json || slices.Contains(args, "--json")) && a.writeErr == nil {
 		a.printJSON(reply)

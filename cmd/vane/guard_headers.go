@@ -11,7 +11,6 @@ import (
 	"strings"
 
 	"vane.local/console/verify/guard"
-	"vane.local/console/verify/text"
 )
 
 // readHeaders reads each --upstream-header. No error repeats any of one, which is likely a secret.
@@ -37,11 +36,7 @@ var lineEnd = regexp.MustCompile(`\r\n?|\n`)
 
 // addHeaders reads a header from each line that is not blank or a comment.
 func addHeaders(header http.Header, file io.Reader) error {
-	data, err := text.ReadAll(file)
-	if err != nil {
-		return err
-	}
-	data, _, err = text.Decode(data)
+	data, err := readText(file)
 	if err != nil {
 		return err
 	}

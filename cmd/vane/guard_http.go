@@ -34,7 +34,8 @@ func (a *app) guardHTTP(ctx context.Context, f *guardFlags) error {
 		AllowedOrigins: f.origins,
 		Logger:         a.logger(),
 	}
-	if public, _ := url.Parse(f.publicURL); f.publicURL != "" { // it was checked
+	if f.publicURL != "" {
+		public, _ := url.Parse(f.publicURL) // it was checked
 		g.AllowedHosts = append(g.AllowedHosts, public.Hostname())
 	}
 	g.UpstreamHeader, err = a.readHeaders(ctx, f.headers)
@@ -69,16 +70,11 @@ func (a *app) guardHTTP(ctx context.Context, f *guardFlags) error {
 }
 
 func (f *guardFlags) checkAddresses() error {
-	for _, flag := range []struct{ name, value string }{{"--issuer", f.issuer}, {"--public-url", f.publicURL}} {
-		if flag.value == "" {
-			continue
-		}
-		if _, err := webAddress(flag.name, flag.value); err != nil {
-			return err
-		}
-		if strings.ContainsAny(flag.value, `?# "`) {
-			return wrongCall("%s must have no query, fragment, space or quote", flag.name)
-		}
+	if err := checkPublicAddress("--issuer", f.issuer); err != nil {
+		return err
+	}
+	if err := checkPublicAddress("--public-url", f.publicURL); err != nil {
+		return err
 	}
 	for _, given := range f.origins {
 		origin, err := url.Parse(given)

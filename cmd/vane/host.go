@@ -9,11 +9,6 @@ import (
 	"vane.local/console/verify/text"
 )
 
-func publicKeyFlag(command *cobra.Command, path *string) {
-	command.Flags().
-		StringVar(path, "public-key", "", "a `file` with its Ed25519 public key (default a new key, kept sealed)")
-}
-
 func (a *app) hostCommand() *cobra.Command {
 	var keyPath string
 	add := leaf(

@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"strings"
-	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
 	"golang.org/x/term"
@@ -94,6 +93,16 @@ func (a *app) readOptional(ctx context.Context, path string) ([]byte, error) {
 	return append([]byte{}, data...), err
 }
 
+// readText reads a small file as UTF-8, however it was saved.
+func readText(r io.Reader) ([]byte, error) {
+	data, err := text.ReadAll(r)
+	if err != nil {
+		return nil, err
+	}
+	data, _, err = text.Decode(data)
+	return data, err
+}
+
 // readJSON takes JSON as it is, or from the file named after "@". The empty string gives nil.
 func (a *app) readJSON(ctx context.Context, given string) (jsontext.Value, error) {
 	path, fromFile := strings.CutPrefix(given, "@")
@@ -104,10 +113,7 @@ func (a *app) readJSON(ctx context.Context, given string) (jsontext.Value, error
 		return jsontext.Value(given), nil
 	}
 	return withFile(ctx, a, path, func(r io.Reader) (jsontext.Value, error) {
-		data, err := text.ReadAll(r)
-		if err == nil {
-			data, _, err = text.Decode(data)
-		}
+		data, err := readText(r)
 		return append(jsontext.Value{}, data...), err // never nil, so that an empty file is refused
 	})
 }
@@ -126,29 +132,4 @@ func (a *app) oneToken(given []byte) (paste.Found, error) {
 		a.remark("Found the token. Removed %s.", strings.Join(found.Removed, ", "))
 	}
 	return found, nil
-}
-
-// durationFlag reads "1h" or "3600". Its value is nil until it is set.
-type durationFlag struct{ value *time.Duration }
-
-func (f *durationFlag) Set(s string) error {
-	d, err := text.ParseDuration(s)
-	f.value = &d
-	return err
-}
-
-func (f *durationFlag) String() string {
-	if f.value == nil {
-		return ""
-	}
-	return f.value.String()
-}
-
-func (*durationFlag) Type() string { return "duration" }
-
-func (f *durationFlag) or(fallback time.Duration) time.Duration {
-	if f.value == nil {
-		return fallback
-	}
-	return *f.value
 }

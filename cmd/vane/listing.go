@@ -70,11 +70,10 @@ func (l listing[T]) printJSON(a *app, rows iter.Seq2[T, error]) error {
 	opening := `{"` + l.member + `": [`
 	separator := opening
 	for row, err := range rows {
+		err = cmp.Or(err, a.writeErr)
 		var encoded []byte
-		if err = cmp.Or(err, a.writeErr); err == nil && l.value != nil {
-			encoded, err = json.Marshal(l.value(row))
-		} else if err == nil {
-			encoded, err = json.Marshal(row)
+		if err == nil {
+			encoded, err = l.marshal(row)
 		}
 		if err != nil && separator == opening {
 			return err
@@ -118,4 +117,11 @@ func each[T any](rows []T) iter.Seq2[T, error] {
 			}
 		}
 	}
+}
+
+func (l listing[T]) marshal(row T) ([]byte, error) {
+	if l.value != nil {
+		return json.Marshal(l.value(row))
+	}
+	return json.Marshal(row)
 }

@@ -140,7 +140,8 @@ type singleValue struct {
 
 func (s *singleValue) Write(p []byte) (int, error) {
 	var converted []byte
-	for s.partial = append(s.partial, p...); ; {
+	s.partial = append(s.partial, p...)
+	for {
 		line, rest, whole := bytes.Cut(s.partial, []byte("\n"))
 		if !whole {
 			break

@@ -75,7 +75,8 @@ func runVane(ts *testscript.TestScript, _ bool, args []string) {
 	if got != want {
 		ts.Fatalf("exit status %d, want %d", got, want)
 	}
-	if strings.Contains(strings.Join(args, " "), "--json") && !jsontext.Value(ts.ReadFile("stdout")).IsValid() {
+	own, _, _ := strings.Cut(strings.Join(args, " "), " -- ")
+	if strings.Contains(own, "--json") && !jsontext.Value(ts.ReadFile("stdout")).IsValid() {
 		ts.Fatalf("standard output is not one JSON value")
 	}
 }

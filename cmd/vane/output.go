@@ -17,9 +17,8 @@ import (
 	"vane.local/console/verify/text"
 )
 
-// All output passes through these functions, which escape it.
-
-// Write implements io.Writer on standard output. A failure is kept, and becomes the program's exit status.
+// Write implements io.Writer on standard output, and unlike the functions below escapes nothing.
+// A failure is kept, and becomes the program's exit status.
 func (a *app) Write(p []byte) (int, error) {
 	n, err := a.stdout.Write(p)
 	a.writeErr = cmp.Or(a.writeErr, err)

@@ -5,10 +5,8 @@ import (
 	"crypto/tls"
 	"log/slog"
 	"net/http"
-	"net/url"
 	"os"
 	"runtime/debug"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -141,13 +139,5 @@ func checkSignInOptions(opts api.Options) error {
 	if ttl := opts.PassportTTL; ttl < time.Second || ttl > ca.MaxTTL || ttl%time.Second != 0 {
 		return wrongCall("--passport-ttl must be whole seconds, from 1s to 24h")
 	}
-	if opts.PublicURL == "" {
-		return nil
-	}
-	base, err := url.Parse(opts.PublicURL)
-	if err != nil || (base.Scheme != "http" && base.Scheme != "https") || base.Hostname() == "" ||
-		base.User != nil || strings.ContainsAny(opts.PublicURL, "?# ") {
-		return wrongCall("--public-url must be an http or https URL with no user, query or fragment")
-	}
-	return nil
+	return checkPublicAddress("--public-url", opts.PublicURL)
 }

@@ -91,15 +91,8 @@ func (a *app) readURL(ctx context.Context, given string) (string, error) {
 	if given != "-" {
 		return given, nil
 	}
-	data, err := withFile(ctx, a, given, text.ReadAll)
-	if err != nil {
-		return "", err
-	}
-	data, _, err = text.Decode(data)
-	if err != nil {
-		return "", wrongCall("standard input: %w", err)
-	}
-	return strings.TrimSpace(string(data)), nil
+	data, err := withFile(ctx, a, given, readText)
+	return strings.TrimSpace(string(data)), err
 }
 
 func webhookCells(hook ca.Webhook) []string {

@@ -90,7 +90,7 @@ It ends every alarm, drops every cosignature, and goes on the record. Each witne
 			}
 			return a.printToken(key, key.Key, "The log has a new origin. Give each witness this key, and then sync:")
 		}))
-	command.Flags().StringVar(&reason, "reason", "", "`text` for the log that says why")
+	reasonFlag(command, &reason)
 	return command
 }
 
@@ -153,13 +153,9 @@ func witnessCells(w ca.Witness) []string {
 func (a *app) readWitnessKey(ctx context.Context, flag, given string) (verify.WitnessKey, error) {
 	path, fromFile := strings.CutPrefix(given, "@")
 	if fromFile {
-		data, err := withFile(ctx, a, path, text.ReadAll)
+		data, err := withFile(ctx, a, path, readText)
 		if err != nil {
 			return verify.WitnessKey{}, err
-		}
-		data, _, err = text.Decode(data)
-		if err != nil {
-			return verify.WitnessKey{}, wrongCall("%s: %w", flag, err)
 		}
 		given = string(data)
 	}
