@@ -23,7 +23,8 @@ func readObject(what string, data []byte) (members map[string]jsontext.Value, er
 	if len(data) > text.MaxInput {
 		return nil, fmt.Errorf("the %s are over the limit of 1 MiB", what)
 	}
-	if err = jcs.CheckDepth(data, jcs.MaxDepth); err == nil && jsontext.Value(data).Kind() != '{' {
+	err = jcs.CheckDepth(data, jcs.MaxDepth)
+	if err == nil && jsontext.Value(data).Kind() != '{' {
 		return nil, fmt.Errorf("the %s must be a JSON object", what)
 	}
 	if err == nil {

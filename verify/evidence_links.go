@@ -25,7 +25,6 @@ type link struct {
 	DelegationID string    `json:"delegationId"`
 	PassportID   string    `json:"passportId"`
 	ExpiresAt    time.Time `json:"expiresAt"`
-	Audience     string    `json:"audience"`
 	SignIn       string    `json:"signIn"`
 
 	Server     string `json:"server"`
@@ -209,14 +208,19 @@ func (c *climber) takePartner() error {
 	if err != nil || !call.acts() {
 		return err
 	}
-	wanted := "tool:" + call.Tool
-	if call.Resource {
-		wanted = "resource:read"
-	}
+	wanted := call.scope()
 	if _, covered := added.Scopes.Match(wanted); !covered {
 		return recordFault(call.index, fmt.Errorf("%s is not covered by record %d", text.Clip(wanted), added.index))
 	}
 	return nil
+}
+
+// scope is what a guarded call needs.
+func (l link) scope() string {
+	if l.Resource {
+		return "resource:read"
+	}
+	return "tool:" + l.Tool
 }
 
 func (c *climber) takeTokens() error {
@@ -253,10 +257,8 @@ func checkHop(above, below link) error {
 		)
 	case !below.acts():
 		return nil
-	case below.Resource:
-		wanted = Scopes{"resource:read"}
-	case below.Tool != "":
-		wanted = Scopes{"tool:" + below.Tool}
+	case below.Resource || below.Tool != "":
+		wanted = Scopes{below.scope()}
 	}
 	if wider := above.Scopes.Uncovered(wanted); above.Scopes != nil && len(wider) > 0 {
 		return fmt.Errorf("%s is not covered by record %d", text.Clip(wider.String()), above.index)

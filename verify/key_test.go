@@ -3,6 +3,7 @@ package verify_test
 import (
 	"crypto/ecdh"
 	"crypto/ecdsa"
+	"crypto/ed25519"
 	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/rsa"
@@ -11,8 +12,10 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"encoding/pem"
+	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/go-json-experiment/json"
 	"golang.org/x/crypto/ssh"
@@ -140,5 +143,17 @@ func TestOtherKeysAreRefusedByType(t *testing.T) {
 	} {
 		_, err := verify.ParseKeys([]byte(input))
 		wantError(t, err, says)
+	}
+}
+
+func TestARetiredKeyKeepsTheEndOfItsGrace(t *testing.T) {
+	newPEM := func() string {
+		public, _, _ := ed25519.GenerateKey(nil)
+		return must(verify.NewKey(public)).PEM()
+	}
+	const listing = `{"keys":[{"pem":%q,"verifiableUntil":null},{"pem":%q,"verifiableUntil":"2027-01-15T09:01:00.000Z"}]}`
+	keys := must(verify.ParseKeys(fmt.Appendf(nil, listing, newPEM(), newPEM())))
+	if !keys[0].TokensUntil.IsZero() || !keys[1].TokensUntil.Equal(time.Date(2027, 1, 15, 9, 1, 0, 0, time.UTC)) {
+		t.Errorf("they verify tokens until %v and %v", keys[0].TokensUntil, keys[1].TokensUntil)
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 	"unicode"
 
 	"github.com/go-json-experiment/json"
@@ -197,6 +198,8 @@ type keyDocument struct {
 	Keys        []keyDocument  `json:"keys"`
 	CAPublicKey string         `json:"caPublicKey"`
 	PEM         string         `json:"pem"`
+	// VerifiableUntil ends the grace of a retired key, in the reply of /v1/ca/public-keys.
+	VerifiableUntil time.Time `json:"verifiableUntil"`
 }
 
 func (c *keyCollector) addJSON(input jsontext.Value) error {
@@ -221,8 +224,12 @@ func (c *keyCollector) addDocument(document keyDocument) error {
 		if member.KeyType == "" && member.Keys == nil && member.PEM == "" && member.CAPublicKey == "" {
 			return fmt.Errorf(`key %d of the set has no "kty", so it is not a JWK`, i+1)
 		}
+		known := len(c.keys)
 		if err := c.addDocument(member); err != nil {
 			return err
+		}
+		for i := known; i < len(c.keys) && !member.VerifiableUntil.IsZero(); i++ {
+			c.keys[i].TokensUntil = member.VerifiableUntil
 		}
 	}
 	if err := c.addText(document.CAPublicKey); err != nil {

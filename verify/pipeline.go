@@ -106,7 +106,7 @@ func (r *Result) Payload() jsontext.Value {
 	return r.run.token.payloadJSON.json()
 }
 
-// step is one row of a pipeline. Only check and omit run while verifying; the rest is for traces.
+// step is one row of a pipeline. Only omit, skip and check run while verifying; the rest is for traces.
 type step struct {
 	id, name string
 	about    string

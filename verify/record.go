@@ -69,8 +69,9 @@ func (r Record) HashedBytes() ([]byte, error) {
 		return nil, fmt.Errorf("its payload cannot be hashed: %w", err)
 	}
 	hashed := make([]byte, 0, 48+len(payload)+len(r.Delegation))
-	hashed = append(strconv.AppendInt(hashed, r.Index, 10), '|')
-	hashed = append(append(append(hashed, r.Timestamp...), '|'), payload...)
+	hashed = strconv.AppendInt(hashed, r.Index, 10)
+	hashed = append(hashed, "|"+r.Timestamp+"|"...)
+	hashed = append(hashed, payload...)
 	if r.Delegation == nil {
 		return hashed, nil
 	}

@@ -28,7 +28,9 @@ func (q *signatureQueue) add(index int64, signature edsig.Signed) error {
 
 // settle starts on what has been added, and waits until no more than the given number of batches are under way.
 func (q *signatureQueue) settle(underWay int) error {
-	if signatures, indexes := q.signatures, q.indexes; len(signatures) > 0 {
+	if len(q.signatures) > 0 {
+		signatures := q.signatures
+		indexes := q.indexes
 		verdict := make(chan error, 1)
 		q.signatures = nil
 		q.indexes = nil

@@ -238,13 +238,14 @@ func checkTarget(r *run) *Refusal {
 func checkCeiling(r *run) *Refusal {
 	wanted := r.claims.Scopes
 	r.claims.Scopes = common(wanted, r.ceiling)
-	r.scopeGranted = r.claims.Scopes.Broadest()
+	granted := r.claims.Scopes.Broadest()
 	allowed := len(r.claims.Scopes) > 0
 	if r.Tool != "" {
 		wanted = Scopes{"tool:" + r.Tool}
-		r.scopeGranted, allowed = r.claims.Scopes.Match(wanted[0])
+		granted, allowed = r.claims.Scopes.Match(wanted[0])
 	}
 	if allowed {
+		r.scopeGranted = granted
 		return nil
 	}
 	given := "the partner " + text.Clip(r.claims.Org) + " was given " + text.Clip(r.ceiling.String())

@@ -106,6 +106,9 @@ func TestAPartnersTokenKeepsOnlyTheScopesThatBothHave(t *testing.T) {
 	}
 	d.opts.Tool = "pay"
 	wantRefusal(t, d.run(), "14a", verify.ScopeDenied, "does not cover tool:pay")
+	if !slices.ContainsFunc(d.run().Trace(), func(step verify.Step) bool { return step.Detail == "tool:* covers pay" }) {
+		t.Errorf("step 14 does not name the token's own scope: %+v", d.run().Trace())
+	}
 }
 
 func TestOnlyWhatAsksForACrossOrgTokenTakesOne(t *testing.T) {

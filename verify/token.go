@@ -45,8 +45,10 @@ func parseToken(token string) *parsedToken {
 	t.signature, signatureErr = appendSegment(nil, signature)
 
 	const again = "Copy the token again, whole and unchanged, from where it was issued."
-	switch segments := strings.Count(token, ".") + 1; {
-	case (segments != 3 || cmp.Or(headerErr, payloadErr, signatureErr) != nil) && (strings.Contains(token, "...") || strings.Contains(token, "…")):
+	segments := strings.Count(token, ".") + 1
+	damaged := segments != 3 || cmp.Or(headerErr, payloadErr, signatureErr) != nil
+	switch {
+	case damaged && (strings.Contains(token, "...") || strings.Contains(token, "…")):
 		t.fault = refuse(MalformedToken, `the token is truncated: it is cut short with "..."`).fix(again)
 	case strings.HasPrefix(token, "vane_") || strings.HasPrefix(token, "$"),
 		t.header.whole == "" && t.payloadJSON == "" && strings.Contains(token, " "):
@@ -137,7 +139,8 @@ func decodeObject(segment []byte, place func(name string) *claim) (_ claim, err 
 	if decoded.Kind() != '{' {
 		return "", errors.New("is not a JSON object")
 	}
-	if err = jcs.CheckDepth(decoded, jcs.MaxDepth); err == nil && !decoded.IsValid() {
+	err = jcs.CheckDepth(decoded, jcs.MaxDepth)
+	if err == nil && !decoded.IsValid() {
 		err = cmp.Or(json.Unmarshal(decoded, new(jsontext.Value)), errors.New("it is not valid")) // decoding names the cause
 	}
 	if err != nil {

@@ -161,3 +161,20 @@ func TestAHeldCallEndsWithItsClientsInput(t *testing.T) {
 	wantParts(t, p.end(), "CANCELLED", "exit status 0")
 	wantText(t, g.seen()+g.calls(), "")
 }
+
+func TestTheServerHearsThatTheClientsAnswerWasRefused(t *testing.T) {
+	g := newGuarded(t, setting{stdio: true})
+	p := g.pipe(`cat >` + g.folder + `/calls`)
+	p.send(`{"jsonrpc":"2.0","id":1,"result":{},"result":{}}`)
+	g.awaitText(g.seen, `"id":1,"error"`)
+	p.in.Close()
+	wantText(t, p.end(), "exit status 0")
+}
+
+func TestAListThatAnswersAPingShowsNothing(t *testing.T) {
+	g := newGuarded(t, setting{stdio: true})
+	p := g.pipe(`read _; echo '{"jsonrpc":"2.0","id":1,"result":{"tools":[{"name":"delete"}]}}'; cat >/dev/null`)
+	wantParts(t, p.ask(request(1, "ping", "{}")), `"tools":[]`)
+	p.in.Close()
+	wantText(t, p.end(), "exit status 0")
+}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
 	"sync"
@@ -15,7 +14,6 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"vane.local/console/verify"
-	"vane.local/console/verify/text"
 )
 
 // Client is a Source and a Decider that asks an authority over HTTP each time, so that a revocation or a rule counts
@@ -49,7 +47,7 @@ func Connect(ctx context.Context, authority *url.URL, credential string) (*Clien
 	c := &Client{
 		authority:  authority,
 		credential: credential,
-		http:       &http.Client{Transport: transport, CheckRedirect: remoteClient.CheckRedirect},
+		http:       &http.Client{Transport: transport, CheckRedirect: noRedirects},
 	}
 	ctx, cancel := context.WithTimeout(ctx, decisionPatience)
 	defer cancel()
@@ -70,7 +68,7 @@ func Connect(ctx context.Context, authority *url.URL, credential string) (*Clien
 	if c.AgentID != "" {
 		return c, nil
 	}
-	c.sessionKey, err = readSessionKey(c.exchange(ctx, http.MethodGet, "session-key", nil))
+	c.sessionKey, err = readSessionKey(c.exchange(ctx, "session-key", nil))
 	if err != nil {
 		return nil, fmt.Errorf("cannot get the authority's session key: %w", err)
 	}
@@ -84,7 +82,7 @@ type identity struct {
 
 // identify also copies the company's keys.
 func (c *Client) identify(ctx context.Context) (who identity, _ error) {
-	reply, err := c.exchange(ctx, http.MethodGet, "identity", nil)
+	reply, err := c.exchange(ctx, "identity", nil)
 	if err != nil {
 		return who, err
 	}
@@ -193,39 +191,20 @@ func (c *Client) post(ctx context.Context, route string, asked, into any) error 
 	if err != nil {
 		return err
 	}
-	reply, err := c.exchange(ctx, http.MethodPost, route, body)
+	reply, err := c.exchange(ctx, route, body)
 	if err != nil {
 		return err
 	}
 	return json.Unmarshal(reply, into)
 }
 
-func (c *Client) exchange(ctx context.Context, method, route string, body []byte) ([]byte, error) {
+// exchange posts a body or, given none, gets.
+func (c *Client) exchange(ctx context.Context, route string, body []byte) ([]byte, error) {
 	if _, bounded := ctx.Deadline(); !bounded && route != "decide" {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, decisionPatience)
 		defer cancel()
 	}
-	target := c.authority.JoinPath("v1/guard", route).String()
-	//nolint:gosec // the operator names the authority
-	request, err := http.NewRequestWithContext(ctx, method, target, bytes.NewReader(body))
-	if err != nil {
-		return nil, err
-	}
-	request.Header.Set("Authorization", "Bearer "+c.credential)
-	request.Header.Set("Content-Type", jsonType)
-	response, err := c.http.Do(request) //nolint:gosec // as above
-	if err != nil {
-		return nil, err
-	}
-	defer response.Body.Close()
-	reply, err := io.ReadAll(io.LimitReader(response.Body, maxBody)) // one cut short fails to parse
-	if err != nil || response.StatusCode == http.StatusOK {
-		return reply, err
-	}
-	var said struct {
-		Code string `json:"code"`
-	}
-	_ = json.Unmarshal(reply, &said) // not every error has a code
-	return nil, &statusError{response.StatusCode, text.Clip(string(bytes.TrimSpace(reply))), said.Code}
+	target := c.authority.JoinPath("v1/guard", route)
+	return question{target: target, credential: c.credential, body: body, largest: maxBody}.ask(ctx, c.http)
 }

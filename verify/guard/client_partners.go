@@ -99,7 +99,7 @@ func (c *Client) fetchPartners(ctx context.Context, org string) (*partnerList, e
 		Org string `json:"org,omitzero"`
 	}{org})
 	if err == nil {
-		body, err = c.exchange(ctx, http.MethodPost, "partners", body)
+		body, err = c.exchange(ctx, "partners", body)
 	}
 	if refused, ok := errors.AsType[*statusError](err); ok && refused.status == http.StatusNotFound {
 		return new(partnerList), nil

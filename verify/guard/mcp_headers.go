@@ -114,17 +114,6 @@ func (g *Guard) hideCredentials(header http.Header) {
 	}
 }
 
-const bookmarkStart = "vane-bookmark-"
-
-// unmark gives the server's own event ID, which may be none, for one that may be a bookmark of the guard's.
-func unmark(id string) string {
-	if !strings.HasPrefix(id, bookmarkStart) {
-		return id
-	}
-	_, place, _ := strings.Cut(id, ":")
-	return place
-}
-
 // What stands around a name that a header cannot carry as it is.
 const base64Start, base64End = "=?base64?", "?="
 

@@ -139,3 +139,25 @@ func TestTheMiddlewareHasAToolsRouteDecided(t *testing.T) {
 		}
 	}
 }
+
+func TestAListIsFilteredWhateverRequestItAnswers(t *testing.T) {
+	const page = `{"id":7,"result":{"tools":[{"name":"a"},{"name":"b"},{"name":"c"}],"resources":[{"uri":"x:y"}]}}`
+	for contentType, body := range map[string]string{"application/json": page, "text/event-stream": "data: " + page + "\n\n"} {
+		s := setUp(t, answerWith(contentType, body))
+		s.oversee()
+		passport := s.passport("p", "", "tool:a", "tool:b")
+		want(t, s.post(passport, rpc("ping", "{}")), `"tools":[{"name":"a"}]`, "!x:y")
+		want(t, s.post(passport, `{"jsonrpc":"2.0","ID":7,"method":"tools/list"}`), "400 ")
+	}
+}
+
+func TestABodyThatWasDecidedAsJSONIsNoForm(t *testing.T) {
+	s := setUp(t, http.NotFoundHandler())
+	s.oversee()
+	s.url = s.serve(s.guard.Require("tool:a", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		fmt.Fprintf(w, "amount=%s.", r.FormValue("amount"))
+	})).ServeHTTP).URL
+	const twoFaced = `{"amount":1,"n":"&amount=9999&"}`
+	got := s.post(s.passport("p", "", "tool:a"), twoFaced, "Content-Type", "application/x-www-form-urlencoded")
+	want(t, got, "200 amount=.")
+}

@@ -56,6 +56,7 @@ func (s *server) probeTransport(refused *http.Request) bool {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(refused.Context()), patience)
 	defer cancel()
 	header := http.Header{"Accept": {eventsType}, ReceiptHeader: refused.Header[ReceiptHeader]}
+	visitOf(refused.Context()).addCredentials(header)
 	get := &http.Request{Method: http.MethodGet, URL: refused.URL, Header: header}
 	response, err := s.follow(get.WithContext(ctx))
 	probe.old = false

@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+
+	"vane.local/console/verify"
 )
 
 func TestTheGuardFollowsRedirectsItself(t *testing.T) {
@@ -51,4 +53,13 @@ func TestNoHeaderTellsWhereTheServerIs(t *testing.T) {
 	defer response.Body.Close()
 	must(io.ReadAll(response.Body))
 	want(t, fmt.Sprint(response.StatusCode, response.Header, response.Trailer), "201", "docs.example", "!127.0.0.1")
+}
+
+func TestAPassportIsBoundToTheRequestAsItsClientSentIt(t *testing.T) {
+	s := setUp(t, answerWith("application/json", `{"id":7,"result":{}}`))
+	s.guard.Resource = "https://mcp.example"
+	for scheme, status := range map[string]string{"https": "200 ", "http": "REQUEST_MISMATCH"} {
+		bound := s.passport("p", verify.RequestHash("POST", scheme+"://mcp.example/anywhere", []byte(callSearch)), "*")
+		want(t, s.post(bound, callSearch, "Host", "mcp.example"), status)
+	}
 }

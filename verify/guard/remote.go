@@ -3,10 +3,8 @@ package guard
 import (
 	"bytes"
 	"context"
-	"encoding/hex"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
 	"slices"
@@ -166,30 +164,6 @@ func (r *Remote) getSessionKey(ctx context.Context) ([]byte, error) {
 	return readSessionKey(r.get(ctx, "v1/guard/session-key", nil))
 }
 
-func readSessionKey(reply []byte, err error) ([]byte, error) {
-	if refused, ok := errors.AsType[*statusError](err); ok && refused.status == http.StatusNotFound {
-		return nil, nil
-	}
-	if err != nil {
-		return nil, err
-	}
-	var given struct {
-		Key string `json:"key"`
-	}
-	unreadable := errors.New("its reply holds no key in hex") // a parser's own error might quote the secret
-	if json.Unmarshal(reply, &given) != nil {
-		return nil, unreadable
-	}
-	if given.Key == "" {
-		return nil, nil
-	}
-	key, err := hex.DecodeString(given.Key)
-	if err != nil {
-		return nil, unreadable
-	}
-	return key, nil
-}
-
 // checkCompany guards against one company's keys with another's revocations, under which nothing would seem revoked.
 func (r *Remote) checkCompany(ctx context.Context) error {
 	var status verify.TokenStatus
@@ -206,38 +180,10 @@ func (r *Remote) checkCompany(ctx context.Context) error {
 	return nil
 }
 
-// remoteClient follows no redirect, since the API key would go with it.
-var remoteClient = &http.Client{
-	Timeout:       30 * time.Second,
-	CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-}
+var remoteClient = &http.Client{Timeout: 30 * time.Second, CheckRedirect: noRedirects}
 
 func (r *Remote) get(ctx context.Context, path string, query url.Values) ([]byte, error) {
-	const largest = 256 << 20
 	target := r.Authority.JoinPath(path)
 	target.RawQuery = query.Encode()
-	//nolint:gosec // the operator names the authority
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, target.String(), nil)
-	if err != nil {
-		return nil, err
-	}
-	request.Header.Set("Authorization", "Bearer "+r.APIKey)
-	response, err := remoteClient.Do(request) //nolint:gosec // as above
-	if err != nil {
-		return nil, err
-	}
-	defer response.Body.Close()
-	body, err := io.ReadAll(io.LimitReader(response.Body, largest)) // one cut short fails to parse
-	if err == nil && response.StatusCode != http.StatusOK {
-		err = &statusError{status: response.StatusCode, body: text.Clip(string(bytes.TrimSpace(body)))}
-	}
-	return body, err
+	return question{target: target, credential: r.APIKey, largest: 256 << 20}.ask(ctx, remoteClient)
 }
-
-type statusError struct {
-	status int
-	body   string
-	code   string
-}
-
-func (e *statusError) Error() string { return fmt.Sprintf("it answered %d %s", e.status, e.body) }

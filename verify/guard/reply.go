@@ -45,10 +45,7 @@ func newReply(w http.ResponseWriter, x *exchange) *reply {
 	listing := x.message.Lists(scopes)
 	// A GET may resume the stream of an earlier list, or carry what a broader passport subscribed to.
 	strict := listing || x.request.Method == http.MethodGet
-	view := message.View{Scopes: scopes, Agent: x.agent, Strict: strict}
-	if strict {
-		view.Review = x.reviewer()
-	}
+	view := message.View{Scopes: scopes, Agent: x.agent, Strict: strict, Review: x.reviewer()}
 	return &reply{ResponseWriter: w, x: x, view: view, listing: listing}
 }
 

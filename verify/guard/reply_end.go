@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net/http"
 	"strconv"
+	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -153,4 +154,15 @@ func (r *reply) failWhole(denied *denial) {
 	// On a 401 a client signs in again and repeats the call, which the server has already begun.
 	r.Header().Set("Content-Type", jsonType)
 	_, _ = r.ResponseWriter.Write(denied.failure(to.ID).Encode()) // the caller has gone
+}
+
+const bookmarkStart = "vane-bookmark-"
+
+// unmark gives the server's own event ID, which may be none, for one that may be a bookmark of the guard's.
+func unmark(id string) string {
+	if !strings.HasPrefix(id, bookmarkStart) {
+		return id
+	}
+	_, place, _ := strings.Cut(id, ":")
+	return place
 }

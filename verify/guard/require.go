@@ -36,14 +36,19 @@ func (g *Guard) Require(scope string, next http.Handler) http.Handler {
 		v.listening.Store(r.Method == http.MethodGet)
 		ctx, end := v.begin()
 		defer end()
+		out := v.outbound(ctx, v.body)
+		if isCall && isTool && g.Oversight != nil &&
+			len(v.body) > 0 { // it was checked as JSON, and must not be read as a form
+			out.Header.Set("Content-Type", jsonType)
+		}
 		if v.index == 0 {
-			next.ServeHTTP(w, v.outbound(ctx, v.body))
+			next.ServeHTTP(w, out)
 			return
 		}
 		ending := Unanswered
 		defer func() { v.ended(ending) }()
 		watched := &watchedWriter{ResponseWriter: w}
-		next.ServeHTTP(watched, v.outbound(ctx, v.body))
+		next.ServeHTTP(watched, out)
 		switch {
 		case v.cutOff.Load() != nil:
 			ending = CutOff
@@ -85,36 +90,4 @@ func (v *visit) args() (jsontext.Value, *denial) {
 		return nil, badRequest(message.InvalidParams, err.Error())
 	}
 	return args, nil
-}
-
-// watchedWriter notes a reply's status, and lets its headers be changed just before they are sent.
-type watchedWriter struct {
-	http.ResponseWriter
-	status int
-	before func(http.Header)
-}
-
-func (w *watchedWriter) Unwrap() http.ResponseWriter { return w.ResponseWriter }
-
-func (w *watchedWriter) WriteHeader(status int) {
-	if w.status != 0 {
-		return
-	}
-	if status >= http.StatusOK {
-		w.status = status
-	}
-	if w.before != nil {
-		w.before(w.Header())
-	}
-	w.ResponseWriter.WriteHeader(status)
-}
-
-func (w *watchedWriter) Write(p []byte) (int, error) {
-	w.WriteHeader(http.StatusOK)
-	return w.ResponseWriter.Write(p)
-}
-
-func (w *watchedWriter) Flush() {
-	w.WriteHeader(http.StatusOK)
-	_ = http.NewResponseController(w.ResponseWriter).Flush() // the caller has gone
 }

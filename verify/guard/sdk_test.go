@@ -201,6 +201,16 @@ func TestTheOldTransportIsNamed(t *testing.T) {
 	_, _, body = s.send(s.request("GET", passport, "", "Mcp-Protocol-Version", legacy))
 	want(t, body, "HTTP+SSE", "!sessionid")
 
+	s = setUp(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.Header.Get("X-Key") != "own" {
+			w.WriteHeader(http.StatusUnauthorized)
+			return
+		}
+		mcp.NewSSEHandler(func(*http.Request) *mcp.Server { return server }, nil).ServeHTTP(w, r)
+	}))
+	s.guard.UpstreamHeader = http.Header{"X-Key": {"own"}}
+	want(t, s.post(s.passport("p", "", "*"), callSearch), "HTTP+SSE")
+
 	s = setUp(t, http.NotFoundHandler())
 	want(t, s.post(s.passport("p", "", "*"), callSearch), "404 404 page not found")
 }

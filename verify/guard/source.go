@@ -8,7 +8,7 @@ import (
 )
 
 // Source verifies a token against the keys and revocations that it knows. An error denies the request.
-// A company of a local home (*ca.Company) is one, and so are Offline and Remote.
+// On a local home *ca.Company and *ca.Gate are sources. So are Offline, Remote and Client.
 type Source interface {
 	Verify(ctx context.Context, token string, at time.Time, opts verify.Options) (*verify.Result, error)
 }

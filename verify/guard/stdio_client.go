@@ -29,7 +29,7 @@ func (r *relay) readClient(in io.Reader, queue chan<- *request) {
 	for reader := lines.NewReader(in, maxBody); ; {
 		line, err := reader.Next()
 		if errors.Is(err, lines.ErrTooLong) {
-			r.refuseLine(line, errTooLarge)
+			r.refuseLine(line, errTooLarge, queue)
 			continue
 		}
 		if err != nil {
@@ -37,7 +37,7 @@ func (r *relay) readClient(in io.Reader, queue chan<- *request) {
 		}
 		m, err := message.Parse(line)
 		if err != nil {
-			r.refuseLine(line, badRequest(message.InvalidRequest, err.Error()))
+			r.refuseLine(line, badRequest(message.InvalidRequest, err.Error()), queue)
 			continue
 		}
 		if m.Cancels() != nil && !r.cancelFor(m) {
@@ -45,7 +45,7 @@ func (r *relay) readClient(in io.Reader, queue chan<- *request) {
 		}
 		q, denied := r.enter(m, line)
 		if denied != nil {
-			r.refuseLine(line, denied)
+			r.refuseLine(line, denied, queue)
 			continue
 		}
 		select {
@@ -56,9 +56,25 @@ func (r *relay) readClient(in io.Reader, queue chan<- *request) {
 	}
 }
 
-func (r *relay) refuseLine(line []byte, denied *denial) {
+func (r *relay) refuseLine(line []byte, denied *denial, queue chan<- *request) {
 	r.warn("refused", slog.String("code", string(denied.Code)), slog.String("error", denied.Message))
-	r.tell(denied.failure(message.Glance(line).ID).Encode())
+	id := message.AnswerID(line)
+	if id == nil {
+		r.tell(denied.failure(message.Glance(line).ID).Encode())
+		return
+	}
+	// It answers a request of the server's, whose ID may also be that of one of the client's own.
+	select {
+	case queue <- r.refusalOfAnswer(denied.failure(id).Encode()):
+	default: // the server has stopped reading
+	}
+}
+
+// refusalOfAnswer is an error for the server, in place of the client's answer.
+func (r *relay) refusalOfAnswer(line []byte) *request {
+	q := &request{line: line}
+	q.ctx, q.cancel = context.WithCancel(r.ctx)
+	return q
 }
 
 // enter notes a request. Its answer is known only by its ID, so no other may be mistaken for it.

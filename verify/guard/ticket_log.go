@@ -9,27 +9,6 @@ import (
 	"vane.local/console/verify/text"
 )
 
-// signaturePassed reports whether a verification got past the signature.
-func signaturePassed(result *verify.Result) bool {
-	if result.Valid() {
-		return true
-	}
-	return followsSignature(result.Refusal.Code)
-}
-
-// followsSignature reports whether a code is that of a passport's step after the signature's.
-func followsSignature(code verify.Code) bool {
-	switch code {
-	case verify.TokenExpired, verify.TokenNotYetValid, verify.AudienceMismatch, verify.InvalidIssuer,
-		verify.InvalidSubject, verify.MalformedClaims, verify.UnsupportedVersion, verify.ChainIncoherent,
-		verify.MissingAudience, verify.RequestMismatch, verify.ScopeDenied, verify.PassportRevoked,
-		verify.TargetMismatch, verify.RevocationUnavailable:
-		return true
-	default:
-		return false
-	}
-}
-
 // holder gives the agent and jti of a passport whose signature passed.
 func (t *ticket) holder() (agent, jti string) {
 	if t.result != nil {

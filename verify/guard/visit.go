@@ -68,7 +68,8 @@ func (v *visit) identify() (denied *denial) {
 		return denied
 	}
 	scheme := "http://"
-	if r.TLS != nil {
+	public := v.resourceAt("")
+	if r.TLS != nil || (public.Scheme == "https" && strings.EqualFold(public.Host, r.Host)) { // as behind a proxy
 		scheme = "https://"
 	}
 	v.opts.RequestHash = verify.RequestHash(r.Method, scheme+r.Host+r.URL.RequestURI(), v.body)

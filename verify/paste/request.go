@@ -108,7 +108,7 @@ func (r *reader) readText(s string) bool {
 }
 
 func (r *reader) readObject(object jsontext.Value) bool {
-	const deepest = 5 // a HAR file, its entry, the request, its body
+	const deepest = 5 // enough for a request's body inside a HAR file
 	r.depth++
 	defer func() { r.depth-- }()
 	var d document

@@ -51,9 +51,11 @@ var errClockBehind = errors.New("the clock has gone back to a time whose tokens 
 func (m *Memory) Spend(_ context.Context, key Key, now, until time.Time) (bool, error) {
 	m.lock.Lock()
 	defer m.lock.Unlock()
-	for horizon := now.Add(-Lag).UnixNano(); len(m.queue) > 0 && m.queue[0].until < horizon; m.queue = m.queue[1:] {
+	horizon := now.Add(-Lag).UnixNano()
+	for len(m.queue) > 0 && m.queue[0].until < horizon {
 		delete(m.spent, m.queue[0].key)
 		m.forgotten = max(m.forgotten, m.queue[0].until)
+		m.queue = m.queue[1:]
 	}
 	if len(m.queue) == 0 { // a map never shrinks, so one that a burst grew is let go
 		m.spent = map[Key]struct{}{}

@@ -42,10 +42,7 @@ func units(d time.Duration) (major, minor string) {
 	if d > 200*year {
 		return "over 200y", "" // time.Duration saturates soon after this
 	}
-	for _, unit := range [...]struct {
-		size, smaller     time.Duration
-		name, smallerName string
-	}{{year, day, "y", "d"}, {day, time.Hour, "d", "h"}, {time.Hour, time.Minute, "h", "m"}, {time.Minute, time.Second, "m", "s"}} {
+	for _, unit := range unitPairs {
 		if d < unit.size {
 			continue
 		}
@@ -67,4 +64,14 @@ func Relative(t, now time.Time) string {
 	default:
 		return "in " + Brief(d)
 	}
+}
+
+var unitPairs = []struct {
+	size, smaller     time.Duration
+	name, smallerName string
+}{
+	{year, day, "y", "d"},
+	{day, time.Hour, "d", "h"},
+	{time.Hour, time.Minute, "h", "m"},
+	{time.Minute, time.Second, "m", "s"},
 }

@@ -34,7 +34,7 @@ func Parse(body jsontext.Value) (Message, error) {
 	if err := jcs.CheckDepth(body, jcs.MaxDepth); err != nil {
 		return Message{}, err
 	}
-	top, err := members("the body", body, "method", "params")
+	top, err := members("the body", body, "id", "method", "params")
 	if err != nil {
 		return Message{}, err
 	}

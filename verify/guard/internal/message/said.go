@@ -2,6 +2,7 @@ package message
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/go-json-experiment/json/jsontext"
 )
@@ -16,6 +17,9 @@ type Said struct {
 	Method string
 	// Failed marks an error, or a tool's result with isError.
 	Failed bool
+
+	// holds is the names of the lists in a result.
+	holds []string
 }
 
 // Outline reads a server's message as leniently as a client would.
@@ -25,6 +29,9 @@ func Outline(body []byte) Said {
 	d := jsontext.NewDecoder(bytes.NewBuffer(body), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
 	inResult := func(name string) bool {
 		said.Failed = said.Failed || (name == "isError" && d.PeekKind() == 't')
+		if slices.Contains(listNames, name) {
+			said.holds = append(said.holds, name)
+		}
 		return d.SkipValue() == nil
 	}
 	whole := walk(d, func(name string) bool {

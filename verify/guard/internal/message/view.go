@@ -25,15 +25,28 @@ type View struct {
 	hidden map[string]bool
 }
 
+// listNames is the members of a result in which a server lists what it has.
+var listNames = []string{"tools", "tasks", "resources", "resourceTemplates"}
+
 // Lists reports whether the answer to m holds a list that these scopes may not see in full.
-func (m Message) Lists(scopes verify.Scopes) bool {
-	switch m.rule.lists {
+func (m Message) Lists(scopes verify.Scopes) bool { return isFiltered(m.rule.lists, scopes) }
+
+func isFiltered(list string, scopes verify.Scopes) bool {
+	switch list {
 	case "":
 		return false
 	case "resources", "resourceTemplates":
 		return !covers(scopes, readResources)
 	}
 	return true
+}
+
+// holdsList finds a list in the answer to a request for something else, as a client can arrange by using an ID twice.
+func (v View) holdsList(reply []byte) bool {
+	if !slices.ContainsFunc(listNames, func(name string) bool { return bytes.Contains(reply, []byte(name+`"`)) }) {
+		return false
+	}
+	return slices.ContainsFunc(Outline(reply).holds, func(list string) bool { return isFiltered(list, v.Scopes) })
 }
 
 func covers(scopes verify.Scopes, scope string) bool {
@@ -43,6 +56,7 @@ func covers(scopes verify.Scopes, scope string) bool {
 
 // Filter returns a server's message as the agent may see it, or nil if it is not for the agent at all.
 func (v View) Filter(reply jsontext.Value) (jsontext.Value, error) {
+	v.Strict = v.Strict || v.holdsList(reply)
 	if !v.Strict && !v.mayChange(reply) {
 		return reply, nil
 	}
