@@ -68,9 +68,13 @@ func (s *session) caller(agentID string) (c caller, err error) {
 	if errors.Is(err, store.ErrNotFound) {
 		return c, nil
 	}
-	if err = cmp.Or(err, checkStamp(c.Stamp, s.callerStamp(c.Caller), "key of agent", agentID)); err == nil {
-		c.key, err = verify.NewKey(c.PublicKey)
+	if err != nil {
+		return c, err
 	}
+	if err := checkStamp(c.Stamp, s.callerStamp(c.Caller), "key of agent", agentID); err != nil {
+		return c, err
+	}
+	c.key, err = verify.NewKey(c.PublicKey)
 	return c, err
 }
 
@@ -107,8 +111,8 @@ func (s *session) equip(request AgentRequest, given *verify.Key) (CallIdentity, 
 	c.AgentID = request.AgentID
 	c.PublicKey = c.key.Public()
 	c.Stamp = s.callerStamp(c.Caller)
-	if _,
-		err := s.logChange(agentEquipped, request.AgentID, Change{Host: c.Host, Thumbprint: c.key.Thumbprint()}); err != nil {
+	change := Change{Host: c.Host, Thumbprint: c.key.Thumbprint()}
+	if _, err := s.logChange(agentEquipped, request.AgentID, change); err != nil {
 		return CallIdentity{}, err
 	}
 	return c.identity(), s.tx.SaveCaller(c.Caller)

@@ -3,7 +3,6 @@ package ca
 import (
 	"context"
 	"crypto/hmac"
-	"errors"
 	"fmt"
 	"strconv"
 
@@ -60,6 +59,10 @@ func (s *session) approvalStamp(row store.Approval) []byte {
 		string(s.authority.vault.Lasting(row.Fingerprint)), row.Status, numbers)
 }
 
+func (s *session) approvalIsSound(row store.Approval) bool {
+	return hmac.Equal(row.Stamp, s.approvalStamp(row))
+}
+
 // saveApproval keeps the arguments for at least as long as someone may have to read them.
 func (s *session) saveApproval(row store.Approval) error {
 	row.KeptUntil = max(row.KeptUntil, row.LapsesAt)
@@ -70,7 +73,7 @@ func (s *session) saveApproval(row store.Approval) error {
 // statusOf takes a row that was altered for lapsed.
 func (s *session) statusOf(row store.Approval) ApprovalStatus {
 	status := ApprovalStatus(row.Status)
-	if !hmac.Equal(row.Stamp, s.approvalStamp(row)) || (status != ApprovalUsed && s.millis() >= row.LapsesAt) {
+	if !s.approvalIsSound(row) || (status != ApprovalUsed && s.millis() >= row.LapsesAt) {
 		return ApprovalLapsed
 	}
 	return status
@@ -100,23 +103,6 @@ func (s *session) openApproval(row store.Approval) (kept keptArgs, _ error) {
 	}
 	err = json.Unmarshal(plain, &kept)
 	return kept, err
-}
-
-// changeAt reads one of the authority's own records, and proves that it signed it.
-func (s *session) changeAt(index int64) (Entry, error) {
-	ring, err := s.keys()
-	if err != nil {
-		return Entry{}, err
-	}
-	row, err := s.tx.Record(s.ID, index)
-	if err != nil && !errors.Is(err, store.ErrNotFound) {
-		return Entry{}, err
-	}
-	entry := s.entryMaker(ring)(row)
-	if err != nil || entry.Fault != nil || entry.Change == nil {
-		return Entry{}, damaged("record %d is missing or was altered", index)
-	}
-	return entry, nil
 }
 
 func (s *session) describeApproval(row store.Approval) (Approval, error) {

@@ -104,6 +104,10 @@ func (s *session) requestFor(c *toolCall, q *question) (row store.Approval, err 
 	if err != nil {
 		return row, err
 	}
+	// A hold may last as long as a request does, and the call that waited keeps its own alive.
+	if row.ID == c.awaited && ApprovalStatus(row.Status) == ApprovalPending && s.approvalIsSound(row) {
+		return row, nil
+	}
 	if status := s.statusOf(row); status == ApprovalUsed || status == ApprovalLapsed {
 		return row, store.ErrNotFound
 	}

@@ -190,3 +190,15 @@ func TestWhatCannotBeAskedIsRefused(t *testing.T) {
 	f.decide(guard.ApprovalUnavailable, pay(2000))
 	f.decide("", pay(5))
 }
+
+func TestACallThatIsHeldForAsLongAsItsRequestLastsKeepsThatRequest(t *testing.T) {
+	f, pay := paying(t, ca.ModeAsk)
+	request, decided := f.hold(ctx, pay(4200))
+	f.advance(10 * time.Minute)
+	check(f.SetToolMode(ctx, "other", ca.ModeOpen)) // any change has the call decided again
+	eventually(t, "the call to ask again", func() bool { return len(f.waiting()) > 0 })
+	must(f.Approve(ctx, request, ""))
+	if decision := <-decided; !decision.Allowed {
+		t.Errorf("got %+v", decision)
+	}
+}

@@ -80,15 +80,18 @@ func (c *Company) AddGrant(ctx context.Context, request GrantRequest) (Grant, er
 	}, verify.GrantStatus(row.Status)) {
 		return Grant{}, invalid("status", "status is %s, expected active, pending, denied or revoked", text.Quote(row.Status))
 	}
-	if compact := request.Constraints.Clone(); request.Constraints != nil {
-		if _, err := verify.ParseConstraints(compact); err != nil || compact.Compact() != nil {
+	if request.Constraints != nil {
+		compact := request.Constraints.Clone()
+		_, err := verify.ParseConstraints(compact)
+		if err == nil {
+			err = compact.Compact()
+		}
+		if err != nil {
 			return Grant{}, invalid("constraints", "%w", err)
 		}
 		row.Constraints = string(compact)
 	}
-	if !request.ExpiresAt.IsZero() {
-		row.ExpiresAt = max(1, request.ExpiresAt.UnixMilli()) // 0 would mean never
-	}
+	row.ExpiresAt = millisOrNever(request.ExpiresAt)
 	return write(ctx, c, func(s *session) (_ Grant, err error) {
 		if err := s.checkActive(row.AgentID); err != nil {
 			return Grant{}, err

@@ -60,13 +60,6 @@ type CallFilter struct {
 	OldestFirst  bool
 }
 
-func millisOrNever(t time.Time) int64 {
-	if t.IsZero() {
-		return 0
-	}
-	return max(1, t.UnixMilli())
-}
-
 // Calls lists the calls, newest first unless the filter says otherwise. A page's filter takes every field but
 // scope:, and the word "refused". It does not see the arguments.
 func (c *Company) Calls(ctx context.Context, f CallFilter, p Page) ([]Call, error) {

@@ -61,13 +61,16 @@ func (c *Company) Summary(ctx context.Context, limit int) (Summary, error) {
 }
 
 func (s *session) summariseCredentials(summary *Summary, limit int) error {
-	for kind, into := range map[verify.Kind]*Counts{verify.KindPassport: &summary.Passports, verify.KindDelegation: &summary.Delegations} {
-		counts, err := s.tx.CountTokens(s.ID, string(kind), s.millis(), s.soon())
-		if err != nil {
-			return err
-		}
-		*into = Counts(counts)
+	passports, err := s.tx.CountTokens(s.ID, string(verify.KindPassport), s.millis(), s.soon())
+	if err != nil {
+		return err
 	}
+	delegations, err := s.tx.CountTokens(s.ID, string(verify.KindDelegation), s.millis(), s.soon())
+	if err != nil {
+		return err
+	}
+	summary.Passports = Counts(passports)
+	summary.Delegations = Counts(delegations)
 	agents, err := s.tx.CountAgents(s.ID)
 	if err != nil {
 		return err
@@ -94,26 +97,10 @@ func (s *session) summariseCredentials(summary *Summary, limit int) error {
 	if err != nil {
 		return err
 	}
-	summary.Expiring, err = s.expiringPassports(limit)
+	summary.Expiring, err = s.credentials(
+		s.tx.EndingTokens(s.ID, string(verify.KindPassport), s.millis(), s.soon(), limit),
+	)
 	return err
-}
-
-// expiringPassports leaves out those that agents got by signing in, since they renew them by themselves.
-func (s *session) expiringPassports(limit int) (expiring []Credential, _ error) {
-	rows, err := s.tx.EndingTokens(s.ID, string(verify.KindPassport), s.millis(), s.soon(), limit)
-	if err != nil {
-		return nil, err
-	}
-	for _, row := range rows {
-		record, err := s.tx.Record(s.ID, row.RecordIndex)
-		if err != nil && !errors.Is(err, store.ErrNotFound) { // an audit reports that
-			return nil, err
-		}
-		if change := changeOf(record.ActionType, record.Payload); change == nil || change.SignIn == "" {
-			expiring = append(expiring, s.credential(row))
-		}
-	}
-	return expiring, nil
 }
 
 func (s *session) summariseLog(summary *Summary, limit int) (err error) {

@@ -70,3 +70,16 @@ func (f *fixture) count(kind verify.Kind) (counts ca.Counts) {
 	}
 	return counts
 }
+
+func TestSignInsDoNotHideAnExpiringPassport(t *testing.T) {
+	f := setUp(t)
+	f.standing("a", "", day)
+	for range 3 {
+		f.signIn("a")
+	}
+	issued := must(f.IssuePassport(ctx, ca.PassportRequest{AgentID: "b", TTL: new(16 * time.Minute)}))
+	f.advance(10 * time.Minute)
+	if got := must(f.Summary(ctx, 2)).Expiring; len(got) != 1 || got[0].ID != issued.ID {
+		t.Errorf("got %+v", got)
+	}
+}

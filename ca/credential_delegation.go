@@ -18,9 +18,11 @@ const (
 	maxDelegationTTL     = 90 * 24 * time.Hour
 )
 
+func isStandingLife(life time.Duration) bool { return life > defaultDelegationTTL }
+
 func isStanding(row tokenRow) bool {
-	return verify.Kind(row.Kind) == verify.KindDelegation &&
-		row.ExpiresAt-row.IssuedAt > defaultDelegationTTL.Milliseconds()
+	life := time.Duration(row.ExpiresAt-row.IssuedAt) * time.Millisecond
+	return verify.Kind(row.Kind) == verify.KindDelegation && isStandingLife(life)
 }
 
 // DelegationRequest gives an agent authority.

@@ -63,7 +63,7 @@ func (s *session) presented(field string, kind verify.Kind, token string) (*mand
 	}
 	row, err := s.tx.Token(s.ID, result.Claims.ID)
 	m := &mandate{Claims: result.Claims, kind: result.Kind, row: row, endsAt: result.Claims.ExpiresAt}
-	if m.kind == verify.KindDelegation && m.ExpiresAt.Sub(m.IssuedAt) > defaultDelegationTTL {
+	if m.kind == verify.KindDelegation && isStandingLife(m.ExpiresAt.Sub(m.IssuedAt)) {
 		return m, err // a standing delegation outlasts its key's grace
 	}
 	if until := stored(s.ring.find(m.KeyID).TokensUntil); !until.IsZero() && until.Before(m.endsAt) {

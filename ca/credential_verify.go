@@ -68,7 +68,7 @@ func (s *sources) run(token string, at time.Time, opts verify.Options) (*verify.
 func (s *session) outlastsGrace(token string) bool {
 	said := peek(token)
 	issued, err := s.token("delegation", verify.KindDelegation, said.ID)
-	return err == nil && issued == token && said.Expires-said.IssuedAt > int64(defaultDelegationTTL.Seconds())
+	return err == nil && issued == token && isStandingLife(time.Duration(said.Expires-said.IssuedAt)*time.Second)
 }
 
 // unverified is what a token says of itself.

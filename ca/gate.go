@@ -74,14 +74,10 @@ func (g *Gate) Verify(ctx context.Context, token string, at time.Time, opts veri
 	}
 	opts.Kind = verify.KindPassport
 	opts.Call = verify.CallOptions{}
-	if isCrossOrg(token) {
-		opts.CrossOrg.Org = g.CompanyID
-		return inTransaction(ctx, g.company.authority.db.Glance, func(tx *store.Tx) (*verify.Result, error) {
-			result, _, err := g.company.begin(tx).verifyAsPartners(token, at, opts)
-			return result, err
-		})
-	}
-	return g.company.Verify(ctx, token, at, opts)
+	return inTransaction(ctx, g.company.authority.db.Glance, func(tx *store.Tx) (*verify.Result, error) {
+		result, _, err := g.company.begin(tx).verifyAtGate(token, at, opts)
+		return result, err
+	})
 }
 
 // checkHolder keeps an agent's guard to that agent. A passport that lies about its subject fails its signature.

@@ -47,12 +47,12 @@ func (g *Gate) Partners(ctx context.Context, org string) ([]Partner, error) {
 }
 
 // verifyAtGate takes a passport, or a partner's token. One that this company issued for another is neither.
-func (s *session) verifyAtGate(token string, opts verify.Options) (*verify.Result, *Partner, error) {
+func (s *session) verifyAtGate(token string, at time.Time, opts verify.Options) (*verify.Result, *Partner, error) {
 	if isCrossOrg(token) {
 		opts.CrossOrg.Org = s.ID
-		return s.verifyAsPartners(token, s.now, opts)
+		return s.verifyAsPartners(token, at, opts)
 	}
-	result, err := s.verify(token, s.now, opts)
+	result, err := s.verify(token, at, opts)
 	return result, nil, err
 }
 

@@ -19,7 +19,7 @@ func (s *session) rule(c *toolCall) (*ruling, error) {
 		r.change.Tool = resourceTool
 	}
 	leeway := time.Duration(c.LeewayMs) * time.Millisecond
-	result, partner, err := s.verifyAtGate(c.Passport, verify.Options{
+	result, partner, err := s.verifyAtGate(c.Passport, s.now, verify.Options{
 		Kind: verify.KindPassport, Tool: c.Tool, Audience: c.Audience, RequestHash: c.RequestHash, Leeway: leeway,
 	})
 	if err != nil {

@@ -25,8 +25,8 @@ type repeatedRefusals struct {
 }
 
 type repeatKey struct {
-	agent, passport, server, tool string
-	code                          verify.Code
+	company, agent, passport, server, tool string
+	code                                   verify.Code
 }
 
 type repeats struct {
@@ -40,7 +40,7 @@ type repeats struct {
 
 // fold counts a refusal, and reports whether it will be part of a later record in place of having its own.
 func (rr *repeatedRefusals) fold(company *Company, c *toolCall, r *ruling, now time.Time) bool {
-	key := repeatKey{r.agentID, r.change.TokenID, r.change.Server, r.change.Tool, r.change.Code}
+	key := repeatKey{company.ID, r.agentID, r.change.TokenID, r.change.Server, r.change.Tool, r.change.Code}
 	rr.lock.Lock()
 	defer rr.lock.Unlock()
 	minute := rr.current[key]

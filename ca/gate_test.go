@@ -252,3 +252,20 @@ func TestARefusalIsCountedOnceThoughItsGroupIsRunAgain(t *testing.T) {
 		group.Wait()
 	}
 }
+
+func TestArgumentsAreErasedThoughAFoldedRefusalCannotBeRecorded(t *testing.T) {
+	f := setUp(t)
+	passport := f.passport("a", "", "tool:read").Token
+	for range 11 {
+		f.decide(verify.ScopeDenied, toolCall(passport, "pay", `{}`))
+	}
+	f.tamper(`UPDATE checkpoints SET signature = 'x'`)
+	f.advance(2 * day)
+	if err := f.authority.Tidy(ctx); err == nil {
+		t.Error("the damaged log took a record")
+	}
+	f.advance(-2 * day)
+	if kept := f.calls(ca.CallFilter{})[0].Args; kept != nil {
+		t.Errorf("%s is still kept", kept)
+	}
+}

@@ -215,7 +215,7 @@ func (a *Authority) ReadOnly() bool { return a.config.ReadOnly }
 // Now reads the authority's clock.
 func (a *Authority) Now() time.Time { return a.config.Now() }
 
-// Revision is a number that differs after any change to the home, by any process. It is cheap enough to poll.
+// Revision is a number that changes whenever any log grows or is audited, by any process. It is cheap enough to poll.
 func (a *Authority) Revision(ctx context.Context) (int64, error) {
 	return inTransaction(ctx, a.db.Read, (*store.Tx).Revision)
 }

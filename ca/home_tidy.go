@@ -15,14 +15,16 @@ func (a *Authority) Tidy(ctx context.Context) error {
 		return nil
 	}
 	now := a.Now()
-	if err := a.repeats.record(ctx, func(minute *repeats) bool { return minute.overAt(now) }); err != nil {
-		return err
+	recordErr := a.repeats.record(ctx, func(minute *repeats) bool { return minute.overAt(now) })
+	erased, eraseErr := a.finish(ctx, erasingArguments, now)
+	if erased {
+		a.unscrubbed.Store(true)
 	}
-	erased, err := a.finish(ctx, erasingArguments, now)
-	if err != nil {
-		return err
-	}
-	if !a.unscrubbed.Swap(false) && !erased {
+	return errors.Join(recordErr, eraseErr, a.scrub(ctx))
+}
+
+func (a *Authority) scrub(ctx context.Context) error {
+	if !a.unscrubbed.Swap(false) {
 		return nil
 	}
 	done, err := a.db.Scrub(ctx)
@@ -65,7 +67,7 @@ var (
 // finish works in small transactions, so that calls go on between them. It reports whether there was anything to do.
 func (a *Authority) finish(ctx context.Context, work chore, due time.Time) (did bool, _ error) {
 	const atOnce = 500
-	for ; ; did = true {
+	for {
 		company, err := inTransaction(ctx, a.db.Glance, func(tx *store.Tx) (*Company, error) {
 			id, err := work.find(tx, due.UnixMilli())
 			return a.company(store.Company{ID: id}), err
@@ -82,6 +84,7 @@ func (a *Authority) finish(ctx context.Context, work chore, due time.Time) (did 
 		if err != nil {
 			return did, err
 		}
+		did = true
 	}
 }
 

@@ -188,9 +188,10 @@ func (c *Company) KeyFallout(ctx context.Context, kid string) ([]Credential, err
 
 func (s *session) checkRevocableKey(kid string) error {
 	ring, err := s.keys()
-	switch key := ring.find(kid); {
-	case err != nil:
+	if err != nil {
 		return err
+	}
+	switch key := ring.find(kid); {
 	case key == nil:
 		return fail(NotFound, "kid", "Key not found: %s", text.Clip(kid))
 	case key.RevokedAt != 0:

@@ -212,10 +212,17 @@ func (a *tableAudit) expect(held bool, lookup error, index int64, what string) e
 	if lookup != nil && !errors.Is(lookup, store.ErrNotFound) {
 		return lookup
 	}
-	if !held && (a.lost == nil || index < *a.lost.FailedAtIndex) {
+	if !held && (a.lost == nil || a.lost.FailedAtIndex == nil || index < *a.lost.FailedAtIndex) {
 		a.lost = faultAt(index, "the log has "+what+", and the tables have lost it")
 	}
 	return nil
+}
+
+// unlogged notes a row that the log does not account for, unless something else is wrong already.
+func (a *tableAudit) unlogged(kind, name string) {
+	if a.lost == nil {
+		a.lost = &verify.Audit{Error: "the tables have the " + kind + " " + text.Clip(name) + ", and the log does not"}
+	}
 }
 
 func faultAt(index int64, fault string) *verify.Audit {

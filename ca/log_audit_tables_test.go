@@ -210,3 +210,14 @@ func TestTheAuditReportsEachColumnThatACascadeReads(t *testing.T) {
 		}
 	}
 }
+
+func TestAnAuditReportsARowTooManyBesideOneTooFew(t *testing.T) {
+	f := setUp(t)
+	f.partner("globex", "tool:x")
+	hook := must(f.AddWebhook(ctx, "https://receiver.example/hook", nil))
+	f.tamper(`CREATE TABLE saved AS SELECT * FROM webhooks`)
+	check(f.RemoveWebhook(ctx, hook.ID))
+	f.tamper(`INSERT INTO webhooks SELECT * FROM saved`)
+	f.tamper(`DELETE FROM partners`)
+	wantInvalid(t, must(f.Audit(ctx, nil, nil)), "the tables have")
+}

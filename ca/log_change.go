@@ -65,7 +65,8 @@ const (
 // Change is the payload of a record of a change of authority, or of an enforced call.
 // The record's agentId is the agent that it concerns, if any. It holds no token and no secret.
 type Change struct {
-	// By is who made the change: "console", "cli", "ssh", "guard", "oauth", "server", or "apikey:" and a key's ID.
+	// By is who made the change: "console", "cli", "ssh", "guard", "oauth", "server", "demo", "library",
+	// or "apikey:" or "agent:" and an ID.
 	By string `json:"by"`
 	// Operator is the person who made it, by the login name that their machine reported or, over SSH,
 	// the name that their key proved.
@@ -127,7 +128,7 @@ type Change struct {
 	// Constraints is JSON kept as a string, since canonical JSON could not hold a large integer exactly.
 	Constraints string `json:"constraints,omitzero"`
 
-	// The rest, and Capability and GrantID, describe an enforced call.
+	// These three, and Capability and GrantID, describe an enforced call.
 	Code           verify.Code `json:"code,omitzero"`
 	ArgsDigest     string      `json:"argsDigest,omitzero"`
 	AuthOverheadMs *float64    `json:"authOverheadMs,omitzero"`

@@ -205,3 +205,20 @@ func writeLine(out *bufio.Writer, v any) error {
 	}
 	return err
 }
+
+// changeAt reads one of the authority's own records, and proves that it signed it.
+func (s *session) changeAt(index int64) (Entry, error) {
+	ring, err := s.keys()
+	if err != nil {
+		return Entry{}, err
+	}
+	row, err := s.tx.Record(s.ID, index)
+	if err != nil && !errors.Is(err, store.ErrNotFound) {
+		return Entry{}, err
+	}
+	entry := s.entryMaker(ring)(row)
+	if err != nil || entry.Fault != nil || entry.Change == nil {
+		return Entry{}, damaged("record %d is missing or was altered", index)
+	}
+	return entry, nil
+}

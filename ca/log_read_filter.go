@@ -28,7 +28,8 @@ func (s *session) records(filter store.RecordFilter, q query, page store.Page[in
 	}
 	// Each action has its own range of the index, so a page of each is read and the nearest rows are kept.
 	var rows []store.Record
-	for _, filter.Action = range actions {
+	for _, action := range actions {
+		filter.Action = action
 		more, err := s.tx.Records(s.ID, filter, page)
 		if err != nil {
 			return nil, err

@@ -71,7 +71,13 @@ func (a *Authority) sees(companyID string) bool {
 
 // ownCompany is a page of a list that has only the operator's company.
 func (a *Authority) ownCompany(tx *store.Tx, page store.Page[string]) ([]*Company, error) {
-	if page.From != nil && page.Backward == (*page.From <= a.seat.CompanyID) {
+	onPage := true
+	if page.From != nil && page.Backward {
+		onPage = a.seat.CompanyID < *page.From
+	} else if page.From != nil {
+		onPage = a.seat.CompanyID >= *page.From
+	}
+	if !onPage {
 		return []*Company{}, nil
 	}
 	row, err := tx.Company(a.seat.CompanyID)

@@ -102,10 +102,10 @@ func (q *query) readTimes(now time.Time) error {
 		since.After(now) && clockTime.MatchString(q.values["since"]) {
 		day = now.Add(-24 * time.Hour)
 	}
-	for field, into := range map[string]*int64{"since": &q.since, "until": &q.until} {
+	read := func(field string) (int64, error) {
 		value := q.values[field]
 		if value == "" {
-			continue
+			return 0, nil
 		}
 		from := now
 		if clockTime.MatchString(value) {
@@ -113,9 +113,15 @@ func (q *query) readTimes(now time.Time) error {
 		}
 		at, err := ParseMoment(value, from)
 		if err != nil {
-			return invalid("filter", "%s: %w", field, err)
+			return 0, invalid("filter", "%s: %w", field, err)
 		}
-		*into = millisOrNever(at)
+		return millisOrNever(at), nil
+	}
+	var sinceErr, untilErr error
+	q.since, sinceErr = read("since")
+	q.until, untilErr = read("until")
+	if err := cmp.Or(sinceErr, untilErr); err != nil {
+		return err
 	}
 	if q.until != 0 && q.since >= q.until {
 		return invalid("filter", "since: is %s, which is not before until:", text.Date(stored(q.since).Time))

@@ -140,3 +140,18 @@ func TestAJointCutIsAllOrNothingAndAsForetold(t *testing.T) {
 	f.wantCall(verify.CapabilityDenied, f.mint(), `{"amount":1}`)
 	f.wantSoundLog()
 }
+
+func TestByFindsAPersonByTheirExactName(t *testing.T) {
+	f := setUp(t)
+	people := []string{"ops", "Ops", `CORP\ops`}
+	for _, person := range people {
+		f.config.Person = person
+		must(f.reopened().CompanySVID(ctx))
+	}
+	for _, person := range people {
+		got := must(f.Entries(ctx, ca.RecordFilter{}, ca.Page{Filter: "by:" + person}))
+		if len(got) != 1 || got[0].Change.Operator != person {
+			t.Errorf("by:%s found %d records", person, len(got))
+		}
+	}
+}

@@ -214,8 +214,8 @@ func (a *tableAudit) checkPartners() error {
 		}
 	}
 	for _, row := range rows {
-		if _, logged := a.partners[row.Org]; !logged && a.lost == nil {
-			a.lost = &verify.Audit{Error: "the tables have the partner " + text.Clip(row.Org) + ", and the log does not"}
+		if _, logged := a.partners[row.Org]; !logged {
+			a.unlogged("partner", row.Org)
 		}
 	}
 	return nil

@@ -298,3 +298,15 @@ func TestASignInSucceedsWhereverAnOperatorReplacesItsDelegation(t *testing.T) {
 		}
 	}
 }
+
+func TestAPassportOfASecondExchangeRenewsUnderTheFirstDelegation(t *testing.T) {
+	f := setUp(t)
+	top := f.standing("a", "", day)
+	passport := f.signIn("a")
+	for _, agent := range []string{"b", "c"} {
+		passport = must(f.SignIn(ctx, f.client(agent), ca.SignInRequest{SubjectToken: passport.Token}))
+	}
+	if got := must(f.RenewsUnder(ctx, passport.ID)); got.ID != top.ID {
+		t.Errorf("it renews under %s's delegation", got.AgentID)
+	}
+}

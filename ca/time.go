@@ -19,3 +19,11 @@ func stored(millis int64) Time {
 	}
 	return Time{time.UnixMilli(millis).UTC()}
 }
+
+// millisOrNever is a time as the store keeps it, where 0 means never.
+func millisOrNever(t time.Time) int64 {
+	if t.IsZero() {
+		return 0
+	}
+	return max(1, t.UnixMilli())
+}

@@ -131,6 +131,11 @@ func (g *Gate) Review(ctx context.Context, list guard.ToolList) ([]string, error
 	}
 	look := func(saving bool) func(*session) (*review, error) {
 		return func(s *session) (*review, error) {
+			if g.AgentID != "" { // what it reports counts for every guard of that server
+				if err := s.checkActive(g.AgentID); err != nil {
+					return nil, err
+				}
+			}
 			r := &review{session: s, list: list, saving: saving, hidden: slices.Clone(unreadable)}
 			return r, r.run(sightings)
 		}

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/go-json-experiment/json/jsontext"
+
 	"vane.local/console/ca"
 	"vane.local/console/verify/guard"
 )
@@ -94,4 +96,14 @@ func TestAPinnedToolIsHiddenAndRefusedUntilItIsAccepted(t *testing.T) {
 	f.review("read", true, true, readTool)
 	f.tamper(`UPDATE tools SET state = ''`)
 	f.decide(guard.ToolChanged, pinned("read"))
+}
+
+func TestASuspendedAgentsGuardReportsNoTools(t *testing.T) {
+	f := setUp(t)
+	f.review("", true, true, readTool)
+	gate := must(f.authority.AuthenticateGuard(ctx, f.client("a").Secret))
+	must(f.SuspendAgent(ctx, "a", ""))
+	list := guard.ToolList{Server: "files", Tools: []jsontext.Value{[]byte(poisoned)}}
+	wantError(t, errorOf(gate.Review(ctx, list)), ca.Denied, "suspended")
+	f.review("", true, true, readTool)
 }

@@ -21,8 +21,8 @@ var defaultEvents = []string{
 
 // changeSubjects is the second word of each of the authority's own types.
 var changeSubjects = []string{
-	"agent", "apikey", "approval", "call", "capability", "company", "crossorg", "delegation", "grant", "host", "key",
-	"log", "masterkey", "operator", "partner", "passport", "secret", "svid", "tool", "webhook", "witness",
+	"agent", "apikey", "approval", "call", "capability", "company", "delegation", "grant", "host", "key",
+	"masterkey", "operator", "partner", "passport", "secret", "svid", "tool", "webhook", "witness",
 }
 
 var eventType = regexp.MustCompile(`^[^*,\pC\pZ]{0,128}\*?$`)

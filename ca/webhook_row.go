@@ -8,7 +8,6 @@ import (
 
 	"vane.local/console/ca/internal/webhook"
 	"vane.local/console/store"
-	"vane.local/console/verify"
 	"vane.local/console/verify/text"
 )
 
@@ -78,8 +77,8 @@ func (a *tableAudit) checkWebhooks() error {
 		}
 	}
 	for _, row := range rows {
-		if _, logged := a.webhookRecords[row.ID]; !logged && a.lost == nil {
-			a.lost = &verify.Audit{Error: "the tables have the webhook " + text.Clip(row.ID) + ", and the log does not"}
+		if _, logged := a.webhookRecords[row.ID]; !logged {
+			a.unlogged("webhook", row.ID)
 		}
 	}
 	return nil

@@ -68,8 +68,8 @@ func (a *tableAudit) checkWitnesses() error {
 		}
 	}
 	for _, row := range rows {
-		if _, known := logged.added[row.Name]; !known && a.lost == nil {
-			a.lost = &verify.Audit{Error: "the tables have the witness " + text.Clip(row.Name) + ", and the log does not"}
+		if _, known := logged.added[row.Name]; !known {
+			a.unlogged("witness", row.Name)
 		}
 	}
 	if logged.logKey == "" {

@@ -1,6 +1,11 @@
 package store
 
-import "errors"
+import (
+	"errors"
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+)
 
 // Record is one row of a log. The record's payload object is rebuilt from CompanyID, AgentID, ActionType and Payload,
 // so an edit to any column that is searched changes its hash.
@@ -110,17 +115,14 @@ func (f RecordFilter) selection(columns, company string) *selection {
 	if f.Mentions != "" {
 		mention, args := containing(recordText, "tool:"+f.Mentions)
 		s.scans = true
-		s.where(`tool = '' AND sign_in = 0 AND ((action_type LIKE 'vane.%' AND payload LIKE ? ESCAPE '\') OR `+mention+`)`,
-			append([]any{memberPattern("tool", f.Mentions)}, args...)...)
+		s.where(`tool = '' AND sign_in = 0 AND ((action_type LIKE 'vane.%' AND `+payloadHas+`) OR `+mention+`)`,
+			append([]any{member("tool", f.Mentions)}, args...)...)
 	}
 	if f.By != "" {
 		s.scans = true
-		s.where(
-			`action_type LIKE 'vane.%' AND (payload LIKE ? ESCAPE '\' OR payload LIKE ? ESCAPE '\' OR payload LIKE ? ESCAPE '\')`,
-			memberPattern("by", f.By),
-			memberPattern("operator", f.By),
-			"%"+likeEscaper.Replace(`"by":"`+f.By+":")+"%",
-		)
+		ofKind := strings.TrimSuffix(member("by", f.By+":"), `"`)
+		s.where(`action_type LIKE 'vane.%' AND (`+payloadHas+` OR `+payloadHas+` OR `+payloadHas+`)`,
+			member("by", f.By), member("operator", f.By), ofKind)
 	}
 	if f.Scope != "" {
 		condition, args := covering(f.Scope)
@@ -132,9 +134,13 @@ func (f RecordFilter) selection(columns, company string) *selection {
 	return s.during(company, `idx`, f.Since, f.Until)
 }
 
-// memberPattern matches JSON that has a member with this text.
-func memberPattern(name, value string) string {
-	return "%" + likeEscaper.Replace(`"`+name+`":"`+value+`"`) + "%"
+// payloadHas is the condition that some text is in the payload. LIKE would ignore case on SQLite alone.
+const payloadHas = `replace(payload, ?, '') <> payload`
+
+// member is a member of an object, as canonical JSON has it.
+func member(name, value string) string {
+	quoted, _ := jsontext.AppendQuote(nil, value) // what is not UTF-8 is replaced, and matches nothing of ours
+	return `"` + name + `":` + string(quoted)
 }
 
 // during keeps the rows whose record, which the column names, was made in a span of time. The log is in order of time,
@@ -188,43 +194,4 @@ func (t *Tx) CountRecords(company string, f RecordFilter, most int64) (int64, er
 func (t *Tx) FirstRecordSince(company string, at int64) (int64, error) {
 	return one(t, scalar[int64],
 		`SELECT idx FROM records WHERE company_id = $1 AND recorded_at >= $2 ORDER BY recorded_at, idx LIMIT 1`, company, at)
-}
-
-// Checkpoint is the latest signed head of a log.
-type Checkpoint struct {
-	TreeSize  int64
-	RootHash  string
-	Timestamp int64
-	Signature string
-}
-
-// SaveCheckpoint replaces a company's checkpoint.
-func (t *Tx) SaveCheckpoint(company string, c Checkpoint) error {
-	const save = `INSERT INTO checkpoints (company_id, tree_size, root_hash, signed_at, signature) VALUES ($1, $2, $3, $4, $5)
-		ON CONFLICT (company_id) DO UPDATE SET tree_size = $2, root_hash = $3, signed_at = $4, signature = $5`
-	return t.execRoutine(save, company, c.TreeSize, c.RootHash, c.Timestamp, c.Signature)
-}
-
-// Checkpoint returns a company's checkpoint.
-func (t *Tx) Checkpoint(company string) (Checkpoint, error) {
-	return one(t, func(c *Checkpoint) []any { return []any{&c.TreeSize, &c.RootHash, &c.Timestamp, &c.Signature} },
-		`SELECT tree_size, root_hash, signed_at, signature FROM checkpoints WHERE company_id = $1`, company)
-}
-
-// Audit is the last audit of a log. Outcome is JSON.
-type Audit struct {
-	AuditedAt int64
-	Outcome   string
-}
-
-// SaveAudit replaces a company's last audit.
-func (t *Tx) SaveAudit(company string, a Audit) error {
-	return t.exec(`INSERT INTO audits (company_id, audited_at, outcome) VALUES ($1, $2, $3)
-		ON CONFLICT (company_id) DO UPDATE SET audited_at = $2, outcome = $3`, company, a.AuditedAt, a.Outcome)
-}
-
-// Audit returns a company's last audit.
-func (t *Tx) Audit(company string) (Audit, error) {
-	return one(t, func(a *Audit) []any { return []any{&a.AuditedAt, &a.Outcome} },
-		`SELECT audited_at, outcome FROM audits WHERE company_id = $1`, company)
 }

@@ -1,7 +1,7 @@
 // Package store holds the authority's SQL and migrations, and none of its rules. Use it through package ca.
 //
 // Queries are written in the SQL that SQLite and PostgreSQL share. What differs is in the files named for them, in
-// draft.go and in the migrations.
+// draft.go, memo.go and secrets_rotation.go, and in the migrations.
 package store
 
 import (
@@ -29,7 +29,7 @@ const defaultPatience = 30 * time.Second
 // errReplaced is for a store that has taken the place of the one that was opened.
 var errReplaced = errors.New("the database was replaced by one with another master key or trust domain")
 
-// engine is all that differs between the databases.
+// engine is how a database begins, ends and explains transactions.
 type engine interface {
 	// remote reports whether a query waits on a network.
 	remote() bool

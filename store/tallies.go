@@ -1,7 +1,7 @@
 package store
 
 // Tallies count unrevoked tokens by the minute in which they end, so that a count reads at most a row for each minute
-// of a day, and the tokens of one minute.
+// in which some end, and the tokens of one minute.
 const (
 	minute = 60_000
 	// timeless is the minute under which revoked tokens, and agents, are counted.

@@ -123,10 +123,14 @@ func (t *Tx) LiveTokens(company, kind, agent string, now int64, limit int) ([]To
 	return page(t, (*Token).columns, s, order{"ends_at", true}, Page[int64]{Limit: limit})
 }
 
-// EndingTokens lists the unrevoked tokens of one kind that end between two times, soonest first.
+// EndingTokens lists the unrevoked tokens of one kind that end between two times, soonest first. It leaves out those
+// that agents got by signing in, and so that a fleet's cannot make it slow, it looks at only the first 500 or so.
 func (t *Tx) EndingTokens(company, kind string, after, until int64, limit int) ([]Token, error) {
-	const query = selectToken + ` WHERE company_id = $1 AND kind = $2 AND revoked_at = 0
-		AND ends_at > $3 AND ends_at <= $4 ORDER BY ends_at LIMIT $5`
+	const ending = ` WHERE company_id = $1 AND kind = $2 AND revoked_at = 0 AND ends_at > $3 AND ends_at <= `
+	const lastLookedAt = `coalesce((SELECT ends_at FROM tokens` + ending + `$4 ORDER BY ends_at LIMIT 1 OFFSET 500), $4)`
+	const query = selectToken + ending + lastLookedAt + ` AND NOT EXISTS
+		(SELECT 1 FROM records WHERE company_id = $1 AND idx = tokens.record_index AND sign_in = 1)
+		ORDER BY ends_at LIMIT $5`
 	return many(t, (*Token).columns, query, company, kind, after, until, limit)
 }
 

@@ -21,7 +21,8 @@ import (
 
 const masterKeySize = 32
 
-// Vault seals private keys and digests API keys. Each use has its own key, derived from the master key.
+// Vault seals private keys and other secrets, and digests credentials and rows.
+// Each use has its own key, derived from the master key.
 type Vault struct {
 	sealer    cipher.AEAD
 	digestKey []byte
