@@ -75,7 +75,6 @@ func (s *sshServer) openTerminal(tb testing.TB, key ssh.Signer) *terminal {
 	session := s.openSession(tb, key, 140, 40)
 	session.Stdin = typed
 	session.Stdout = term
-	session.Stderr = term
 	go func() { _, _ = io.Copy(keys, term.emulator) }() // its answers to the program's queries
 	must(0, session.Shell())
 	return term

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"slices"
 	"strings"
@@ -22,12 +23,19 @@ func (v *visit) serve(session ssh.Session) {
 		return
 	}
 	defer v.consoles.Done()
-	if err := v.runConsole(session); err != nil {
-		v.beforeStall(func() { // whatever fails here, the client has gone
-			_, _ = fmt.Fprintf(session.Stderr(), "vane: %v\n\r", err)
-			_ = session.Exit(1)
-		})
+	err := v.runConsole(session)
+	if err == nil {
+		return
 	}
+	// A client keeps no order between the two streams, and could print this on the screen that the console then leaves.
+	var out io.Writer = session.Stderr()
+	if _, _, onTerminal := session.Pty(); onTerminal {
+		out = session
+	}
+	v.beforeStall(func() { // whatever fails here, the client has gone
+		_, _ = fmt.Fprintf(out, "vane: %v\n\r", err)
+		_ = session.Exit(1)
+	})
 }
 
 func (v *visit) runConsole(session ssh.Session) error {

@@ -16,10 +16,10 @@ import (
 )
 
 const (
-	// seatInterval and farewell together are well under the second in which a revoked operator must be gone.
+	// seatInterval and farewell together are under the second in which a revoked operator must be gone.
 	seatInterval = 200 * time.Millisecond
 	// farewell is how long a console has to put its terminal back, and say why it closes.
-	farewell = 400 * time.Millisecond
+	farewell = 600 * time.Millisecond
 	// mostKeysTried leaves room for an agent that holds many.
 	mostKeysTried = 20
 )
