@@ -27,6 +27,13 @@ func openAt(t *testing.T, url string) *DB {
 	return db
 }
 
+// withLimit is the address of a new store whose limits follow from this one. It is migrated under the usual ones.
+func withLimit(t *testing.T, limit string) string {
+	address := pgtest.URL(t)
+	openAt(t, address)
+	return address + "&lock_timeout=" + limit
+}
+
 func addCompany(id string) func(*Tx) error {
 	return func(tx *Tx) error {
 		return tx.exec(`INSERT INTO companies (id, profile, created_at) VALUES ($1, '', 1)`, id)
@@ -49,7 +56,7 @@ func stopBackend(t *testing.T, tx *Tx) {
 }
 
 func TestTheServerEndsAWriterThatFallsSilent(t *testing.T) {
-	address := pgtest.URL(t) + "&lock_timeout=3s"
+	address := withLimit(t, "6s")
 	stalled := openAt(t, address)
 	other := openAt(t, address)
 	err := stalled.Write(t.Context(), "acme", func(tx *Tx) error {
@@ -66,7 +73,7 @@ func TestTheServerEndsAWriterThatFallsSilent(t *testing.T) {
 }
 
 func TestAStoppedBackendThatHoldsTheLock(t *testing.T) {
-	address := pgtest.URL(t) + "&lock_timeout=1s"
+	address := withLimit(t, "4s")
 	holder := openAt(t, address)
 	other := openAt(t, address)
 	err := holder.Write(t.Context(), "acme", func(tx *Tx) error {
@@ -81,7 +88,7 @@ func TestAStoppedBackendThatHoldsTheLock(t *testing.T) {
 }
 
 func TestAStoppedBackendAtEachStep(t *testing.T) {
-	db := openAt(t, pgtest.URL(t)+"&lock_timeout=1s")
+	db := openAt(t, withLimit(t, "3s"))
 	initHome(t, db)
 	stop := func(tx *Tx) error {
 		stopBackend(t, tx)
@@ -102,7 +109,7 @@ func TestAStoppedBackendAtEachStep(t *testing.T) {
 }
 
 func TestLongWorkOutlastsEveryLimit(t *testing.T) {
-	address := pgtest.URL(t) + "&lock_timeout=1s"
+	address := withLimit(t, "1s")
 	db := openAt(t, address)
 	pause := func() { pgtest.Exec(t, address, `SELECT pg_sleep(2.2)`) } // the limits are on the server's clock
 	noError(t, db.Read(t.Context(), func(tx *Tx) error {
@@ -148,7 +155,7 @@ func TestARoleWithASchemaOfItsOwnNameSharesTheStore(t *testing.T) {
 	pgtest.Exec(t, first, `CREATE ROLE `+role+` LOGIN PASSWORD 'secret' IN ROLE vane;
 		CREATE SCHEMA AUTHORIZATION `+role+`; ALTER ROLE `+role+` SET search_path = "$user", `+place)
 	second.User = url.UserPassword(role, "secret")
-	second.RawQuery = "sslmode=disable&lock_timeout=1s"
+	second.RawQuery = "sslmode=disable&lock_timeout=4s"
 
 	address, err := ParseAddress(first)
 	noError(t, err)

@@ -64,7 +64,7 @@ func TestAnOperatorConnectsWatchesDecidesProvesAndCutsOff(t *testing.T) {
 	wantText(t, <-paying, "done")
 	term.await("bot pay amount 4200 ok").send("W")
 	term.await("Who allowed bot to call pay?", "for 30d", "approved these arguments", "4 records proved")
-	term.send("w").await("acme-why-").paste("why.json").answer(enter).await("Wrote the evidence")
+	term.send("w").await("acme-why-").paste("why.json").await("why.json").answer(enter).await("Wrote the evidence")
 
 	keys := filepath.Join(folder, "acme.pem")
 	if err := os.WriteFile(keys, []byte(h.vane("ca", "show")), 0o600); err != nil {
@@ -74,7 +74,7 @@ func TestAnOperatorConnectsWatchesDecidesProvesAndCutsOff(t *testing.T) {
 	wantParts(t, auditor.vane("log", "verify", "--file", filepath.Join(folder, "why.json"), "--key", keys), "✓")
 
 	term.send("9").await("ARGUMENTS").send("x").await("Revoke bot's delegation").paste("task done")
-	term.answer(enter).await("Revoked bot's delegation")
+	term.await("task done").answer(enter).await("Revoked bot's delegation")
 	wantParts(t, bot.call("read", `{}`), "isError PASSPORT_REVOKED", "task done")
 	term.send("f").await("bot read none refused", "task done").send("\x03").exits()
 }

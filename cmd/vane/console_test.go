@@ -64,7 +64,7 @@ func TestWalkThrough(t *testing.T) {
 				await("delegation revoked", "↳ acme → orchestrator → sub-researcher").
 				send("A").
 				await("AUDIT PASSED 11 records")
-			term.send(enter).answer("q").exits()
+			term.send(enter).await("? help").answer("q").exits()
 
 			term = openTerminal(t, folder, size[0], size[1], env).await("records 11", "audit ✓ passed")
 			term.send("3").

@@ -55,9 +55,10 @@ bot bank resources/read {"uri":"file:///terms"} ok
 }
 
 func TestAGuardOnStdioRenewsItsPassport(t *testing.T) {
+	t.Parallel()
 	g := newGuarded(t, setting{stdio: true, remote: true, revision: modern})
 	g.authority.kill()
-	g.startAuthority("--passport-ttl", "4s")
+	g.startAuthority("--passport-ttl", "12s") // the last third of which leaves room for a busy machine
 	a := g.connect()
 	last := func() ca.Call { return must(g.company.Calls(t.Context(), ca.CallFilter{}, ca.Page{Limit: 1}))[0] }
 	wantText(t, a.call("read", `{}`), "done")

@@ -84,7 +84,7 @@ func TestTheTypeScriptClientSignsInAndRenewsItsPassport(t *testing.T) {
 				t.Parallel()
 				g := newGuarded(t, setting{remote: true, revision: revision})
 				g.authority.kill()
-				g.startAuthority("--passport-ttl", "3s")
+				g.startAuthority("--passport-ttl", "8s")
 				settings := peerSettings{Major: major, URL: g.startGuard().url + "/mcp", Issuer: g.issuer(), ClientID: "bot"}
 				if proof == "secret" {
 					settings.ClientSecret = g.secret

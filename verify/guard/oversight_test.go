@@ -144,9 +144,10 @@ func TestAListIsFilteredWhateverRequestItAnswers(t *testing.T) {
 	const page = `{"id":7,"result":{"tools":[{"name":"a"},{"name":"b"},{"name":"c"}],"resources":[{"uri":"x:y"}]}}`
 	for contentType, body := range map[string]string{"application/json": page, "text/event-stream": "data: " + page + "\n\n"} {
 		s := setUp(t, answerWith(contentType, body))
-		s.oversee()
+		c := s.oversee()
 		passport := s.passport("p", "", "tool:a", "tool:b")
 		want(t, s.post(passport, rpc("ping", "{}")), `"tools":[{"name":"a"}]`, "!x:y")
+		want(t, c.take(), "last=false")
 		want(t, s.post(passport, `{"jsonrpc":"2.0","ID":7,"method":"tools/list"}`), "400 ")
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"runtime"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -161,8 +162,11 @@ func TestADroppedOrStalledClientIsFreed(t *testing.T) {
 	const silent = ` reason="the client stopped answering"`
 	f.log.await(t, "operator=stalled"+silent, "operator=gone"+silent)
 	bystander.press("y").await(t, "key y;")
-	if consoles, connections := f.consoles.count(), f.connections.count(); consoles != 1 || connections != 1 {
-		t.Errorf("%d consoles and %d connections are left, want the bystander's", consoles, connections)
+	// A console's place may be freed just after its connection's end is logged.
+	for deadline := time.Now().Add(patience); f.consoles.count() != 1 || f.connections.count() != 1; runtime.Gosched() {
+		if time.Now().After(deadline) {
+			t.Fatalf("%d consoles and %d connections are left, want 1", f.consoles.count(), f.connections.count())
+		}
 	}
 }
 

@@ -29,7 +29,7 @@ func Outline(body []byte) Said {
 	d := jsontext.NewDecoder(bytes.NewBuffer(body), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
 	inResult := func(name string) bool {
 		said.Failed = said.Failed || (name == "isError" && d.PeekKind() == 't')
-		if slices.Contains(listNames, name) {
+		if slices.Contains(listNames, name) && d.PeekKind() == '[' {
 			said.holds = append(said.holds, name)
 		}
 		return d.SkipValue() == nil

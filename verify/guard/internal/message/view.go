@@ -23,6 +23,8 @@ type View struct {
 	Review func(tools []jsontext.Value, last bool) (hidden []string, err error)
 
 	hidden map[string]bool
+	// unasked marks a list in the answer to something else, which is not known to be the server's whole list.
+	unasked bool
 }
 
 // listNames is the members of a result in which a server lists what it has.
@@ -56,7 +58,10 @@ func covers(scopes verify.Scopes, scope string) bool {
 
 // Filter returns a server's message as the agent may see it, or nil if it is not for the agent at all.
 func (v View) Filter(reply jsontext.Value) (jsontext.Value, error) {
-	v.Strict = v.Strict || v.holdsList(reply)
+	if !v.Strict && v.holdsList(reply) {
+		v.Strict = true
+		v.unasked = true
+	}
 	if !v.Strict && !v.mayChange(reply) {
 		return reply, nil
 	}
@@ -166,7 +171,7 @@ func (v View) review(result object) (map[string]bool, error) {
 	if err := json.Unmarshal(result["tools"], &tools); err != nil {
 		return nil, err
 	}
-	names, err := v.Review(tools, stringOf(result["nextCursor"]) == "")
+	names, err := v.Review(tools, !v.unasked && stringOf(result["nextCursor"]) == "")
 	hidden := make(map[string]bool, len(names))
 	for _, name := range names {
 		hidden[name] = true
