@@ -23,6 +23,8 @@ import (
 const (
 	otherCompany   = "zzz-rival"
 	secretArgument = "s3cr3t"
+	// tokenStart is long enough not to stand in a signature by chance.
+	tokenStart = "eyJhbGci"
 )
 
 func newSSHKey() ssh.PublicKey {
@@ -108,14 +110,13 @@ func roam(t *testing.T, role ca.Role, forbidden ...string) (grew int64) {
 }
 
 func TestNoKeyOfAViewersChangesAnythingOrShowsASecret(t *testing.T) {
-	const tokenStart = "eyJ"
 	if grew := roam(t, ca.RoleViewer, tokenStart, secretArgument); grew != 0 {
 		t.Errorf("the log grew by %d records", grew)
 	}
 }
 
 func TestNoKeyOfAnApproversShowsAToken(t *testing.T) {
-	if roam(t, ca.RoleApprover, "eyJ") == 0 {
+	if roam(t, ca.RoleApprover, tokenStart) == 0 {
 		t.Error("the keys changed nothing, so they show little")
 	}
 }
@@ -140,7 +141,7 @@ func TestAnOperatorIsToldWhyNot(t *testing.T) {
 		d.press(":").enter(action).sees(notHere).press("esc")
 	}
 	d.press("4 y").sees("by OSC 52")
-	if d.clipboard.content != "" || !strings.Contains(fmt.Sprint(d.sent), "eyJ") {
+	if d.clipboard.content != "" || !strings.Contains(fmt.Sprint(d.sent), tokenStart) {
 		t.Errorf("the server's clipboard has %q, and the terminal got %v", d.clipboard.content, d.sent)
 	}
 

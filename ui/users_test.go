@@ -64,7 +64,7 @@ func TestADeveloperLearnsTheCauseAndTheFixFromOnePaste(t *testing.T) {
 		d.pasteIn(bearer[:300]+"...'").sees("MALFORMED_TOKEN", "truncated", "→ Copy the token again")
 
 		d.pasteIn(`curl ${URL} -H "Authorization: Bearer $TOKEN"`).sees("found the variable $TOKEN", "→ The shell has not")
-		d.pasteIn("Bearer vane_0123_4567").sees("this is an API key").lacks("4567")
+		d.pasteIn("Bearer vane_0123_456789ab").sees("this is an API key").lacks("456789ab")
 		d.pasteIn("some words. from a. chat").sees("found text with no token")
 		d.pasteIn(p.Token).press("t").enter("tool:search").sees("→ Give the tool's name")
 
