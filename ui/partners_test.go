@@ -2,8 +2,12 @@ package ui
 
 import (
 	"crypto/ed25519"
+	"os"
 	"strings"
 	"testing"
+	"time"
+
+	"github.com/go-json-experiment/json"
 
 	"vane.local/console/verify"
 	"vane.local/console/verify/guard"
@@ -52,4 +56,29 @@ func TestTwoHomesBecomePartnersFromTheirConsoles(t *testing.T) {
 			sees("Revoked")
 		acme.pasteIn(token).sees("PASSPORT_REVOKED")
 	})
+}
+
+func TestVanesOwnCrossOrgTokenVerifiesAtItsTarget(t *testing.T) {
+	data, err := os.ReadFile("../../shared/vectors/vane/cross-org.json")
+	if err != nil && os.Getenv("CI") != "true" {
+		t.Skip("the outside conformance vectors are not in ../shared/vectors")
+	}
+	var vector struct {
+		Response struct {
+			Token  string `json:"token"`
+			Key    string `json:"caPublicKey"`
+			Origin string `json:"originOrg"`
+			Target string `json:"targetOrg"`
+		} `json:"response"`
+		At int64 `json:"verifyAt"`
+	}
+	must(0, json.Unmarshal(data, &vector))
+	theirs := vector.Response
+	d := start(t, 140, 40, func(d *driver, _ *Options) {
+		d.now = time.Unix(vector.At, 0)
+		target := must(d.openHome().CreateCompany(t.Context(), theirs.Target, ""))
+		keys := must(verify.ParseKeys([]byte(theirs.Key)))
+		must(target.AddPartner(t.Context(), theirs.Origin, keys, verify.Scopes{"tool:search"}))
+	})
+	d.pasteIn(theirs.Token).sees("✓ VALID", "cross-org", "13f", "14a")
 }

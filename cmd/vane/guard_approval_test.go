@@ -4,6 +4,10 @@ package main
 
 import (
 	"context"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
@@ -32,12 +36,27 @@ func (g *guarded) setMode(tool string, mode ca.Mode) {
 
 func (g *guarded) approve(asked ca.Approval) { must(g.company.Approve(g.t.Context(), asked.ID, "")) }
 
+// notifications gives the bodies that a webhook for requests to a person receives.
+func (g *guarded) notifications() func() string {
+	receiver := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body) // one that is cut short is sent again
+		appendLine(filepath.Join(g.folder, "webhook"), string(body))
+	}))
+	g.t.Cleanup(receiver.Close)
+	g.vane("webhook", "add", receiver.URL, "--event", "approval.requested")
+	if g.authority == nil { // only a server posts
+		g.startAuthority()
+	}
+	return func() string { return g.read("webhook") }
+}
+
 func TestTheOperatorDecides(t *testing.T) {
 	inEverySetting(t, []string{modern, legacy}, func(t *testing.T, g *guarded) {
 		g.askAbove500()
 		g.vane("capability", "add", "read")
 		g.vane("grant", "add", "bot", "read", "--constraints", `{"path":{"under":"/srv/docs"}}`)
 		g.vane("tool", "set", "read", "--mode", "granted")
+		notified := g.notifications()
 		a := g.connect("--pin", "--hold", "5m")
 		wantText(t, a.tools(), "fail pay read upgrade wait")
 		wantParts(t, a.call("read", `{"path":"/srv/docs/../keys"}`), "isError constraint_violated", "inside these limits")
@@ -45,6 +64,7 @@ func TestTheOperatorDecides(t *testing.T) {
 
 		waiting := a.begin(t.Context(), "pay", large)
 		asked := g.asked()
+		g.awaitText(notified, asked.ID)
 		wantText(t, a.call("read", `{"path":"/srv/docs/q3.md"}`), "done")
 		wantParts(t, g.seen(), "!4200", "!keys")
 		g.vane("approval", "approve", asked.ID)

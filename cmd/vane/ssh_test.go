@@ -4,13 +4,16 @@ package main
 
 import (
 	"bufio"
+	"context"
 	"crypto/ed25519"
 	"fmt"
 	"io"
 	"net"
+	"net/http"
 	"os"
 	"os/exec"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/charmbracelet/x/vt"
@@ -136,4 +139,35 @@ func TestSomeoneOnCallApprovesOverSSH(t *testing.T) {
 	if again := launchSSH(t, o.command(binary, serveSSH...)); again.fingerprint != o.fingerprint {
 		t.Error("the host key changed")
 	}
+}
+
+func TestFailedLoginsHoldUpNeitherAConsoleNorTheAPI(t *testing.T) {
+	t.Parallel()
+	o := newOnCall(t)
+	key := newSSHKey()
+	must(o.company.AddOperator(t.Context(), "on-call", ssh.MarshalAuthorizedKey(key.PublicKey()), ca.RoleApprover))
+	term := o.openTerminal(t, key).await("on-call · approver")
+
+	stranger := &ssh.ClientConfig{
+		Auth:            []ssh.AuthMethod{ssh.PublicKeys(newSSHKey())},
+		HostKeyCallback: func(string, net.Addr, ssh.PublicKey) error { return nil },
+	}
+	flooding, stop := context.WithCancel(t.Context())
+	var flood sync.WaitGroup
+	defer flood.Wait()
+	defer stop()
+	for range 16 {
+		flood.Go(func() {
+			for tries := 0; tries < 100 && flooding.Err() == nil; tries++ {
+				if _, err := ssh.Dial("tcp", o.address, stranger); err == nil {
+					t.Error("a stranger was let in")
+				}
+			}
+		})
+	}
+	request := must(http.NewRequestWithContext(t.Context(), http.MethodGet, o.url+"/v1/health", nil))
+	reply := must(http.DefaultClient.Do(request))
+	defer reply.Body.Close()
+	wantText(t, reply.Status, "200 OK")
+	o.approves(term, "on-call", 4200)
 }
