@@ -166,7 +166,8 @@ func TestFailedLoginsHoldUpNeitherAConsoleNorTheAPI(t *testing.T) {
 		})
 	}
 	request := must(http.NewRequestWithContext(t.Context(), http.MethodGet, o.url+"/v1/health", nil))
-	reply := must(http.DefaultClient.Do(request))
+	reply, err := http.DefaultClient.Do(request)
+	succeed(err)
 	defer reply.Body.Close()
 	wantText(t, reply.Status, "200 OK")
 	o.approves(term, "on-call", 4200)
