@@ -58,14 +58,15 @@ func (r *relay) readClient(in io.Reader, queue chan<- *request) {
 
 func (r *relay) refuseLine(line []byte, denied *denial, queue chan<- *request) {
 	r.warn("refused", slog.String("code", string(denied.Code)), slog.String("error", denied.Message))
-	id := message.AnswerID(line)
-	if id == nil {
-		r.tell(denied.failure(message.Glance(line).ID).Encode())
+	id := message.Glance(line).ID
+	failure := denied.failure(id).Encode()
+	if id == nil || !message.IsAnswer(line) {
+		r.tell(failure)
 		return
 	}
 	// It answers a request of the server's, whose ID may also be that of one of the client's own.
 	select {
-	case queue <- r.refusalOfAnswer(denied.failure(id).Encode()):
+	case queue <- r.refusalOfAnswer(failure):
 	default: // the server has stopped reading
 	}
 }

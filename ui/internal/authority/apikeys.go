@@ -32,7 +32,7 @@ func newAPIKeys(sh *shell.Shell) kit.Section {
 			},
 			Cells: func(key ca.APIKey) []string {
 				return []string{
-					a.state(key),
+					activeUntil(a.sh, key.RevokedAt),
 					sh.Text(key.ID),
 					sh.Text(cmp.Or(key.Role, "full")),
 					sh.Text(key.Label),
@@ -46,15 +46,16 @@ func newAPIKeys(sh *shell.Shell) kit.Section {
 	return a
 }
 
-func (a *apiKeys) state(key ca.APIKey) string {
-	if key.RevokedAt.IsZero() {
-		return a.sh.Good("● active")
+// activeUntil draws the state of an API key or an operator.
+func activeUntil(sh *shell.Shell, revokedAt ca.Time) string {
+	if revokedAt.IsZero() {
+		return sh.Good("● active")
 	}
-	return a.sh.Bad("✗ revoked")
+	return sh.Bad("✗ revoked")
 }
 
 func (a *apiKeys) describe(d *kit.Doc, key ca.APIKey, _ struct{}) string {
-	d.Field("state", a.state(key))
+	d.Field("state", activeUntil(a.sh, key.RevokedAt))
 	d.Field("label", d.Text(key.Label))
 	d.Field("role", d.Text(cmp.Or(key.Role, "full")))
 	d.Field("starts", d.Text("vane_"+key.ID+"_…"))

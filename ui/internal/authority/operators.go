@@ -48,21 +48,14 @@ func newOperators(sh *shell.Shell) kit.Section {
 	return s
 }
 
-func (s *operators) state(o ca.Operator) string {
-	if o.RevokedAt.IsZero() {
-		return s.sh.Good("● active")
-	}
-	return s.sh.Bad("✗ revoked")
-}
-
 func (s *operators) cells(o ca.Operator) []string {
 	sh := s.sh
 	added := text.Relative(o.AddedAt.Time, sh.Now())
-	return []string{s.state(o), sh.Text(o.Name), sh.Text(string(o.Role)), sh.Dim(added)}
+	return []string{activeUntil(s.sh, o.RevokedAt), sh.Text(o.Name), sh.Text(string(o.Role)), sh.Dim(added)}
 }
 
 func (s *operators) describe(d *kit.Doc, o ca.Operator, _ struct{}) string {
-	d.Field("state", s.state(o))
+	d.Field("state", activeUntil(s.sh, o.RevokedAt))
 	d.Field("role", d.Text(string(o.Role))+"  "+d.Dim(powers[o.Role]))
 	d.Field("key", d.Text(o.KeyType))
 	d.Time("added", o.AddedAt.Time)

@@ -66,22 +66,6 @@ func walk(d *jsontext.Decoder, member func(name string) bool) bool {
 	return err == nil
 }
 
-// AnswerID is Glance for an answer. It returns nil for anything else, or if the ID lies past a fault.
-func AnswerID(body []byte) (id jsontext.Value) {
-	if !IsAnswer(body) {
-		return nil
-	}
-	d := jsontext.NewDecoder(bytes.NewBuffer(body), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
-	walk(d, func(name string) bool {
-		value, err := d.ReadValue()
-		if name == "id" && value.IsValid() {
-			id = idOf(value.Clone())
-		}
-		return err == nil
-	})
-	return id
-}
-
 // IsAnswer reports whether a server's message is a result or an error. It reads no further than it must.
 func IsAnswer(reply []byte) (answer bool) {
 	d := jsontext.NewDecoder(bytes.NewBuffer(reply))
