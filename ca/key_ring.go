@@ -4,9 +4,9 @@ import (
 	"bytes"
 	"crypto/ed25519"
 	"crypto/sha256"
-	"encoding/base64"
 	"sync"
 
+	"vane.local/console/ca/internal/mint"
 	"vane.local/console/store"
 	"vane.local/console/verify"
 	"vane.local/console/verify/text"
@@ -28,9 +28,7 @@ type signingKey struct {
 	*unsealedKey
 }
 
-func (k *signingKey) sign(message []byte) string {
-	return base64.RawURLEncoding.EncodeToString(ed25519.Sign(k.private, message))
-}
+func (k *signingKey) sign(message []byte) string { return mint.Signature(k.private, message) }
 
 // remade is a stored token with its signature, and the jti that its text names.
 type remade struct{ signature, jti string }

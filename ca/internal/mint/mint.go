@@ -3,10 +3,12 @@ package mint
 
 import (
 	"crypto/ed25519"
+	"encoding/base64"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
 	"github.com/google/uuid"
+	voi "github.com/oasisprotocol/curve25519-voi/primitives/ed25519"
 
 	"vane.local/console/verify"
 )
@@ -111,5 +113,14 @@ func Sign(claims jwt.Claims, typ, kid string, key ed25519.PrivateKey) (string, e
 	if kid != "" {
 		token.Header["kid"] = kid
 	}
-	return token.SignedString(key)
+	signedText, err := token.SigningString()
+	if err != nil {
+		return "", err
+	}
+	return signedText + "." + Signature(key, []byte(signedText)), nil
+}
+
+// Signature is crypto/ed25519's, byte for byte, in base64url. BenchmarkSignature shows why it is made by another library.
+func Signature(key ed25519.PrivateKey, message []byte) string {
+	return base64.RawURLEncoding.EncodeToString(voi.Sign(voi.PrivateKey(key), message))
 }
