@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 
+	"vane.local/console/verify/guard/internal/direct"
 	"vane.local/console/verify/text"
 )
 
@@ -26,7 +27,7 @@ func Proxy(upstream *url.URL, logger *slog.Logger) http.Handler {
 	transport.MaxIdleConnsPerHost = 64
 	transport.DisableCompression = true
 	return &httputil.ReverseProxy{
-		Transport:     &server{transport: transport, marks: marksOf(upstream)},
+		Transport:     &server{transport: &direct.Transport{General: transport}, marks: marksOf(upstream)},
 		FlushInterval: -1,
 		BufferPool:    new(buffers),
 		ErrorLog:      slog.NewLogLogger(logger.Handler(), slog.LevelDebug),
