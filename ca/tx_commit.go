@@ -5,8 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"runtime"
-	"sync"
 
 	"vane.local/console/store"
 	"vane.local/console/verify/merkle"
@@ -20,15 +18,6 @@ type change struct {
 	err     error
 	done    chan struct{}
 }
-
-// lane queues one company's writes. Those that arrive during a commit share the next one, and its one wait for the disk.
-type lane struct {
-	lock    sync.Mutex
-	waiting []*change
-	busy    bool
-}
-
-const largestGroup = 128
 
 // write is the one path by which a company changes. What fn did, its records and their checkpoint commit together,
 // before it returns. Fn may be run again after a transaction that came to nothing.
@@ -45,52 +34,32 @@ func write[T any](ctx context.Context, c *Company, fn func(*session) (T, error))
 	if !ok {
 		known, _ = c.authority.lanes.LoadOrStore(c.ID, &lane{})
 	}
-	l := known.(*lane)
-	l.lock.Lock()
-	l.waiting = append(l.waiting, own)
-	if !l.busy {
-		l.busy = true
-		go l.drain()
-	}
-	l.lock.Unlock()
-	<-own.done
+	known.(*lane).pass(own)
 	if own.err != nil {
 		return *new(T), reword(ctx, own.err)
 	}
 	return result, nil
 }
 
-func (l *lane) drain() {
-	for group := l.take(); len(group) > 0; group = l.take() {
-		err := commit(group)
-		for _, c := range group {
-			switch {
-			case err == nil:
-			case len(group) == 1 || errors.Is(err, store.ErrUncertain) || errors.As(err, new(notBegun)):
-				c.err = err
-			default: // it may have been one member's doing, such as a record too large for the disk
-				alone := commit([]*change{c})
-				if alone != nil {
-					c.err = alone
-				}
-				if errors.As(alone, new(notBegun)) {
-					err = alone // the rest would each wait as long, to hear the same
-				}
+// settle commits a group, and tells each member how it fared.
+func settle(group []*change) {
+	err := commit(group)
+	for _, c := range group {
+		switch {
+		case err == nil:
+		case len(group) == 1 || errors.Is(err, store.ErrUncertain) || errors.As(err, new(notBegun)):
+			c.err = err
+		default: // it may have been one member's doing, such as a record too large for the disk
+			alone := commit([]*change{c})
+			if alone != nil {
+				c.err = alone
 			}
-			close(c.done)
+			if errors.As(alone, new(notBegun)) {
+				err = alone // the rest would each wait as long, to hear the same
+			}
 		}
-		runtime.Gosched() // callers that are ready to run join the next group, so that a busy machine commits less often
+		close(c.done)
 	}
-}
-
-func (l *lane) take() []*change {
-	l.lock.Lock()
-	defer l.lock.Unlock()
-	n := min(len(l.waiting), largestGroup)
-	group := l.waiting[:n:n]
-	l.waiting = l.waiting[n:]
-	l.busy = n > 0
-	return group
 }
 
 // notBegun wraps a failure to start a transaction, which is no member's doing.
@@ -115,7 +84,7 @@ func commitWith(group []*change, isolate isolation) error {
 	first, begun := group[0].company, false
 	err := first.authority.db.Write(context.Background(), first.ID, func(tx *store.Tx) (err error) {
 		defer func() {
-			if fault := recover(); fault != nil { // nobody could catch it on this goroutine, and the others would wait for ever
+			if fault := recover(); fault != nil { // the others would wait for ever
 				err = fmt.Errorf("internal error: %v", fault)
 			}
 		}()

@@ -6,6 +6,7 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
+	"runtime"
 
 	"vane.local/console/verify"
 	"vane.local/console/verify/guard/internal/lines"
@@ -50,6 +51,7 @@ func (r *relay) readClient(in io.Reader, queue chan<- *request) {
 		}
 		select {
 		case queue <- q:
+			runtime.Gosched() // or the request would wait for another thread to wake, while this one blocks on a read
 		default:
 			r.refuse(q, errBusy)
 		}
@@ -123,6 +125,13 @@ func (r *relay) cancelFor(m message.Message) bool {
 // dispatch keeps messages in their order, except that a call holds up no other.
 func (r *relay) dispatch(queue <-chan *request) {
 	defer r.process.In.Close()
+	calls := make(chan *request)
+	defer close(calls)
+	go func() { // most calls come one at a time, and this spares each the growing of a new goroutine's stack
+		for q := range calls {
+			r.passCall(q)
+		}
+	}()
 	for q := range queue {
 		if !q.message.IsCall() {
 			r.pass(q)
@@ -131,13 +140,24 @@ func (r *relay) dispatch(queue <-chan *request) {
 		r.lock.Lock()
 		present := r.present.Err() == nil
 		if present {
-			r.deciding.Go(func() { r.pass(q) })
+			r.deciding.Add(1)
 		}
 		r.lock.Unlock()
 		if !present {
 			r.refuse(q, errGone)
+			continue
+		}
+		select {
+		case calls <- q:
+		default:
+			go r.passCall(q)
 		}
 	}
+}
+
+func (r *relay) passCall(q *request) {
+	defer r.deciding.Done()
+	r.pass(q)
 }
 
 func (r *relay) pass(q *request) {
