@@ -186,7 +186,7 @@ func TestCheckpointsAreNotTakenForOverwrites(t *testing.T) {
 	other := f.reopened()
 	large := ca.Attestation{AgentID: "a", ActionType: "read", Payload: []byte(`"` + strings.Repeat("x", 900_000) + `"`)}
 	before := must(os.Stat(f.file(""))).Size()
-	for range 12 {
+	for range 24 { // more than the write-ahead log holds between checkpoints
 		must(other.Attest(ctx, large))
 		check(f.attestOnce())
 	}
