@@ -23,7 +23,7 @@ func (t *Tx) SaveSigningKey(k SigningKey) error {
 // SigningKeys lists a company's keys, newest first.
 func (t *Tx) SigningKeys(company string) ([]SigningKey, error) {
 	const query = `SELECT ` + signingKeyColumns + ` FROM signing_keys WHERE company_id = $1 ORDER BY generation DESC`
-	return recallMany(t, (*SigningKey).columns, query, company)
+	return recallMany(t, (*SigningKey).columns, lookupOf(query, company))
 }
 
 // SigningKeyOwner returns the company that has the key.

@@ -17,28 +17,43 @@ type memo struct {
 	answers map[lookup]any // each a slice of rows
 }
 
-// lookup is a query and its arguments.
+// lookup is a query and its arguments: up to two IDs, and then perhaps a time.
 type lookup struct {
-	query string
-	args  [3]any
+	query   string
+	ids     [2]string
+	idCount int
+	time    int64
+	timed   bool
 	// ofToken marks a lookup whose miss is not kept, since adding a passport is routine.
 	ofToken bool
 }
 
-func lookupOf(query string, args []any) lookup {
-	asked := lookup{query: query}
-	copy(asked.args[:len(args)], args)
+func lookupOf(query string, ids ...string) lookup {
+	asked := lookup{query: query, idCount: len(ids)}
+	copy(asked.ids[:len(ids)], ids)
 	return asked
 }
 
-func (l lookup) values() []any {
-	return slices.DeleteFunc(l.args[:], func(arg any) bool { return arg == nil })
+func (l lookup) at(time int64) lookup {
+	l.time = time
+	l.timed = true
+	return l
+}
+
+func (l lookup) args() (args []any) {
+	for _, id := range l.ids[:l.idCount] {
+		args = append(args, id)
+	}
+	if l.timed {
+		args = append(args, l.time)
+	}
+	return args
 }
 
 // Callers choose the arguments, so these bound the memory.
 const (
 	mostAnswers = 4096
-	longestArg  = 256
+	longestID   = 256
 )
 
 func (m *memo) find(mark commitMark, asked lookup) any {
@@ -51,14 +66,11 @@ func (m *memo) find(mark commitMark, asked lookup) any {
 }
 
 func (m *memo) keep(mark commitMark, asked lookup, rows any) {
-	for i, arg := range asked.args {
-		text, isText := arg.(string)
-		if len(text) > longestArg {
+	for i, id := range asked.ids {
+		if len(id) > longestID {
 			return
 		}
-		if isText {
-			asked.args[i] = strings.Clone(text) // it may be cut from a secret, or from a large request
-		}
+		asked.ids[i] = strings.Clone(id) // it may be cut from a secret, or from a large request
 	}
 	m.lock.Lock()
 	defer m.lock.Unlock()
@@ -85,36 +97,40 @@ func (m *memo) restore(mark commitMark, answers map[lookup]any) {
 	m.answers = answers
 }
 
-// recall is many for a lookup that the memo may answer. Bytes in its rows are shared, and must not be changed.
+// recall is many for a lookup that the memo may answer. Its rows are shared, and must not be changed.
 // No statement that goes through execRoutine may change its answer.
 func recall[T any](t *Tx, columns func(*T) []any, asked lookup) ([]T, error) {
 	mark := t.commitMark()
 	if mark == unmarked {
-		return many(t, columns, asked.query, asked.values()...)
+		return many(t, columns, asked.query, asked.args()...)
 	}
 	if rows, known := t.memo.find(mark, asked).([]T); known {
-		return slices.Clone(rows), nil
+		return rows, nil
 	}
-	rows, err := many(t, columns, asked.query, asked.values()...)
+	rows, err := many(t, columns, asked.query, asked.args()...)
 	if err != nil || (asked.ofToken && len(rows) == 0) {
 		return rows, err
 	}
 	if t.changes == 0 && t.commitMark() == mark { // so the rows are of that very commit
-		t.memo.keep(mark, asked, slices.Clone(rows))
+		t.memo.keep(mark, asked, rows)
 	}
 	return rows, nil
 }
 
-func recallMany[T any](t *Tx, columns func(*T) []any, query string, args ...any) ([]T, error) {
-	return recall(t, columns, lookupOf(query, args))
+// recallMany returns a list of the caller's own. Bytes in its rows are still shared.
+func recallMany[T any](t *Tx, columns func(*T) []any, asked lookup) ([]T, error) {
+	rows, err := recall(t, columns, asked)
+	return slices.Clone(rows), err
 }
 
-func recallOne[T any](t *Tx, columns func(*T) []any, query string, args ...any) (T, error) {
-	return firstRow(recallMany(t, columns, query, args...))
+func recallOne[T any](t *Tx, columns func(*T) []any, query string, ids ...string) (T, error) {
+	return firstRow(recall(t, columns, lookupOf(query, ids...)))
 }
 
 func recallToken[T any](t *Tx, columns func(*T) []any, query, company, id string) (T, error) {
-	return firstRow(recall(t, columns, lookup{query: query, args: [3]any{company, id}, ofToken: true}))
+	asked := lookupOf(query, company, id)
+	asked.ofToken = true
+	return firstRow(recall(t, columns, asked))
 }
 
 // commitMark is read when it is first needed. A Glance reads it again after each query, so that no answer is older

@@ -83,7 +83,7 @@ func TestTheMemoAnswersNoSnapshotAndStaysSmall(t *testing.T) {
 	}
 	db, _ := openFollowed(t)
 	m := db.engine.(sqliteEngine).memo.Load()
-	glanceAtEpoch(t, db, strings.Repeat("a", longestArg+1))
+	glanceAtEpoch(t, db, strings.Repeat("a", longestID+1))
 	glanceAtEpoch(t, db, "acme")
 	if len(m.answers) != 1 {
 		t.Fatalf("it holds %d answers, want only that with a short argument", len(m.answers))

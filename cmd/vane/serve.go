@@ -14,7 +14,6 @@ import (
 	"vane.local/console/ca"
 	"vane.local/console/ca/api"
 	"vane.local/console/ui"
-	"vane.local/console/verify/text"
 )
 
 // listenFlags is where and how a server listens.
@@ -30,18 +29,6 @@ func (f *listenFlags) add(command *cobra.Command, address string) {
 	command.Flags().StringVar(&f.address, "listen", address, "the `address` to listen on")
 	command.Flags().StringVar(&f.certPath, "tls-cert", "", "a PEM `file` with the certificate to serve HTTPS with")
 	command.Flags().StringVar(&f.keyPath, "tls-key", "", "a PEM `file` with its private key")
-}
-
-// logger writes JSON lines to standard error, with any text that could drive a terminal escaped.
-func (a *app) logger() *slog.Logger {
-	return slog.New(
-		slog.NewJSONHandler(a.stderr, &slog.HandlerOptions{ReplaceAttr: func(_ []string, attr slog.Attr) slog.Attr {
-			if attr.Value.Kind() == slog.KindString {
-				attr.Value = slog.StringValue(text.Escape(attr.Value.String()))
-			}
-			return attr
-		}}),
-	)
 }
 
 // serve runs a handler until the program is interrupted.

@@ -13,7 +13,7 @@ import (
 // Escape makes s safe to show on one line of a terminal. Control characters, bidirectional overrides and other
 // invisible characters become JSON escapes, so escaping compact JSON keeps its value.
 func Escape(s string) string {
-	if utf8.ValidString(s) && !strings.ContainsFunc(s, invisible) {
+	if isPlainASCII(s) || (utf8.ValidString(s) && !strings.ContainsFunc(s, invisible)) {
 		return s
 	}
 	var out strings.Builder
@@ -36,6 +36,15 @@ func Escape(s string) string {
 		s = s[size:]
 	}
 	return out.String()
+}
+
+func isPlainASCII(s string) bool {
+	for i := range len(s) {
+		if s[i] < ' ' || s[i] > '~' {
+			return false
+		}
+	}
+	return true
 }
 
 func invisible(r rune) bool {

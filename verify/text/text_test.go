@@ -72,3 +72,15 @@ func TestDecodeRefusesToRepairUTF16(t *testing.T) {
 		t.Errorf("a lone surrogate was read as %q", got)
 	}
 }
+
+func TestATimestampIsWhatTheLayoutGives(t *testing.T) {
+	east := time.FixedZone("east", 5*3600)
+	for _, year := range []int{-1, 1, 1969, 2027, 9999, 10000} {
+		for _, nanos := range []int{0, 999_999, 1e6, 40e6, 123_456_789, 999_999_999} {
+			at := time.Date(year, 1, 1, 2, 3, 4, nanos, east)
+			if got, want := text.Timestamp(at), at.UTC().Format("2006-01-02T15:04:05.000Z"); got != want {
+				t.Errorf("got %s, want %s", got, want)
+			}
+		}
+	}
+}

@@ -1,8 +1,8 @@
 package text
 
 import (
-	"fmt"
 	"math"
+	"strconv"
 	"time"
 )
 
@@ -12,10 +12,18 @@ const (
 
 	// lastSecond ends the year 9999, the last that RFC 3339 can write.
 	lastSecond = 253402300799
+
+	digits = "0123456789"
 )
 
 // Timestamp writes t as the protocol does: UTC, with milliseconds.
-func Timestamp(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
+func Timestamp(t time.Time) string {
+	// RFC 3339 is the one layout that package time writes quickly, and every receipt has three of these.
+	written := t.UTC().AppendFormat(make([]byte, 0, 32), time.RFC3339)
+	written = written[:len(written)-len("Z")]
+	ms := t.Nanosecond() / 1e6
+	return string(append(written, '.', digits[ms/100], digits[ms/10%10], digits[ms%10], 'Z'))
+}
 
 // Date writes t to the second, in UTC.
 func Date(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05 UTC") }
@@ -47,12 +55,14 @@ func units(d time.Duration) (major, minor string) {
 			continue
 		}
 		if rest := d % unit.size / unit.smaller; rest > 0 {
-			minor = fmt.Sprintf("%d%s", rest, unit.smallerName)
+			minor = counted(rest, unit.smallerName)
 		}
-		return fmt.Sprintf("%d%s", d/unit.size, unit.name), minor
+		return counted(d/unit.size, unit.name), minor
 	}
-	return fmt.Sprintf("%ds", d/time.Second), ""
+	return counted(d/time.Second, "s"), ""
 }
+
+func counted(n time.Duration, unit string) string { return strconv.FormatInt(int64(n), 10) + unit }
 
 // Relative places t beside now: "4m ago", "now" or "in 2h".
 func Relative(t, now time.Time) string {

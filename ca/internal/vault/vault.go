@@ -12,7 +12,9 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"hash"
 	"strings"
+	"sync"
 
 	"golang.org/x/crypto/chacha20poly1305"
 
@@ -26,7 +28,9 @@ const masterKeySize = 32
 type Vault struct {
 	sealer    cipher.AEAD
 	digestKey []byte
-	check     []byte
+	// macs holds HMACs under digestKey, which take longer to set up than to use.
+	macs  *sync.Pool
+	check []byte
 	// cloak encrypts each digest once the vault has inherited its digestKey.
 	cloak     cipher.Block
 	inherited bool
@@ -55,7 +59,14 @@ func Parse(spelled []byte) (*Vault, error) {
 		return nil, err
 	}
 	cloak, err := aes.NewCipher(derived[96:])
-	return &Vault{sealer: sealer, digestKey: derived[32:64], check: derived[64:96], cloak: cloak}, err
+	v := &Vault{sealer: sealer, check: derived[64:96], cloak: cloak}
+	v.setDigestKey(derived[32:64])
+	return v, err
+}
+
+func (v *Vault) setDigestKey(key []byte) {
+	v.digestKey = key
+	v.macs = &sync.Pool{New: func() any { return hmac.New(sha256.New, key) }}
 }
 
 // NewMasterKey returns a random master key, spelled as Parse reads it.
@@ -89,7 +100,9 @@ func (v *Vault) Open(sealed []byte, owner, name string) (ed25519.PrivateKey, err
 
 // Digest authenticates an API key or a row for one company, so that someone with only the database cannot plant one.
 func (v *Vault) Digest(company, content string) []byte {
-	mac := hmac.New(sha256.New, v.digestKey)
+	mac := v.macs.Get().(hash.Hash)
+	defer v.macs.Put(mac)
+	mac.Reset()
 	mac.Write(binding(company, content))
 	return v.cloaked(mac.Sum(nil), v.cloak.Encrypt)
 }

@@ -11,7 +11,7 @@ const DigestKeyName = "digest key"
 
 // Bequeath has the next vault inherit this one's digest key, and returns that sealed for it.
 func (v *Vault) Bequeath(next *Vault) []byte {
-	next.digestKey = v.digestKey
+	next.setDigestKey(v.digestKey)
 	next.inherited = true
 	return next.SealData(v.digestKey, "", DigestKeyName)
 }
@@ -22,7 +22,7 @@ func (v *Vault) Inherit(sealed []byte) error {
 	if err != nil {
 		return err
 	}
-	v.digestKey = key
+	v.setDigestKey(key)
 	v.inherited = true
 	return nil
 }
