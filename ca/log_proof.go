@@ -73,7 +73,7 @@ func (c *Company) Proof(ctx context.Context, index int64) (verify.Proof, error) 
 		if err != nil {
 			return verify.Proof{}, orNotFound(err, "index", "Record", strconv.FormatInt(index, 10))
 		}
-		path, err := s.path(index, head.TreeSize)
+		path, err := pathOf(index, head.TreeSize, s.hashReader())
 		if err != nil {
 			return verify.Proof{}, err
 		}
@@ -88,8 +88,8 @@ func (c *Company) Proof(ctx context.Context, index int64) (verify.Proof, error) 
 	})
 }
 
-func (s *session) path(index, size int64) (path []verify.ProofStep, _ error) {
-	siblings, err := tlog.ProveRecord(size, index, s.hashReader())
+func pathOf(index, size int64, hashes tlog.HashReader) (path []verify.ProofStep, _ error) {
+	siblings, err := tlog.ProveRecord(size, index, hashes)
 	if err != nil {
 		return nil, err
 	}

@@ -257,8 +257,9 @@ func (w *explainer) prove() error {
 		return err
 	}
 	var proved []verify.ProvedRecord
+	hashes := w.hashReader() // the paths share their upper parts
 	for _, step := range w.Steps {
-		path, err := w.path(step.Record.Index, checkpoint.TreeSize)
+		path, err := pathOf(step.Record.Index, checkpoint.TreeSize, hashes)
 		if err != nil {
 			return err
 		}
