@@ -37,7 +37,7 @@ func Width(line string) int {
 // symbolSize is the bytes of the one-cell symbol with which s starts, or 0.
 func symbolSize(s string) int {
 	r, size := utf8.DecodeRuneInString(s)
-	if ('─' <= r && r <= '◐') || strings.ContainsRune("·–…→↳✓✗", r) {
+	if ('─' <= r && r <= '◐') || strings.ContainsRune("·–…→↑↓↳✓✗", r) {
 		return size
 	}
 	return 0
@@ -154,6 +154,11 @@ type Pane struct {
 
 // Pane draws lines inside a frame that is width by height overall.
 func (t *Theme) Pane(p Pane, lines []string, width, height int) []string {
+	return t.frame(p, Block(lines, width-2, height-2), width, height)
+}
+
+// frame is Pane for a block that fills it exactly.
+func (t *Theme) frame(p Pane, block []string, width, height int) []string {
 	if width < 6 || height < 2 {
 		return Block(nil, width, height)
 	}
@@ -175,7 +180,7 @@ func (t *Theme) Pane(p Pane, lines []string, width, height int) []string {
 	note, beforeNote := label(p.Note, width)
 	side := border("│")
 	pane := append(make([]string, 0, height), border("╭─")+title+border(afterTitle)+corner)
-	for _, line := range Block(lines, width-2, height-2) {
+	for _, line := range block {
 		pane = append(pane, side+line+side)
 	}
 	return append(pane, border("╰"+beforeNote)+note+border("─╯"))

@@ -92,45 +92,6 @@ func joinCells(columns []Column, widths []int, cells []string) string {
 	return strings.Join(drawn, spaces(columnGap))
 }
 
-// drawnRows keeps rows as they were drawn, so that moving the selection does not draw them all again.
-type drawnRows struct {
-	drawing
-	rows []drawnRow
-}
-
-// drawing is all that the look of a row depends on.
-type drawing struct {
-	window int
-	theme  *Theme
-	second int64
-}
-
-type drawnRow struct {
-	cells                []string
-	widths               []int
-	above, joined, below string
-}
-
-func (d *drawnRows) keepFor(current drawing, rows int) {
-	if d.drawing != current {
-		*d = drawnRows{current, make([]drawnRow, rows)}
-	}
-}
-
-func (b *Browser[T, D]) drawnRow(i int) *drawnRow {
-	row := &b.drawn.rows[i]
-	if row.cells == nil {
-		row.cells = b.Cells(b.list.rows[i])
-		if b.Above != nil && i > 0 {
-			row.above = b.Above(b.list.rows[i-1], b.list.rows[i])
-		}
-		if b.Below != nil {
-			row.below = b.Below(b.list.rows[i])
-		}
-	}
-	return row
-}
-
 func (b *Browser[T, D]) heading(title string) string {
 	st := b.list.st
 	heading := title
@@ -202,39 +163,27 @@ func (b *Browser[T, D]) ListView(width, height int, focused bool) []string {
 			columns[x].Width = max(columns[x].Width, cell)
 		}
 	}
-	gutter := ""
+	rowLook := look{width: width - 2}
 	if len(b.marks) > 0 {
-		gutter = "  "
+		rowLook.gutter = "  "
 	}
-	widths := columnWidths(columns, width-4-len(gutter))
-	lines := []string{" " + gutter + joinCells(columns, widths, titles)}
+	rowLook.widths = columnWidths(columns, width-4-len(rowLook.gutter))
+	lines := []string{Fit(" "+rowLook.gutter+joinCells(columns, rowLook.widths, titles), width-2)}
 	for i := first; i < end; i++ {
-		row := b.drawnRow(i)
-		if !slices.Equal(row.widths, widths) {
-			row.widths = widths
-			row.joined = joinCells(columns, widths, row.cells)
-		}
-		add := func(line string, selected bool) {
-			lines = append(lines, st.Row(Clip(line, width-4), width-2, selected))
+		rowLook.marked = len(b.marks) > 0 && b.isMarked(l.rows[i])
+		rowLook.selected = focused && i == l.cursor
+		for _, line := range b.drawnRow(i).set(st.Theme, columns, rowLook) {
+			lines = append(lines, line)
 			b.rowAtLine = append(b.rowAtLine, i)
 		}
-		mark := gutter
-		if gutter != "" && b.isMarked(l.rows[i]) {
-			mark = st.Warn("■ ")
-		}
-		if row.above != "" {
-			add(gutter+row.above, false)
-		}
-		add(mark+row.joined, focused && i == l.cursor)
-		if row.below != "" {
-			add(gutter+row.below, focused && i == l.cursor)
-		}
 	}
+	var footnote []string
 	if b.Footnote != nil && l.filter == "" {
-		lines = append(lines, b.Footnote(len(l.rows), width-2)...)
+		footnote = b.Footnote(len(l.rows), width-2)
 	}
+	lines = append(lines, Block(footnote, width-2, height-2-len(lines))...)
 	pane.Note = b.position(arrows(first > 0 || l.moreBefore, end < len(l.rows) || l.moreAfter))
-	return st.Pane(pane, lines, width, height)
+	return st.frame(pane, lines[:max(0, height-2)], width, height)
 }
 
 // position is for the foot of the list's frame.

@@ -34,6 +34,31 @@ type screen struct {
 	selected string
 	scrolls  [3]kit.Scroll
 	targets  []target
+	listed   lists
+}
+
+// lists is the three lists of links, as they were last drawn.
+type lists struct {
+	drawing
+	attention, acting, newest []item
+}
+
+// drawing is all that the lists depend on.
+type drawing struct {
+	summary       *ca.Summary
+	theme         *kit.Theme
+	width, height int
+	second        int64
+}
+
+// lists draws them again only if something has changed, since one key asks for them several times.
+func (s *screen) lists() lists {
+	sh := s.sh
+	current := drawing{s.summary, sh.Theme, sh.Width, sh.Height, sh.Now().Unix()}
+	if s.listed.drawing != current {
+		s.listed = lists{current, s.attention(), s.acting(), s.newest()}
+	}
+	return s.listed
 }
 
 // target is where an item was last drawn.
@@ -174,7 +199,8 @@ func (s *screen) items() (all []item, cursor int) {
 	if s.summary == nil || s.err != nil {
 		return nil, 0
 	}
-	all = slices.Concat(s.attention(), s.acting(), s.newest())
+	listed := s.lists()
+	all = slices.Concat(listed.attention, listed.acting, listed.newest)
 	return all, max(0, slices.IndexFunc(all, func(i item) bool { return i.id == s.selected }))
 }
 

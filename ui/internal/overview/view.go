@@ -26,8 +26,8 @@ func (s *screen) View() []string {
 	if sh.Height >= 18 {
 		lines = append(lines, s.activity(min(7, max(1, (sh.Height-16)/4)))...)
 	}
-	attention := s.attention()
-	newest := s.newest()
+	attention := s.lists().attention
+	newest := s.lists().newest
 	all, cursor := s.items()
 	selected := ""
 	if len(all) > 0 {
@@ -42,7 +42,7 @@ func (s *screen) View() []string {
 			s.links(1, "Newest records", newest, selected, target{y: top + upper, width: sh.Width}, room-upper))
 	}
 	half := sh.Width / 2
-	acting := s.acting()
+	acting := s.lists().acting
 	var below []string
 	if len(acting) == 0 {
 		upper = room
