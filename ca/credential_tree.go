@@ -93,12 +93,9 @@ func (c *Company) Tree(ctx context.Context, view TreeView, p Page) ([]TreeNode, 
 			shown := s.tokenFilter(CredentialFilter{Current: view.Current}, query{})
 			matching := s.tokenFilter(CredentialFilter{Current: view.Current, AgentID: view.AgentID}, q)
 			rows, err := s.treeRows(view.Folded, matching, page)
-			nodes := make([]TreeNode, len(rows))
-			for i := 0; err == nil && i < len(rows); i++ {
-				nodes[i].Credential = s.credential(rows[i])
-				if nodes[i].Kind == verify.KindDelegation {
-					nodes[i].HasChildren, err = s.tx.AnyMatchingInTree(c.ID, shown, below(rows[i].TreePath))
-				}
+			nodes, err := convert(rows, err, func(row tokenRow) TreeNode { return TreeNode{Credential: s.credential(row)} })
+			if err == nil {
+				err = s.markParents(nodes, shown)
 			}
 			if err == nil && !filtered {
 				err = s.markSiblings(nodes, shown)
@@ -149,6 +146,25 @@ func unfolded(folded []string) (stretches []store.PathRange) {
 		}
 	}
 	return append(stretches, store.PathRange{From: from, To: pastSegments})
+}
+
+// markParents asks the store only about a delegation that no descendant follows in the list.
+func (s *session) markParents(nodes []TreeNode, filter store.TokenFilter) (err error) {
+	for i := range nodes {
+		node := &nodes[i]
+		if node.Kind != verify.KindDelegation {
+			continue
+		}
+		if i+1 < len(nodes) && strings.HasPrefix(nodes[i+1].TreePath, node.TreePath) {
+			node.HasChildren = true
+			continue
+		}
+		node.HasChildren, err = s.tx.AnyMatchingInTree(s.ID, filter, below(node.TreePath))
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // markSiblings asks the store about the last node only. Each earlier node's answer follows from the node after it.

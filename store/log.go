@@ -80,10 +80,12 @@ type RecordFilter struct {
 func (f RecordFilter) selection(columns, company string) *selection {
 	s := &selection{head: `SELECT ` + columns + ` FROM records`}
 	if f.Under.To != "" {
-		// CROSS JOIN makes SQLite start from the tree, and not read the whole log in order.
+		// CROSS JOIN makes SQLite start from the tree, and not read the whole log in order. A passport is told by the last
+		// segment of its path, which spares reading its row.
 		s.scans = true
 		s.head = s.bind(`SELECT `+columns+` FROM (SELECT jti AS holder_jti FROM tokens
-			WHERE company_id = ? AND tree_path <> '' AND tree_path >= ? AND tree_path < ?) AS subtree CROSS JOIN records`, company, f.Under.From, f.Under.To)
+			WHERE company_id = ? AND tree_path <> '' AND tree_path >= ? AND tree_path < ?
+			AND tree_path NOT LIKE '%p__________') AS subtree CROSS JOIN records`, company, f.Under.From, f.Under.To)
 		s.where(`delegation_jti <> '' AND delegation_jti = holder_jti`)
 	}
 	s.where(`company_id = ?`, company)
