@@ -35,9 +35,13 @@ type question struct {
 
 func (s *session) newQuestion(c *toolCall, claims *verify.Claims, ungranted *verify.Refusal) *question {
 	return &question{
-		fingerprint: s.stamp("call", strings.Join(claims.Chain, " "), c.Server, c.Tool, digestOf(string(c.canonical))),
+		fingerprint: s.fingerprint(c, claims),
 		because:     ungranted.Message,
 	}
+}
+
+func (s *session) fingerprint(c *toolCall, claims *verify.Claims) []byte {
+	return s.stamp("call", strings.Join(claims.Chain, " "), c.Server, c.Tool, digestOf(string(c.canonical)))
 }
 
 func cannotAsk(why, hint string) *verify.Refusal {
@@ -55,6 +59,9 @@ func (s *session) ask(c *toolCall, r *ruling) error {
 		return nil
 	}
 	row, err := s.requestFor(c, r.question)
+	if err == nil {
+		err = s.lapseIfWithdrawn(row, r)
+	}
 	switch {
 	case errors.Is(err, store.ErrNotFound):
 		return s.newRequest(c, r)

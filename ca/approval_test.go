@@ -202,3 +202,36 @@ func TestACallThatIsHeldForAsLongAsItsRequestLastsKeepsThatRequest(t *testing.T)
 		t.Errorf("got %+v", decision)
 	}
 }
+
+func TestARequestLapsesWhenItsCallIsMadeWithoutIt(t *testing.T) {
+	f, pay := paying(t, ca.ModeAsk)
+	_, decided := f.hold(ctx, pay(4200))
+	check(f.SetToolMode(ctx, "pay", ca.ModeOpen))
+	if got := <-decided; !got.Allowed || len(f.waiting()) != 0 {
+		t.Errorf("got %+v, and %d wait", got, len(f.waiting()))
+	}
+
+	check(f.SetToolMode(ctx, "pay", ca.ModeAsk))
+	must(f.Approve(ctx, f.decide(guard.ApprovalPending, pay(800)).ApprovalID, ""))
+	grant := must(f.AddGrant(ctx, ca.GrantRequest{AgentID: "a", Capability: "pay", Constraints: []byte(`{"amount":800}`)}))
+	f.decide("", pay(800))
+	must(f.RevokeGrant(ctx, grant.ID, ""))
+	f.decide(guard.ApprovalPending, pay(800))
+}
+
+func TestAnApprovalDoesNotOutliveTheDelegationThatAsked(t *testing.T) {
+	f, pay := paying(t, ca.ModeAsk)
+	approved := f.decide(guard.ApprovalPending, pay(4200)).ApprovalID
+	denied := f.decide(guard.ApprovalPending, pay(4201)).ApprovalID
+	must(f.Approve(ctx, approved, ""))
+	must(f.Deny(ctx, denied, ""))
+	must(f.Revoke(ctx, verify.KindDelegation, must(f.Approval(ctx, approved)).DelegationID, ""))
+
+	f.standing("b", f.standing("a", "", day).ID, day)
+	passport := f.signIn("b").Token
+	again := f.decide(guard.ApprovalPending, toolCall(passport, "pay", `{"amount":4200}`)).ApprovalID
+	if status := must(f.Approval(ctx, approved)).Status; again == approved || status != ca.ApprovalLapsed {
+		t.Errorf("the first request is %s", status)
+	}
+	f.decide(guard.ApprovalDenied, toolCall(passport, "pay", `{"amount":4201}`))
+}

@@ -61,7 +61,11 @@ func (s *session) rule(c *toolCall) (*ruling, error) {
 	if r.refusal != nil || c.Resource {
 		return r, nil
 	}
-	return r, s.applyRules(c, r, result.Claims)
+	err = s.applyRules(c, r, result.Claims)
+	if r.refusal == nil && (r.change.Mode != "" || c.awaited != "") {
+		r.overtakes = s.fingerprint(c, result.Claims)
+	}
+	return r, err
 }
 
 // unsigned is the codes of the steps up to the signature's.

@@ -1,0 +1,56 @@
+package ca
+
+import (
+	"cmp"
+	"errors"
+
+	"vane.local/console/store"
+)
+
+// A request lapses before its time where a yes to it would allow more than the person was asked.
+
+func (s *session) isOpen(row store.Approval) bool {
+	status := s.statusOf(row)
+	return status == ApprovalPending || status == ApprovalApproved
+}
+
+func (s *session) lapse(row store.Approval) error {
+	row.LapsesAt = s.millis()
+	return s.saveApproval(row)
+}
+
+// lapseOvertaken ends the request for a call that is now being made without it.
+func (s *session) lapseOvertaken(fingerprint []byte) error {
+	row, err := s.tx.LatestApproval(s.ID, fingerprint)
+	if errors.Is(err, store.ErrNotFound) {
+		return nil
+	}
+	if err != nil || !s.isOpen(row) {
+		return err
+	}
+	return s.lapse(row)
+}
+
+// lapseIfWithdrawn keeps a request from passing to new authority of the same names, once its own has been revoked.
+// It then returns store.ErrNotFound.
+func (s *session) lapseIfWithdrawn(row store.Approval, r *ruling) error {
+	if !s.isOpen(row) {
+		return nil
+	}
+	asked, err := s.changeAt(row.RecordIndex)
+	if err != nil {
+		return err
+	}
+	withdrawn := asked.Change.PartnerIndex != r.change.PartnerIndex
+	if asked.Change.Partner == "" {
+		revocation, err := s.withdrawalOfStored(cmp.Or(asked.Binding.TokenID, asked.Change.TokenID))
+		if err != nil {
+			return err
+		}
+		withdrawn = revocation != nil
+	}
+	if !withdrawn {
+		return nil
+	}
+	return cmp.Or(s.lapse(row), store.ErrNotFound)
+}
