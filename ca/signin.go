@@ -36,7 +36,8 @@ type Client struct {
 type SignInRequest struct {
 	// Scopes defaults, when nil, to all of the delegation's, or of the subject token's.
 	Scopes verify.Scopes
-	// Delegation is the jti of the one to sign in under. The default is the newest that covers the scopes.
+	// Delegation is the jti of the one to sign in under, or its first eight characters. The default is the newest that
+	// covers the scopes.
 	Delegation string
 	// Resource is the URL of the passport's recipient.
 	Resource string
@@ -137,7 +138,10 @@ func (s *session) chooseDelegation(agentID string, request SignInRequest) (strin
 		return "", err
 	}
 	if request.Delegation != "" {
-		held = slices.DeleteFunc(held, func(c Credential) bool { return c.ID != request.Delegation })
+		const shortest = 8
+		held = slices.DeleteFunc(held, func(c Credential) bool {
+			return len(request.Delegation) < shortest || !strings.HasPrefix(c.ID, request.Delegation)
+		})
 	}
 	var standing int
 	for _, delegation := range held {

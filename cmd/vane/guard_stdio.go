@@ -75,7 +75,7 @@ func (a *app) signInAtHome(ctx context.Context, f *guardFlags, g *guard.Guard) (
 	g.Source = gate
 	g.Oversight.Decider = gate
 	return func(ctx context.Context) (string, error) {
-		passport, err := gate.SignIn(ctx, f.agent, ca.SignInRequest{Delegation: f.delegation})
+		passport, err := gate.SignIn(ctx, f.agent, ca.SignInRequest{Delegation: f.delegation, Scopes: wantedScopes(ctx)})
 		return passport.Token, err
 	}, nil
 }
@@ -112,12 +112,21 @@ func (a *app) signInAtAuthority(ctx context.Context, f *guardFlags, g *guard.Gua
 	// The secret would go with a redirect.
 	direct := &http.Client{CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
 	return func(ctx context.Context) (string, error) {
-		token, err := config.Token(context.WithValue(ctx, oauth2.HTTPClient, direct))
+		asked := config
+		asked.Scopes = wantedScopes(ctx)
+		token, err := asked.Token(context.WithValue(ctx, oauth2.HTTPClient, direct))
 		if err != nil {
 			return "", explainSignIn(err)
 		}
 		return token.AccessToken, nil
 	}, nil
+}
+
+func wantedScopes(ctx context.Context) []string {
+	if scope := guard.WantedScope(ctx); scope != "" {
+		return []string{scope}
+	}
+	return nil
 }
 
 type refusedSignIn struct{ error }

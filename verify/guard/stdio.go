@@ -27,7 +27,8 @@ const (
 )
 
 // Stdio runs an MCP server as a child, and guards it for the one client at in and out. The rules are those of MCP.
-// SignIn gets the agent a passport: before the server starts, as each grows old, and after one is refused.
+// SignIn gets the agent a passport: before the server starts, as each grows old, after one is refused, and for a
+// WantedScope.
 //
 // The server's standard input and output must be unset, and it inherits no VANE_ variable. Stdio returns when the
 // client closes in, the server ends or ctx does, and leaves none of the server's processes behind. A read of in may
@@ -50,7 +51,7 @@ func (g *Guard) Stdio(
 	r := &relay{
 		Guard:   g,
 		wallet:  passports,
-		agent:   owner.Agent{Name: peek(passports.token).Subject, Key: g.SessionKey, Memory: new(owner.Memory)},
+		agent:   owner.Agent{Name: peek(passports.usual.token).Subject, Key: g.SessionKey, Memory: new(owner.Memory)},
 		process: process,
 		client:  out,
 		open:    map[string]*request{},

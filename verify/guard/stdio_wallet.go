@@ -1,7 +1,9 @@
 package guard
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -12,48 +14,68 @@ import (
 	"vane.local/console/verify"
 )
 
-// wallet holds the passport of an agent that the guard signs in. It renews only when a passport is wanted, so an idle
+// wallet holds the passports of an agent that the guard signs in. It renews only when a passport is wanted, so an idle
 // guard adds nothing to the log.
 type wallet struct {
 	guard  *Guard
 	signIn func(context.Context) (string, error)
-	// widening rations the sign-ins that look for a scope, since each is a record.
-	widening *rate.Limiter
+	// inVain rations the sign-ins that look for a scope and get a passport without it, since each is a record.
+	inVain   *rate.Limiter
 	attempts atomic.Uint64
 
 	lock    sync.Mutex
+	usual   heldPassport
+	failure error // of the last sign-in for the usual one
+	// special has a passport for each scope that only another delegation covers.
+	special map[string]heldPassport
+}
+
+type heldPassport struct {
 	token   string
 	scopes  verify.Scopes
 	renewAt time.Time
-	failure error // of the last sign-in
 }
 
-func newWallet(ctx context.Context, g *Guard, signIn func(context.Context) (string, error)) (*wallet, error) {
-	w := &wallet{guard: g, signIn: signIn, widening: rate.NewLimiter(rate.Every(time.Minute), 3)}
-	return w, w.fetch(ctx)
+func (p heldPassport) covers(scope string) bool {
+	_, covered := p.scopes.Match(scope)
+	return covered
 }
 
-func (w *wallet) fetch(ctx context.Context) error {
+type wantedScopeKey struct{}
+
+// WantedScope is for the signIn of Stdio. It returns the one scope to ask for, or "" for the agent's usual passport.
+func WantedScope(ctx context.Context) string {
+	scope, _ := ctx.Value(wantedScopeKey{}).(string)
+	return scope
+}
+
+func newWallet(ctx context.Context, g *Guard, signIn func(context.Context) (string, error)) (w *wallet, err error) {
+	w = &wallet{guard: g, signIn: signIn, inVain: rate.NewLimiter(rate.Every(time.Minute), 3)}
+	w.usual, err = w.fetch(ctx, "")
+	return w, err
+}
+
+func (w *wallet) fetch(ctx context.Context, scope string) (heldPassport, error) {
 	const patience = 10 * time.Second
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(context.WithValue(ctx, wantedScopeKey{}, scope), patience)
 	defer cancel()
 	token, err := w.signIn(ctx)
-	w.attempts.Add(1)
 	if err != nil {
-		return err
+		return heldPassport{}, err
 	}
 	said := peek(token)
 	life := time.Duration(said.Expires-said.IssuedAt) * time.Second
-	w.token = token
-	w.scopes = said.object().Scopes
-	w.renewAt = w.guard.now().Round(0).Add(life / 3 * 2) // on the wall clock, which runs on while a laptop sleeps
-	return nil
+	renewAt := w.guard.now().Round(0).Add(life / 3 * 2) // on the wall clock, which runs on while a laptop sleeps
+	return heldPassport{token, said.object().Scopes, renewAt}, nil
 }
 
 // renew keeps the last passport if it gets no other, so that a refusal has somebody's name on it.
 func (w *wallet) renew(ctx context.Context) {
-	err := w.fetch(context.WithoutCancel(ctx))
-	if err != nil && w.failure == nil {
+	fresh, err := w.fetch(context.WithoutCancel(ctx), "")
+	w.attempts.Add(1)
+	if err == nil {
+		w.usual = fresh
+	} else if w.failure == nil {
 		w.guard.warn("the agent cannot sign in", slog.String("error", err.Error()))
 	}
 	w.failure = err
@@ -64,26 +86,54 @@ func (w *wallet) current(ctx context.Context, scope string) string {
 	attempts := w.attempts.Load()
 	w.lock.Lock()
 	defer w.lock.Unlock()
-	if w.attempts.Load() != attempts { // another request has just tried
-		return w.token
-	}
-	now := w.guard.now()
-	_, covered := w.scopes.Match(scope)
-	if !now.Before(w.renewAt) || (scope != "" && !covered && w.widening.AllowN(now, 1)) {
+	justTried := w.attempts.Load() != attempts // by another request
+	if !justTried && !w.guard.now().Before(w.usual.renewAt) {
 		w.renew(ctx)
 	}
-	return w.token
+	if scope == "" || w.usual.covers(scope) || w.failure != nil {
+		return w.usual.token
+	}
+	return cmp.Or(w.specialFor(ctx, scope), w.usual.token)
+}
+
+// specialFor asks for a scope that the usual passport lacks: a delegation may be newer than that, or older than the
+// one that it comes from. It returns "" if there is none.
+func (w *wallet) specialFor(ctx context.Context, scope string) string {
+	const mostKept = 256
+	now := w.guard.now()
+	if held := w.special[scope]; now.Before(held.renewAt) {
+		return held.token
+	}
+	if w.inVain.TokensAt(now) < 1 {
+		return ""
+	}
+	fresh, err := w.fetch(context.WithoutCancel(ctx), scope)
+	if err == nil && fresh.covers(scope) {
+		if w.special == nil || len(w.special) >= mostKept {
+			w.special = map[string]heldPassport{}
+		}
+		if _, had := w.special[scope]; !had {
+			w.usual.renewAt = now // so that lists show the tool, if its delegation is the newest
+		}
+		w.special[scope] = fresh
+		return fresh.token
+	}
+	if err == nil || errors.Is(err, context.DeadlineExceeded) { // a refusal is quick, and leaves no record
+		w.inVain.AllowN(now, 1)
+	}
+	return ""
 }
 
 // replace signs in again after a passport was refused, and returns why that failed.
 func (w *wallet) replace(ctx context.Context, refused string) error {
 	w.lock.Lock()
 	defer w.lock.Unlock()
-	if w.token != refused {
+	clear(w.special) // they may have fallen with it
+	if w.usual.token != refused {
 		return nil
 	}
-	triedForThisRequest := w.failure != nil && w.renewAt.IsZero()
-	w.renewAt = time.Time{}
+	triedForThisRequest := w.failure != nil && w.usual.renewAt.IsZero()
+	w.usual.renewAt = time.Time{}
 	if !triedForThisRequest {
 		w.renew(ctx)
 	}
