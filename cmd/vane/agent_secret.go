@@ -35,5 +35,8 @@ func (a *app) revokeAgentSecret(ctx context.Context, company *ca.Company, id str
 	return a.print(struct {
 		ClientID string `json:"clientId"`
 		Revoked  bool   `json:"revoked"`
-	}{id, true}, func() { a.line("Revoked %s's secret. The passports that it has last until they expire.", id) })
+	}{id, true}, func() {
+		a.line("Revoked %s's secret. A guard on stdio that uses it stops at once.", id)
+		a.line("Elsewhere, the passports that it has last until they expire.")
+	})
 }

@@ -131,3 +131,40 @@ func TestAGuardThatRecordsNothingStillAppliesTheRules(t *testing.T) {
 		wantText(t, g.calls(), "")
 	}
 }
+
+func TestAGuardOnStdioCallsUnderAnyDelegationThatCoversTheTool(t *testing.T) {
+	for _, remote := range []bool{false, true} {
+		g := newGuarded(t, setting{stdio: true, remote: remote, revision: modern})
+		older := g.delegation
+		narrow := ca.DelegationRequest{AgentID: "bot", Scopes: verify.Scopes{"tool:pay"}}
+		newer := must(g.company.Delegate(t.Context(), narrow)).ID
+		bot := g.connect()
+		wantText(t, bot.call("read", `{}`), "done")
+		wantText(t, bot.call("pay", `{}`), "done")
+
+		before := must(g.company.Checkpoint(t.Context())).TreeSize
+		wantText(t, bot.call("read", `{}`), "done")
+		for range 5 {
+			wantParts(t, bot.call("delete", `{}`), "SCOPE_DENIED")
+		}
+		if added := must(g.company.Checkpoint(t.Context())).TreeSize - before; added != 6 {
+			t.Errorf("six calls made %d records", added)
+		}
+		g.delegate("tool:delete")
+		wantText(t, bot.call("delete", `{}`), "done") // at once, however often it was refused
+		wantParts(t, bot.tools(), "delete")
+
+		g.cutOff()
+		must(g.company.Revoke(t.Context(), verify.KindDelegation, older, ""))
+		wantParts(t, bot.call("read", `{}`), "SCOPE_DENIED")
+		wantText(t, g.connect("--delegation", newer[:8]).call("pay", `{}`), "done")
+	}
+}
+
+func TestAGuardWhoseSecretIsRevokedSaysSo(t *testing.T) {
+	g := newGuarded(t, setting{stdio: true, remote: true, revision: modern})
+	bot := g.connect()
+	wantText(t, bot.call("read", `{}`), "done")
+	g.vane("agent", "secret", "bot", "--revoke")
+	wantParts(t, bot.call("read", `{}`), "no longer accepts", "Do not retry")
+}

@@ -55,7 +55,7 @@ func Connect(ctx context.Context, authority *url.URL, credential string) (*Clien
 	if refused, ok := errors.AsType[*statusError](err); ok {
 		switch {
 		case refused.status == http.StatusNotFound:
-			return nil, fmt.Errorf("%w: it is too old to", ErrNoDecisions)
+			return nil, fmt.Errorf("%w: it is too old to, or this is not its base address", ErrNoDecisions)
 		case refused.code == "FULL_KEY":
 			return nil, fmt.Errorf("%w: the API key does not have the role guard", ErrNoDecisions)
 		}

@@ -106,6 +106,13 @@ var (
 		Message: "the authority could not decide and record this, so it was not let through",
 		hint:    "Wait a little and try again; if it lasts, tell the person you work for.",
 	}
+	errGuardRefused = &denial{
+		status:  http.StatusServiceUnavailable,
+		Kind:    "temporarily_unavailable",
+		Code:    "DECISION_UNAVAILABLE",
+		Message: "the authority no longer accepts this guard's secret or key, so nothing is let through",
+		hint:    "Do not retry: tell the person you work for that it was revoked or replaced.",
+	}
 	// errGone has the status 200, since a client that cancels one call must not lose its connection by it.
 	errGone = &denial{
 		status:  http.StatusOK,
@@ -132,6 +139,7 @@ var (
 	}
 
 	errNoAnswer        = badGateway("the MCP server did not answer")
+	errServerRefused   = badGateway("the MCP server answered 401: the guard has no credential that it accepts")
 	errBrokenReply     = badGateway("the MCP server stopped before it had answered")
 	errUnreadableReply = badGateway("the MCP server's reply could not be read, so it could not be filtered")
 	// This is no 502, which clients take for a passing fault and whose body they do not show.

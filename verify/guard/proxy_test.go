@@ -63,3 +63,14 @@ func TestAPassportIsBoundToTheRequestAsItsClientSentIt(t *testing.T) {
 		want(t, s.post(bound, callSearch, "Host", "mcp.example"), status)
 	}
 }
+
+func TestAServersOwn401DoesNotSendTheClientToSignIn(t *testing.T) {
+	s := setUp(
+		t,
+		http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusUnauthorized) }),
+	)
+	passport := s.passport("p", "", "*")
+	want(t, s.post(passport, callSearch), "401 ")
+	s.guard.UpstreamHeader = http.Header{"Authorization": {"Bearer stale"}}
+	want(t, s.post(passport, callSearch), "502 ", "UPSTREAM_FAILED", "no credential that it accepts")
+}

@@ -63,6 +63,11 @@ func (r *reply) WriteHeader(status int) {
 	if r.form != undecided || status < http.StatusOK || r.stopped() != nil {
 		return
 	}
+	// The client would take it for its own, sign in again and repeat the call.
+	if status == http.StatusUnauthorized && (len(r.x.UpstreamHeader) > 0 || r.x.Issuer != "") {
+		r.fault = errServerRefused
+		return
+	}
 	header := r.Header()
 	r.x.hideCredentials(header)
 	if session := header.Get(sessionHeader); session != "" {

@@ -65,6 +65,9 @@ func (t *ticket) decide(ctx context.Context, scope string, args jsontext.Value, 
 		if refused != nil {
 			return refused
 		}
+		if answer, ok := errors.AsType[*statusError](err); ok && answer.status == http.StatusUnauthorized {
+			return errGuardRefused
+		}
 		return errUndecided
 	case refused != nil && (decision.Allowed || (decision.Code == refused.Code && decision.Hint == "")):
 		return refused

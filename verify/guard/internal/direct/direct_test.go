@@ -206,7 +206,9 @@ func TestGivingUpReachesTheServer(t *testing.T) {
 	t.Run("during a stream", func(t *testing.T) {
 		ctx, cancel := context.WithCancel(t.Context())
 		server := serve(t, streaming)
-		response := must(newTransport(t).RoundTrip(request(ctx, server.URL, "event\n"))) //nolint:bodyclose // on the next line
+		response := must(
+			newTransport(t).RoundTrip(request(ctx, server.URL, "event\n")),
+		) //nolint:bodyclose // on the next line
 		defer response.Body.Close()
 		events := bufio.NewReader(response.Body)
 		must(events.ReadString('\n'))
