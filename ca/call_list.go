@@ -61,7 +61,7 @@ type CallFilter struct {
 }
 
 // Calls lists the calls, newest first unless the filter says otherwise. A page's filter takes every field but
-// scope:, and the word "refused". It does not see the arguments.
+// scope:, and the word "refused". Other words are sought in the arguments and the reason too, by those who may see them.
 func (c *Company) Calls(ctx context.Context, f CallFilter, p Page) ([]Call, error) {
 	filter := store.RecordFilter{
 		Calls:       true,
@@ -80,13 +80,20 @@ func (c *Company) Calls(ctx context.Context, f CallFilter, p Page) ([]Call, erro
 			filter.Denied = filter.Denied || refused
 			return refused
 		})
-		rows, err := s.records(filter, q, page)
-		calls := make([]Call, len(rows))
-		for i := 0; err == nil && i < len(rows); i++ {
-			calls[i], err = s.describeCall(rows[i])
+		if len(page.Words) > 0 {
+			return s.searchCalls(filter, q, page)
 		}
-		return calls, err
+		return s.calls(filter, q, page)
 	})
+}
+
+func (s *session) calls(filter store.RecordFilter, q query, page store.Page[int64]) ([]Call, error) {
+	rows, err := s.records(filter, q, page)
+	calls := make([]Call, len(rows))
+	for i := 0; err == nil && i < len(rows); i++ {
+		calls[i], err = s.describeCall(rows[i])
+	}
+	return calls, err
 }
 
 func (s *session) describeCall(row store.Record) (Call, error) {

@@ -16,13 +16,15 @@ import (
 
 func (a *app) callList() *cobra.Command {
 	filter := ca.CallFilter{OldestFirst: true}
-	var since, until string
+	var since, until, words string
 	var follow bool
-	command := leaf("list", `List guarded calls and call tokens, oldest first
+	command := leaf(
+		"list",
+		`List guarded calls and call tokens, oldest first
 
 With --json each call has its arguments, while they are kept. With --follow too, the one JSON value comes a call to a line,
 and is closed when the command is interrupted.`,
-		"vane call list --agent researcher-1 --since '1h ago'\nvane call list --denied --follow",
+		"vane call list --agent researcher-1 --since '1h ago'\nvane call list --filter /etc/passwd\nvane call list --denied --follow",
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) (err error) {
 			if follow && until != "" {
 				return wrongCall("--follow has no end, so it cannot go with --until")
@@ -44,11 +46,12 @@ and is closed when the command is interrupted.`,
 				cells:   callCells,
 			}
 			if !follow {
-				return rows.print(a, callsFrom(ctx, company, filter, 0))
+				return rows.print(a, callsFrom(ctx, company, filter, words, 0))
 			}
 			rows.liveWidths = []int{6, 24, 16, 12, 20}
-			return rows.print(a, followCalls(ctx, company, filter))
-		}))
+			return rows.print(a, followCalls(ctx, company, filter, words))
+		}),
+	)
 	flags := command.Flags()
 	flags.StringVar(&filter.AgentID, "agent", "", "only those of the agent with this `ID`")
 	flags.StringVar(&filter.Tool, "tool", "", "only those of the tool or capability with this `name`")
@@ -56,6 +59,7 @@ and is closed when the command is interrupted.`,
 	flags.StringVar(&since, "since", "", "only those from this `time` on")
 	flags.StringVar(&until, "until", "", "only those before this `time`")
 	flags.BoolVar(&follow, "follow", false, "go on listing calls as they come, until interrupted")
+	filterFlag(command, &words)
 	return command
 }
 
@@ -88,15 +92,24 @@ func callResult(c ca.Call) string {
 	return "allowed"
 }
 
-func callsFrom(ctx context.Context, company *ca.Company, filter ca.CallFilter, index int64) iter.Seq2[ca.Call, error] {
-	return ca.All(ctx, "", func(ctx context.Context, p ca.Page) ([]ca.Call, error) {
-		p.From = cmp.Or(p.From, strconv.FormatInt(index, 10))
+func callsFrom(
+	ctx context.Context, company *ca.Company, filter ca.CallFilter, words string, index int64,
+) iter.Seq2[ca.Call, error] {
+	return ca.All(ctx, words, func(ctx context.Context, p ca.Page) ([]ca.Call, error) {
+		if p.From == "" && index > 0 {
+			p.From = strconv.FormatInt(index, 10)
+		}
 		return company.Calls(ctx, filter, p)
 	})
 }
 
 // followCalls ends with no error when it is interrupted, since that is how it is meant to end.
-func followCalls(ctx context.Context, company *ca.Company, filter ca.CallFilter) iter.Seq2[ca.Call, error] {
+func followCalls(
+	ctx context.Context,
+	company *ca.Company,
+	filter ca.CallFilter,
+	words string,
+) iter.Seq2[ca.Call, error] {
 	const pause = 250 * time.Millisecond
 	return func(yield func(ca.Call, error) bool) {
 		var next int64
@@ -107,7 +120,7 @@ func followCalls(ctx context.Context, company *ca.Company, filter ca.CallFilter)
 				yield(ca.Call{}, err)
 				return
 			}
-			for call, err := range callsFrom(ctx, company, filter, next) {
+			for call, err := range callsFrom(ctx, company, filter, words, next) {
 				if ctx.Err() != nil || !yield(call, err) || err != nil {
 					return
 				}

@@ -86,7 +86,7 @@ func (a *app) logList() *cobra.Command {
 				return err
 			}
 			all := ca.All(ctx, words, func(ctx context.Context, p ca.Page) ([]ca.Entry, error) {
-				if p.From == "" {
+				if p.From == "" && from > 0 { // only a list from its start names a misspelt field
 					p.From = strconv.FormatUint(from, 10)
 				}
 				return company.Entries(ctx, filter, p)
