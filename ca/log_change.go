@@ -10,58 +10,6 @@ import (
 	"vane.local/console/verify"
 )
 
-// ChangePrefix starts the action type of each record that the authority writes of itself. Callers cannot use it.
-const ChangePrefix = "vane."
-
-const (
-	companyCreated    = ChangePrefix + "company.created"
-	keyRotated        = ChangePrefix + "key.rotated"
-	keyRevoked        = ChangePrefix + "key.revoked"
-	apiKeyCreated     = ChangePrefix + "apikey.created"
-	apiKeyRevoked     = ChangePrefix + "apikey.revoked"
-	agentRegistered   = ChangePrefix + "agent.registered"
-	agentUpdated      = ChangePrefix + "agent.updated"
-	agentSuspended    = ChangePrefix + "agent.suspended"
-	agentResumed      = ChangePrefix + "agent.resumed"
-	svidIssued        = ChangePrefix + "svid.issued"
-	delegationIssued  = ChangePrefix + "delegation.issued"
-	delegationRevoked = ChangePrefix + "delegation.revoked"
-	passportIssued    = ChangePrefix + "passport.issued"
-	passportRotated   = ChangePrefix + "passport.rotated"
-	passportRevoked   = ChangePrefix + "passport.revoked"
-	hostAdded         = ChangePrefix + "host.added"
-	agentEquipped     = ChangePrefix + "agent.keyed"
-	capabilityAdded   = ChangePrefix + "capability.added"
-	capabilityUpdated = ChangePrefix + "capability.updated"
-	grantAdded        = ChangePrefix + "grant.added"
-	grantApproved     = ChangePrefix + "grant.approved"
-	grantDenied       = ChangePrefix + "grant.denied"
-	grantRevoked      = ChangePrefix + "grant.revoked"
-	callAllowed       = ChangePrefix + "call.allowed"
-	toolAllowed       = ChangePrefix + "tool.allowed"
-	toolDenied        = ChangePrefix + "tool.denied"
-	toolModeSet       = ChangePrefix + "tool.set"
-	toolChanged       = ChangePrefix + "tool.changed"
-	toolAccepted      = ChangePrefix + "tool.accepted"
-	approvalRequested = ChangePrefix + "approval.requested"
-	approvalApproved  = ChangePrefix + "approval.approved"
-	approvalDenied    = ChangePrefix + "approval.denied"
-	webhookAdded      = ChangePrefix + "webhook.added"
-	webhookRemoved    = ChangePrefix + "webhook.removed"
-	partnerAdded      = ChangePrefix + "partner.added"
-	partnerRemoved    = ChangePrefix + "partner.removed"
-	operatorAdded     = ChangePrefix + "operator.added"
-	operatorRevoked   = ChangePrefix + "operator.revoked"
-	masterKeyRotated  = ChangePrefix + "masterkey.rotated"
-	witnessAdded      = ChangePrefix + "witness.added"
-	witnessRemoved    = ChangePrefix + "witness.removed"
-	witnessAlarmed    = ChangePrefix + "witness.alarm"
-	witnessReset      = ChangePrefix + "witness.reset"
-	secretCreated     = ChangePrefix + "secret.created"
-	secretRevoked     = ChangePrefix + "secret.revoked"
-	callDenied        = ChangePrefix + "call.denied"
-)
-
 // Change is the payload of a record of a change of authority, or of an enforced call.
 // The record's agentId is the agent that it concerns, if any. It holds no token and no secret.
 type Change struct {

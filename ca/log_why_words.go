@@ -42,6 +42,8 @@ func (e *Explanation) Question() string {
 		return "Why was " + agent + " refused " + subject.Call.Tool + "?"
 	case subject.Change == nil:
 		return "Who allowed " + agent + " to do " + subject.Action.Type + "?"
+	case subject.Action.Type == approvalRequested:
+		return "Who allowed " + agent + " to ask for " + subject.Change.Tool + "?"
 	case subject.Credential != nil && subject.Credential.TargetOrg != "":
 		return "Who gave " + agent + " this cross-org token?"
 	case subject.Credential != nil:
@@ -98,16 +100,7 @@ func (s Step) changeWords() (who, did, terms string) {
 	case s.Action.Type == grantApproved:
 		return change.Who(), "approved " + agent + "'s grant of " + change.Capability, change.Reason
 	}
-	noun, verb, _ := strings.Cut(strings.TrimPrefix(s.Action.Type, ChangePrefix), ".")
-	switch {
-	case noun == "agent":
-		noun = agent
-	case agent != "":
-		noun = agent + "'s " + noun
-	default:
-		noun = "the " + noun
-	}
-	return change.Who(), verb + " " + noun, change.Reason
+	return change.Who(), deedOf(s.Action.Type, agent), change.Reason
 }
 
 func (s Step) witnessWords() (who, did, terms string) {

@@ -19,12 +19,6 @@ var defaultEvents = []string{
 	agentSuspended,
 }
 
-// changeSubjects is the second word of each of the authority's own types.
-var changeSubjects = []string{
-	"agent", "apikey", "approval", "call", "capability", "company", "delegation", "grant", "host", "key",
-	"masterkey", "operator", "partner", "passport", "secret", "svid", "tool", "webhook", "witness",
-}
-
 var eventType = regexp.MustCompile(`^[^*,\pC\pZ]{0,128}\*?$`)
 
 // readEventTypes gives each type in full. One that is about none of the authority's subjects is an attestation's.
@@ -46,7 +40,7 @@ func readEventTypes(given []string) ([]string, error) {
 		case name == "*":
 		case isOwnType(short):
 			name = ChangePrefix + short
-		case prefixed || slices.Contains(changeSubjects, short):
+		case prefixed || isOwnSubject(short):
 			return nil, invalid("events", "no record has the type %s", text.Quote(name)).
 				hint("Give a subject and what befell it, such as tool.denied, or end the type in *.")
 		}
@@ -57,11 +51,15 @@ func readEventTypes(given []string) ([]string, error) {
 	return types, nil
 }
 
+// isOwnType reports whether a name, or the start before its "*", is that of one of the authority's own types.
 func isOwnType(short string) bool {
-	if subject, rest, _ := strings.Cut(short, "."); rest != "" {
-		return slices.Contains(changeSubjects, subject)
-	}
-	start, open := strings.CutSuffix(short, "*")
-	return open &&
-		slices.ContainsFunc(changeSubjects, func(subject string) bool { return strings.HasPrefix(subject, start) })
+	start, open := strings.CutSuffix(ChangePrefix+short, "*")
+	return slices.ContainsFunc(changeTypes, func(own string) bool {
+		return own == start || (open && strings.HasPrefix(own, start))
+	})
+}
+
+func isOwnSubject(short string) bool {
+	subject, _, _ := strings.Cut(short, ".")
+	return isOwnType(subject + ".*")
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/go-json-experiment/json"
@@ -95,17 +96,18 @@ func announce(row store.Record) string {
 		return who + " accepted the tool " + tool
 	case toolModeSet:
 		return who + " set the tool " + tool + " to " + inert(string(change.Mode))
+	case operatorAdded, operatorRevoked:
+		return who + " " + deedOf(row.ActionType, "") + " " + inert(change.Name)
 	}
-	noun, verb, _ := strings.Cut(strings.TrimPrefix(row.ActionType, ChangePrefix), ".")
 	switch {
-	case noun == "agent":
-		noun = agent
-	case row.AgentID != "":
-		noun = agent + "'s " + inert(noun)
-	default:
-		noun = "the " + inert(noun)
+	case !slices.Contains(changeTypes, row.ActionType): // so the words below are all our own
+		return who + " recorded " + inert(row.ActionType)
+	case change.SignIn != "" && row.ActionType == passportIssued:
+		return agent + " signed in"
+	case row.AgentID == "":
+		return who + " " + deedOf(row.ActionType, "")
 	}
-	return who + " " + inert(verb) + " " + noun
+	return who + " " + deedOf(row.ActionType, agent)
 }
 
 // inertWord has no two marks together and none at an edge, where Markdown would read them as emphasis.

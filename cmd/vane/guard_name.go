@@ -36,8 +36,23 @@ var (
 )
 
 // nameOfCommand finds the server in a command such as "npx -y @scope/server@1 /srv". It passes over whatever may be a
-// flag's value, and so a secret.
+// flag's value, and so a secret, unless that is a script and nothing else names the server.
 func nameOfCommand(words []string) string {
+	name := firstName(words)
+	i := slices.IndexFunc(
+		words[1:],
+		func(word string) bool { return extension.MatchString(word) && !strings.Contains(word, "=") },
+	)
+	if i < 0 || !launchers.MatchString(name) {
+		return name
+	}
+	if script := nameInPath(words[1+i]); plainName.MatchString(script) {
+		return script
+	}
+	return name
+}
+
+func firstName(words []string) string {
 	name := "server"
 	isValue := false
 	for _, word := range words {

@@ -19,6 +19,8 @@ func TestAServersDefaultName(t *testing.T) {
 		"env TOKEN=secret ./server":                                     "server",
 		"deno run https://user:secret@host/x.ts":                        "deno",
 		`cmd /c npx.cmd -y C:\tools\files.exe`:                          "files",
+		"python3 -u A/files.py":                                         "files",
+		"node --no-warnings /opt/bank/server.js":                        "bank",
 		"sh -c anything":                                                "sh",
 	} {
 		if got := nameOfCommand(strings.Fields(command)); got != want {
