@@ -115,6 +115,7 @@ func TestCallsAreFollowedUntilTheOperatorMoves(t *testing.T) {
 		o.calls("read", `{"path":"/srv/docs/contracts/2026/q3.md"}`, "")
 		d.notices().selects(`path "/…/q3.md"`)
 		d.press("/").enter("refused").selects("bot rm").lacks("m 199")
+		d.press("/").enter("contracts").selects("q3.md").lacks("m 199")
 	})
 }
 
@@ -140,7 +141,7 @@ func TestWhyWritesEvidenceAndEachLineIsALink(t *testing.T) {
 		d.press("j enter").selects("bot live tool:read").press("esc").selects("delegated from boss to bot")
 		d.press("x").enter("task done").sees("✗ revoked", "Since: bot's delegation")
 		o.calls("read", `{}`, verify.PassportRevoked)
-		d.press("5 W").sees("Why was bot refused read?", "PASSPORT_REVOKED")
+		d.press("5 W").sees("Why was bot refused read?", "had been withdrawn. PASSPORT_REVOKED", "Before it: bot's")
 	})
 }
 
@@ -246,7 +247,7 @@ func TestAChangedToolShowsItsDiff(t *testing.T) {
 
 func TestConnectGoesFromNothingToAnEntry(t *testing.T) {
 	inTheOffice(t, func(d *driver, o *office) {
-		d.press("9 c").enter("newbie").press("enter").enter("docs").enter(`serve "/my docs"`).sees("newbie is new")
+		d.press("9 c").enter("newbie").press("enter").enter(`serve "/my docs"`).enter("docs").sees("newbie is new")
 		d.press("enter enter").sees("newbie can connect").press("y")
 		var file struct {
 			Servers map[string]struct {
@@ -264,7 +265,8 @@ func TestConnectGoesFromNothingToAnEntry(t *testing.T) {
 			d.t.Errorf("got %+v", entry)
 		}
 
-		d.press("esc 2 G c").sees("newbie holds tool:* for 30d").press("right ctrl+s").sees("only this once").press("y")
+		d.press("esc 2 G c").sees("newbie holds tool:* for 30d").press("right enter").enter("serve").write("files")
+		d.press("ctrl+s").sees("only this once").press("y")
 		if err := json.Unmarshal([]byte(d.clipboard.content), &file); err != nil {
 			d.t.Fatal(err)
 		}

@@ -61,6 +61,12 @@ func TestThePresentersTour(t *testing.T) {
 	d.press("5").sees("t lets you tamper").press("t").write("!").sees("TAMPERED").press("esc A").sees("AUDIT PASSED")
 }
 
+func TestAScriptedAgentTakesUpWhatThePresenterAllows(t *testing.T) {
+	d := start(t, 80, 24, withLiveDemo).beats(23)
+	d.press("9 /").enter("tool:send_mail").selects("refused").press("n ctrl+s").sees("Delegated")
+	d.beats(23).press("f").selects("ok ")
+}
+
 func TestTheDemoIsStillLiveAfterADay(t *testing.T) {
 	d := start(t, 80, 24, withLiveDemo).beats(0)
 	for range 24 {

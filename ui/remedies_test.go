@@ -21,7 +21,7 @@ func TestTheDraftForARefusedCallAlwaysHasLimits(t *testing.T) {
 		wantDraftFor := func(agent string) {
 			d.notices().press("9 n ctrl+s")
 			got := must(o.Grants(d.t.Context(), ca.GrantFilter{}, ca.Page{}))[0]
-			if got.AgentID != agent || string(got.Constraints) != limits || !got.ExpiresAt.IsZero() {
+			if got.AgentID != agent || string(got.Constraints) != limits || !got.ExpiresAt.Equal(d.now.Add(24*time.Hour)) {
 				d.t.Errorf("got %s's grant with %s, want %s's with %s", got.AgentID, got.Constraints, agent, limits)
 			}
 		}
@@ -65,7 +65,13 @@ func TestRenewingAShortDelegationKeepsItsLength(t *testing.T) {
 
 func TestConnectRefusesAnAddressThatAGuardWould(t *testing.T) {
 	inTheOffice(t, func(d *driver, _ *office) {
-		d.press("9 c").enter("bot").press("right enter enter enter").write("http://u:p@127.0.0.1").press("ctrl+s")
+		d.press("9 c").
+			enter("bot").
+			press("right enter").
+			enter("serve").
+			enter("files").
+			write("http://u:p@127.0.0.1").
+			press("ctrl+s")
 		d.sees("no user, query")
 	})
 }
@@ -75,5 +81,38 @@ func TestThePaletteRunsWhatNeedsNoRowFromAnyScreen(t *testing.T) {
 		d.press("4 :").enter("audit the").lacks("select it").sees("AUDIT PASSED")
 		d.press("esc 4 :").enter("connect").lacks("select it").sees("Connect")
 		d.press("esc 5 W :").write("export the whole").sees("Export the whole log")
+	})
+}
+
+func TestARemedySaysWhatMightBeOverlooked(t *testing.T) {
+	inTheOffice(t, func(d *driver, o *office) {
+		ctx := d.t.Context()
+		o.setMode("pay", ca.ModeAsk)
+		o.calls("pay", `{"amount":9}`, guard.ApprovalPending)
+		d.press("9 right W").sees("Who allowed bot to ask for pay?").press("esc d enter")
+		o.calls("pay", `{"amount":9}`, guard.ApprovalDenied)
+		d.press("left").notices().press("n").sees("with nobody asked", "A person denied this very call", "24h").press("esc")
+
+		must(o.RegisterAgent(ctx, ca.AgentRequest{AgentID: "lead"}))
+		top := must(o.Delegate(ctx, ca.DelegationRequest{AgentID: "lead", Scopes: verify.Scopes{"tool:read"}}))
+		must(o.Delegate(ctx, ca.DelegationRequest{AgentID: "bot", From: top.ID, Scopes: verify.Scopes{"tool:read"}}))
+		o.signIn()
+		o.calls("rm", `{}`, verify.ScopeDenied)
+		d.notices().press("f n").sees("This lets bot call rm", "lead does not hold tool:rm")
+	})
+}
+
+func TestCuttingOffTellsOfAllThatItLeaves(t *testing.T) {
+	inTheOffice(t, func(d *driver, o *office) {
+		must(o.IssuePassport(d.t.Context(), ca.PassportRequest{AgentID: "bot"}))
+		o.calls("read", `{}`, "")
+		d.press("9 x").sees("bot also holds 1 passport, which this leaves")
+		d.press("enter").sees("Revoked bot's delegation. It still holds 1 passport.")
+	})
+}
+
+func TestAFilterSelectsTheRowOfThatVeryName(t *testing.T) {
+	atBothSizes(t, withAcme("a-crawler", "crawler"), func(d *driver) {
+		d.press("2 /").enter("crawler").selects("active crawler")
 	})
 }

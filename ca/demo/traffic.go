@@ -12,6 +12,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"vane.local/console/ca"
+	"vane.local/console/verify"
 	"vane.local/console/verify/guard"
 )
 
@@ -43,7 +44,10 @@ type traffic struct {
 type scriptedAgent struct {
 	client   ca.Client
 	passport string
+	scopes   verify.Scopes
 	renewAt  time.Time
+	// noticed is the record of the last delegation that it signed in again for.
+	noticed int64
 }
 
 func startTraffic(ctx context.Context, authority *ca.Authority) (_ *traffic, err error) {
@@ -82,6 +86,7 @@ func startTraffic(ctx context.Context, authority *ca.Authority) (_ *traffic, err
 
 func (t *traffic) step(ctx context.Context) error {
 	call := t.story.Calls[t.steps%len(t.story.Calls)]
+	t.noticeNewScope(ctx, call)
 	agent := t.signedIn(ctx, call.Agent)
 	t.server.changed.Store(t.steps >= toolChangesAt)
 	if t.steps%listEvery == 0 {
@@ -102,6 +107,22 @@ func (t *traffic) step(ctx context.Context) error {
 	return t.oversight.Flush(ctx)
 }
 
+// noticeNewScope has an agent take up a tool that the presenter has allowed it.
+func (t *traffic) noticeNewScope(ctx context.Context, call scriptedCall) {
+	agent := t.agents[call.Agent]
+	needed := verify.Scopes{"tool:" + call.Tool}
+	if agent.passport == "" || len(agent.scopes.Uncovered(needed)) == 0 {
+		return
+	}
+	delegations, _ := t.company.LiveCredentials(ctx, verify.KindDelegation, call.Agent, 10) // it then goes on as it was
+	for _, d := range delegations {
+		if d.RecordIndex > agent.noticed && len(d.Scopes.Uncovered(needed)) == 0 {
+			agent.noticed = d.RecordIndex
+			agent.renewAt = time.Time{}
+		}
+	}
+}
+
 // signedIn renews a passport that is half spent or was refused. An agent that cannot goes on with the one that it has.
 func (t *traffic) signedIn(ctx context.Context, id string) *scriptedAgent {
 	agent := t.agents[id]
@@ -111,6 +132,7 @@ func (t *traffic) signedIn(ctx context.Context, id string) *scriptedAgent {
 	}
 	if passport, err := t.company.SignIn(ctx, agent.client, ca.SignInRequest{TTL: time.Hour}); err == nil {
 		agent.passport = passport.Token
+		agent.scopes = passport.Scopes
 		agent.renewAt = now.Add(time.Hour / 2)
 	}
 	return agent

@@ -49,8 +49,9 @@ func TestAnOperatorConnectsWatchesDecidesProvesAndCutsOff(t *testing.T) {
 	folder := t.TempDir()
 	term := openTerminal(t, folder, 100, 30, h.env).await("Needs attention")
 
-	term.send("2").await("● active bot").send("c").await("› the server", "for 30d").send(enter).await("› its name")
-	term.send(enter).await("› its command").paste("'" + must(os.Executable()) + "' bank '" + folder + "'")
+	term.send("2").await("● active bot").send("c").await("› the server", "for 30d").send(enter).await("› its command")
+	term.paste("'" + must(os.Executable()) + "' bank '" + folder + "'").answer(enter)
+	term.await("› its name").paste("files")
 	term.answer(save).await("bot can connect").send("w").await("bot-mcp.json").answer(enter).await("Wrote the")
 	term.send("9").await("No calls yet")
 

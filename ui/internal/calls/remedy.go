@@ -48,6 +48,7 @@ func delegationFor(ctx context.Context, c *ca.Company, call ca.Call, now time.Ti
 		return flow.Draft{}, err
 	}
 	draft, err := flow.DraftLike(ctx, c, held, now)
+	draft.Purpose = "This lets " + call.AgentID + " call " + call.Tool + ", once it asks for a passport again."
 	needed := verify.Scopes{scopeOf(call.Tool)}
 	if call.Change.Resource || draft.Scopes == nil {
 		return draft, err
@@ -55,6 +56,8 @@ func delegationFor(ctx context.Context, c *ca.Company, call ca.Call, now time.Ti
 	draft.Scopes = slices.Concat(draft.Scopes, draft.Scopes.Uncovered(needed))
 	if parent := draft.Parent; parent != nil && parent.Scopes != nil && len(parent.Scopes.Uncovered(needed)) > 0 {
 		draft.Parent = nil
+		draft.Warning = parent.AgentID + " does not hold " + scopeOf(call.Tool) + ", so this comes straight from " + c.ID +
+			". Revoking " + parent.AgentID + "'s delegation will not end it."
 	}
 	return draft, err
 }

@@ -130,8 +130,13 @@ func (s *screen) banner() string {
 	for i, minute := range t.minutes[len(t.minutes)-width:] {
 		totals[i] = minute.Allowed + minute.Denied
 	}
-	bars := kit.Sparkline(totals, width, 1)[0]
-	busy := strings.TrimLeft(bars, " ")
-	quiet := strings.Repeat("▁", len(bars)-len(busy))
-	return kit.Spread(line, sh.Faint(quiet)+sh.Accent(busy), s.ListWidth()-2)
+	var bars strings.Builder
+	for _, bar := range kit.Sparkline(totals, width, 1)[0] {
+		if bar == ' ' {
+			bars.WriteString(sh.Faint("▁"))
+		} else {
+			bars.WriteString(sh.Accent(string(bar)))
+		}
+	}
+	return kit.Spread(line, bars.String(), s.ListWidth()-2)
 }

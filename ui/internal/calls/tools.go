@@ -192,7 +192,7 @@ func writeHolders(d *kit.Doc, t ca.Tool, use toolUse) {
 		d.Line(kit.Spread(kit.Clip(holder, d.Width-6), draw.Remaining(d, c, d.Now), d.Width))
 	}
 	if len(use.holders) > mostListed {
-		d.Line(d.Dim("… and more  ") + d.Hint("D", "lists them all"))
+		d.Para(d.Dim("… and more  ") + d.Hint("D", "delegations") + "  " + d.Hint("P", "passports"))
 	}
 	if t.Mode == ca.ModeOpen {
 		return
@@ -217,13 +217,16 @@ func (s *tools) Actions() []kit.Action {
 	revoke := kit.Act("x", "revoke from all", "Revoke all that lets anyone call the tool", func() tea.Cmd {
 		return revokeFromAll(sh, t.Name)
 	})
-	holders := shell.Link{Screen: shell.Delegations, Filter: "live scope:" + scopeOf(t.Name)}
+	holders := func(screen shell.ScreenID) shell.Link {
+		return shell.Link{Screen: screen, Filter: "live scope:" + scopeOf(t.Name)}
+	}
 	mode := sh.Changing(kit.Act("m", "mode", "Set a tool's mode", func() tea.Cmd { return askForMode(sh, t) }))
 	onTool := flow.Needing(ok, "select a tool first",
 		sh.Changing(accept).Unless(ok && !t.Changed, "this tool has not changed"),
 		sh.Changing(grant),
 		sh.Withdrawing(revoke),
-		flow.GoTo(sh, "D", "", "Go to all who may call the tool", holders),
+		flow.GoTo(sh, "D", "", "Go to the delegations that cover the tool", holders(shell.Delegations)),
+		flow.GoTo(sh, "P", "", "Go to the passports that cover the tool", holders(shell.Passports)),
 	)
 	return slices.Concat([]kit.Action{mode.Global()}, onTool, s.Browser.Actions())
 }
@@ -238,11 +241,18 @@ func askForMode(sh *shell.Shell, t ca.Tool) tea.Cmd {
 	}
 	form.Submit = func() tea.Cmd {
 		set := ca.Tool{Name: name.Value(), Mode: ca.Mode(mode.Value())}
-		save := func(ctx context.Context, c *ca.Company) (struct{}, error) {
-			return struct{}{}, c.SetToolMode(ctx, set.Name, set.Mode)
+		save := func(ctx context.Context, c *ca.Company) (seen bool, _ error) {
+			named, _ := c.ToolsNamed(ctx, set.Name) // this is only for a remark
+			seen = slices.ContainsFunc(named, func(t ca.ToolDetail) bool { return t.Server != "" })
+			return seen, c.SetToolMode(ctx, set.Name, set.Mode)
 		}
-		return shell.Save(sh, form, save, func(struct{}) tea.Cmd {
-			sh.Say("The mode of " + set.Name + " is " + string(set.Mode))
+		return shell.Save(sh, form, save, func(seen bool) tea.Cmd {
+			done := "The mode of " + set.Name + " is " + string(set.Mode)
+			if seen {
+				sh.Say(done)
+			} else {
+				sh.Note(done + ". No guard has listed that name yet.")
+			}
 			return sh.Reload()
 		})
 	}

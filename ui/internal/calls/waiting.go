@@ -106,8 +106,11 @@ func decisions(sh *shell.Shell, a ca.Approval) []kit.Action {
 func Review(sh *shell.Shell, a ca.Approval) tea.Cmd {
 	review := &kit.Review{
 		Title: "Approve this one call?",
-		Head:  func(d *kit.Doc) { writeRequest(d, a) },
-		Body:  func(d *kit.Doc) { d.WholeJSON(a.Args) },
+		Head: func(d *kit.Doc) {
+			writeRequest(d, a)
+			d.Para(d.Dim("If it has stopped waiting, a yes is kept for the same call made again."))
+		},
+		Body: func(d *kit.Doc) { d.WholeJSON(a.Args) },
 	}
 	approve := func(ctx context.Context, c *ca.Company) error {
 		_, err := c.Approve(ctx, a.ID, "")

@@ -31,8 +31,6 @@ const (
 // keep is the choice of the delegation that an agent holds already.
 const keep = "keep"
 
-const exampleCommand = "npx -y @modelcontextprotocol/server-filesystem /srv/docs"
-
 // Action gives c, which opens the form. The agent may be given or not.
 func Action(sh *shell.Shell, agentID string) kit.Action {
 	return sh.Changing(kit.Act("c", "connect", "Connect an agent to a guarded MCP server", func() tea.Cmd {
@@ -65,12 +63,11 @@ func open(sh *shell.Shell, agentID string) tea.Cmd {
 	if sh.Site.Home == "" {
 		f.way.Choices = f.way.Choices[1:]
 	}
-	f.server = &kit.Field{Label: "its name", Default: "files", Help: "The name that its calls are recorded under."}
+	f.server = &kit.Field{Label: "its name", Help: "The name that its calls are recorded under, such as files."}
 	f.command = &kit.Field{
-		Label:   "its command",
-		Default: exampleCommand,
-		Help:    "What starts the server.",
-		Check:   checkCommand,
+		Label: "its command",
+		Help:  "Such as npx -y @modelcontextprotocol/server-filesystem /srv/docs",
+		Check: checkCommand,
 	}
 	f.base = &kit.Field{
 		Label:   "authority URL",
@@ -123,7 +120,7 @@ func (f *form) delegates() bool { return f.held == nil || f.delegation.Value() !
 func (f *form) arrange() {
 	fields := []*kit.Field{f.agent, f.way}
 	if f.way.Value() != overHTTP {
-		fields = append(fields, f.server, f.command)
+		fields = append(fields, f.command, f.server)
 	}
 	if f.way.Value() != here {
 		fields = append(fields, f.base)
@@ -174,6 +171,9 @@ func (f *form) intro(d *kit.Doc) {
 		allowed := cmp.Or(f.held.Scopes.String(), "every scope")
 		left := text.Brief(f.held.EndsAt.Sub(d.Now))
 		d.Para(d.Strong(f.holder.ID) + " holds " + d.Info(allowed) + " for " + left + " more.")
+	}
+	if f.held != nil && f.delegates() {
+		d.Hang(d.Warn("! "), d.Warn("Its other guards on stdio will then list only the tools of the new delegation."))
 	}
 	if f.way.Value() != here && f.holder.HasSecret {
 		d.Hang(d.Warn("! "), d.Warn("It gets a new secret, and the one that it has now stops working."))

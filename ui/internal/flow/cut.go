@@ -21,8 +21,8 @@ import (
 // Cut is a revocation or a suspension, waiting for its confirmation.
 type Cut struct {
 	Title, Verb string
-	// Effect says what will happen, and Done what has. Warning says what will not.
-	Effect, Done, Warning string
+	// Effect says what will happen, and Done what has. Warning and Remains say, before and after, what it leaves.
+	Effect, Done, Warning, Remains string
 	// Named lists what is withdrawn, where that is several things and no credentials.
 	Named []string
 	// Fallout lists what will fall with it. It is nil where nothing can.
@@ -100,9 +100,13 @@ func askToCut(sh *shell.Shell, cuts []Cut) tea.Cmd {
 		why := reason.Value()
 		apply := func(ctx context.Context, c *ca.Company) ([]ca.Credential, error) { return cut.Apply(ctx, c, why) }
 		return shell.Save(sh, form, apply, func(fell []ca.Credential) tea.Cmd {
-			sh.Say(cut.Done)
-			if len(fell) > 0 {
+			switch {
+			case cut.Remains != "":
+				sh.Note(cut.Done + ". " + cut.Remains)
+			case len(fell) > 0:
 				sh.Say(cut.Done + ", and with it " + tally(fell))
+			default:
+				sh.Say(cut.Done)
 			}
 			if cut.Then != nil {
 				return cut.Then()
@@ -146,6 +150,7 @@ func falloutLines(sh *shell.Shell, falling []ca.Credential) []string {
 	for _, c := range falling {
 		line := kit.Fit(draw.StateOf(sh, c, now).String(), 11) + kit.Fit(sh.Text(string(c.Kind)), 12)
 		line += sh.Dim(kit.Short(c.ID)) + "  " + kit.Fit(sh.Text(c.AgentID), nameWidth) + "  " + draw.Scopes(sh, c.Scopes)
+		line = kit.Clip(line, sh.DialogWidth()-4)
 		if c.StatusAt(now) == ca.Live {
 			live = append(live, line)
 		} else {

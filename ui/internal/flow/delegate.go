@@ -21,6 +21,8 @@ type Draft struct {
 	Parent            *ca.Credential
 	Scopes            verify.Scopes
 	Lifetime          time.Duration
+	// Purpose says why the form is filled in, and Warning what might be overlooked.
+	Purpose, Warning string
 }
 
 // DraftLike drafts a delegation of the same authority and length as a credential. Where the delegation above that has
@@ -91,6 +93,7 @@ func DelegateAs(sh *shell.Shell, draft Draft, made Made) tea.Cmd {
 		Verb:   "delegate",
 		Fields: []*kit.Field{from.Field, agent, scopes, lifetime.Field, actingOn},
 	}
+	form.Intro = Preface(draft.Purpose, draft.Warning)
 	if draft.Lifetime != 0 {
 		form.Start = lifetime.Field
 	}
@@ -116,6 +119,19 @@ func DelegateAs(sh *shell.Shell, draft Draft, made Made) tea.Cmd {
 	opened := sh.OpenForm(form)
 	limit()
 	return tea.Batch(opened, from.load(nil, limit))
+}
+
+// Preface is the intro of a form that was filled in for a purpose. With none it is nil.
+func Preface(purpose, warning string) func(*kit.Doc) {
+	if purpose == "" {
+		return nil
+	}
+	return func(d *kit.Doc) {
+		d.Para(d.Text(purpose))
+		if warning != "" {
+			d.Hang(d.Warn("! "), d.Warn(warning))
+		}
+	}
 }
 
 // typed writes a lifetime as a person would type it, rounded to its largest unit. None is an hour.

@@ -88,22 +88,35 @@ func CutOff(sh *shell.Shell, call ca.Call) tea.Cmd {
 			return nil, err
 		}
 		if held.StatusAt(now) == ca.Live {
-			cuts = append(cuts, revocationOf(held))
-			cuts[0].Warning, err = otherWaysIn(ctx, c, held)
+			revocation, err := revocationWithWarning(ctx, c, held)
+			if err != nil {
+				return nil, err
+			}
+			cuts = append(cuts, revocation)
 		}
-		return append(cuts, SuspensionOf(agent.ID)), err
+		return append(cuts, SuspensionOf(agent.ID)), nil
 	})
 }
 
-// otherWaysIn warns of the agent's other delegations, or is "".
-func otherWaysIn(ctx context.Context, c *ca.Company, held ca.Credential) (string, error) {
-	live, err := c.LiveCredentials(ctx, verify.KindDelegation, held.AgentID, mostOffered)
-	others := slices.DeleteFunc(live, func(d ca.Credential) bool { return d.ID == held.ID })
-	if len(others) == 0 {
-		return "", err
+// revocationWithWarning tells of what the agent would still hold.
+func revocationWithWarning(ctx context.Context, c *ca.Company, held ca.Credential) (Cut, error) {
+	cut := revocationOf(held)
+	delegations, err := c.LiveCredentials(ctx, verify.KindDelegation, held.AgentID, mostOffered)
+	if err != nil {
+		return cut, err
 	}
-	return held.AgentID + " also holds " + text.Count(len(others), "other delegation") +
-		". To stop it altogether, suspend it.", err
+	passports, err := c.LiveCredentials(ctx, verify.KindPassport, held.AgentID, mostOffered)
+	others := slices.DeleteFunc(slices.Concat(delegations, passports), func(other ca.Credential) bool {
+		fromDelegation := other.Kind == verify.KindPassport && other.DelegationID != "" // which is counted, or falls
+		return other.ID == held.ID || fromDelegation
+	})
+	if len(others) > 0 {
+		cut.Warning = held.AgentID + " also holds " + tally(
+			others,
+		) + ", which this leaves. To stop it altogether, suspend it."
+		cut.Remains = "It still holds " + tally(others) + "."
+	}
+	return cut, err
 }
 
 // Together is the cut that withdraws several things in one transaction. What names them, as "3 agents".

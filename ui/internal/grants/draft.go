@@ -13,6 +13,7 @@ import (
 
 	"vane.local/console/ca"
 	"vane.local/console/verify"
+	"vane.local/console/verify/guard"
 )
 
 // Draft is what the form for a grant opens with. Any of it may be missing.
@@ -21,12 +22,18 @@ type Draft struct {
 	// Tool is a capability that is added with the grant, if the company lacks it.
 	Tool   string
 	Limits verify.Constraints
+	// Expires is as it would be typed. Purpose and Warning are as in a flow.Draft.
+	Expires, Purpose, Warning string
 }
 
 // DraftFor drafts the grant that a refused call lacked: for the first agent of its chain whose grants do not allow it,
 // or else the last, with that agent's limits widened just enough.
 func DraftFor(ctx context.Context, c *ca.Company, call ca.Call, now time.Time) (Draft, error) {
-	draft := Draft{AgentID: call.AgentID, Tool: call.Tool}
+	draft := Draft{AgentID: call.AgentID, Tool: call.Tool, Expires: "24h"}
+	draft.Purpose = "This allows every call of " + call.Tool + " within these limits, with nobody asked."
+	if call.Code == guard.ApprovalDenied {
+		draft.Warning = "A person denied this very call."
+	}
 	args, _ := verify.ParseArgs(call.Args) // erased arguments suggest no limit
 	agents := []string{call.AgentID}
 	if len(call.Chain) > 1 {

@@ -68,6 +68,7 @@ func openForm(sh *shell.Shell, draft Draft, made func(ca.Grant) tea.Cmd) tea.Cmd
 	expires := &kit.Field{
 		Name:        "expiresAt",
 		Label:       "expires",
+		Default:     draft.Expires,
 		Placeholder: "never",
 		Help:        "A duration such as 8h or 30d, or a time.",
 		Check: func(value string) error {
@@ -82,6 +83,7 @@ func openForm(sh *shell.Shell, draft Draft, made func(ca.Grant) tea.Cmd) tea.Cmd
 	f.capabilityName.Store(&capabilityName)
 	f.Title = "Grant a capability"
 	f.Verb = "grant"
+	f.Intro = flow.Preface(draft.Purpose, draft.Warning)
 	f.head = []*kit.Field{agent, capability, status, expires}
 	f.Submit = func() tea.Cmd {
 		request := ca.GrantRequest{

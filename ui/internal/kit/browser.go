@@ -257,6 +257,8 @@ func (b *Browser[T, D]) detailView(width int) []string {
 			doc.Gap()
 		}
 		title = b.Describe(doc, b.detail.row, b.detail.more)
+	} else if b.list.loaded && len(b.list.rows) == 0 {
+		doc.Line(Centre([]string{st.Dim("Nothing is selected")}, doc.Width, st.Height-2)...)
 	}
 	lines, more := b.scroll.View(doc.Lines, st.Height-2)
 	pane := Pane{Title: st.Strong(title), Note: st.Dim(more)}

@@ -20,7 +20,7 @@ func (systemClipboard) Read() (string, error) { return clipboard.ReadAll() }
 // Copy puts content on the clipboard, and says so only after reading it back. Failing that, it asks the terminal.
 func (st *Stage) Copy(what, content string) tea.Cmd {
 	if st.Remote {
-		st.Note("Sent the " + what + " by OSC 52, unconfirmed. If it does not paste, allow that in your terminal.")
+		st.Note("Sent by OSC 52, unconfirmed. If nothing pastes, allow it in your terminal.")
 		return tea.SetClipboard(content)
 	}
 	board := st.Clipboard
@@ -34,7 +34,7 @@ func (st *Stage) Copy(what, content string) tea.Cmd {
 			st.Say("Copied the " + what + " to the clipboard")
 			return nil
 		}
-		st.Note("Sent the " + what + " by OSC 52, unconfirmed. If it does not paste, write a file.")
+		st.Note("Sent by OSC 52, unconfirmed. If nothing pastes, write a file with w.")
 		return tea.SetClipboard(content)
 	})
 }

@@ -157,6 +157,9 @@ func (l *list[T]) settle(w window[T], at place) {
 			line = cursor
 		}
 	}
+	if at == (place{}) && l.filter != "" && !l.following { // a row's exact name comes before others' mentions of it
+		cursor = max(cursor, slices.IndexFunc(w.rows, func(r T) bool { return r.Cursor() == l.filter }))
+	}
 	l.windows++
 	l.window = w
 	l.cursor = max(0, min(cursor, len(w.rows)-1))

@@ -61,6 +61,9 @@ func (s *screen) story(width int) []string {
 	if spare >= 3 {
 		above = slices.Insert(above, 0, "")
 	}
+	if spare >= 5 && width == sh.Width && e.Fault == nil { // otherwise the pane beside says so
+		below = append(below, "", " "+sh.Hint("w", "writes evidence, for")+" vane log verify --file FILE --key KEYS")
+	}
 	room = sh.Height - 2 - len(above) - len(below)
 	first := slices.Index(owners, s.cursor)
 	last := first
@@ -79,52 +82,6 @@ func (s *screen) story(width int) []string {
 		pane.Badge = sh.BadBadge(" ✗ NOT PROVED ")
 	}
 	return sh.Pane(pane, slices.Concat(above, shown, below), width, sh.Height)
-}
-
-// writeAnswer gives the answer in a sentence, unless it is not proved.
-func writeAnswer(d *kit.Doc, e *ca.Explanation) {
-	if e.Fault != nil {
-		d.Error(e.Fault)
-		return
-	}
-	d.Para(answerOf(d, e))
-}
-
-func answerOf(d *kit.Doc, e *ca.Explanation) string {
-	subject := e.Subject()
-	if subject.Call != nil && !subject.Call.Allowed {
-		return d.Bad("It was refused: ") + d.Strong(string(subject.Call.Code)) + "."
-	}
-	source := e.Steps[0]
-	if source.Change == nil {
-		return d.Strong(source.Action.AgentID) + " attested this under no delegation."
-	}
-	answer := d.Strong(source.Change.Who()) + " did"
-	if chain := subject.Binding.Chain; len(chain) > 2 {
-		answer += ", through " + d.Text(verify.ChainText(chain[1:len(chain)-1]))
-	} else if source.Change.Partner != "" && len(e.Steps) > 1 {
-		answer += ", by adding the partner " + d.Text(source.Change.Partner)
-	} else if source.Credential != nil && source.Credential.Kind == verify.KindDelegation && len(e.Steps) > 1 {
-		answer += ", by delegating to " + d.Text(source.Action.AgentID)
-	}
-	authority := e.Steps[:len(e.Steps)-1]
-	i := slices.IndexFunc(authority, func(s ca.Step) bool { return s.Change != nil && s.Change.ApprovalID != "" })
-	if i >= 0 {
-		answer += ", and " + d.Strong(authority[i].Change.Who()) + " approved this very call"
-	}
-	return answer + "."
-}
-
-func writeSince(d *kit.Doc, e *ca.Explanation, most int) {
-	if len(e.Since) == 0 {
-		d.Para(d.Dim("Since then: none of this has been revoked."))
-	}
-	for _, ended := range e.Since {
-		d.Hang(d.Bad("✗ Since: "), d.Bad(ended.String()+"."))
-	}
-	if len(d.Lines) > most {
-		d.Lines = append(d.Lines[:most-1], d.Bad("✗ … and more: each is marked above."))
-	}
 }
 
 // steps draws every step, and gives the step that each line belongs to, or -1. Airy ones have a line between them.

@@ -93,10 +93,10 @@ func (s *screen) Actions() []kit.Action {
 		return nil
 	}
 	step := e.Steps[s.cursor]
-	name := fmt.Sprintf("%s-why-%d.json", sh.Company.ID, s.index)
-	write := flow.WriteAction(sh, "evidence", name, s.evidence(false))
+	name := fmt.Sprintf("%s-why-%d", sh.Company.ID, s.index)
+	write := flow.WriteAction(sh, "evidence", name+".json", s.evidence(false))
 	write.Label = "write evidence"
-	withArgs := flow.WriteAction(sh, "evidence with the arguments", name, s.evidence(true))
+	withArgs := flow.WriteAction(sh, "evidence with the arguments", name+"-args.json", s.evidence(true))
 	withArgs.Keys = []string{"E"}
 	withArgs.Label = "with arguments"
 	withArgs = withArgs.Unless(!e.HasArgs(), "no arguments are kept, or you may not see them")
