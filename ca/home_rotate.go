@@ -54,6 +54,12 @@ func RotateMasterKey(ctx context.Context, config Config, next string) (_ MasterK
 			return MasterKeyRotation{}, invalid("masterKey", "the new master key is malformed: %v", err)
 		}
 	}
+	if config.MasterKey == "" && isLink(filepath.Join(config.Home, masterKeyFile)) {
+		return MasterKeyRotation{}, invalid("masterKey",
+			"%s is a link, and a rotation would put the new key beside the database in its place", masterKeyFile).
+			hint("Save a new key where the old one is kept, rotate with both in VANE_MASTER_KEY and VANE_NEW_MASTER_KEY, " +
+				"and then point the link at the new one.")
+	}
 	config.Create = false
 	db, err := openStore(ctx, config)
 	if err != nil {
@@ -65,6 +71,11 @@ func RotateMasterKey(ctx context.Context, config Config, next string) (_ MasterK
 		return MasterKeyRotation{}, err
 	}
 	return a.rotate(ctx, next)
+}
+
+func isLink(path string) bool {
+	info, err := os.Lstat(path)
+	return err == nil && info.Mode()&fs.ModeSymlink != 0
 }
 
 func (a *Authority) rotate(ctx context.Context, next string) (done MasterKeyRotation, err error) {

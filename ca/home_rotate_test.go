@@ -130,3 +130,17 @@ func TestARotationThatStoppedBeforeItsRenameIsFinished(t *testing.T) {
 	f.config.MasterKey = given
 	must(f.open().Authenticate(ctx, f.apiKey))
 }
+
+func TestAMasterKeyThatIsKeptElsewhereStaysThere(t *testing.T) {
+	f := setUp(t)
+	link := filepath.Join(f.config.Home, "master.key")
+	kept := filepath.Join(t.TempDir(), "key")
+	check(os.Rename(link, kept))
+	if err := os.Symlink(kept, link); err != nil {
+		t.Skip("links cannot be made here:", err)
+	}
+	wantError(t, errorOf(ca.RotateMasterKey(ctx, f.config, "")), ca.Invalid, "is a link")
+	if beside := must(filepath.Glob(link + ".*")); len(beside) > 0 || must(os.Readlink(link)) != kept {
+		t.Errorf("it wrote %s", beside)
+	}
+}
