@@ -2,15 +2,12 @@ package main
 
 import (
 	"context"
-	"io"
 	"net"
 	"net/http"
 	"net/url"
 	"os"
 	"strings"
-	"time"
 
-	"vane.local/console/verify"
 	"vane.local/console/verify/guard"
 )
 
@@ -49,15 +46,19 @@ func (a *app) guardHTTP(ctx context.Context, f *guardFlags) error {
 	if err != nil {
 		return err
 	}
-	if err := a.connectGuard(ctx, f, g); err != nil {
+	canRecord, err := a.connectGuard(ctx, f, g)
+	if err != nil {
 		return err
+	}
+	if g.Oversight == nil || g.Oversight.NoRecord {
+		canRecord = nil
 	}
 	defer flush(ctx, g)
 	if err := chooseSessionKey(ctx, g); err != nil {
 		return err
 	}
 
-	handler := withHealth(g.Source, g.MCP(guard.Proxy(target, g.Logger)))
+	handler := withHealth(g.Source, canRecord, g.MCP(guard.Proxy(target, g.Logger)))
 	ready := make(chan struct{})
 	f.listen.listening = func(address string) {
 		defaultResource(g, address)
@@ -119,24 +120,4 @@ func chooseSessionKey(ctx context.Context, g *guard.Guard) error {
 	g.Logger.Warn("no session key: after a restart or on a replica, an agent that learns the ID of another's " +
 		"session or task can take it; set VANE_SESSION_KEY")
 	return nil
-}
-
-// withHealth answers GET /healthz for anyone, by whether the source could decide a request.
-func withHealth(source guard.Source, next http.Handler) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if r.URL.Path != "/healthz" || (r.Method != http.MethodGet && r.Method != http.MethodHead) {
-			next.ServeHTTP(w, r)
-			return
-		}
-		ctx, cancel := context.WithTimeout(r.Context(), 5*time.Second)
-		defer cancel()
-		w.Header().Set("Content-Type", "application/json")
-		w.Header().Set("Cache-Control", "no-store")
-		body := `{"status":"ok"}`
-		if _, err := source.Verify(ctx, "", time.Now(), verify.Options{Kind: verify.KindPassport}); err != nil {
-			w.WriteHeader(http.StatusServiceUnavailable)
-			body = `{"status":"unavailable"}`
-		}
-		_, _ = io.WriteString(w, body) // the caller has gone
-	})
 }

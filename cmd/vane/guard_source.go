@@ -14,32 +14,33 @@ import (
 )
 
 // connectGuard gives a guard on HTTP its source and its decider, or takes its oversight away if there is none.
-func (a *app) connectGuard(ctx context.Context, f *guardFlags, g *guard.Guard) error {
+// The probe tells whether the decider could record a call.
+func (a *app) connectGuard(ctx context.Context, f *guardFlags, g *guard.Guard) (probe, error) {
 	switch {
 	case f.authority != "" && len(f.keyPaths) > 0:
-		return wrongCall("give --authority or --key, not both")
+		return nil, wrongCall("give --authority or --key, not both")
 	case f.authority != "":
 		return a.connectRemote(ctx, f, g)
 	case len(f.keyPaths) > 0:
 		keys, err := a.readKeys(ctx, f.keyPaths)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		g.Source = guard.Offline(keys)
 		if err := withoutOversight(f, g, "--key gives no authority to ask"); err != nil {
-			return err
+			return nil, err
 		}
 		g.Logger.Warn("offline: revocation is not checked, so a passport works until it expires")
-		return nil
+		return nil, nil
 	}
 	company, err := a.company(ctx)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	gate := company.Gate()
 	g.Source = gate
 	g.Oversight.Decider = gate
-	return nil
+	return company.Probe, nil
 }
 
 func withoutOversight(f *guardFlags, g *guard.Guard, why string) error {
@@ -52,32 +53,32 @@ func withoutOversight(f *guardFlags, g *guard.Guard, why string) error {
 	return nil
 }
 
-func (a *app) connectRemote(ctx context.Context, f *guardFlags, g *guard.Guard) error {
+func (a *app) connectRemote(ctx context.Context, f *guardFlags, g *guard.Guard) (probe, error) {
 	address, err := authorityAddress(f.authority, g.Logger)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	key := strings.TrimSpace(os.Getenv("VANE_API_KEY"))
 	if key == "" {
-		return wrongCall("--authority needs an API key in VANE_API_KEY").
+		return nil, wrongCall("--authority needs an API key in VANE_API_KEY").
 			hint("Make one with: vane apikey create --role guard")
 	}
 	client, err := a.connect(ctx, address, key)
 	if errors.Is(err, guard.ErrNoDecisions) {
 		if err := withoutOversight(f, g, err.Error()); err != nil {
-			return err
+			return nil, err
 		}
-		return a.pollRemote(ctx, address, key, g)
+		return nil, a.pollRemote(ctx, address, key, g)
 	}
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if client.AgentID != "" {
-		return wrongCall("VANE_API_KEY holds an agent's secret, which serves only that agent's guard on stdio")
+		return nil, wrongCall("VANE_API_KEY holds an agent's secret, which serves only that agent's guard on stdio")
 	}
 	g.Source = client
 	g.Oversight.Decider = client
-	return nil
+	return checkpointProbe(address, client.CompanyID), nil
 }
 
 func authorityAddress(given string, logger *slog.Logger) (*url.URL, error) {
