@@ -31,7 +31,11 @@ bot bank resources/read {"uri":"file:///terms"} ok
 		running := a.begin(t.Context(), "wait", `{}`)
 		g.awaitText(g.seen, "wait")
 		g.cutOff()
-		wantParts(t, <-running, "PASSPORT_REVOKED", "task done")
+		cut := <-running
+		wantParts(t, cut, "PASSPORT_REVOKED", "task done")
+		if g.stdio {
+			wantParts(t, cut, "Do not repeat it")
+		}
 		g.awaitText(g.calls, "wait {} cut off")
 		g.awaitText(g.seen, "stopped")
 		if !g.stdio { // there it is the client that must sign in again

@@ -83,6 +83,8 @@ type relay struct {
 	// deciding counts the calls that are yet to be refused or sent. None joins once present has ended.
 	deciding sync.WaitGroup
 	heard    bool
+	// serverEnded is the answer to whatever comes once the server has ended, if the client was still there.
+	serverEnded *denial
 	// silent is closed if the server leaves its first request in silence for too long.
 	silent    chan struct{}
 	firstSent sync.Once
@@ -154,8 +156,6 @@ func (r *relay) close(fault error) error {
 			unanswered = append(unanswered, q)
 		}
 	}
-	r.leave()
-	r.lock.Unlock()
 	if fault == nil && slices.ContainsFunc(unanswered, func(q *request) bool { return q.message.Finite() }) {
 		fault = errors.New(errBrokenReply.Message)
 	}
@@ -163,6 +163,11 @@ func (r *relay) close(fault error) error {
 	if fault != nil {
 		denied = badGateway(fault.Error())
 	}
+	if !clientLeft {
+		r.serverEnded = denied
+	}
+	r.leave()
+	r.lock.Unlock()
 	told := make(chan struct{})
 	go func() {
 		for _, q := range unanswered {

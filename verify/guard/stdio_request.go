@@ -26,6 +26,11 @@ type request struct {
 }
 
 func (r *relay) refuse(q *request, denied *denial) {
+	r.lock.Lock()
+	if denied == errGone && r.serverEnded != nil {
+		denied = r.serverEnded
+	}
+	r.lock.Unlock()
 	if r.finish(q, Abandoned) && q.message.AwaitsAnswer() {
 		r.tell(denied.answer(q.message))
 	}

@@ -53,7 +53,9 @@ func (t *ticket) stands(ctx context.Context, cancel func()) bool {
 	denied := t.recheck(ctx)
 	if denied != nil && ctx.Err() == nil {
 		t.log(slog.LevelWarn, "cut off", slog.String("code", string(denied.Code)))
-		t.cutOff.Store(denied)
+		explained := *denied
+		explained.hint = "It was stopped part of the way through. Do not repeat it: tell the person you work for."
+		t.cutOff.Store(&explained)
 		cancel()
 	}
 	return denied == nil
