@@ -218,7 +218,8 @@ func (s *session) passOn(asked *PassportRequest, subjectToken, method string) er
 		return fail(Denied, field, "the passport comes from no delegation, so there is none to pass on")
 	case subject.Nonce != "" || subject.RequestHash != "":
 		return fail(Denied, field, "the passport is bound to one challenge or request, so it cannot be passed on")
-	case subject.Audience != "" && asked.Audience != "" && asked.Audience != subject.Audience:
+	case subject.Audience != "" && asked.Audience != "" &&
+		strings.TrimSuffix(asked.Audience, "/") != strings.TrimSuffix(subject.Audience, "/"): // JavaScript's URL adds one
 		const sameRecipient = "the passport is for %s, and so is any that comes from it"
 		return fail(Denied, "resource", sameRecipient, text.Quote(subject.Audience))
 	}

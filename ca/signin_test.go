@@ -310,3 +310,14 @@ func TestAPassportOfASecondExchangeRenewsUnderTheFirstDelegation(t *testing.T) {
 		t.Errorf("it renews under %s's delegation", got.AgentID)
 	}
 }
+
+func TestAnExchangeForgivesALastSlash(t *testing.T) {
+	f := setUp(t)
+	const resource = "https://tools.example"
+	f.standing("a", "", day)
+	subject := must(f.SignIn(ctx, f.client("a"), ca.SignInRequest{Resource: resource})).Token
+	passed := must(f.SignIn(ctx, f.client("b"), ca.SignInRequest{SubjectToken: subject, Resource: resource + "/"}))
+	if got := f.check(passed.Token).Claims.Audience; got != resource {
+		t.Errorf("it is for %s", got)
+	}
+}

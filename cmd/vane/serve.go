@@ -1,9 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"log/slog"
+	"net"
 	"net/http"
 	"os"
 	"runtime/debug"
@@ -29,6 +31,21 @@ func (f *listenFlags) add(command *cobra.Command, address string) {
 	command.Flags().StringVar(&f.address, "listen", address, "the `address` to listen on")
 	command.Flags().StringVar(&f.certPath, "tls-cert", "", "a PEM `file` with the certificate to serve HTTPS with")
 	command.Flags().StringVar(&f.keyPath, "tls-key", "", "a PEM `file` with its private key")
+}
+
+// url is where the server will listen, or "" if the system is to choose the port.
+func (f *listenFlags) url() string {
+	host, port, err := net.SplitHostPort(f.address)
+	if err != nil || port == "0" || port == "" {
+		return ""
+	}
+	if host == "" || net.ParseIP(host).IsUnspecified() {
+		host = "127.0.0.1"
+	}
+	if f.certPath != "" {
+		return "https://" + net.JoinHostPort(host, port)
+	}
+	return "http://" + net.JoinHostPort(host, port)
 }
 
 // serve runs a handler until the program is interrupted.
@@ -98,7 +115,8 @@ An API key picks the company. The routes are described at /v1/openapi.json. Each
 			}
 			opts.Logger = a.logger()
 			if sshAddress != "" {
-				consoles := ui.SSHOptions{Authority: authority, PublicURL: opts.PublicURL, Logger: opts.Logger}
+				consoles := ui.SSHOptions{Authority: authority, Logger: opts.Logger}
+				consoles.PublicURL = cmp.Or(opts.PublicURL, listen.url())
 				listen.ssh, err = ui.ListenSSH(ctx, sshAddress, consoles)
 				if err != nil {
 					return err

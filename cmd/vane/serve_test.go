@@ -144,3 +144,15 @@ func TestServeWithTLS(t *testing.T) {
 		t.Errorf("got %s", response.Status)
 	}
 }
+
+func TestOperatorsOverSSHAreToldWhereTheServerListens(t *testing.T) {
+	for want, flags := range map[string]*listenFlags{
+		"http://127.0.0.1:47100": {address: ":47100"},
+		"https://[::1]:8443":     {address: "[::1]:8443", certPath: "cert.pem"},
+		"":                       {address: "127.0.0.1:0"},
+	} {
+		if got := flags.url(); got != want {
+			t.Errorf("%s: got %q, want %q", flags.address, got, want)
+		}
+	}
+}
