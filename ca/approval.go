@@ -44,6 +44,8 @@ type Approval struct {
 	LapsesAt     Time     `json:"lapsesAt"`
 	// RecordIndex is the log record of its asking.
 	RecordIndex int64 `json:"recordIndex"`
+	// Withdrawn marks a pending or approved request whose authority has been revoked since, so that a yes does nothing.
+	Withdrawn bool `json:"withdrawn,omitzero"`
 
 	DecidedBy string `json:"decidedBy,omitzero"`
 	DecidedAt Time   `json:"decidedAt,omitzero"`
@@ -131,6 +133,12 @@ func (s *session) describeApproval(row store.Approval) (Approval, error) {
 		AskedAt:      asked.At,
 		LapsesAt:     stored(row.LapsesAt),
 		RecordIndex:  row.RecordIndex,
+	}
+	if s.isOpen(row) {
+		approval.Withdrawn, err = s.askedInVain(asked)
+		if err != nil {
+			return Approval{}, err
+		}
 	}
 	if row.DecidedIndex == 0 {
 		return approval, nil

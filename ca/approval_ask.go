@@ -60,7 +60,7 @@ func (s *session) ask(c *toolCall, r *ruling) error {
 	}
 	row, err := s.requestFor(c, r.question)
 	if err == nil {
-		err = s.lapseIfWithdrawn(row, r)
+		err = s.lapseIfWithdrawn(row)
 	}
 	switch {
 	case errors.Is(err, store.ErrNotFound):

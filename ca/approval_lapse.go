@@ -33,7 +33,7 @@ func (s *session) lapseOvertaken(fingerprint []byte) error {
 
 // lapseIfWithdrawn keeps a request from passing to new authority of the same names, once its own has been revoked.
 // It then returns store.ErrNotFound.
-func (s *session) lapseIfWithdrawn(row store.Approval, r *ruling) error {
+func (s *session) lapseIfWithdrawn(row store.Approval) error {
 	if !s.isOpen(row) {
 		return nil
 	}
@@ -41,16 +41,22 @@ func (s *session) lapseIfWithdrawn(row store.Approval, r *ruling) error {
 	if err != nil {
 		return err
 	}
-	withdrawn := asked.Change.PartnerIndex != r.change.PartnerIndex
-	if asked.Change.Partner == "" {
-		revocation, err := s.withdrawalOfStored(cmp.Or(asked.Binding.TokenID, asked.Change.TokenID))
-		if err != nil {
-			return err
-		}
-		withdrawn = revocation != nil
-	}
-	if !withdrawn {
-		return nil
+	withdrawn, err := s.askedInVain(asked)
+	if err != nil || !withdrawn {
+		return err
 	}
 	return cmp.Or(s.lapse(row), store.ErrNotFound)
+}
+
+// askedInVain reports whether the authority under which a request was made has since been withdrawn.
+func (s *session) askedInVain(asked Entry) (bool, error) {
+	if asked.Change.Partner == "" {
+		revocation, err := s.withdrawalOfStored(cmp.Or(asked.Binding.TokenID, asked.Change.TokenID))
+		return revocation != nil, err
+	}
+	partner, err := s.tx.Partner(s.ID, asked.Change.Partner)
+	if errors.Is(err, store.ErrNotFound) {
+		return true, nil
+	}
+	return partner.RecordIndex != asked.Change.PartnerIndex, err
 }

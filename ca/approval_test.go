@@ -226,6 +226,9 @@ func TestAnApprovalDoesNotOutliveTheDelegationThatAsked(t *testing.T) {
 	must(f.Approve(ctx, approved, ""))
 	must(f.Deny(ctx, denied, ""))
 	must(f.Revoke(ctx, verify.KindDelegation, must(f.Approval(ctx, approved)).DelegationID, ""))
+	if !must(f.Approval(ctx, approved)).Withdrawn {
+		t.Error("it is not marked as withdrawn")
+	}
 
 	f.standing("b", f.standing("a", "", day).ID, day)
 	passport := f.signIn("b").Token

@@ -91,14 +91,17 @@ func TestARemedySaysWhatMightBeOverlooked(t *testing.T) {
 		o.calls("pay", `{"amount":9}`, guard.ApprovalPending)
 		d.press("9 right W").sees("Who allowed bot to ask for pay?").press("esc d enter")
 		o.calls("pay", `{"amount":9}`, guard.ApprovalDenied)
-		d.press("left").notices().press("n").sees("with nobody asked", "A person denied this very call", "24h").press("esc")
+		d.press("left").notices().press("n").sees("with nobody", "A person denied this very call", "24h").press("esc")
 
 		must(o.RegisterAgent(ctx, ca.AgentRequest{AgentID: "lead"}))
 		top := must(o.Delegate(ctx, ca.DelegationRequest{AgentID: "lead", Scopes: verify.Scopes{"tool:read"}}))
 		must(o.Delegate(ctx, ca.DelegationRequest{AgentID: "bot", From: top.ID, Scopes: verify.Scopes{"tool:read"}}))
 		o.signIn()
 		o.calls("rm", `{}`, verify.ScopeDenied)
-		d.notices().press("f n").sees("This lets bot call rm", "lead does not hold tool:rm")
+		d.notices().press("f n").sees("This lets bot call rm", "lead cannot pass that on").press("esc")
+		must(o.Revoke(ctx, verify.KindDelegation, top.ID, ""))
+		o.calls("read", `{}`, verify.PassportRevoked)
+		d.notices().press("f n").sees("It gives back what was revoked", "straight from acme")
 	})
 }
 
@@ -106,13 +109,40 @@ func TestCuttingOffTellsOfAllThatItLeaves(t *testing.T) {
 	inTheOffice(t, func(d *driver, o *office) {
 		must(o.IssuePassport(d.t.Context(), ca.PassportRequest{AgentID: "bot"}))
 		o.calls("read", `{}`, "")
+		o.setMode("pay", ca.ModeAsk)
+		o.calls("pay", `{}`, guard.ApprovalPending)
 		d.press("9 x").sees("bot also holds 1 passport, which this leaves")
-		d.press("enter").sees("Revoked bot's delegation. It still holds 1 passport.")
+		d.press("enter").sees("Revoked bot's delegation. It still holds 1 passport.", "✗ cut off")
+		d.press("a").sees("a yes does nothing")
 	})
 }
 
 func TestAFilterSelectsTheRowOfThatVeryName(t *testing.T) {
 	atBothSizes(t, withAcme("a-crawler", "crawler"), func(d *driver) {
 		d.press("2 /").enter("crawler").selects("active crawler")
+	})
+}
+
+func TestACallWhoseArgumentsAreGoneWidensNoLimit(t *testing.T) {
+	const limits = `{"amount":{"max":500}}`
+	inTheOffice(t, func(d *driver, o *office) {
+		o.grant("boss", "pay", limits, time.Time{})
+		o.setMode("pay", ca.ModeGranted)
+		unkept := guard.Call{Passport: o.passport, Server: "files", Tool: "pay", Args: []byte(`{"amount":900}`)}
+		must(o.Gate().Decide(d.t.Context(), unkept))
+		must(o.AddGrant(d.t.Context(), ca.GrantRequest{AgentID: "bot", Capability: "pay", Constraints: []byte(limits)}))
+		d.press("9 n").sees("Its arguments are not kept", "500").press("ctrl+s")
+		o.calls("pay", `{"amount":900}`, verify.ConstraintViolated)
+
+		o.calls("pay", `{"amount":[900]}`, verify.ConstraintViolated)
+		d.notices().press("f n").sees("any arguments will pass")
+	})
+}
+
+func TestWhyAnswersForAPastedTokenOfThisCompany(t *testing.T) {
+	inTheOffice(t, func(d *driver, o *office) {
+		d.pasteIn(o.passport).press("W").sees("Who gave bot this passport?").press("esc")
+		forged := o.passport[:len(o.passport)-12] + "AAAAAAAAAAAA"
+		d.pasteIn(forged).press("W").sees("acme did not issue this token")
 	})
 }

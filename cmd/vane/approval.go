@@ -26,7 +26,11 @@ func (a *app) approvalList() *cobra.Command {
 				member:  "approvals",
 				columns: []string{"ID", "STATUS", "ASKED", "AGENT", "SERVER", "TOOL", "ARGUMENTS"},
 				cells: func(r ca.Approval) []string {
-					return []string{r.ID, string(r.Status), ago(r.AskedAt), r.AgentID, r.Server, r.Tool, string(r.Args)}
+					status := string(r.Status)
+					if r.Withdrawn {
+						status += ", cut off"
+					}
+					return []string{r.ID, status, ago(r.AskedAt), r.AgentID, r.Server, r.Tool, string(r.Args)}
 				},
 			}
 			return rows.print(a, ca.All(ctx, "", func(ctx context.Context, p ca.Page) ([]ca.Approval, error) {
@@ -52,6 +56,9 @@ func (a *app) approvalAnswer(
 			return a.print(r, func() {
 				a.line("Request %s is %s: %s's call of %s on %s, with", r.ID, r.Status, r.AgentID, r.Tool, r.Server)
 				a.lines(indented(r.Args))
+				if r.Withdrawn {
+					a.remark("The call will not be made: %s has been cut off since it asked.", r.AgentID)
+				}
 			})
 		}))
 	reasonFlag(command, &reason)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"strings"
 	"time"
 
 	tea "charm.land/bubbletea/v2"
@@ -14,6 +15,7 @@ import (
 	"vane.local/console/ui/internal/shell"
 	"vane.local/console/verify"
 	"vane.local/console/verify/guard"
+	"vane.local/console/verify/text"
 )
 
 // openRemedy opens the form that would allow a refused call, filled in.
@@ -48,16 +50,22 @@ func delegationFor(ctx context.Context, c *ca.Company, call ca.Call, now time.Ti
 		return flow.Draft{}, err
 	}
 	draft, err := flow.DraftLike(ctx, c, held, now)
+	if !call.Change.Resource && draft.Scopes != nil {
+		needed := verify.Scopes{scopeOf(call.Tool)}
+		draft.Scopes = slices.Concat(draft.Scopes, draft.Scopes.Uncovered(needed))
+		if parent := draft.Parent; parent != nil && parent.Scopes != nil && len(parent.Scopes.Uncovered(needed)) > 0 {
+			draft.Parent = nil
+		}
+	}
 	draft.Purpose = "This lets " + call.AgentID + " call " + call.Tool + ", once it asks for a passport again."
-	needed := verify.Scopes{scopeOf(call.Tool)}
-	if call.Change.Resource || draft.Scopes == nil {
-		return draft, err
+	var warnings []string
+	if held.Status == ca.Revoked {
+		warnings = append(warnings, "It gives back what was revoked "+text.Relative(held.RevokedAt.Time, now)+".")
 	}
-	draft.Scopes = slices.Concat(draft.Scopes, draft.Scopes.Uncovered(needed))
-	if parent := draft.Parent; parent != nil && parent.Scopes != nil && len(parent.Scopes.Uncovered(needed)) > 0 {
-		draft.Parent = nil
-		draft.Warning = parent.AgentID + " does not hold " + scopeOf(call.Tool) + ", so this comes straight from " + c.ID +
-			". Revoking " + parent.AgentID + "'s delegation will not end it."
+	if draft.Parent == nil && len(held.Chain) > 2 {
+		above := verify.Name(held.Chain[len(held.Chain)-2])
+		warnings = append(warnings, above+" cannot pass that on, so this comes straight from "+c.ID+".")
 	}
+	draft.Warning = strings.Join(warnings, " ")
 	return draft, err
 }

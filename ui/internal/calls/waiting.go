@@ -60,12 +60,16 @@ func newWaiting(sh *shell.Shell, link shell.Link) *waiting {
 
 func (w *waiting) cells(a ca.Approval) []string {
 	sh := w.sh
+	state := sh.Warn("waiting " + text.Brief(sh.Now().Sub(a.AskedAt.Time)))
+	if a.Withdrawn {
+		state = sh.Bad("✗ cut off")
+	}
 	return []string{
 		sh.Warn("◐ ") + sh.Dim(kit.Clock(a.AskedAt.Time, sh.Now())),
 		sh.Warn(a.AgentID),
 		sh.Warn(a.Tool),
 		draw.Args(sh, a.Args),
-		sh.Warn("waiting " + text.Brief(sh.Now().Sub(a.AskedAt.Time))),
+		state,
 	}
 }
 
@@ -75,6 +79,9 @@ func writeRequest(d *kit.Doc, a ca.Approval) {
 	d.Field("chain", d.Text(verify.ChainText(a.Chain)))
 	d.Field("because", d.Text(a.Because))
 	d.Field("asked", text.Relative(a.AskedAt.Time, d.Now)+d.Dim(", and lapses "+text.Relative(a.LapsesAt.Time, d.Now)))
+	if a.Withdrawn {
+		d.Hang(d.Warn("! "), d.Warn("It has been cut off since it asked, so a yes does nothing."))
+	}
 }
 
 // Actions implements kit.Screen.
@@ -108,7 +115,9 @@ func Review(sh *shell.Shell, a ca.Approval) tea.Cmd {
 		Title: "Approve this one call?",
 		Head: func(d *kit.Doc) {
 			writeRequest(d, a)
-			d.Para(d.Dim("If it has stopped waiting, a yes is kept for the same call made again."))
+			if !a.Withdrawn && sh.Height >= 20 {
+				d.Para(d.Dim("If it has stopped waiting, a yes is kept for the same call made again."))
+			}
 		},
 		Body: func(d *kit.Doc) { d.WholeJSON(a.Args) },
 	}

@@ -112,7 +112,12 @@ func DelegateAs(sh *shell.Shell, draft Draft, made Made) tea.Cmd {
 			d, err := c.Delegate(ctx, request)
 			return lookUp(ctx, c, d.ID, d.Token, err)
 		}, func(d issued) tea.Cmd {
-			sh.Say("Delegated " + verify.ChainText(d.Chain) + " for " + text.Span(d.ExpiresAt.Sub(d.IssuedAt.Time)))
+			life := d.ExpiresAt.Sub(d.IssuedAt.Time)
+			done := "Delegated " + verify.ChainText(d.Chain) + " for " + text.Span(life)
+			if life < *request.TTL*9/10 {
+				done += ", as its parent ends"
+			}
+			sh.Say(done)
 			return made(d.Credential)
 		})
 	}

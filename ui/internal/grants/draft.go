@@ -30,10 +30,8 @@ type Draft struct {
 // or else the last, with that agent's limits widened just enough.
 func DraftFor(ctx context.Context, c *ca.Company, call ca.Call, now time.Time) (Draft, error) {
 	draft := Draft{AgentID: call.AgentID, Tool: call.Tool, Expires: "24h"}
-	draft.Purpose = "This allows every call of " + call.Tool + " within these limits, with nobody asked."
-	if call.Code == guard.ApprovalDenied {
-		draft.Warning = "A person denied this very call."
-	}
+	draft.Purpose = "Every call of " + call.Tool + " within these limits will pass with nobody asked, even one that waits."
+	var dropped []string
 	args, _ := verify.ParseArgs(call.Args) // erased arguments suggest no limit
 	agents := []string{call.AgentID}
 	if len(call.Chain) > 1 {
@@ -46,12 +44,32 @@ func DraftFor(ctx context.Context, c *ca.Company, call ca.Call, now time.Time) (
 		}
 		held = slices.DeleteFunc(held, func(g verify.Grant) bool { return g.Status != verify.GrantActive })
 		draft.AgentID = verify.Name(member)
-		draft.Limits = limitsFor(held, args)
+		draft.Limits, dropped = limitsFor(held, args)
+		if call.Args == nil && len(held) > 0 { // there is nothing to fit them to
+			draft.Limits, dropped = held[0].Constraints, nil
+		}
 		if !slices.ContainsFunc(held, func(g verify.Grant) bool { return allows(&g, args, now) }) {
 			break
 		}
 	}
+	draft.Warning = warningFor(call, draft.Limits, dropped)
 	return draft, nil
+}
+
+func warningFor(call ca.Call, limits verify.Constraints, dropped []string) string {
+	var sentences []string
+	if call.Code == guard.ApprovalDenied {
+		sentences = append(sentences, "A person denied this very call.")
+	}
+	if call.Args == nil {
+		sentences = append(sentences, "Its arguments are not kept, so no limit is fitted to them.")
+	}
+	if len(limits) == 0 {
+		sentences = append(sentences, "Unless you add a limit, any arguments will pass.")
+	} else if len(dropped) > 0 {
+		sentences = append(sentences, "This drops the present limit on "+strings.Join(dropped, " and ")+".")
+	}
+	return strings.Join(sentences, " ")
 }
 
 func allows(grant *verify.Grant, args verify.Args, now time.Time) bool {
@@ -62,13 +80,13 @@ func allows(grant *verify.Grant, args verify.Args, now time.Time) bool {
 }
 
 // limitsFor keeps each limit of a held grant that the arguments pass, and fits the others to them. With no grant, it
-// limits each number, path and URL.
-func limitsFor(held []verify.Grant, args verify.Args) verify.Constraints {
+// limits each number, path and URL. It also names the limited fields that it could not fit.
+func limitsFor(held []verify.Grant, args verify.Args) (limits verify.Constraints, dropped []string) {
 	grant := &verify.Grant{}
 	if len(held) > 0 {
 		grant = &held[0]
 	}
-	limits := verify.Constraints{}
+	limits = verify.Constraints{}
 	for _, check := range grant.Check(args) {
 		old, limited := grant.Constraints[check.Field]
 		fitted, fits := fitTo(check.Value)
@@ -81,9 +99,11 @@ func limitsFor(held []verify.Grant, args verify.Args) verify.Constraints {
 			limits[check.Field] = verify.Constraint{Equals: check.Value}
 		case len(held) == 0 && fits:
 			limits[check.Field] = fitted
+		case limited:
+			dropped = append(dropped, check.Field)
 		}
 	}
-	return limits
+	return limits, dropped
 }
 
 // fitTo gives the natural limit that a number, an absolute path or a URL just passes.

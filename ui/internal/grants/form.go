@@ -34,7 +34,7 @@ var operators = []kit.Choice{
 const literalHelp = `A number, true, false or text. Commas separate a list, and "quotes" make anything text.`
 
 var operandHelp = map[string]string{
-	"under": "An absolute folder, such as /srv/docs. Links are not followed.",
+	"under": "An absolute folder, such as /srv/docs, or one file. Links are not followed.",
 	"hosts": "Such as example.com, *.example.com",
 }
 

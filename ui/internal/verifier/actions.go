@@ -2,14 +2,17 @@ package verifier
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	tea "charm.land/bubbletea/v2"
+	"github.com/go-json-experiment/json"
 
 	"vane.local/console/ca"
 	"vane.local/console/ui/internal/flow"
 	"vane.local/console/ui/internal/kit"
 	"vane.local/console/ui/internal/shell"
+	"vane.local/console/verify"
 )
 
 // Actions implements kit.Screen.
@@ -42,6 +45,7 @@ func (s *Screen) Actions() []kit.Action {
 		gallery,
 		onToken(s.questions()...),
 		onToken(kit.Act("enter", "full", "Read the whole result", s.openReport)),
+		onToken(kit.Act("W", "", "Show who allowed it, with the proof", func() tea.Cmd { return s.openWhy(token) })),
 		[]kit.Action{
 			sh.Local(kit.Act("n", "from file", "Verify a token from a file", s.askFile)).Global(),
 			kit.Act("h", "history", "Choose an earlier token of this run", s.openHistory).
@@ -56,6 +60,29 @@ func (s *Screen) Actions() []kit.Action {
 		onToken(flow.CopyActions(sh, "token", "token.jwt", flow.Text(token))...),
 		kit.Movements(5, s.move),
 	)
+}
+
+// openWhy goes by the token's jti only once its signature is known to be this company's.
+func (s *Screen) openWhy(token string) tea.Cmd {
+	authority := s.sh.Authority
+	find := func(ctx context.Context, c *ca.Company) (ca.Credential, error) {
+		signer, err := authority.Signer(ctx, token)
+		if err != nil {
+			return ca.Credential{}, err
+		}
+		if signer == nil || signer.ID != c.ID {
+			return ca.Credential{}, errors.New(c.ID + " did not issue this token, so its log cannot tell who allowed it")
+		}
+		var claims struct {
+			ID string `json:"jti"`
+		}
+		_, payload := verify.InsecureDecode(token)
+		if err := json.Unmarshal(payload, &claims); err != nil {
+			return ca.Credential{}, err
+		}
+		return c.Credential(ctx, "", claims.ID)
+	}
+	return shell.HoldingKeysOrFail(s.sh, find, func(c ca.Credential) tea.Cmd { return s.sh.Explain(c.RecordIndex) })
 }
 
 func (s *Screen) askFile() tea.Cmd {

@@ -7,6 +7,7 @@ import (
 	"vane.local/console/ui/internal/kit"
 	"vane.local/console/verify"
 	"vane.local/console/verify/guard"
+	"vane.local/console/verify/text"
 )
 
 // writeAnswer gives the answer in a sentence, unless it is not proved.
@@ -20,7 +21,7 @@ func writeAnswer(d *kit.Doc, e *ca.Explanation) {
 
 func answerOf(d *kit.Doc, e *ca.Explanation) string {
 	subject := e.Subject()
-	if subject.Call != nil && !subject.Call.Allowed {
+	if isRefusal(subject) {
 		return refusalOf(d, subject.Call.Code)
 	}
 	source := e.Steps[0]
@@ -66,18 +67,21 @@ func refusalOf(d *kit.Doc, code verify.Code) string {
 
 func writeSince(d *kit.Doc, e *ca.Explanation, most int) {
 	subject := e.Subject()
-	refused := subject.Call != nil && !subject.Call.Allowed
 	if len(e.Since) == 0 && (len(e.Steps) > 1 || subject.Credential != nil) {
 		d.Para(d.Dim("Since then: none of this has been revoked."))
 	}
-	for _, ended := range e.Since {
+	for i, ended := range e.Since {
 		lead := "✗ Since: "
-		if refused && !ended.At.IsZero() && !ended.At.After(subject.At.Time) {
+		if isRefusal(subject) && !ended.At.IsZero() && !ended.At.After(subject.At.Time) {
 			lead = "✗ Before it: "
 		}
+		before := len(d.Lines)
 		d.Hang(d.Bad(lead), d.Bad(ended.String()+"."))
-	}
-	if len(d.Lines) > most {
-		d.Lines = append(d.Lines[:most-1], d.Bad("✗ … and more: each is marked above."))
+		rest := len(e.Since) - 1 - i
+		if i > 0 && len(d.Lines)+min(1, rest) > most {
+			d.Lines = append(d.Lines[:before], d.Bad("✗ … and "+text.Number(rest+1)+" more: each is marked above."))
+			return
+		}
+		d.Lines = d.Lines[:min(len(d.Lines), most)] // a reason may be long
 	}
 }

@@ -42,7 +42,7 @@ func (s *screen) story(width int) []string {
 	head := sh.NewDoc(width - 4)
 	foot := sh.NewDoc(width - 4)
 	writeAnswer(head, e)
-	writeSince(foot, e, max(2, sh.Height/5))
+	writeSince(foot, e, max(3, sh.Height/5))
 	room := sh.Height - 2 - len(head.Lines) - len(foot.Lines)
 
 	lines, owners := s.steps(width-2, true)
@@ -62,7 +62,7 @@ func (s *screen) story(width int) []string {
 		above = slices.Insert(above, 0, "")
 	}
 	if spare >= 5 && width == sh.Width && e.Fault == nil { // otherwise the pane beside says so
-		below = append(below, "", " "+sh.Hint("w", "writes evidence, for")+" vane log verify --file FILE --key KEYS")
+		below = append(below, "", " "+s.evidenceHint("evidence, for")+" vane log verify --file FILE --key KEYS")
 	}
 	room = sh.Height - 2 - len(above) - len(below)
 	first := slices.Index(owners, s.cursor)
@@ -135,6 +135,7 @@ func writeStep(d *kit.Doc, step ca.Step, how string) (node string) {
 	who, did, terms := step.Words()
 	deed := d.Strong(who) + " " + d.Text(did)
 	detail := d.Info(terms)
+	var ended string
 	node = d.Accent("●")
 	switch c := step.Credential; {
 	case c != nil:
@@ -143,7 +144,7 @@ func writeStep(d *kit.Doc, step ca.Step, how string) (node string) {
 			deed += d.Dim("  passport " + kit.Short(c.ID))
 		}
 		if c.Status == ca.Revoked {
-			deed += d.Bad("  ✗ revoked")
+			ended = d.Bad("✗ revoked")
 		}
 	case step.Call != nil && step.Call.Allowed:
 		node = d.Good("✓")
@@ -154,10 +155,14 @@ func writeStep(d *kit.Doc, step ca.Step, how string) (node string) {
 	case step.Grant != nil:
 		node = d.Info("◇")
 		if step.Grant.Status != verify.GrantActive {
-			deed += d.Bad("  ✗ " + string(step.Grant.Status))
+			ended = d.Bad("✗ " + string(step.Grant.Status))
 		}
 	case step.Change != nil && step.Change.ApprovalID != "":
 		node = d.Warn("◐")
+	}
+	if ended != "" && kit.Width(deed+ended)+2 <= d.Width {
+		deed += "  " + ended
+		ended = ""
 	}
 	how = d.Dim(how)
 	var dropped string
@@ -169,7 +174,7 @@ func writeStep(d *kit.Doc, step ca.Step, how string) (node string) {
 		how = ""
 	}
 	d.Para(deed)
-	pack(d, detail, dropped, how)
+	pack(d, ended, detail, dropped, how)
 	return node
 }
 
@@ -205,11 +210,19 @@ func (s *screen) record(width int) []string {
 	d.Gap()
 	d.JSON(step.Action.Payload)
 	d.Heading("For an auditor")
-	d.Para(d.Hint("w", "writes these records with their proofs. With only the public key, anyone can check the file:"))
+	d.Para(s.evidenceHint("these records with their proofs. With only the public key, anyone can check the file:"))
 	d.Para("vane log verify --file FILE --key KEYS")
 	pane := kit.Pane{Title: sh.Strong("Record #" + step.Cursor())}
 	if len(d.Lines) > sh.Height-2 {
 		pane.Note = sh.Hint("L", "shows all of it")
 	}
 	return sh.Pane(pane, kit.Indent(d.Lines), width, sh.Height)
+}
+
+// evidenceHint names the key that gives the evidence. Over SSH no file is written.
+func (s *screen) evidenceHint(what string) string {
+	if s.sh.Remote {
+		return s.sh.Hint("y", "copies "+what)
+	}
+	return s.sh.Hint("w", "writes "+what)
 }

@@ -36,11 +36,16 @@ func (s *screen) load(start shell.Starter[*ca.Explanation]) tea.Cmd {
 	explain := func(ctx context.Context, c *ca.Company) (*ca.Explanation, error) { return c.Why(ctx, s.index) }
 	return start(s.sh, explain, func(e *ca.Explanation, err error) tea.Cmd {
 		s.loading = false
+		if s.explanation == nil && err == nil && isRefusal(e.Subject()) { // its reason must not start off the screen
+			s.cursor = len(e.Steps) - 1
+		}
 		s.explanation = e
 		s.err = err
 		return s.move(0)
 	})
 }
+
+func isRefusal(step ca.Step) bool { return step.Call != nil && !step.Call.Allowed }
 
 // Open implements kit.Screen.
 func (s *screen) Open() tea.Cmd { return s.load(shell.HoldingKeys) }
