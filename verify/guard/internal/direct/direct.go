@@ -108,7 +108,7 @@ func (l *loan) Read(p []byte) (int, error) {
 	if err == nil {
 		return n, nil
 	}
-	whole := err == io.EOF //nolint:errorlint // one that is wrapped is a fault
+	whole := err == io.EOF
 	l.end(whole)
 	l.failure = err
 	if !whole {

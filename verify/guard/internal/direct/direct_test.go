@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -102,7 +103,7 @@ func TestEachCallerGetsItsOwnReplyOverFewConnections(t *testing.T) {
 	for caller := range 8 {
 		callers.Go(func() {
 			for i := range 50 {
-				body := strings.Repeat(string(rune('a'+caller)), 1+i*300) // the longer replies come in chunks
+				body := strings.Repeat(strconv.Itoa(caller), 1+i*300) // the longer replies come in chunks
 				if reply, err := post(t.Context(), transport, server.URL, body); reply != body {
 					t.Errorf("got %d bytes and %v, want %d", len(reply), err, len(body))
 				}
@@ -206,9 +207,10 @@ func TestGivingUpReachesTheServer(t *testing.T) {
 	t.Run("during a stream", func(t *testing.T) {
 		ctx, cancel := context.WithCancel(t.Context())
 		server := serve(t, streaming)
-		response := must(
-			newTransport(t).RoundTrip(request(ctx, server.URL, "event\n")),
-		) //nolint:bodyclose // on the next line
+		response, err := newTransport(t).RoundTrip(request(ctx, server.URL, "event\n"))
+		if err != nil {
+			t.Fatal(err)
+		}
 		defer response.Body.Close()
 		events := bufio.NewReader(response.Body)
 		must(events.ReadString('\n'))
