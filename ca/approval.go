@@ -23,7 +23,7 @@ const (
 	ApprovalApproved ApprovalStatus = "approved" // and its call has not been made yet
 	ApprovalUsed     ApprovalStatus = "used"
 	ApprovalDenied   ApprovalStatus = "denied"
-	ApprovalLapsed   ApprovalStatus = "lapsed" // ten minutes passed with no decision, or with no call
+	ApprovalLapsed   ApprovalStatus = "lapsed" // its time ran out, or its call was made without it, or it was withdrawn
 )
 
 // Approval is a request for a person to allow one call, with exactly these arguments.

@@ -19,12 +19,21 @@ func (s *session) lapse(row store.Approval) error {
 	return s.saveApproval(row)
 }
 
-// lapseOvertaken ends the request for a call that is now being made without it.
-func (s *session) lapseOvertaken(fingerprint []byte) error {
+// openRequest returns the ID of the pending or approved request for a call, or "".
+func (s *session) openRequest(fingerprint []byte) (string, error) {
 	row, err := s.tx.LatestApproval(s.ID, fingerprint)
 	if errors.Is(err, store.ErrNotFound) {
-		return nil
+		return "", nil
 	}
+	if err != nil || !s.isOpen(row) {
+		return "", err
+	}
+	return row.ID, nil
+}
+
+// lapseOvertaken ends the request for a call that is now being made without it.
+func (s *session) lapseOvertaken(id string) error {
+	row, err := s.approval(id)
 	if err != nil || !s.isOpen(row) {
 		return err
 	}
@@ -52,7 +61,7 @@ func (s *session) lapseIfWithdrawn(row store.Approval) error {
 func (s *session) askedInVain(asked Entry) (bool, error) {
 	if asked.Change.Partner == "" {
 		revocation, err := s.withdrawalOfStored(cmp.Or(asked.Binding.TokenID, asked.Change.TokenID))
-		return revocation != nil, err
+		return revocation != nil && !isRotation(revocation.Reason), err
 	}
 	partner, err := s.tx.Partner(s.ID, asked.Change.Partner)
 	if errors.Is(err, store.ErrNotFound) {

@@ -238,3 +238,22 @@ func TestAnApprovalDoesNotOutliveTheDelegationThatAsked(t *testing.T) {
 	}
 	f.decide(guard.ApprovalDenied, toolCall(passport, "pay", `{"amount":4201}`))
 }
+
+func TestAGuardThatRecordsNothingLetsAnOvertakenRequestLapseToo(t *testing.T) {
+	f, pay := paying(t, ca.ModeAsk)
+	call := pay(800)
+	call.Unrecorded = true
+	id := f.decide(guard.ApprovalPending, call).ApprovalID
+	must(f.AddGrant(ctx, ca.GrantRequest{AgentID: "a", Capability: "pay"}))
+	f.decide("", call)
+	if got := must(f.Approval(ctx, id)).Status; got != ca.ApprovalLapsed {
+		t.Errorf("it is %s", got)
+	}
+}
+
+func TestAnApprovalOutlivesARotation(t *testing.T) {
+	f, _ := paying(t, ca.ModeAsk)
+	old := f.passport("c", "")
+	must(f.Approve(ctx, f.decide(guard.ApprovalPending, toolCall(old.Token, "pay", `{}`)).ApprovalID, ""))
+	f.decide("", toolCall(must(f.RotatePassport(ctx, old.ID)).Token, "pay", `{}`))
+}

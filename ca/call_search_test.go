@@ -24,7 +24,7 @@ func TestWordsFindACallByItsArgumentsOrItsReason(t *testing.T) {
 			sought = append(sought, decision.Index)
 		}
 	}
-	refused := f.decide(verify.ScopeDenied, toolCall(passport.Token, "rm", `{}`)).Index
+	refused := f.decide(verify.ScopeDenied, toolCall(passport.Token, "rm", `{"path":"C:\\Users"}`)).Index
 	find := func(filter ca.CallFilter, page ca.Page) (indexes []int64) {
 		for _, call := range must(f.Calls(ctx, filter, page)) {
 			indexes = append(indexes, call.Index)
@@ -45,6 +45,7 @@ func TestWordsFindACallByItsArgumentsOrItsReason(t *testing.T) {
 		{false, ca.Page{Filter: "passwd", Backward: true, Limit: 4}, newestFirst[1:]},
 		{true, ca.Page{Filter: "passwd", From: from, Backward: true, Limit: 3}, sought[:3]},
 		{false, ca.Page{Filter: "not covered " + passport.ID[:8]}, []int64{refused}},
+		{false, ca.Page{Filter: `c:\users`}, []int64{refused}},
 		{false, ca.Page{Filter: "passwd docs"}, nil},
 	} {
 		if got := find(ca.CallFilter{OldestFirst: c.oldestFirst}, c.page); !slices.Equal(got, c.want) {

@@ -53,8 +53,8 @@ type ruling struct {
 	kept       keptArgs
 	// question is set where only a person can allow the call.
 	question *question
-	// overtakes is the fingerprint of a call that needs no person, though one may have been asked about it.
-	overtakes []byte
+	// overtakes is the open request for a call that now needs no person.
+	overtakes string
 	// row is the record of a call that is simply allowed, made before the write lock is taken.
 	row *store.Record
 	// counted marks a refusal that has been held against its passport's others, and repeat one that a later record
@@ -117,7 +117,7 @@ func (g *Gate) decideOnce(ctx context.Context, c *toolCall) (_ guard.Decision, e
 		if r.question != nil && readOnly {
 			r.refusal = cannotAsk("a read-only guard cannot ask for one", "Do not retry: tell the person you work for.")
 		}
-		if (r.question == nil && c.awaited == "") || readOnly {
+		if (r.question == nil && r.overtakes == "") || readOnly {
 			return r.decision(0), 0, nil
 		}
 	}
@@ -200,7 +200,7 @@ func (s *session) settleToolCall(c *toolCall, decided *ruling) (guard.Decision, 
 		if err := s.ask(c, &r); err != nil {
 			return guard.Decision{}, err
 		}
-	case r.overtakes != nil:
+	case r.overtakes != "":
 		if err := s.lapseOvertaken(r.overtakes); err != nil {
 			return guard.Decision{}, err
 		}

@@ -62,8 +62,8 @@ func (s *session) rule(c *toolCall) (*ruling, error) {
 		return r, nil
 	}
 	err = s.applyRules(c, r, result.Claims)
-	if r.refusal == nil && (r.change.Mode != "" || c.awaited != "") {
-		r.overtakes = s.fingerprint(c, result.Claims)
+	if err == nil && r.refusal == nil && (r.change.Mode != "" || c.awaited != "") {
+		r.overtakes, err = s.openRequest(s.fingerprint(c, result.Claims))
 	}
 	return r, err
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -19,14 +20,14 @@ import (
 type wallet struct {
 	guard  *Guard
 	signIn func(context.Context) (string, error)
-	// inVain rations the sign-ins that look for a scope and get a passport without it, since each is a record.
+	// inVain rations the sign-ins that look for a scope and may get a passport without it, since each is a record.
 	inVain   *rate.Limiter
 	attempts atomic.Uint64
 
 	lock    sync.Mutex
 	usual   heldPassport
 	failure error // of the last sign-in for the usual one
-	// special has a passport for each scope that only another delegation covers.
+	// special has a passport for each tool that only another delegation covers.
 	special map[string]heldPassport
 }
 
@@ -90,29 +91,31 @@ func (w *wallet) current(ctx context.Context, scope string) string {
 	if !justTried && !w.guard.now().Before(w.usual.renewAt) {
 		w.renew(ctx)
 	}
-	if scope == "" || w.usual.covers(scope) || w.failure != nil {
-		return w.usual.token
+	switch {
+	case scope == "" || w.usual.covers(scope):
+	case strings.HasPrefix(scope, "tool:"):
+		return cmp.Or(w.specialFor(ctx, scope), w.usual.token)
+	case !justTried && w.inVain.AllowN(w.guard.now(), 1): // resources are listed and followed under the usual one alone
+		w.renew(ctx)
 	}
-	return cmp.Or(w.specialFor(ctx, scope), w.usual.token)
+	return w.usual.token
 }
 
-// specialFor asks for a scope that the usual passport lacks: a delegation may be newer than that, or older than the
+// specialFor asks for a tool's scope that the usual passport lacks: a delegation may be newer than that, or older than the
 // one that it comes from. It returns "" if there is none.
 func (w *wallet) specialFor(ctx context.Context, scope string) string {
 	const mostKept = 256
 	now := w.guard.now()
-	if held := w.special[scope]; now.Before(held.renewAt) {
+	held, had := w.special[scope]
+	if now.Before(held.renewAt) || w.failure != nil || w.inVain.TokensAt(now) < 1 {
 		return held.token
-	}
-	if w.inVain.TokensAt(now) < 1 {
-		return ""
 	}
 	fresh, err := w.fetch(context.WithoutCancel(ctx), scope)
 	if err == nil && fresh.covers(scope) {
 		if w.special == nil || len(w.special) >= mostKept {
 			w.special = map[string]heldPassport{}
 		}
-		if _, had := w.special[scope]; !had {
+		if !had {
 			w.usual.renewAt = now // so that lists show the tool, if its delegation is the newest
 		}
 		w.special[scope] = fresh
@@ -121,7 +124,7 @@ func (w *wallet) specialFor(ctx context.Context, scope string) string {
 	if err == nil || errors.Is(err, context.DeadlineExceeded) { // a refusal is quick, and leaves no record
 		w.inVain.AllowN(now, 1)
 	}
-	return ""
+	return held.token // which may have a third of its life left
 }
 
 // replace signs in again after a passport was refused, and returns why that failed.

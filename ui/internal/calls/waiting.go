@@ -127,7 +127,11 @@ func Review(sh *shell.Shell, a ca.Approval) tea.Cmd {
 	}
 	review.Yes = kit.Act("a enter", "approve", "", func() tea.Cmd {
 		sh.Close(review)
-		return shell.Change(sh, "Approved: "+a.AgentID+" may call "+a.Tool+" once, with these arguments", approve)
+		done := "Approved: " + a.AgentID + " may call " + a.Tool + " once, with these arguments"
+		if a.Withdrawn {
+			done = "Approved, but " + a.AgentID + " is cut off, so the call will not be made"
+		}
+		return shell.Change(sh, done, approve)
 	})
 	review.Other = []kit.Action{kit.Act("d", "deny", "", func() tea.Cmd {
 		sh.Close(review)

@@ -94,12 +94,7 @@ func (b *Browser[T, D]) Reveal(cursor string) tea.Cmd {
 func (b *Browser[T, D]) Requery(fetch Fetch[T]) { b.list.fetch = fetch }
 
 // Refresh implements Screen.
-func (b *Browser[T, D]) Refresh(changed bool) tea.Cmd {
-	if !changed && !b.Timed {
-		return nil
-	}
-	return b.list.refresh()
-}
+func (b *Browser[T, D]) Refresh(changed bool) tea.Cmd { return b.list.poll(changed || b.Timed) }
 
 // loadDetail leaves the last detail showing until the next is whole, and runs one load at a time.
 func (b *Browser[T, D]) loadDetail() tea.Cmd {

@@ -43,6 +43,8 @@ type list[T Row] struct {
 	leaving bool
 	target  place
 	stale   bool // something changed during that load
+	// waited counts the polls that came during it, and resting those to let pass after a slow one.
+	waited, resting int
 
 	// live marks a list whose new rows come first. While following, the selection is on the newest; otherwise the rows
 	// hold still.
@@ -114,6 +116,8 @@ func (l *list[T]) load(at place, start Starter[window[T]]) tea.Cmd {
 	l.cancel = cancel
 	l.leaving = !at.keep
 	l.stale = false
+	l.waited = 0
+	l.resting = 0
 	l.target = at
 	fetch := l.fetch
 	page := Page{From: at.cursor, Limit: 3*l.st.Height/2 + 4, Filter: l.filter}
@@ -137,7 +141,9 @@ func (l *list[T]) load(at place, start Starter[window[T]]) tea.Cmd {
 				return nil
 			}
 			l.settle(w, at)
-			if l.stale {
+			if l.waited >= slowLoad {
+				l.resting = 3 * l.waited
+			} else if l.stale {
 				return tea.Batch(l.moved(), l.refresh())
 			}
 			return l.moved()
@@ -170,6 +176,23 @@ func (l *list[T]) settle(w window[T], at place) {
 func (l *list[T]) filterError() error {
 	if l.st.FieldOf(l.err) == "filter" {
 		return l.err
+	}
+	return nil
+}
+
+// slowLoad is the number of polls from which a load, such as a long search, is not run again at once.
+const slowLoad = 3
+
+// poll refreshes the list if it is due, unless it is resting.
+func (l *list[T]) poll(due bool) tea.Cmd {
+	l.stale = l.stale || due
+	switch {
+	case l.cancel != nil:
+		l.waited++
+	case l.resting > 0:
+		l.resting--
+	case l.stale:
+		return l.refresh()
 	}
 	return nil
 }
