@@ -28,9 +28,8 @@ const (
 	writeOptions  = "mode=rw&_txlock=immediate" + commonOptions + "&_pragma=journal_mode(WAL)" +
 		"&_pragma=synchronous(FULL)&_pragma=foreign_keys(1)&_pragma=temp_store(MEMORY)" +
 		"&_pragma=secure_delete(1)" + writeTuning
-	// A commit may walk the whole cache, so that is small; but it grows to hold a cascade through 10,000 tokens.
-	// Most commits rewrite the same few pages, which a checkpoint copies only once.
-	writeTuning = "&_pragma=cache_size(-8000)&_pragma=cache_spill(12000)&_pragma=wal_autocheckpoint(4000)"
+	// A cascade through 10,000 tokens fits the cache. Most commits rewrite the same few pages, which a checkpoint copies once.
+	writeTuning = "&_pragma=cache_size(-48000)&_pragma=wal_autocheckpoint(4000)"
 	// frozenOptions read the file alone, with no lock and no write-ahead log.
 	frozenOptions = "mode=ro&immutable=1"
 )

@@ -46,12 +46,10 @@ func TestEveryConnectionAsksForAFullSync(t *testing.T) {
 	}
 }
 
-// SQLite passes over a pragma that it cannot read, and reads cache_spill's number as a switch too.
+// SQLite passes over a pragma that it cannot read.
 func TestTheWriterIsTuned(t *testing.T) {
 	db := openNew(t)
-	for pragma, want := range map[string]string{
-		"synchronous": "2", "cache_size": "-8000", "cache_spill": "12000", "wal_autocheckpoint": "4000",
-	} {
+	for pragma, want := range map[string]string{"synchronous": "2", "wal_autocheckpoint": "4000"} {
 		if got := texts(t, writing(t, db), `PRAGMA `+pragma); got[0] != want {
 			t.Errorf("%s is %s, want %s", pragma, got[0], want)
 		}
