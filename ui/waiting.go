@@ -46,13 +46,7 @@ func (c *console) waitingBadge() string {
 		return ""
 	}
 	what := kit.Clip(sh.Warn(w.newest.AgentID+" → "+w.newest.Tool), sh.Width/4+4)
-	return sh.WarnBadge(
-		" ◐ "+text.Number(w.count)+" waiting ",
-	) + " " + what + sh.Faint(
-		" [",
-	) + sh.Key(
-		"9",
-	) + sh.Faint(
-		"] ",
-	)
+	badge := sh.WarnBadge(" ◐ " + text.Number(w.count) + " waiting ")
+	key := sh.Faint(" [") + sh.Key("9") + sh.Faint("] ")
+	return badge + " " + what + key
 }

@@ -39,10 +39,8 @@ var (
 // flag's value, and so a secret, unless that is a script and nothing else names the server.
 func nameOfCommand(words []string) string {
 	name := firstName(words)
-	i := slices.IndexFunc(
-		words[1:],
-		func(word string) bool { return extension.MatchString(word) && !strings.Contains(word, "=") },
-	)
+	isScript := func(word string) bool { return extension.MatchString(word) && !strings.Contains(word, "=") }
+	i := slices.IndexFunc(words[1:], isScript)
 	if i < 0 || !launchers.MatchString(name) {
 		return name
 	}

@@ -122,12 +122,12 @@ The mode goes by the name, on every server, and counts from the very next call.`
 			if err := company.SetToolMode(ctx, args[0], ca.Mode(mode)); err != nil {
 				return err
 			}
-			named, _ := company.ToolsNamed(ctx, args[0]) // the mode is set, and this is only for a remark
 			return a.print(struct {
 				Name string `json:"name"`
 				Mode string `json:"mode"`
 			}{args[0], mode}, func() {
 				a.line("Set %s to %s", args[0], mode)
+				named, _ := company.ToolsNamed(ctx, args[0]) // the mode is set, and this is only for a remark
 				if !slices.ContainsFunc(named, func(t ca.ToolDetail) bool { return t.Server != "" }) {
 					a.remark("No guard has listed a tool of that name yet. A mode goes by the exact name, not a scope or a pattern.")
 				}

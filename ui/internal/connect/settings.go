@@ -84,11 +84,8 @@ func (s settings) show(sh *shell.Shell) {
 		}
 		if s.way == overHTTP {
 			d.Gap()
-			d.Para(
-				d.Dim(
-					"Put a guard in front of the server's URL, and point the client at the guard, by default http://127.0.0.1:3001/mcp",
-				),
-			)
+			d.Para(d.Dim("Put a guard in front of the server's URL, and point the client at the guard, " +
+				"by default http://127.0.0.1:3001/mcp"))
 			d.Para(d.Text("vane guard --upstream URL --issuer " + s.issuer()))
 		}
 	})

@@ -111,10 +111,9 @@ func revocationWithWarning(ctx context.Context, c *ca.Company, held ca.Credentia
 		return other.ID == held.ID || fromDelegation
 	})
 	if len(others) > 0 {
-		cut.Warning = held.AgentID + " also holds " + tally(
-			others,
-		) + ", which this leaves. To stop it altogether, suspend it."
-		cut.Remains = "It still holds " + tally(others) + "."
+		left := tally(others)
+		cut.Warning = held.AgentID + " also holds " + left + ", which this leaves. To stop it altogether, suspend it."
+		cut.Remains = "It still holds " + left + "."
 	}
 	return cut, err
 }

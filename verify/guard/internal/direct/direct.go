@@ -1,6 +1,6 @@
 // Package direct sends a small POST over plain HTTP/1.1, and reads its reply, on the caller's goroutine. http.Transport
-// hands each request to two others, which costs a guard more than deciding the call. BenchmarkPost shows what this
-// buys. Requests are written, and replies read, by net/http.
+// hands each request to two others, and BenchmarkPost shows what that costs. Requests are written, and replies read, by
+// net/http.
 package direct
 
 import (
