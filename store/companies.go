@@ -6,15 +6,19 @@ type Home struct {
 	KeyCheck    []byte
 }
 
+// selectHome names no column, since SQLite's have a name that keeps an older process from writing.
+const selectHome = `SELECT * FROM home`
+
+func (h *Home) columns() []any { return []any{new(int64), &h.TrustDomain, &h.KeyCheck} }
+
 // Home returns the settings, or ErrNotFound before they are first saved.
 func (t *Tx) Home() (Home, error) {
-	columns := func(h *Home) []any { return []any{&h.TrustDomain, &h.KeyCheck} }
-	return recallOne(t, columns, `SELECT trust_domain, key_check FROM home`)
+	return recallOne(t, (*Home).columns, selectHome)
 }
 
 // InitHome saves the settings.
 func (t *Tx) InitHome(h Home) error {
-	return t.exec(`INSERT INTO home (id, trust_domain, key_check) VALUES (1, $1, $2)`, h.TrustDomain, h.KeyCheck)
+	return t.exec(`INSERT INTO home VALUES (1, $1, $2)`, h.TrustDomain, h.KeyCheck)
 }
 
 // Revision is a number that changes whenever any log grows or is audited.

@@ -26,6 +26,7 @@ var tables = []string{
 	"tallies",
 	"replay_floors",
 	"refused_attestations",
+	"refused_sign_ins",
 	"agent_secrets",
 	"call_details",
 	"call_counts",

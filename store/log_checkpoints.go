@@ -10,7 +10,8 @@ type Checkpoint struct {
 
 // SaveCheckpoint replaces a company's checkpoint.
 func (t *Tx) SaveCheckpoint(company string, c Checkpoint) error {
-	const save = `INSERT INTO checkpoints (company_id, tree_size, root_hash, signed_at, signature) VALUES ($1, $2, $3, $4, $5)
+	const save = `INSERT INTO checkpoints (company_id, tree_size, root_hash, signed_at, signature, format)
+		VALUES ($1, $2, $3, $4, $5, 5)
 		ON CONFLICT (company_id) DO UPDATE SET tree_size = $2, root_hash = $3, signed_at = $4, signature = $5`
 	return t.execRoutine(save, company, c.TreeSize, c.RootHash, c.Timestamp, c.Signature)
 }
@@ -29,7 +30,7 @@ type Audit struct {
 
 // SaveAudit replaces a company's last audit.
 func (t *Tx) SaveAudit(company string, a Audit) error {
-	return t.exec(`INSERT INTO audits (company_id, audited_at, outcome) VALUES ($1, $2, $3)
+	return t.exec(`INSERT INTO audits (company_id, audited_at, outcome, format) VALUES ($1, $2, $3, 5)
 		ON CONFLICT (company_id) DO UPDATE SET audited_at = $2, outcome = $3`, company, a.AuditedAt, a.Outcome)
 }
 

@@ -25,14 +25,24 @@ func (s schema) version(ctx context.Context, db *sql.DB) (version int, err error
 	return version, err
 }
 
+// currentFormat is the number of the last migration.
+const currentFormat = 5
+
 // isCurrent refuses a newer format.
-func (s schema) isCurrent(version int) (bool, error) {
-	known, err := migrations.ReadDir(s.folder)
-	if err == nil && version > len(known) {
-		err = fmt.Errorf("%w: its format is version %d, and this one reads up to %d", ErrNewer, version, len(known))
+func isCurrent(version int) (bool, error) {
+	if version > currentFormat {
+		return false, fmt.Errorf(
+			"%w: its format is version %d, and this one reads up to %d",
+			ErrNewer,
+			version,
+			currentFormat,
+		)
 	}
-	return version == len(known), err
+	return version == currentFormat, nil
 }
+
+// Upgrade returns the format that the store had before this process upgraded it, or 0, and the format that it has now.
+func (db *DB) Upgrade() (from, to int) { return db.upgradedFrom, currentFormat }
 
 func (s schema) migrate(ctx context.Context, db *sql.DB) error {
 	files, err := fs.Sub(migrations, s.folder)

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -53,6 +54,11 @@ func TestListsUseTheirIndexes(t *testing.T) {
 			_, _ = tx.TreeTokens("c", TokenFilter{AgentID: "a", EndedAfter: 1}, PathRange{}, false, 9, nil)
 		}},
 		{"tokens_current_by_end", func(tx *Tx) { _, _ = tx.CompanyWithPastTokens(1) }},
+		{"tokens_past_by_end", func(tx *Tx) { _, _ = tx.CompanyWithReturnedTokens(1) }},
+		{"SETUP; SEARCH t USING INDEX tokens_unexpired_by_parent", func(tx *Tx) { _, _ = tx.StandingBelow("c", "d", 1) }},
+		{"SCAN below; SEARCH t USING INDEX tokens_unexpired_by_parent", func(tx *Tx) { _, _ = tx.StandingBelow("c", "d", 1) }},
+		{"tokens_revoked_by_expiry", func(tx *Tx) { _, _ = tx.StandingOfRevoked("c", 1) }},
+		{"tokens_unexpired_by_parent", func(tx *Tx) { _, _ = tx.StandingOfRevoked("c", 1) }},
 		{"records_by_time", func(tx *Tx) { _, _ = tx.FirstRecordSince("c", 1) }},
 		{"sqlite_autoindex_agents_1", func(tx *Tx) { _, _ = tx.Agents("c", Page[string]{From: new("a"), Backward: true}) }},
 		{"tokens_by_age ", func(tx *Tx) { _, _ = tx.Tokens("c", TokenFilter{}, deep) }},
@@ -79,11 +85,13 @@ func TestListsUseTheirIndexes(t *testing.T) {
 		err := db.Read(t.Context(), func(tx *Tx) error {
 			clear(tx.conn.statements)
 			c.run(tx)
-			for query := range tx.conn.statements {
+			for _, query := range slices.Collect(maps.Keys(tx.conn.statements)) {
 				steps, err := many(tx, func(detail *string) []any { return []any{new(int), new(int), new(int), detail} },
 					"EXPLAIN QUERY PLAN "+query, make([]any, 16)...)
-				plan = strings.Join(steps, "; ")
-				return err
+				if err != nil {
+					return err
+				}
+				plan += strings.Join(steps, "; ") + "\n"
 			}
 			return nil
 		})

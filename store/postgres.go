@@ -69,7 +69,7 @@ func (e *postgresEngine) identify(t *Tx) error {
 	if err != nil && !errors.Is(err, ErrNotFound) {
 		return err
 	}
-	current, err := postgresSchema.isCurrent(found.version)
+	current, err := isCurrent(found.version)
 	switch {
 	case err != nil:
 	case !found.whole:
@@ -148,7 +148,7 @@ func OpenPostgres(ctx context.Context, address Address, create, readOnly bool) (
 	if !readOnly {
 		db.writers = address.pool(place, true)
 	}
-	current, err := postgresSchema.isCurrent(version)
+	current, err := isCurrent(version)
 	switch {
 	case err != nil || current:
 	case version == 0 && (!create || readOnly):
@@ -158,6 +158,7 @@ func OpenPostgres(ctx context.Context, address Address, create, readOnly bool) (
 	case readOnly:
 		err = errNeedsUpgrade
 	default:
+		db.upgradedFrom = version
 		err = db.engine.explain(upgradePostgres(ctx, db.writers.db))
 	}
 	if err != nil {

@@ -21,3 +21,32 @@ func (t *Tx) RefusedAttestations(company string, since int64, limit int) ([]Refu
 	return many(t, columns, `SELECT api_key_id, total, last_at, reason FROM refused_attestations
 		WHERE company_id = $1 AND last_at >= $2 ORDER BY last_at DESC LIMIT $3`, company, since, limit)
 }
+
+// RefusedSignIn is the last time that an agent was refused a passport for want of authority.
+type RefusedSignIn struct {
+	AgentID string
+	LastAt  int64
+	Reason  string
+}
+
+func (r *RefusedSignIn) columns() []any { return []any{&r.AgentID, &r.LastAt, &r.Reason} }
+
+// SaveRefusedSignIn adds or replaces an agent's refusal.
+func (t *Tx) SaveRefusedSignIn(company string, r RefusedSignIn) error {
+	return t.execRoutine(`INSERT INTO refused_sign_ins (agent_id, last_at, reason, company_id) VALUES ($1, $2, $3, $4)
+		ON CONFLICT (company_id, agent_id) DO UPDATE SET last_at = $2, reason = $3`, append(r.columns(), company)...)
+}
+
+// RefusedSignIn returns an agent's last refusal.
+func (t *Tx) RefusedSignIn(company, agent string) (RefusedSignIn, error) {
+	return one(t, (*RefusedSignIn).columns,
+		`SELECT agent_id, last_at, reason FROM refused_sign_ins WHERE company_id = $1 AND agent_id = $2`, company, agent)
+}
+
+// RefusedSignIns lists, the latest first, the refusals since a time of the agents that have had no token since.
+func (t *Tx) RefusedSignIns(company string, since int64, limit int) ([]RefusedSignIn, error) {
+	return many(t, (*RefusedSignIn).columns, `SELECT agent_id, last_at, reason FROM refused_sign_ins AS r
+		WHERE company_id = $1 AND last_at >= $2 AND NOT EXISTS (SELECT 1 FROM tokens WHERE company_id = $1 AND `+revocable+`
+			AND agent_id = r.agent_id AND revoked_at = 0 AND ends_at > r.last_at AND issued_at >= r.last_at / 1000 * 1000)
+		ORDER BY last_at DESC LIMIT $3`, company, since, limit)
+}

@@ -3,6 +3,7 @@ package store
 import (
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"vane.local/console/store/pgtest"
@@ -72,6 +73,9 @@ func TestBothEnginesHaveTheSameColumnsInTheSameOrder(t *testing.T) {
 		want := texts(t, writing(t, sqlite), `SELECT name FROM pragma_table_info('`+table+`')`)
 		got := texts(t, writing(t, postgres),
 			`SELECT attname FROM pg_attribute WHERE attrelid = '`+table+`'::regclass AND attnum > 0 ORDER BY attnum`)
+		if table == "home" {
+			want[1] = strings.TrimSuffix(want[1], "_name") // the name that keeps format 4 from writing to SQLite
+		}
 		if !slices.Equal(got, want) {
 			t.Errorf("%s: got %v, want %v", table, got, want)
 		}
@@ -102,5 +106,13 @@ func TestEveryColumnThatDependsOnTheMasterKeyIsRotated(t *testing.T) {
 	)
 	if !slices.Equal(got, known) {
 		t.Errorf("the schema has the binary columns %v, and rotation knows of %v", got, known)
+	}
+}
+
+func TestTheCurrentFormatIsTheLastMigration(t *testing.T) {
+	for _, engine := range []schema{sqliteSchema, postgresSchema} {
+		if files, err := migrations.ReadDir(engine.folder); len(files) != currentFormat {
+			t.Errorf("%s has %d migrations (%v), and the current format is %d", engine.folder, len(files), err, currentFormat)
+		}
 	}
 }

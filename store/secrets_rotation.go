@@ -2,9 +2,7 @@ package store
 
 import (
 	"cmp"
-	"context"
 	"fmt"
-	"slices"
 	"strings"
 )
 
@@ -126,29 +124,4 @@ func formerKeyName(home Home) string { return fmt.Sprintf("former key %x", home.
 func (t *Tx) hadKeyOf(home Home) bool {
 	_, err := t.Secret("", formerKeyName(home))
 	return err == nil
-}
-
-// Compact writes the store's files afresh, so that no earlier value of a protected column lingers in them.
-// It reports false if a reader kept SQLite's write-ahead log from being emptied.
-func (db *DB) Compact(ctx context.Context) (done bool, _ error) {
-	if db.writers == nil {
-		return false, ErrReadOnly
-	}
-	statement := `PRAGMA temp_store = FILE; PRAGMA busy_timeout = 30000; VACUUM; PRAGMA temp_store = MEMORY`
-	if db.engine.remote() {
-		var names []string
-		for _, column := range protectedColumns {
-			names = append(names, column.table)
-		}
-		statement = `VACUUM FULL ` + strings.Join(slices.Compact(slices.Sorted(slices.Values(names))), ", ")
-	}
-	c, err := db.writers.acquire(ctx, func(c *conn) error {
-		_, err := c.ExecContext(ctx, statement)
-		return err
-	})
-	if err != nil {
-		return false, db.engine.explain(err)
-	}
-	db.writers.release(c, true)
-	return db.Scrub(ctx)
 }

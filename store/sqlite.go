@@ -42,10 +42,36 @@ type sqliteEngine struct {
 
 func (sqliteEngine) remote() bool { return false }
 
-func (sqliteEngine) beginRead(t *Tx) error { return t.run(`BEGIN`) }
+func (e sqliteEngine) beginRead(t *Tx) error {
+	if err := e.checkFormatIfDue(t); err != nil {
+		return err
+	}
+	return t.run(`BEGIN`)
+}
 
 func (e sqliteEngine) beginGlance(t *Tx) error {
 	t.memo = e.memo.Load()
+	return e.checkFormatIfDue(t)
+}
+
+func (e sqliteEngine) checkFormatIfDue(t *Tx) error {
+	if e.lookedAtFormat.isRecent() {
+		return nil
+	}
+	return e.checkFormat(t)
+}
+
+// checkFormat stops this process from using a store that a newer one has upgraded since it was opened.
+func (e sqliteEngine) checkFormat(t *Tx) error {
+	version, err := recallOne(t, scalar[int], `SELECT max(version_id) FROM goose_db_version`)
+	if err == nil {
+		_, err = isCurrent(version)
+	}
+	if err != nil {
+		e.lookedAtFormat.forget()
+		return err
+	}
+	e.lookedAtFormat.record()
 	return nil
 }
 
@@ -61,7 +87,10 @@ func (e sqliteEngine) beginWrite(t *Tx, _ string) error {
 		if err := t.run(`BEGIN IMMEDIATE`); sqliteCode(err)&0xff != sqlite3.SQLITE_BUSY {
 			t.locked = true
 			t.memo = e.memo.Load()
-			return err
+			if err != nil {
+				return err
+			}
+			return e.checkFormat(t)
 		}
 	}
 	return errHeld
@@ -105,6 +134,9 @@ func Open(ctx context.Context, path string, readOnly bool) (*DB, error) {
 	}
 	w := &watch{path: path, opened: opened}
 	db := newDB(sqliteEngine{w}, newPool(opened.readers, 16), defaultPatience)
+	if opened.format < currentFormat {
+		db.upgradedFrom = opened.format
+	}
 	if !readOnly {
 		db.writers = newPool(opened.writer, 1)
 	}
@@ -119,6 +151,8 @@ type openedFile struct {
 	info fs.FileInfo
 	// frozen means that it is read with frozenOptions, which is sound only while nobody writes.
 	frozen bool
+	// format is the one that it had when it was opened.
+	format int
 }
 
 func openFile(ctx context.Context, path string, readOnly, mayUpgrade bool) (*openedFile, error) {
@@ -154,7 +188,7 @@ func (f *openedFile) connectReaders(ctx context.Context, path string, readOnly b
 	if err != nil {
 		return false, err
 	}
-	current, err = sqliteIsCurrent(ctx, f.readers)
+	current, err = f.readFormat(ctx)
 	code := sqliteCode(err) & 0xff
 	if code != sqlite3.SQLITE_READONLY && code != sqlite3.SQLITE_CANTOPEN {
 		return current, err
@@ -177,7 +211,7 @@ func (f *openedFile) connectReaders(ctx context.Context, path string, readOnly b
 			filepath.Base(path),
 		)
 	}
-	return sqliteIsCurrent(ctx, f.readers)
+	return f.readFormat(ctx)
 }
 
 func (f *openedFile) close() (err error) {
@@ -209,19 +243,19 @@ func connect(path, options string) (*sql.DB, error) {
 	return sql.Open("sqlite", dsn.String())
 }
 
-func sqliteIsCurrent(ctx context.Context, db *sql.DB) (bool, error) {
+func (f *openedFile) readFormat(ctx context.Context) (current bool, err error) {
 	var id int64
-	if err := db.QueryRowContext(ctx, `PRAGMA application_id`).Scan(&id); err != nil {
+	if err := f.readers.QueryRowContext(ctx, `PRAGMA application_id`).Scan(&id); err != nil {
 		return false, err
 	}
 	if id != applicationID {
 		return false, errors.New("the database was not made by vane")
 	}
-	version, err := sqliteSchema.version(ctx, db)
+	f.format, err = sqliteSchema.version(ctx, f.readers)
 	if err != nil {
 		return false, fmt.Errorf("%w: its format version cannot be read: %w", ErrDamaged, err)
 	}
-	return sqliteSchema.isCurrent(version)
+	return isCurrent(f.format)
 }
 
 // CheckIntegrity reads every page and index of an SQLite store.

@@ -18,7 +18,7 @@ type watch struct {
 	home Home
 	stop func()
 
-	looked lastLook
+	looked, lookedAtFormat lastLook
 	// fault is why the store cannot be used. Only reopening clears it.
 	fault  atomic.Pointer[error]
 	frozen atomic.Bool
@@ -64,8 +64,7 @@ func (w *watch) pools() []*pool {
 // hold takes hold of the files that were opened, if they are the home's.
 func (w *watch) hold(ctx context.Context) error {
 	var found Home
-	err := w.opened.readers.QueryRowContext(ctx, `SELECT trust_domain, key_check FROM home`).
-		Scan(&found.TrustDomain, &found.KeyCheck)
+	err := w.opened.readers.QueryRowContext(ctx, selectHome).Scan(found.columns()...)
 	if err != nil {
 		return fmt.Errorf("the database is empty or damaged: %w", err)
 	}

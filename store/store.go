@@ -60,6 +60,8 @@ type DB struct {
 	readers *pool
 	writers *pool // nil when read-only
 
+	upgradedFrom int
+
 	probePatience time.Duration
 	probes        *sync.Map // lane → *probe
 }

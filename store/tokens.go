@@ -1,5 +1,7 @@
 package store
 
+import "strings"
+
 // Token is what is known of an issued token, apart from its text.
 type Token struct {
 	CompanyID, ID, Kind string
@@ -57,6 +59,9 @@ const (
 	// The concatenation keeps SQLite from the indexes of all delegations.
 	longLived = `kind || '' = 'delegation' AND expires_at - issued_at > 3600000`
 )
+
+// tokenColumnsOfT is for a join, in which the table is called t.
+var tokenColumnsOfT = "t." + strings.Join(strings.Fields(tokenColumns), " t.")
 
 // TokenText is a token without its signature.
 type TokenText struct {

@@ -1,13 +1,16 @@
 package store
 
-import "strings"
+import (
+	"errors"
+	"strings"
+)
 
 // TokenFilter narrows a list of tokens. Empty fields do not narrow it.
 type TokenFilter struct {
 	Kind, AgentID, ParentID string
 	// Now and Soon give each row the word "revoked", "expired", "live" or "live expiring" for Page.Words to match.
 	Now, Soon int64
-	// EndedAfter leaves out what expired or was revoked by that time, and all that MarkPast has marked.
+	// EndedAfter leaves out what expired or was revoked by that time.
 	EndedAfter int64
 	// Scope keeps what covers that scope.
 	Scope string
@@ -15,7 +18,7 @@ type TokenFilter struct {
 	Since, Until int64
 }
 
-func (f TokenFilter) selection(company string, words []string) *selection {
+func (t *Tx) selectTokens(company string, f TokenFilter, words []string) (*selection, error) {
 	s := (&selection{head: selectToken}).where(`company_id = ?`, company).matching(words,
 		`jti || ' ' || kind || ' ' || agent_id || ' ' || scopes || ' ' || reason ||
 			CASE WHEN target_org <> '' THEN ' cross-org ' || target_org ELSE '' END || CASE WHEN revoked_at > 0 THEN ' revoked'
@@ -24,19 +27,30 @@ func (f TokenFilter) selection(company string, words []string) *selection {
 		s.where(`agent_id = ?`, f.AgentID)
 	}
 	if f.EndedAfter != 0 {
-		s.where(`past = 0 AND `+tokenEnd+` + 0 > ?`, f.EndedAfter)
+		s.where(tokenEnd+` + 0 > ?`, f.EndedAfter)
+		// The indexes of current tokens will do, unless a clock that was fast has taken some out of them.
+		_, err := t.CompanyWithReturnedTokens(f.EndedAfter)
+		if errors.Is(err, ErrNotFound) {
+			s.where(`past = 0`)
+		} else if err != nil {
+			return nil, err
+		}
 	}
 	if f.Scope != "" {
 		condition, args := covering(f.Scope)
 		s.scans = true
 		s.where(condition, args...)
 	}
-	return s.during(company, `record_index`, f.Since, f.Until)
+	return s.during(company, `record_index`, f.Since, f.Until), nil
 }
 
 // Tokens lists a company's tokens of one kind, newest first.
 func (t *Tx) Tokens(company string, f TokenFilter, p Page[int64]) ([]Token, error) {
-	s := f.selection(company, p.Words).where(`kind = ?`, f.Kind)
+	s, err := t.selectTokens(company, f, p.Words)
+	if err != nil {
+		return nil, err
+	}
+	s.where(`kind = ?`, f.Kind)
 	if f.ParentID != "" {
 		s.where(`parent_jti <> '' AND parent_jti = ?`, f.ParentID)
 	}
@@ -55,7 +69,10 @@ func (t *Tx) TreeTokens(
 	limit int,
 	words []string,
 ) ([]Token, error) {
-	s := f.selection(company, words)
+	s, err := t.selectTokens(company, f, words)
+	if err != nil {
+		return nil, err
+	}
 	path := `tree_path`
 	if f.AgentID != "" || f.Since != 0 || f.Until != 0 {
 		s.where(revocable)
@@ -67,7 +84,11 @@ func (t *Tx) TreeTokens(
 
 // AnyMatchingInTree is AnyInTree for the tokens that a filter keeps.
 func (t *Tx) AnyMatchingInTree(company string, f TokenFilter, within PathRange) (bool, error) {
-	s := f.selection(company, nil).where(`tree_path <> '' AND tree_path >= ? AND tree_path < ?`, within.From, within.To)
+	s, err := t.selectTokens(company, f, nil)
+	if err != nil {
+		return false, err
+	}
+	s.where(`tree_path <> '' AND tree_path >= ? AND tree_path < ?`, within.From, within.To)
 	s.head = `SELECT 1 FROM tokens`
 	return one(t, scalar[bool], `SELECT EXISTS (`+s.sql()+`)`, s.args...)
 }
@@ -85,6 +106,18 @@ func (t *Tx) CompanyWithPastTokens(endedBy int64) (string, error) {
 func (t *Tx) MarkPast(company string, endedBy int64, limit int) error {
 	return t.exec(`UPDATE tokens SET past = 1 WHERE company_id = $1 AND jti IN (SELECT jti FROM tokens
 		WHERE past = 0 AND `+tokenEnd+` <= $2 AND company_id || '' = $1 ORDER BY `+tokenEnd+` LIMIT $3)`, company, endedBy, limit)
+}
+
+// CompanyWithReturnedTokens returns some company that has a token which is marked as past, and yet ends after a time.
+func (t *Tx) CompanyWithReturnedTokens(endingAfter int64) (string, error) {
+	return one(t, scalar[string],
+		`SELECT company_id FROM tokens WHERE past = 1 AND `+tokenEnd+` > $1 ORDER BY `+tokenEnd+` LIMIT 1`, endingAfter)
+}
+
+// UnmarkPast undoes MarkPast for up to limit tokens that end after a time.
+func (t *Tx) UnmarkPast(company string, endingAfter int64, limit int) error {
+	return t.exec(`UPDATE tokens SET past = 0 WHERE company_id = $1 AND jti IN (SELECT jti FROM tokens
+		WHERE past = 1 AND `+tokenEnd+` > $2 AND company_id || '' = $1 ORDER BY `+tokenEnd+` LIMIT $3)`, company, endingAfter, limit)
 }
 
 // covering is the condition that a token's scopes cover one, as verify.Scopes.Match decides it.

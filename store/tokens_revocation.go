@@ -7,15 +7,23 @@ type Standing struct {
 	// HolderSuspendedAt is -1 where no agent has the holder's ID.
 	HolderSuspendedAt int64
 	HolderReason      string
+	// KeyID, ParentID and SourceID are as in Token.
+	KeyID, ParentID, SourceID string
+	// ReplacedBy is the new passport, if a rotation revoked this token.
+	ReplacedBy string
 }
 
 // Standing reads a token and its holder at once.
 func (t *Tx) Standing(company, id string) (Standing, error) {
-	const query = `SELECT t.revoked_at, t.reason, t.agent_id, coalesce(a.suspended_at, -1), coalesce(a.reason, '')
+	const query = `SELECT t.revoked_at, t.reason, t.agent_id, coalesce(a.suspended_at, -1), coalesce(a.reason, ''),
+		t.kid, t.parent_jti, t.source_jti, t.replaced_by
 		FROM tokens t LEFT JOIN agents a ON a.company_id = t.company_id AND a.id = t.agent_id
 		WHERE t.company_id = $1 AND t.jti = $2`
 	columns := func(s *Standing) []any {
-		return []any{&s.RevokedAt, &s.Reason, &s.Holder, &s.HolderSuspendedAt, &s.HolderReason}
+		return []any{
+			&s.RevokedAt, &s.Reason, &s.Holder, &s.HolderSuspendedAt, &s.HolderReason,
+			&s.KeyID, &s.ParentID, &s.SourceID, &s.ReplacedBy,
+		}
 	}
 	return recallToken(t, columns, query, company, id)
 }
@@ -41,6 +49,38 @@ func (t *Tx) RevokeTokens(company string, tokens []Token, at int64, reason strin
 		}
 	}
 	return nil
+}
+
+// MarkReplaced notes that a rotation revoked these tokens, and which passport it issued.
+func (t *Tx) MarkReplaced(company string, tokens []Token, replacement string) error {
+	for _, k := range tokens {
+		const mark = `UPDATE tokens SET replaced_by = $1 WHERE company_id = $2 AND jti = $3`
+		if err := t.exec(mark, replacement, company, k.ID); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// unexpiredChild is the condition that t is an unrevoked token of company $1, from a delegation, that expires after $2.
+const unexpiredChild = `t.company_id = $1 AND t.revoked_at = 0 AND t.parent_jti <> '' AND t.expires_at > $2`
+
+// StandingBelow lists, in no order, the unrevoked tokens that come from a delegation and expire after a time.
+// No token outlives its parent, so it reads none that has expired.
+func (t *Tx) StandingBelow(company, delegation string, expiringAfter int64) ([]Token, error) {
+	query := `WITH RECURSIVE below AS (
+		SELECT ` + tokenColumns + ` FROM tokens t WHERE ` + unexpiredChild + ` AND t.parent_jti = $3
+		UNION SELECT ` + tokenColumnsOfT + ` FROM below CROSS JOIN tokens t
+			WHERE below.kind = 'delegation' AND ` + unexpiredChild + ` AND t.parent_jti = below.jti)
+		SELECT * FROM below`
+	return many(t, (*Token).columns, query, company, expiringAfter, delegation)
+}
+
+// StandingOfRevoked lists the unrevoked tokens, expiring after a time, whose delegation is revoked.
+func (t *Tx) StandingOfRevoked(company string, expiringAfter int64) ([]Token, error) {
+	return many(t, (*Token).columns, `SELECT `+tokenColumnsOfT+` FROM tokens parent CROSS JOIN tokens t
+		WHERE parent.company_id = $1 AND parent.revoked_at > 0 AND parent.expires_at > $2 AND parent.kind || '' = 'delegation'
+		AND `+unexpiredChild+` AND t.parent_jti = parent.jti`, company, expiringAfter)
 }
 
 // StandingInTree lists the unrevoked tokens within a range of paths, in tree order.
@@ -79,12 +119,15 @@ type Revocation struct {
 	ID        string
 	RevokedAt int64
 	Reason    string
+	// ReplacedBy is the new passport, if this one was rotated.
+	ReplacedBy string
 }
 
 // Revocations lists a company's revoked tokens that expire after a time, oldest revocation first.
 func (t *Tx) Revocations(company string, expiringAfter int64) ([]Revocation, error) {
-	columns := func(r *Revocation) []any { return []any{&r.ID, &r.RevokedAt, &r.Reason} }
-	return many(t, columns, `SELECT jti, revoked_at, reason FROM tokens
+	columns := func(r *Revocation) []any { return []any{&r.ID, &r.RevokedAt, &r.Reason, &r.ReplacedBy} }
+	return many(t, columns, `SELECT jti, revoked_at, reason, coalesce((SELECT jti FROM tokens fresh
+		WHERE fresh.company_id = $1 AND fresh.jti = tokens.replaced_by AND fresh.rotated_from = tokens.jti), '') FROM tokens
 		WHERE company_id = $1 AND revoked_at > 0 AND expires_at > $2 ORDER BY revoked_at, record_index`,
 		company, expiringAfter)
 }

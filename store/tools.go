@@ -81,3 +81,19 @@ func (t *Tx) ChangedTools(company string, limit int) ([]Tool, error) {
 	return many(t, (*Tool).columns, `SELECT `+toolColumns+` FROM tools WHERE company_id = $1 AND changed_at > 0
 		ORDER BY changed_at DESC LIMIT $2`, company, limit)
 }
+
+// BlockedTools lists the names of a server's tools whose mode is blocked.
+func (t *Tx) BlockedTools(company, server string) ([]string, error) {
+	return recallMany(
+		t,
+		scalar[string],
+		lookupOf(`SELECT name FROM tool_modes AS m WHERE company_id = $1 AND mode = 'blocked'
+		AND EXISTS (SELECT 1 FROM tools WHERE company_id = $1 AND name = m.name AND server = $2) ORDER BY name`, company, server),
+	)
+}
+
+// UnacceptedTools lists the names of a server's tools that are new or have changed.
+func (t *Tx) UnacceptedTools(company, server string) ([]string, error) {
+	const query = `SELECT name FROM tools WHERE company_id = $1 AND server = $2 AND state <> '' ORDER BY name`
+	return recallMany(t, scalar[string], lookupOf(query, company, server))
+}
