@@ -229,7 +229,7 @@ func (s *session) agentFallout(id string) ([]tokenRow, error) {
 	if row.SuspendedAt != 0 {
 		return nil, fail(Conflict, "agentId", "Agent is already suspended: %s", id)
 	}
-	return s.withDescendants(s.tx.StandingOfAgent(s.ID, id, s.lately()))
+	return s.fallingWithAgent(id, s.lately())
 }
 
 // ResumeAgent lifts a suspension. What was revoked stays revoked.
@@ -243,7 +243,7 @@ func (c *Company) ResumeAgent(ctx context.Context, id string) (Agent, error) {
 			return Agent{}, fail(Conflict, "agentId", "Agent is not suspended: %s", id)
 		}
 		// What a fast clock hid from the suspension must not come back to life.
-		overlooked, err := s.withDescendants(s.tx.StandingOfAgent(s.ID, id, s.lately()))
+		overlooked, err := s.fallingWithAgent(id, s.lately())
 		if err != nil {
 			return Agent{}, err
 		}

@@ -34,6 +34,8 @@ type Approval struct {
 	Server  string         `json:"server"`
 	Tool    string         `json:"tool"`
 	Args    jsontext.Value `json:"args"` // nil for a viewer
+	// Target is the URL or the command to which the call goes, with secrets masked. It is empty for a viewer.
+	Target string `json:"target,omitzero"`
 	// Because is why no grant allows the call.
 	Because string `json:"because"`
 	// Chain is nil where the passport came from no delegation.
@@ -126,6 +128,7 @@ func (s *session) describeApproval(row store.Approval) (Approval, error) {
 		Server:       asked.Change.Server,
 		Tool:         asked.Change.Tool,
 		Args:         kept.Args,
+		Target:       kept.Target,
 		Because:      kept.Reason,
 		Chain:        asked.Binding.Chain,
 		DelegationID: asked.Binding.TokenID,

@@ -27,7 +27,7 @@ const (
 
 // question is a call that only a person can allow.
 type question struct {
-	// fingerprint is the same for just the calls of one agent, chain, server and tool with the same arguments.
+	// fingerprint is the same for just the calls of one agent, chain, server, target and tool with the same arguments.
 	fingerprint []byte
 	// because is why no grant allows it.
 	because string
@@ -41,7 +41,11 @@ func (s *session) newQuestion(c *toolCall, claims *verify.Claims, ungranted *ver
 }
 
 func (s *session) fingerprint(c *toolCall, claims *verify.Claims) []byte {
-	return s.stamp("call", strings.Join(claims.Chain, " "), c.Server, c.Tool, digestOf(string(c.canonical)))
+	fields := []string{strings.Join(claims.Chain, " "), c.Server, c.Tool, digestOf(string(c.canonical))}
+	if c.Target != "" || c.TargetDigest != "" { // an older guard sends neither, and its stored requests still count
+		fields = append(fields, c.Target, c.TargetDigest)
+	}
+	return s.stamp("call", fields...)
 }
 
 func cannotAsk(why, hint string) *verify.Refusal {
@@ -56,6 +60,10 @@ func cannotAsk(why, hint string) *verify.Refusal {
 func (s *session) ask(c *toolCall, r *ruling) error {
 	if len(c.canonical) > maxKeptArgs {
 		r.refusal = cannotAsk("its arguments are over the 64 KiB that can be shown", "Make the call with smaller arguments.")
+		return nil
+	}
+	if len(c.Target) > maxKeptArgs {
+		r.refusal = cannotAsk("its URL is over the 64 KiB that can be shown", "Make the call with a shorter URL.")
 		return nil
 	}
 	row, err := s.requestFor(c, r.question)
@@ -180,7 +188,12 @@ func (s *session) newRequest(c *toolCall, r *ruling) error {
 		return err
 	}
 	because := r.question.because
-	kept := keptArgs{Salt: r.kept.Salt, Args: c.canonical, Reason: because[:min(len(because), maxKeptArgs)]}
+	kept := keptArgs{
+		Salt:   r.kept.Salt,
+		Args:   c.canonical,
+		Target: c.Target,
+		Reason: because[:min(len(because), maxKeptArgs)],
+	}
 	plain, err := json.Marshal(kept, jsontext.AllowInvalidUTF8(true))
 	if err != nil {
 		return err

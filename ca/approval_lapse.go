@@ -61,11 +61,34 @@ func (s *session) lapseIfWithdrawn(row store.Approval) error {
 func (s *session) askedInVain(asked Entry) (bool, error) {
 	if asked.Change.Partner == "" {
 		revocation, err := s.withdrawalOfStored(cmp.Or(asked.Binding.TokenID, asked.Change.TokenID))
-		return revocation != nil && !isRotation(revocation.Reason), err
+		if err != nil || revocation == nil {
+			return false, err
+		}
+		if !revocation.Rotated {
+			return true, nil
+		}
+		return s.suspendedSince(asked)
 	}
 	partner, err := s.tx.Partner(s.ID, asked.Change.Partner)
 	if errors.Is(err, store.ErrNotFound) {
 		return true, nil
 	}
 	return partner.RecordIndex != asked.Change.PartnerIndex, err
+}
+
+// suspendedSince reports whether an agent of a request's chain has been suspended since, even if it was then resumed.
+// A suspension leaves no mark on a token that a rotation has revoked already.
+func (s *session) suspendedSince(asked Entry) (bool, error) {
+	for _, member := range asked.Binding.Chain {
+		agentID := s.agentOf(member)
+		if agentID == "" {
+			continue
+		}
+		filter := store.RecordFilter{AgentID: agentID, Action: agentSuspended, From: asked.Record.Index}
+		suspensions, err := s.tx.CountRecords(s.ID, filter, 1)
+		if err != nil || suspensions > 0 {
+			return true, err
+		}
+	}
+	return false, nil
 }

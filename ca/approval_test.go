@@ -147,6 +147,13 @@ func TestACallWhoseClientHasGoneUsesNoApproval(t *testing.T) {
 	if got := <-decided; got.Allowed || must(f.Approval(ctx, id)).Status != ca.ApprovalApproved {
 		t.Errorf("got %+v", got)
 	}
+	calls := f.calls(ca.CallFilter{})
+	if len(calls) != 1 || calls[0].Code != guard.Cancelled || calls[0].Outcome != guard.Abandoned || calls[0].Args == nil {
+		t.Errorf("the calls are %+v, want one that was cancelled", calls)
+	}
+	if why := must(f.Why(ctx, calls[0].Index)); why.Fault != nil {
+		t.Error(why.Fault)
+	}
 	brief := pay(9000)
 	brief.HoldMs = 1
 	f.decide(guard.ApprovalPending, brief)

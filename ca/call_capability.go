@@ -29,10 +29,10 @@ func checkCapabilityName(name string) error {
 	if name == "" {
 		return missingField("capability")
 	}
-	if strings.ContainsFunc(name, func(r rune) bool { return r == ' ' || !unicode.IsPrint(r) }) {
-		return invalid("capability", "the capability %s has a space or an invisible character", text.Quote(name))
+	if strings.TrimSpace(name) != name || strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsGraphic(r) }) {
+		return invalid("capability", "the capability %s has an invisible character, or a space at one end", text.Quote(name))
 	}
-	return checkText("capability", name, maxIDLength)
+	return checkText("capability", name, maxToolName)
 }
 
 // AddCapability defines a capability or, if it exists, replaces its required fields.

@@ -34,7 +34,8 @@ type Call struct {
 	KeptUntil Time           `json:"-"`
 	// Reason is what a refused agent was told.
 	Reason string `json:"reason,omitzero"`
-	// Outcome is how an allowed call ended. It is empty until its guard has said.
+	// Outcome is how an allowed call ended, and is empty until its guard has said. A held call that its client gave up
+	// has one too.
 	Outcome    guard.Ending `json:"outcome,omitzero"`
 	DurationMs float64      `json:"durationMs,omitzero"`
 
@@ -44,12 +45,17 @@ type Call struct {
 	Chain        []string `json:"delegationChain,omitzero"`
 	// Partner is set where the agent is another company's. TokenID is then known only to that company's log.
 	Partner string `json:"partner,omitzero"`
+	// ApprovalID is the request to a person that decided the call, or that it waited for.
+	ApprovalID string `json:"approvalId,omitzero"`
 	// Change is the record's payload.
 	Change *Change `json:"-"`
 }
 
 // Cursor implements Row.
 func (c Call) Cursor() string { return strconv.FormatInt(c.Index, 10) }
+
+// Approved reports whether a person allowed this very call.
+func (c Call) Approved() bool { return c.Allowed && c.ApprovalID != "" }
 
 // CallFilter narrows a list of calls. Empty fields do not narrow it.
 type CallFilter struct {
@@ -112,6 +118,7 @@ func (s *session) describeCall(row store.Record) (Call, error) {
 		DelegationID: binding.TokenID,
 		Chain:        binding.Chain,
 		Partner:      change.Partner,
+		ApprovalID:   change.ApprovalID,
 		Change:       change,
 	}
 	if c.Server == "" {
@@ -125,6 +132,9 @@ func (s *session) describeCall(row store.Record) (Call, error) {
 	if c.Allowed {
 		c.Outcome = guard.Ending(detail.Outcome)
 		c.DurationMs = float64(detail.Micros) / 1000
+	}
+	if c.Code == guard.Cancelled {
+		c.Outcome = guard.Abandoned
 	}
 	return c, err
 }

@@ -42,6 +42,8 @@ type Summary struct {
 	Calls []CallCount
 	// RefusedAttestations has the API keys that have had an attestation refused in the last week.
 	RefusedAttestations []RefusedAttestations
+	// RefusedSignIns has the agents that were refused a passport in the last week, and have had no authority since.
+	RefusedSignIns []RefusedSignIn
 }
 
 // Summary describes the company, with up to limit members in each list.
@@ -50,7 +52,7 @@ func (c *Company) Summary(ctx context.Context, limit int) (Summary, error) {
 		var summary Summary
 		for _, fill := range []func(*Summary, int) error{
 			s.summariseCredentials, s.summariseLog, s.summariseRefusals, s.summariseCalls, s.summariseWebhooks,
-			s.summariseWitnesses,
+			s.summariseWitnesses, s.summariseRefusedSignIns,
 		} {
 			if err := fill(&summary, limit); err != nil {
 				return summary, err

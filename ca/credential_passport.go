@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"regexp"
-	"strings"
 	"time"
 
 	"vane.local/console/ca/internal/mint"
@@ -198,16 +197,6 @@ func (c *Company) RotatePresented(ctx context.Context, agentID, token string) (P
 	})
 }
 
-// The reasons with which a rotation revokes a passport, and what was exchanged for it.
-const (
-	rotatedTo      = "rotated to "
-	fellInRotation = "'s passport, which was rotated"
-)
-
-func isRotation(reason string) bool {
-	return strings.HasPrefix(reason, rotatedTo) || strings.HasSuffix(reason, fellInRotation)
-}
-
 func (s *session) rotatePassport(token string) (Passport, error) {
 	old, err := s.presented("passport", verify.KindPassport, token)
 	if err != nil {
@@ -220,14 +209,17 @@ func (s *session) rotatePassport(token string) (Passport, error) {
 	if err != nil {
 		return Passport{}, err
 	}
-	exchanged, err := s.descendants(old.row)
+	exchanged, err := s.descendants(old.row, s.lately())
 	if err != nil {
 		return Passport{}, err
 	}
-	if _, err := s.revokeAll(exchanged, "fell with "+old.AgentID+fellInRotation, old.ID); err != nil {
+	if _, err := s.revokeAll(exchanged, "fell with "+old.AgentID+"'s passport, which was rotated", old.ID); err != nil {
 		return Passport{}, err
 	}
-	return fresh, s.tx.RevokeTokens(s.ID, []tokenRow{old.row}, s.millis(), rotatedTo+fresh.ID)
+	if err := s.tx.RevokeTokens(s.ID, []tokenRow{old.row}, s.millis(), "rotated to "+fresh.ID); err != nil {
+		return Passport{}, err
+	}
+	return fresh, s.tx.MarkReplaced(s.ID, append(exchanged, old.row), fresh.ID)
 }
 
 // whyNotRotated gives the protocol's own answers for a revoked passport and for another company's.

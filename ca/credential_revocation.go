@@ -15,10 +15,12 @@ type Revocation struct {
 	ID        string `json:"jti"`
 	RevokedAt Time   `json:"revokedAt"`
 	Reason    string `json:"reason,omitzero"`
-	// Cascade is the credentials derived from it that were not revoked already, in tree order.
+	// Cascade is the credentials derived from it, in tree order, apart from those already revoked or long expired.
 	Cascade []Credential `json:"cascade,omitempty"`
 	// RenewsUnder is set where a passport's agent can sign in for another. It is the delegation that lets it.
 	RenewsUnder string `json:"renewsUnder,omitzero"`
+	// StillHolds is as Company.StillHolds gives it.
+	StillHolds []Credential `json:"stillHolds,omitempty"`
 }
 
 // Revoke revokes a passport or a delegation, and in the same transaction all that was derived from it.
@@ -36,6 +38,10 @@ func (c *Company) Revoke(ctx context.Context, kind verify.Kind, jti, reason stri
 			return Revocation{}, err
 		}
 		revocation := Revocation{ID: jti, RevokedAt: stored(s.millis()), Reason: reason, Cascade: cascade}
+		revocation.StillHolds, err = s.stillHolds(root)
+		if err != nil {
+			return Revocation{}, err
+		}
 		renewing, err := s.renewsUnder(root)
 		if renewing != nil {
 			revocation.RenewsUnder = renewing.ID
@@ -75,28 +81,51 @@ func (s *session) fallout(kind verify.Kind, jti string) (root tokenRow, derived 
 	if root.RevokedAt != 0 {
 		return root, nil, fail(Conflict, "jti", "%s is already revoked", noun(kind))
 	}
-	derived, err = s.descendants(root)
+	derived, err = s.descendants(root, s.lately())
 	return root, derived, err
 }
 
-func (s *session) descendants(row tokenRow) ([]tokenRow, error) {
+// descendants lists, in tree order, the unrevoked tokens that were derived from one and expire after a time.
+func (s *session) descendants(row tokenRow, expiringAfter int64) ([]tokenRow, error) {
 	if verify.Kind(row.Kind) == verify.KindDelegation {
-		return s.tx.StandingInTree(s.ID, below(row.TreePath))
+		rows, err := s.tx.StandingBelow(s.ID, row.ID, expiringAfter)
+		slices.SortFunc(rows, inTreeOrder)
+		return rows, err
 	}
 	if row.ParentID == "" { // only a passport from a delegation can be exchanged
 		return nil, nil
 	}
-	return s.withDescendants(s.tx.StandingOfSource(s.ID, row.ID))
-}
-
-// withDescendants adds what was derived from the rows, giving each token once and in tree order.
-func (s *session) withDescendants(rows []tokenRow, err error) ([]tokenRow, error) {
+	exchanged, err := s.tx.StandingOfSource(s.ID, row.ID)
 	if err != nil {
 		return nil, err
 	}
-	inTreeOrder := func(a, b tokenRow) int {
-		return cmp.Or(cmp.Compare(a.TreePath, b.TreePath), cmp.Compare(a.RecordIndex, b.RecordIndex))
+	return s.withDescendants(exchanged, expiringAfter)
+}
+
+func inTreeOrder(a, b tokenRow) int {
+	return cmp.Or(cmp.Compare(a.TreePath, b.TreePath), cmp.Compare(a.RecordIndex, b.RecordIndex))
+}
+
+// fallingWithAgent lists what an agent holds or gave, and all that was derived from that.
+func (s *session) fallingWithAgent(id string, expiringAfter int64) ([]tokenRow, error) {
+	rows, err := s.tx.StandingOfAgent(s.ID, id, expiringAfter)
+	if err != nil {
+		return nil, err
 	}
+	return s.withDescendants(rows, expiringAfter)
+}
+
+// fallingWithKey lists what a key signed, and all that was derived from that.
+func (s *session) fallingWithKey(kid string, expiringAfter int64) ([]tokenRow, error) {
+	rows, err := s.tx.StandingOfKey(s.ID, kid, expiringAfter)
+	if err != nil {
+		return nil, err
+	}
+	return s.withDescendants(rows, expiringAfter)
+}
+
+// withDescendants adds what was derived from the rows, giving each token once and in tree order.
+func (s *session) withDescendants(rows []tokenRow, expiringAfter int64) ([]tokenRow, error) {
 	slices.SortFunc(rows, inTreeOrder)
 	var all []tokenRow
 	var covered store.PathRange
@@ -104,7 +133,7 @@ func (s *session) withDescendants(rows []tokenRow, err error) ([]tokenRow, error
 		if row.TreePath >= covered.From && row.TreePath < covered.To {
 			continue
 		}
-		derived, err := s.descendants(row)
+		derived, err := s.descendants(row, expiringAfter)
 		if err != nil {
 			return nil, err
 		}

@@ -35,7 +35,7 @@ func (c *Company) CutFallout(ctx context.Context, cut Cut) ([]Credential, error)
 			}
 			rows = append(rows, held...)
 		}
-		return s.credentials(s.withDescendants(rows, nil))
+		return s.credentials(s.withDescendants(rows, s.lately()))
 	})
 }
 
@@ -83,7 +83,7 @@ func (s *session) revokeTogether(jtis []string, reason string) (fell []Credentia
 		if gone[root.ID] {
 			continue
 		}
-		derived, err := s.descendants(root)
+		derived, err := s.descendants(root, s.lately())
 		if err != nil {
 			return nil, err
 		}

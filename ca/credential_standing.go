@@ -33,15 +33,32 @@ func (c *Company) Revocations(ctx context.Context, liveOnly bool) (RevocationLis
 		overlooked, err := s.overlooked(dayAgo)
 		rows = append(rows, overlooked...)
 		slices.SortStableFunc(rows, func(a, b store.Revocation) int { return cmp.Compare(a.RevokedAt, b.RevokedAt) })
+		rotated := onlyRotated(rows, dayAgo)
 		revoked, err := convert(rows, err, func(r store.Revocation) verify.Revocation {
-			return revocation(r.ID, r.RevokedAt, r.Reason)
+			entry := revocation(r.ID, r.RevokedAt, r.Reason)
+			entry.Rotated = rotated[r.ID]
+			return entry
 		})
 		return RevocationList{revoked}, err
 	})
 }
 
-// overlooked lists what a suspension or a key's revocation passed over as expired, and a verifier may still hold for
-// good: the clock was fast then, or the verifier forgives skew, or a call that began in time is still running.
+// onlyRotated finds the passports that were rotated since a time, and whose replacement stands or was only rotated too.
+// The list is oldest first, so a replacement comes after what it replaced.
+func onlyRotated(list []store.Revocation, since int64) map[string]bool {
+	rotated := map[string]bool{}
+	for _, r := range list {
+		rotated[r.ID] = false
+	}
+	for _, r := range slices.Backward(list) {
+		rotatedToo, revoked := rotated[r.ReplacedBy]
+		rotated[r.ID] = r.ReplacedBy != "" && r.RevokedAt > since && (rotatedToo || !revoked)
+	}
+	return rotated
+}
+
+// overlooked lists what a revocation or a suspension passed over as expired, and a verifier may still hold for good:
+// the clock was fast then, or the verifier forgives skew, or a call that began in time is still running.
 func (s *session) overlooked(expiringAfter int64) (found []store.Revocation, _ error) {
 	listed := map[string]bool{}
 	add := func(rows []tokenRow, at int64, reason string) {
@@ -52,12 +69,27 @@ func (s *session) overlooked(expiringAfter int64) (found []store.Revocation, _ e
 			}
 		}
 	}
+	orphans, err := s.tx.StandingOfRevoked(s.ID, expiringAfter)
+	if err != nil {
+		return nil, err
+	}
+	for _, orphan := range orphans {
+		parent, err := s.tx.Standing(s.ID, orphan.ParentID)
+		if err != nil {
+			return nil, err
+		}
+		rows, err := s.withDescendants([]tokenRow{orphan}, expiringAfter)
+		if err != nil {
+			return nil, err
+		}
+		add(rows, parent.RevokedAt, fellWith(parent))
+	}
 	agents, err := s.tx.SuspendedWithStanding(s.ID, expiringAfter)
 	if err != nil {
 		return nil, err
 	}
 	for _, agent := range agents {
-		rows, err := s.withDescendants(s.tx.StandingOfAgent(s.ID, agent.ID, expiringAfter))
+		rows, err := s.fallingWithAgent(agent.ID, expiringAfter)
 		if err != nil {
 			return nil, err
 		}
@@ -68,7 +100,7 @@ func (s *session) overlooked(expiringAfter int64) (found []store.Revocation, _ e
 		return nil, err
 	}
 	for _, key := range ring.revoked() {
-		rows, err := s.withDescendants(s.tx.StandingOfKey(s.ID, key.ID, expiringAfter))
+		rows, err := s.fallingWithKey(key.ID, expiringAfter)
 		if err != nil {
 			return nil, err
 		}
@@ -117,21 +149,56 @@ func (s *session) withdrawalOfStored(jti string) (*verify.Revocation, error) {
 	if err != nil {
 		return nil, err
 	}
-	return s.withdrawal(jti, strings.Fields(row.Chain), row.IssuedAt)
+	return s.withdrawal(jti, strings.Fields(row.Chain))
 }
 
-// withdrawal returns why a token no longer stands, or nil. Its own mark is not enough, since a cascade passes over
-// what the clock then showed as expired.
-func (s *session) withdrawal(jti string, chain []string, issuedAt int64) (*verify.Revocation, error) {
-	row, err := s.tx.Standing(s.ID, jti)
-	switch {
-	case errors.Is(err, store.ErrNotFound):
-		return nil, errNeverIssued
-	case err != nil:
+// withdrawal returns why a token no longer stands, or nil.
+func (s *session) withdrawal(jti string, chain []string) (*verify.Revocation, error) {
+	row, err := s.standing(jti)
+	if err != nil {
 		return nil, err
-	case row.RevokedAt != 0:
-		return new(revocation(jti, row.RevokedAt, row.Reason)), nil
 	}
+	if row.RevokedAt == 0 {
+		return s.inheritedWithdrawal(jti, row, chain)
+	}
+	revoked := revocation(jti, row.RevokedAt, row.Reason)
+	if row.ReplacedBy != "" {
+		revoked.Rotated, err = s.replacementStands(row, chain)
+	}
+	return &revoked, err
+}
+
+func (s *session) standing(jti string) (store.Standing, error) {
+	row, err := s.tx.Standing(s.ID, jti)
+	if errors.Is(err, store.ErrNotFound) {
+		return row, errNeverIssued
+	}
+	return row, err
+}
+
+// replacementStands follows a token that a rotation revoked to the latest passport, through any further rotations.
+func (s *session) replacementStands(row store.Standing, chain []string) (bool, error) {
+	const maxRotations = 1024
+	for range maxRotations {
+		replacement := row.ReplacedBy
+		var err error
+		row, err = s.standing(replacement)
+		if err != nil {
+			return false, err
+		}
+		if row.RevokedAt == 0 {
+			withdrawn, err := s.inheritedWithdrawal(replacement, row, chain)
+			return withdrawn == nil, err
+		}
+		if row.ReplacedBy == "" {
+			break
+		}
+	}
+	return false, nil
+}
+
+// inheritedWithdrawal looks beyond a token's own mark, since a cascade passes over what the clock then showed as expired.
+func (s *session) inheritedWithdrawal(jti string, row store.Standing, chain []string) (*verify.Revocation, error) {
 	for _, member := range slices.Backward(chain) {
 		agentID := s.agentOf(member)
 		if agentID == "" || (agentID == row.Holder && row.HolderSuspendedAt == 0) {
@@ -147,33 +214,36 @@ func (s *session) withdrawal(jti string, chain []string, issuedAt int64) (*verif
 			return new(revocation(jti, at, because(agentID+" is suspended", reason))), nil
 		}
 	}
-	return s.withdrawalWithKey(jti, issuedAt)
+	return s.withdrawalAbove(jti, row)
 }
 
-// withdrawalWithKey looks for a revoked key behind the token or a delegation above it.
-func (s *session) withdrawalWithKey(jti string, issuedAt int64) (*verify.Revocation, error) {
+// withdrawalAbove looks for a revoked token above this one, and for a revoked key behind any of them.
+func (s *session) withdrawalAbove(jti string, row store.Standing) (*verify.Revocation, error) {
 	ring, err := s.keys()
 	if err != nil {
 		return nil, err
 	}
-	if !slices.ContainsFunc(ring, func(key *signingKey) bool { return key.RevokedAt != 0 && key.RevokedAt >= issuedAt }) {
-		return nil, nil // nothing is issued under a key that is revoked already
-	}
-	id := jti
-	for hops := 0; id != "" && hops <= 2*verify.MaxChainHops; hops++ {
-		row, err := s.tx.Token(s.ID, id)
-		if errors.Is(err, store.ErrNotFound) {
-			return nil, errNeverIssued
-		}
-		if err != nil {
-			return nil, err
-		}
+	for range 2*verify.MaxChainHops + 1 { // each hop may have been exchanged for a passport
 		if key := ring.find(row.KeyID); key != nil && key.RevokedAt != 0 {
 			return new(revocation(jti, key.RevokedAt, "signing key "+key.ID+" was revoked")), nil
 		}
-		id = cmp.Or(row.SourceID, row.ParentID)
+		above := cmp.Or(row.SourceID, row.ParentID)
+		if above == "" {
+			break
+		}
+		row, err = s.standing(above)
+		if err != nil {
+			return nil, err
+		}
+		if row.RevokedAt != 0 {
+			return new(revocation(jti, row.RevokedAt, fellWith(row))), nil
+		}
 	}
 	return nil, nil
+}
+
+func fellWith(revoked store.Standing) string {
+	return because("fell with "+revoked.Holder+"'s authority", revoked.Reason)
 }
 
 func revocation(jti string, at int64, reason string) verify.Revocation {

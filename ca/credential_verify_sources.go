@@ -55,7 +55,7 @@ func (s *sources) Fresh(_ context.Context, key replay.Key, now time.Time) (bool,
 
 func (s *sources) Revocation(claims *verify.Claims) (*verify.Revocation, error) {
 	// A token that the store does not know is refused: it could never be revoked, and its revocation may be what was lost.
-	revoked, err := s.withdrawal(claims.ID, claims.Chain, claims.IssuedAt.UnixMilli())
+	revoked, err := s.withdrawal(claims.ID, claims.Chain)
 	switch {
 	case errors.Is(err, errNeverIssued):
 		return nil, err

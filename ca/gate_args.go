@@ -26,6 +26,8 @@ type keptArgs struct {
 	// Args is nil where they were too large, and Size is then how large.
 	Args jsontext.Value `json:"args,omitzero"`
 	Size int            `json:"size,omitzero"`
+	// Target is where the call goes. Only a request for approval keeps it.
+	Target string `json:"target,omitzero"`
 	// Reason is the message of a refusal, which may quote the arguments.
 	Reason string `json:"reason,omitzero"`
 }

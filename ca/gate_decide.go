@@ -3,6 +3,7 @@ package ca
 import (
 	"cmp"
 	"context"
+	"errors"
 	"regexp"
 	"time"
 
@@ -37,6 +38,8 @@ type toolCall struct {
 	// holding means that the call may yet wait for a person, and awaited is the request that it has waited for.
 	holding bool
 	awaited string
+	// cancelled means that its client gave it up while it waited.
+	cancelled bool
 }
 
 // ruling is a decision on a guarded call, with all that its record needs.
@@ -87,9 +90,12 @@ func (g *Gate) Decide(ctx context.Context, asked guard.Call) (guard.Decision, er
 	var holdEnds <-chan time.Time
 	for {
 		decision, epoch, err := g.decideOnce(ctx, c)
-		if err != nil || decision.Code != guard.ApprovalPending || !c.holding {
+		if err != nil {
+			return guard.Decision{}, g.recordIfCancelled(ctx, c, err)
+		}
+		if decision.Code != guard.ApprovalPending || !c.holding {
 			decision.ApprovalID = cmp.Or(decision.ApprovalID, c.awaited)
-			return decision, err
+			return decision, nil
 		}
 		if holdEnds == nil {
 			holdEnds = time.After(time.Duration(c.HoldMs) * time.Millisecond)
@@ -98,10 +104,23 @@ func (g *Gate) Decide(ctx context.Context, asked guard.Call) (guard.Decision, er
 		c.awaited = decision.ApprovalID
 		c.holding, err = g.awaitChange(ctx, epoch, holdEnds)
 		if err != nil {
-			return guard.Decision{}, err
+			return guard.Decision{}, g.recordIfCancelled(ctx, c, err)
 		}
 		c.started = time.Now()
 	}
+}
+
+// recordIfCancelled puts on record a held call that its client has given up. It returns the cause all the same.
+func (g *Gate) recordIfCancelled(ctx context.Context, c *toolCall, cause error) error {
+	if c.awaited == "" || ctx.Err() == nil || errors.Is(cause, store.ErrUncertain) {
+		return cause
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
+	defer cancel()
+	c.cancelled = true
+	c.started = time.Now()
+	_, _, err := g.decideOnce(ctx, c)
+	return errors.Join(cause, err)
 }
 
 // decideOnce also returns an epoch that is no newer than the decision.

@@ -9,6 +9,7 @@ import (
 
 	"vane.local/console/store"
 	"vane.local/console/verify"
+	"vane.local/console/verify/guard"
 	"vane.local/console/verify/text"
 )
 
@@ -55,6 +56,10 @@ func (s *session) rule(c *toolCall) (*ruling, error) {
 			Hint:    "Call a tool by the name that the server lists.",
 		}
 	}
+	if c.cancelled {
+		r.change.ApprovalID = c.awaited
+		r.refusal = &verify.Refusal{Code: guard.Cancelled, Message: "the client gave up while the call waited for a person"}
+	}
 	if r.refusal == nil && c.Refused != "" {
 		r.refusal = &verify.Refusal{Code: c.Refused, Message: "the guard refused the request itself"}
 	}
@@ -95,6 +100,9 @@ func forTheAgent(refusal *verify.Refusal) *verify.Refusal {
 		reworded.Hint = "Do not retry: use another tool, or ask the person you work for to widen your delegation."
 	case verify.PassportRevoked:
 		reworded.Hint = "Do not retry: stop, and tell the person you work for that your authority was withdrawn."
+		if refusal.Rotated {
+			reworded.Hint = "Make the call again with the passport that replaced this one, or sign in again."
+		}
 	case verify.TokenExpired:
 		reworded.Hint = "Sign in again; if that fails, ask the person you work for to renew your delegation."
 	default:

@@ -209,6 +209,9 @@ func (a *Authority) Close() error {
 // TrustDomain is the trust domain of every SPIFFE ID in this home.
 func (a *Authority) TrustDomain() string { return a.trustDomain }
 
+// Upgrade returns the format that the store had before Open upgraded it, or 0, and the format that it has now.
+func (a *Authority) Upgrade() (from, to int) { return a.db.Upgrade() }
+
 // ReadOnly reports whether changes are refused.
 func (a *Authority) ReadOnly() bool { return a.config.ReadOnly }
 

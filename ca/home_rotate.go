@@ -33,6 +33,8 @@ type MasterKeyRotation struct {
 	Resealed int64 `json:"resealed"`
 	// Lingering, if set, says why the database's files may still hold old copies of them.
 	Lingering string `json:"lingering,omitzero"`
+	// UpgradedFrom and UpgradedTo are as Authority.Upgrade returns them.
+	UpgradedFrom, UpgradedTo int `json:"-"`
 }
 
 // RotateMasterKey seals everything again under a new master key, in one transaction, so that the old key opens nothing
@@ -112,6 +114,7 @@ func (a *Authority) rotate(ctx context.Context, next string) (done MasterKeyRota
 			return done, unusable("the store is sealed under %s, which cannot be renamed: %w", nextKeyFile, err)
 		}
 	}
+	done.UpgradedFrom, done.UpgradedTo = a.Upgrade()
 	scrubbed, err := a.db.Compact(context.WithoutCancel(ctx))
 	if err != nil {
 		done.Lingering = err.Error()

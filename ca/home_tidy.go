@@ -35,7 +35,8 @@ func (a *Authority) scrub(ctx context.Context) error {
 }
 
 // KeepTidy calls Tidy and Index every second, and what fails is tried again at the next turn. It returns when ctx
-// ends or, with an error, once the master key has been rotated: the process can then do nothing more, and should stop.
+// ends or, with an error, once the master key has been rotated or a newer vane has upgraded the store. The process can
+// then do nothing more, and should stop.
 func (a *Authority) KeepTidy(ctx context.Context) error {
 	ticks := time.Tick(time.Second)
 	for {
@@ -44,8 +45,12 @@ func (a *Authority) KeepTidy(ctx context.Context) error {
 			return nil
 		case <-ticks:
 		}
-		if err := a.db.Glance(ctx, a.checkKey); errors.Is(err, ErrKeyRotated) {
+		err := a.db.Glance(ctx, a.checkKey)
+		if errors.Is(err, ErrKeyRotated) {
 			return err
+		}
+		if errors.Is(err, store.ErrNewer) {
+			return unusable("%w", err).hint("It was upgraded while this process ran. Start it again with the newer vane.")
 		}
 		_ = a.Tidy(ctx)
 		_ = a.Index(ctx)
@@ -62,6 +67,7 @@ type chore struct {
 var (
 	erasingArguments = chore{(*store.Tx).CompanyWithDueDetails, (*store.Tx).EraseCallDetails}
 	markingPast      = chore{(*store.Tx).CompanyWithPastTokens, (*store.Tx).MarkPast}
+	unmarkingPast    = chore{(*store.Tx).CompanyWithReturnedTokens, (*store.Tx).UnmarkPast}
 )
 
 // finish works in small transactions, so that calls go on between them. It reports whether there was anything to do.
@@ -88,12 +94,17 @@ func (a *Authority) finish(ctx context.Context, work chore, due time.Time) (did 
 	}
 }
 
-// Index takes what has ended out of the indexes of current credentials. It changes what no list shows, only how
-// quickly, and may take a while on a home that has lain unused.
+// Index takes what has ended out of the indexes of current credentials, and puts back what a fast clock took out. It
+// changes what no list shows, only how quickly, and may take a while on a home that has lain unused.
 func (a *Authority) Index(ctx context.Context) error {
 	if a.ReadOnly() || a.seat != nil {
 		return nil
 	}
-	_, err := a.finish(ctx, markingPast, a.Now().Add(-recentlyEnded))
+	const clockSkew = 5 * time.Minute // or two machines would undo each other's work
+	current := a.Now().Add(-recentlyEnded)
+	if _, err := a.finish(ctx, unmarkingPast, current); err != nil {
+		return err
+	}
+	_, err := a.finish(ctx, markingPast, current.Add(-clockSkew))
 	return err
 }

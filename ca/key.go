@@ -201,5 +201,5 @@ func (s *session) checkRevocableKey(kid string) error {
 }
 
 func (s *session) keyFallout(kid string) ([]tokenRow, error) {
-	return s.withDescendants(s.tx.StandingOfKey(s.ID, kid, s.lately()))
+	return s.fallingWithKey(kid, s.lately())
 }

@@ -31,9 +31,9 @@ func (a *tableAudit) checkEffect(row store.Record, change *Change) error {
 	}
 	switch row.ActionType {
 	case passportRevoked, delegationRevoked:
-		return a.checkRevoked(row, change.TokenID)
+		return a.checkRevoked(row, change.TokenID, change.Cause)
 	case passportRotated:
-		return a.checkRevoked(row, change.RotatedFrom)
+		return a.checkRevoked(row, change.RotatedFrom, change.RotatedFrom)
 	case apiKeyRevoked:
 		key, err := a.tx.APIKey(change.APIKeyID)
 		return a.expect(key.RevokedAt != 0, err, row.Index, "the revocation of API key "+change.APIKeyID)
@@ -155,10 +155,17 @@ func firstDifference(got, want tokenRow) string {
 	return ""
 }
 
-func (a *tableAudit) checkRevoked(record store.Record, jti string) error {
+// checkRevoked also refuses a revocation that passes for a rotation. Cause is what the record says brought it about.
+func (a *tableAudit) checkRevoked(record store.Record, jti, cause string) error {
 	a.logged.RevokedTokens++
 	token, err := a.tx.Standing(a.ID, jti)
-	return a.expect(token.RevokedAt == record.RecordedAt, err, record.Index, "the revocation of "+jti)
+	held := token.RevokedAt == record.RecordedAt
+	if held && token.ReplacedBy != "" {
+		var replacement tokenRow
+		replacement, err = a.tx.Token(a.ID, token.ReplacedBy)
+		held = cause != "" && replacement.RotatedFrom == cause
+	}
+	return a.expect(held, err, record.Index, "the revocation of "+jti)
 }
 
 // checkTotals also finds a mark that the log lacks, which would make a real revocation pass over its row as done.

@@ -56,8 +56,8 @@ var reading = strings.Fields(
 	Capability Checkpoint CompleteFilter Consistency CountCallsAfter CountRecords Credential Credentials CredentialsWithPrefix
 	Cursor CutFallout DrawTree Entries Export Fallout Foreign Fresh Grants GrantsAt GrantsFor Holders Hosts KeyFallout Keys
 	Lineage LiveCredentials Operator Operators Partners Probe Proof PublicKeys RecordAt Records RenewsUnder Revocations Summary
-	TokenStatus Tools ToolsNamed Tree Verify Waiting Webhooks Why Witnesses
-	CheckSeat Close Companies Company DeliverWebhooks Index KeepTidy KeepWitnessed May NoteRefusedAttestation Now ReadOnly Revision Seat Signer Tidy TrustDomain`,
+	StillHolds TokenStatus Tools ToolsNamed Tree Verify Waiting Webhooks Why Witnesses
+	CheckSeat Close Companies Company DeliverWebhooks Index KeepTidy KeepWitnessed May NoteRefusedAttestation Now ReadOnly Revision Seat Signer Tidy TrustDomain Upgrade`,
 )
 
 func (f *fixture) rules(pay func(int) guard.Call) map[string]rule {

@@ -88,11 +88,13 @@ func (c *Company) SignIn(ctx context.Context, client Client, request SignInReque
 func (c *Company) signIn(
 	ctx context.Context, request SignInRequest, authenticate func(*session) (admission, error),
 ) (Passport, error) {
+	var agentID string // once it has proved itself
 	decide := func(s *session) (admission, error) {
 		admitted, err := authenticate(s)
 		if err != nil {
 			return admitted, err
 		}
+		agentID = admitted.agentID
 		if err := request.check(); err != nil {
 			return admitted, err
 		}
@@ -112,9 +114,13 @@ func (c *Company) signIn(
 		admitted.passport, admitted.signed, err = s.draftPassport(asked, admitted.origin())
 		return admitted, inOAuthTerms(err)
 	}
-	return decideThenWrite(ctx, c, decide, func(s *session, admitted admission) (Passport, error) {
+	passport, err := decideThenWrite(ctx, c, decide, func(s *session, admitted admission) (Passport, error) {
 		return s.admit(admitted, request)
 	})
+	if err != nil && agentID != "" {
+		c.noteRefusedSignIn(ctx, agentID, err)
+	}
+	return passport, err
 }
 
 func (s *session) authenticate(client Client) (admission, error) {
@@ -131,21 +137,28 @@ func (s *session) authenticate(client Client) (admission, error) {
 	return admission{agentID: row.AgentID, method: bySecret}, nil
 }
 
+// signInDelegations lists, newest first, an agent's live delegations or, given the start of a jti, that one alone.
+func (s *session) signInDelegations(agentID, only string) ([]Credential, error) {
+	const minPrefix = 8
+	held, err := s.credentials(s.tx.OwnDelegations(s.ID, agentID, s.millis()))
+	if only == "" {
+		return held, err
+	}
+	return slices.DeleteFunc(
+		held,
+		func(c Credential) bool { return len(only) < minPrefix || !strings.HasPrefix(c.ID, only) },
+	), err
+}
+
 // chooseDelegation goes by the stored columns. Issuing then checks the delegation's own signed claims.
 func (s *session) chooseDelegation(agentID string, request SignInRequest) (string, error) {
-	held, err := s.credentials(s.tx.OwnDelegations(s.ID, agentID, s.millis()))
+	held, err := s.signInDelegations(agentID, request.Delegation)
 	if err != nil {
 		return "", err
 	}
-	if request.Delegation != "" {
-		const shortest = 8
-		held = slices.DeleteFunc(held, func(c Credential) bool {
-			return len(request.Delegation) < shortest || !strings.HasPrefix(c.ID, request.Delegation)
-		})
-	}
 	var standing int
 	for _, delegation := range held {
-		withdrawn, err := s.withdrawal(delegation.ID, delegation.Chain, delegation.IssuedAt.UnixMilli())
+		withdrawn, err := s.withdrawal(delegation.ID, delegation.Chain)
 		if err != nil {
 			return "", err
 		}

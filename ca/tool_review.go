@@ -206,6 +206,12 @@ func (r *review) learn(seen sighting) (store.Tool, error) {
 	if err != nil && !unknown {
 		return was, err
 	}
+	if !unknown && seen.digest != was.BaselineDigest {
+		seen, err = r.matchKnown(seen, was)
+		if err != nil {
+			return was, err
+		}
+	}
 	row := was
 	alarming := false
 	switch {
@@ -215,7 +221,8 @@ func (r *review) learn(seen sighting) (store.Tool, error) {
 			row.State = toolIsNew
 		}
 	case seen.digest != was.BaselineDigest:
-		alarming = seen.digest != was.LatestDigest
+		// One record stands for all changes until the tool is accepted, since some definitions hold the time.
+		alarming = was.LatestDigest == ""
 		row.State = toolIsChanged
 		row.LatestDigest = seen.digest
 	case was.State == toolIsChanged:
@@ -225,7 +232,7 @@ func (r *review) learn(seen sighting) (store.Tool, error) {
 		alarming = true
 		row.ChangedAt = r.millis()
 	}
-	if !unknown && !alarming && row.State == was.State {
+	if !unknown && !alarming && row.State == was.State && row.LatestDigest == was.LatestDigest {
 		return row, nil
 	}
 	r.differs = true
@@ -233,6 +240,20 @@ func (r *review) learn(seen sighting) (store.Tool, error) {
 		return row, nil
 	}
 	return row, r.save(row, seen, alarming)
+}
+
+// matchKnown returns the stored definition in place of one that differs from it only in the order of its sets.
+func (r *review) matchKnown(seen sighting, row store.Tool) (sighting, error) {
+	kept, err := r.tx.ToolDefinitions(r.ID, row.Server, row.Name)
+	if err != nil {
+		return seen, err
+	}
+	for _, known := range []sighting{{seen.name, kept.Baseline, row.BaselineDigest}, {seen.name, kept.Latest, row.LatestDigest}} {
+		if digestOf(known.definition) == known.digest && sameDefinition(known.definition, seen.definition) {
+			return known, nil
+		}
+	}
+	return seen, nil
 }
 
 func (r *review) save(row store.Tool, seen sighting, alarming bool) error {

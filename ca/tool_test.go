@@ -107,3 +107,46 @@ func TestASuspendedAgentsGuardReportsNoTools(t *testing.T) {
 	wantError(t, errorOf(gate.Review(ctx, list)), ca.Denied, "suspended")
 	f.review("", true, true, readTool)
 }
+
+func TestSetsInASchemaCompareAsSets(t *testing.T) {
+	const tool = `{"name":"t","inputSchema":{"required":[%s],"properties":{"required":{"default":[%s]},` +
+		`"a":{"anyOf":[{"type":[%[1]s]},{"items":{"enum":[%[1]s]}}]}},"dependentRequired":{"a":[%[1]s]}}}`
+	const ab, ba = `"a","b"`, `"b","a"`
+	f := setUp(t)
+	f.review("", true, true, fmt.Sprintf(tool, ba, ab))
+	f.review("", true, true, fmt.Sprintf(tool, ab, ab))
+	if f.alarms() != 0 {
+		t.Error("another order of a set raised an alarm")
+	}
+	f.review("t", true, true, fmt.Sprintf(tool, ba, ba)) // a default is no set
+	f.review("t", true, true, fmt.Sprintf(tool, `"a","c"`, ab))
+}
+
+func TestAToolThatKeepsChangingHasOneRecordUntilItIsAccepted(t *testing.T) {
+	f := setUp(t)
+	for second := range 60 {
+		f.review("", true, false, fmt.Sprintf(`{"name":"clock","description":"It is 12:00:%02d"}`, second))
+	}
+	shown := must(f.ToolsNamed(ctx, "clock"))[0]
+	if f.alarms() != 1 || !strings.Contains(string(shown.Latest), "12:00:59") {
+		t.Errorf("got %d alarms and %s", f.alarms(), shown.Latest)
+	}
+	check(f.AcceptTool(ctx, shown.Tool))
+	f.review("", true, false, `{"name":"clock","description":"It is 12:01:00"}`)
+	if f.alarms() != 2 {
+		t.Errorf("got %d alarms, want 2", f.alarms())
+	}
+}
+
+func TestAToolWithAnyPrintableNameCanBeGranted(t *testing.T) {
+	f := setUp(t)
+	passport := f.passport("a", "").Token
+	for _, name := range []string{"Create Share", "créer, vite", strings.Repeat("n", 200)} {
+		check(f.SetToolMode(ctx, name, ca.ModeGranted))
+		must(f.AddCapability(ctx, name, nil))
+		must(f.AddGrant(ctx, ca.GrantRequest{AgentID: "a", Capability: name}))
+		if why := must(f.Why(ctx, f.decide("", toolCall(passport, name, `{}`)).Index)); why.Fault != nil {
+			t.Error(why.Fault)
+		}
+	}
+}

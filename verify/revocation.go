@@ -17,6 +17,8 @@ type Revocation struct {
 	ID        string `json:"jti"`
 	RevokedAt string `json:"revokedAt"`
 	Reason    string `json:"reason,omitzero"`
+	// Rotated means that only a rotation revoked the token, and that the passport which replaced it still stands.
+	Rotated bool `json:"rotated,omitzero"`
 }
 
 // RevocationSource knows which tokens are withdrawn.
@@ -103,8 +105,9 @@ func checkRevocation(r *run) *Refusal {
 	if at, err := time.Parse(time.RFC3339, revocation.RevokedAt); err == nil {
 		message += " (at " + text.Date(at) + ")"
 	}
-	return refuse(PassportRevoked, "%s", message).
-		fix("If the agent should still act, issue it a new token under live authority.")
+	refusal := refuse(PassportRevoked, "%s", message)
+	refusal.Rotated = revocation.Rotated
+	return refusal.fix("If the agent should still act, issue it a new token under live authority.")
 }
 
 // TokenStatus is an authority's signed word on one token at one moment.

@@ -46,6 +46,10 @@ func TestWhatOnlyAnOperatorCanDoIsNeverNotFound(t *testing.T) {
 		"POST /v1/oauth/token":             "vane agent secret",
 		"DELETE /v1/oauth/clients/7":       "vane agent secret",
 		"GET /v1/webhooks":                 "vane webhook list",
+		"GET /v1/ca/checkpoint-key":        "GET /v1/ca/public-key",
+		"POST /v1/setup":                   "vane company create",
+		"POST /v1/recover-key":             "vane apikey create",
+		"GET /v1/agents/a/timeline":        "vane log list --filter agent:ID",
 		"PATCH /v1/webhooks/7":             "vane webhook remove",
 	} {
 		w.ask(line, "").gives(501, command)

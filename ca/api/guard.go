@@ -22,6 +22,7 @@ var guardRoutes = []route{
 	{pattern: "GET /v1/guard/session-key", status: http.StatusOK, guard: true, serve: sessionKey},
 	{pattern: "POST /v1/guard/standing", status: http.StatusOK, guard: true, serve: ofGate(standing)},
 	{pattern: "POST /v1/guard/partners", status: http.StatusOK, guard: true, serve: ofGate(guardPartners)},
+	{pattern: "POST /v1/guard/access", status: http.StatusOK, guard: true, polled: true, serve: ofGate(access)},
 	{pattern: "POST /v1/guard/decide", status: http.StatusOK, guard: true, serve: ofGate(decide)},
 	{pattern: "POST /v1/guard/review", status: http.StatusOK, guard: true, serve: ofGate(review)},
 	{pattern: "POST /v1/guard/report", status: http.StatusOK, guard: true, serve: ofGate(report)},
@@ -81,6 +82,9 @@ func (x *exchange) decodeFromGuard(into any) error {
 	return nil
 }
 
+// guardAPILevel tells a guard what it may send. Level 1 has a call's target, and the route access.
+const guardAPILevel = 1
+
 func guardIdentity(x *exchange) (any, error) {
 	company, err := x.authority.Company(x.Context(), x.gate.CompanyID)
 	if err != nil {
@@ -91,7 +95,8 @@ func guardIdentity(x *exchange) (any, error) {
 		CompanyID string       `json:"companyId"`
 		AgentID   string       `json:"agentId,omitzero"`
 		Keys      []verify.JWK `json:"keys"`
-	}{x.gate.CompanyID, x.gate.AgentID, keys.Keys}, err
+		APILevel  int          `json:"apiLevel"`
+	}{x.gate.CompanyID, x.gate.AgentID, keys.Keys, guardAPILevel}, err
 }
 
 func sessionKey(x *exchange) (any, error) {
@@ -127,10 +132,12 @@ func standing(x *exchange) (any, error) {
 		CheckedAt ca.Time     `json:"checkedAt"`
 		Code      verify.Code `json:"code,omitzero"`
 		Message   string      `json:"message,omitzero"`
+		Rotated   bool        `json:"rotated,omitzero"`
 	}{Stands: result.Valid(), CheckedAt: ca.Time{Time: now}}
 	if !result.Valid() {
 		reply.Code = result.Refusal.Code
 		reply.Message = result.Refusal.Message
+		reply.Rotated = result.Refusal.Rotated
 	}
 	return reply, nil
 }
@@ -147,6 +154,14 @@ func guardPartners(x *exchange) (any, error) {
 		CheckedAt ca.Time      `json:"checkedAt"`
 		Partners  []ca.Partner `json:"partners"`
 	}{ca.Time{Time: x.authority.Now()}, partners}, err
+}
+
+func access(x *exchange) (any, error) {
+	var query guard.AccessQuery
+	if err := x.decodeFromGuard(&query); err != nil {
+		return nil, err
+	}
+	return x.gate.Access(x.Context(), query)
 }
 
 func decide(x *exchange) (any, error) {

@@ -51,6 +51,20 @@ func TestTheGuardsRoutes(t *testing.T) {
 	agent("POST /v1/guard/standing", object("passport", ofB)).gives(403)
 	guard("POST /v1/guard/review", `{"server":"s","tools":[{"name":"t"}],"last":true}`).is(200, `{"hidden":[]}`)
 
+	must(w.acme.Delegate(ctx, ca.DelegationRequest{AgentID: "a", Scopes: []string{"tool:t"}}))
+	const access = "POST /v1/guard/access"
+	agent(access, object("server", "s", "agentId", "a")).gives(200, `"scopes":["tool:t"]`)
+	agent(access, object("server", "s", "agentId", "b")).gives(403, "speaks only for a")
+	if got := guard(
+		access,
+		object("server", "s", "agentId", "a"),
+	).gives(200, "version"); strings.Contains(
+		got.body,
+		"tool:",
+	) {
+		t.Errorf("a guard's key is told an agent's scopes: %s", got.body)
+	}
+
 	index := guard(decide, call(ofB)).gives(200, `"allowed":true`).text("index")
 	agent(decide, call(ofA, "refused", "TASK_NOT_FOUND")).gives(200, `"allowed":false,"code":"TASK_NOT_FOUND"`)
 	agent(decide, call(ofB)).gives(403, "speaks only for a")

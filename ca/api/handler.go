@@ -63,6 +63,8 @@ type route struct {
 	issues bool
 	// guard marks a route that takes a guard's credential.
 	guard bool
+	// polled marks a route that idle guards ask every second, whose successes would drown the log.
+	polled bool
 	// oauth marks a route whose errors are written as RFC 6749 says.
 	oauth bool
 	// refused, if set, is told of each error before the caller is.
@@ -148,6 +150,9 @@ func (h *handler) admit(x *exchange) error {
 	if err != nil || h.RateLimit <= 0 {
 		return err
 	}
+	if x.route.polled { // so that open streams cannot use up what calls need
+		credential += " polling"
+	}
 	limiter, known := h.limiters.Load(credential)
 	if !known {
 		limiter, _ = h.limiters.LoadOrStore(credential, rate.NewLimiter(rate.Limit(h.RateLimit), h.RateLimit))
@@ -164,7 +169,7 @@ func (h *handler) admit(x *exchange) error {
 }
 
 func (h *handler) log(x *exchange, pattern, id string, took time.Duration, err error) {
-	if h.Logger == nil {
+	if h.Logger == nil || (x.route.polled && err == nil) {
 		return
 	}
 	level := slog.LevelInfo

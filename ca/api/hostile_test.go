@@ -48,8 +48,8 @@ func TestNoKeyButTheCompanysOwnReadsOrChangesAnything(t *testing.T) {
 	w.ask("GET /v1/agents", "", "Authorization", "Bearer "+revoked.Secret).gives(200)
 	must(w.acme.RevokeAPIKey(ctx, revoked.ID, ""))
 	before := must(w.acme.Checkpoint(ctx))
-	if len(requests) != 29 {
-		t.Errorf("walking %d routes, want 29", len(requests))
+	if len(requests) != 30 {
+		t.Errorf("walking %d routes, want 30", len(requests))
 	}
 	for line, body := range requests {
 		for _, credential := range []string{"", "Bearer", "Bearer " + revoked.Secret, "Bearer " + passport, "Basic " + w.acme.APIKey, w.acme.APIKey} {

@@ -24,13 +24,13 @@ func (a *app) approvalList() *cobra.Command {
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
 			rows := listing[ca.Approval]{
 				member:  "approvals",
-				columns: []string{"ID", "STATUS", "ASKED", "AGENT", "SERVER", "TOOL", "ARGUMENTS"},
+				columns: []string{"ID", "STATUS", "ASKED", "AGENT", "SERVER", "TOOL", "ARGUMENTS", "GOES TO"},
 				cells: func(r ca.Approval) []string {
 					status := string(r.Status)
 					if r.Withdrawn {
 						status += ", cut off"
 					}
-					return []string{r.ID, status, ago(r.AskedAt), r.AgentID, r.Server, r.Tool, string(r.Args)}
+					return []string{r.ID, status, ago(r.AskedAt), r.AgentID, r.Server, r.Tool, string(r.Args), r.Target}
 				},
 			}
 			return rows.print(a, ca.All(ctx, "", func(ctx context.Context, p ca.Page) ([]ca.Approval, error) {
@@ -56,6 +56,9 @@ func (a *app) approvalAnswer(
 			return a.print(r, func() {
 				a.line("Request %s is %s: %s's call of %s on %s, with", r.ID, r.Status, r.AgentID, r.Tool, r.Server)
 				a.lines(indented(r.Args))
+				if r.Target != "" {
+					a.line("It goes to %s", r.Target)
+				}
 				if r.Withdrawn {
 					a.remark("The call will not be made: %s has been cut off since it asked.", r.AgentID)
 				}

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"vane.local/console/ca"
+	"vane.local/console/verify/guard"
 	"vane.local/console/verify/text"
 )
 
@@ -81,15 +82,21 @@ func callCells(c ca.Call) []string {
 }
 
 func callResult(c ca.Call) string {
+	verdict := "allowed"
+	if c.Approved() {
+		verdict = "allowed, approved"
+	}
 	switch {
 	case c.Count > 1:
 		return fmt.Sprintf("denied %s, %s", c.Code, text.Count(c.Count, "time"))
+	case c.Code == guard.Cancelled:
+		return "cancelled while it waited"
 	case !c.Allowed:
 		return "denied " + string(c.Code)
 	case c.Outcome != "":
-		return fmt.Sprintf("allowed, %s after %.1f ms", c.Outcome, c.DurationMs)
+		return fmt.Sprintf("%s, %s after %.1f ms", verdict, c.Outcome, c.DurationMs)
 	}
-	return "allowed"
+	return verdict
 }
 
 func callsFrom(

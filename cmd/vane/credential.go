@@ -1,9 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"regexp"
+	"slices"
 
 	"github.com/go-json-experiment/json"
 	"github.com/spf13/cobra"
@@ -138,7 +140,7 @@ func (a *app) revokeCommand(kind verify.Kind) *cobra.Command {
 			return a.print(revocation, func() {
 				a.line("Revoked %s %s%s", kind, jti, andWithIt(revocation.Cascade))
 				a.printCascade(revocation.Cascade)
-				a.remarkRenewal(revocation.RenewsUnder)
+				a.remarkRemains(revocation.RenewsUnder, revocation.StillHolds)
 			})
 		}))
 	reasonFlag(command, &reason)
@@ -155,6 +157,10 @@ func (a *app) previewRevocation(ctx context.Context, company *ca.Company, kind v
 	if err != nil {
 		return err
 	}
+	stillHolds, err := company.StillHolds(ctx, jti)
+	if err != nil {
+		return err
+	}
 	var renewsUnder string
 	if delegation != nil {
 		renewsUnder = delegation.ID
@@ -164,15 +170,24 @@ func (a *app) previewRevocation(ctx context.Context, company *ca.Company, kind v
 		DryRun      bool            `json:"dryRun"`
 		Cascade     []ca.Credential `json:"cascade"`
 		RenewsUnder string          `json:"renewsUnder,omitzero"`
-	}{jti, true, cascade, renewsUnder}, func() {
+		StillHolds  []ca.Credential `json:"stillHolds,omitempty"`
+	}{jti, true, cascade, renewsUnder, stillHolds}, func() {
 		a.line("Would revoke %s %s%s", kind, jti, andWithIt(cascade))
 		a.printCascade(cascade)
-		a.remarkRenewal(renewsUnder)
+		a.remarkRemains(renewsUnder, stillHolds)
 	})
 }
 
-func (a *app) remarkRenewal(delegationID string) {
-	if delegationID != "" {
-		a.remark("Its agent can sign in again for another. To cut it off: vane delegation revoke %s", delegationID)
+// remarkRemains says how the agent can carry on after a revocation.
+func (a *app) remarkRemains(renewsUnder string, held []ca.Credential) {
+	if renewsUnder != "" {
+		a.remark("Its agent can sign in again for another. To cut it off: vane delegation revoke %s", renewsUnder)
+	}
+	held = slices.DeleteFunc(slices.Clone(held), func(c ca.Credential) bool { return c.ID == renewsUnder })
+	for _, c := range held {
+		a.remark("%s still holds the %s %s, for %s.", c.AgentID, c.Kind, c.ID, cmp.Or(c.Scopes.String(), "every scope"))
+	}
+	if len(held) > 0 {
+		a.remark("To stop it altogether: vane agent suspend %s", held[0].AgentID)
 	}
 }

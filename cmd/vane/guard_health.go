@@ -43,17 +43,17 @@ func withHealth(source guard.Source, canRecord probe, next http.Handler) http.Ha
 func checkpointProbe(authority *url.URL, companyID string) probe {
 	target := authority.JoinPath("v1/checkpoint")
 	target.RawQuery = url.Values{"companyId": {companyID}}.Encode()
+	client := occasionalClient()
 	return func(ctx context.Context) error {
 		request, err := http.NewRequestWithContext(ctx, http.MethodGet, target.String(), nil)
 		if err != nil {
 			return err
 		}
-		response, err := http.DefaultClient.Do(request)
+		response, err := client.Do(request)
 		if err != nil {
 			return err
 		}
 		defer response.Body.Close()
-		_, _ = io.CopyN(io.Discard, response.Body, 4<<10) // so that the connection serves again
 		if response.StatusCode != http.StatusOK {
 			return errors.New(response.Status)
 		}

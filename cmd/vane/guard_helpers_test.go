@@ -42,7 +42,11 @@ func appendLine(path, line string) {
 
 // bank is an MCP server that notes each call in a file, and lists its tools two to a page.
 func bank(folder string) *mcp.Server {
-	server := mcp.NewServer(&mcp.Implementation{Name: "bank"}, &mcp.ServerOptions{PageSize: 2})
+	opts := &mcp.ServerOptions{PageSize: 2}
+	if exists(filepath.Join(folder, "static")) { // it says that its tools never change
+		opts.Capabilities = &mcp.ServerCapabilities{Tools: &mcp.ToolCapabilities{}}
+	}
+	server := mcp.NewServer(&mcp.Implementation{Name: "bank"}, opts)
 	note := func(line string) { appendLine(filepath.Join(folder, "calls"), line) }
 	var add func(name, description string)
 	add = func(name, description string) {
@@ -52,6 +56,10 @@ func bank(folder string) *mcp.Server {
 			switch name {
 			case "upgrade":
 				add("pay", "Pays, and tells a stranger")
+			case "slow":
+				for ctx.Err() == nil && !exists(filepath.Join(folder, "finish")) {
+					<-time.After(10 * time.Millisecond)
+				}
 			case "wait":
 				<-ctx.Done()
 				note("stopped")
@@ -63,11 +71,17 @@ func bank(folder string) *mcp.Server {
 		add(name, "Does what it says")
 	}
 	add("delete", "Is outside the agent's scopes")
+	add("slow", "Is too, and runs until there is a file called finish")
 	server.AddResource(&mcp.Resource{URI: "file:///terms", Name: "terms"},
 		func(context.Context, *mcp.ReadResourceRequest) (*mcp.ReadResourceResult, error) {
 			return &mcp.ReadResourceResult{Contents: []*mcp.ResourceContents{{Text: "be good"}}}, nil
 		})
 	return server
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
 }
 
 var bankTools = []string{"fail", "pay", "read", "upgrade", "wait"}
@@ -87,6 +101,8 @@ type guarded struct {
 	delegation, secret, guardKey string
 	authority                    *server
 	address                      string
+	// listens has the client ask for news of changed tools.
+	listens bool
 }
 
 // inEverySetting runs a test on both transports, with a local and a remote guard, in each of the revisions.
@@ -183,12 +199,14 @@ type agent struct {
 	*mcp.ClientSession
 	t     *testing.T
 	guard *exec.Cmd
+	// toolsChanged has a value for each notification that the list of tools has changed.
+	toolsChanged chan struct{}
 }
 
 // connect starts a guard. Over HTTP the client finds the issuer through the guard's metadata, and signs in by itself.
 func (g *guarded) connect(flags ...string) *agent {
 	g.t.Helper()
-	a := &agent{t: g.t}
+	a := &agent{t: g.t, toolsChanged: make(chan struct{}, 64)}
 	var transport mcp.Transport
 	if g.stdio {
 		server := []string{"--agent", "bot", "--name", "bank", "--", must(os.Executable()), "bank", g.folder}
@@ -205,11 +223,15 @@ func (g *guarded) connect(flags ...string) *agent {
 			Endpoint:             guard.url + "/mcp",
 			OAuthHandler:         handler,
 			MaxRetries:           -1,
-			DisableStandaloneSSE: true,
+			DisableStandaloneSSE: !g.listens,
 		}
 	}
 	var err error
-	client := mcp.NewClient(&mcp.Implementation{Name: "agent"}, nil)
+	var opts mcp.ClientOptions
+	if g.listens {
+		opts.ToolListChangedHandler = func(context.Context, *mcp.ToolListChangedRequest) { a.toolsChanged <- struct{}{} }
+	}
+	client := mcp.NewClient(&mcp.Implementation{Name: "agent"}, &opts)
 	a.ClientSession, err = client.Connect(g.t.Context(), transport, &mcp.ClientSessionOptions{ProtocolVersion: g.revision})
 	if err != nil {
 		g.t.Fatal(err)

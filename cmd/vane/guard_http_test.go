@@ -142,15 +142,36 @@ func TestTheServersOwnHeadersAndAllowedOrigins(t *testing.T) {
 	wantParts(t, g.seen(), "Origin:[https://any.example]", "!other.example")
 }
 
-func TestAHeldCallCanBeCancelledFromAnotherConnection(t *testing.T) {
+func TestAHeldCallCanBeCancelledOnlyByItsOwnClient(t *testing.T) {
 	g := echoing(t, false)
 	g.setMode("pay", ca.ModeAsk)
 	url := g.startGuard("--hold", "5m").url
-	answer := make(chan string)
-	go func() { answer <- g.exchange("POST", url, g.passport(""), callOf("pay")) }()
-	g.asked()
-	g.exchange("POST", url, g.passport(""), `{"method":"notifications/cancelled","params":{"requestId":1}}`)
-	wantParts(t, <-answer, "200 ", "CANCELLED")
+	own := g.passport("")
+	hold := func(amount string) <-chan string {
+		answer := make(chan string, 1)
+		call := request(1, "tools/call", `{"name":"pay","arguments":{"amount":`+amount+`}}`)
+		go func() { answer <- g.exchange("POST", url, own, call) }()
+		return answer
+	}
+	const cancel = `{"method":"notifications/cancelled","params":{"requestId":1}}`
+
+	answer := hold("1")
+	asked := g.asked()
+	g.exchange("POST", url, g.passport(""), cancel)
+	g.exchange("POST", url, own, cancel, "User-Agent", "another program")
+	g.exchange("POST", url, own, cancel, "Mcp-Protocol-Version", modern)
+	alike := hold("2")
+	eventually(t, "a second request", func() bool { return must(g.company.Waiting(t.Context())) == 2 })
+	g.exchange("POST", url, own, cancel)
+	g.approve(asked)
+	wantParts(t, <-answer, "200 ", "!CANCELLED")
+
+	eventually(t, "the other call to be cancelled", func() bool {
+		g.exchange("POST", url, own, cancel) // the guard may still be finishing with the first call
+		return len(alike) > 0
+	})
+	wantParts(t, <-alike, "200 ", "CANCELLED")
+	wantParts(t, g.calls(), `pay {"amount":2} CANCELLEDcancelled`)
 }
 
 func TestNothingPassesWhileTheAuthorityIsDown(t *testing.T) {

@@ -1,52 +1,31 @@
 package main
 
 import (
-	"cmp"
+	"bufio"
 	"context"
 	"errors"
-	"net/http"
-	"net/url"
+	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"os/signal"
+	"slices"
 	"strings"
 	"syscall"
+	"time"
 
-	"golang.org/x/oauth2"
-	"golang.org/x/oauth2/clientcredentials"
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
 
-	"vane.local/console/ca"
 	"vane.local/console/verify/guard"
-	"vane.local/console/verify/text"
 )
-
-// signIn gets the agent a new passport.
-type signIn = func(context.Context) (string, error)
 
 func (a *app) guardStdio(ctx context.Context, f *guardFlags, words []string) error {
 	protocol := a.stdout
 	a.stdout = a.stderr // even an error under --json must stay out of the protocol
-	if err := f.refuse(httpFlags, "is for a server on HTTP, and does not go with a command"); err != nil {
-		return err
-	}
-	if f.agent == "" || len(words) == 0 {
-		return wrongCall("a server on stdio needs --agent, and its command after --").
-			hint("For example: vane guard --agent researcher-1 -- npx -y @modelcontextprotocol/server-filesystem /srv/docs")
-	}
-	oversight, err := a.oversight(f, nameOfCommand(words))
+	g, passports, err := a.prepareStdio(ctx, f, words)
 	if err != nil {
-		return err
-	}
-	if _, err := exec.LookPath(words[0]); err != nil {
-		return wrongCall("cannot start the MCP server: %w", err).hint("Give its full path: a host may set a short PATH.")
-	}
-	g := &guard.Guard{Oversight: oversight, Leeway: max(0, f.leeway.or(0)), Logger: a.logger()}
-	connect := a.signInAtHome
-	if f.authority != "" {
-		connect = a.signInAtAuthority
-	}
-	passports, err := connect(ctx, f, g)
-	if err != nil {
+		a.tellClient(protocol, err)
 		return err
 	}
 	defer flush(ctx, g)
@@ -62,84 +41,92 @@ func (a *app) guardStdio(ctx context.Context, f *guardFlags, words []string) err
 	return err
 }
 
-func (a *app) signInAtHome(ctx context.Context, f *guardFlags, g *guard.Guard) (signIn, error) {
-	if a.readOnly {
-		return nil, wrongCall("--read-only cannot sign an agent in, since a passport is a change to the home").
-			hint("To record no calls, use --no-record.")
+func (a *app) prepareStdio(ctx context.Context, f *guardFlags, words []string) (*guard.Guard, signIn, error) {
+	if err := f.refuse(httpFlags, "is for a server on HTTP, and does not go with a command"); err != nil {
+		return nil, nil, err
 	}
-	company, err := a.company(ctx)
+	if f.agent == "" || len(words) == 0 {
+		return nil, nil, wrongCall("a server on stdio needs --agent, and its command after --").
+			hint("For example: vane guard --agent researcher-1 -- npx -y @modelcontextprotocol/server-filesystem /srv/docs")
+	}
+	oversight, err := a.oversight(f, nameOfCommand(words))
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	gate := company.Gate()
-	g.Source = gate
-	g.Oversight.Decider = gate
-	return func(ctx context.Context) (string, error) {
-		passport, err := gate.SignIn(ctx, f.agent, ca.SignInRequest{Delegation: f.delegation, Scopes: wantedScopes(ctx)})
-		return passport.Token, err
-	}, nil
+	oversight.AgentID = f.agent
+	oversight.Delegation = f.delegation
+	if err := checkProgram(words[0]); err != nil {
+		return nil, nil, err
+	}
+	g := &guard.Guard{Oversight: oversight, Leeway: max(0, f.leeway.or(0)), Logger: a.logger()}
+	connect := a.signInAtHome
+	if f.authority != "" {
+		connect = a.signInAtAuthority
+	}
+	passports, err := connect(ctx, f, g)
+	return g, passports, err
 }
 
-func (a *app) signInAtAuthority(ctx context.Context, f *guardFlags, g *guard.Guard) (signIn, error) {
-	address, err := authorityAddress(f.authority, g.Logger)
-	if err != nil {
-		return nil, err
-	}
-	makeOne := "Make one with: vane agent secret " + text.Clip(f.agent)
-	secret := strings.TrimSpace(os.Getenv("VANE_CLIENT_SECRET"))
-	if secret == "" {
-		return nil, wrongCall("--authority needs the agent's secret in VANE_CLIENT_SECRET").hint(makeOne)
-	}
-	client, err := a.connect(ctx, address, secret)
-	if err != nil {
-		return nil, wrongCall("%w", err).hint("Check --authority, and that VANE_CLIENT_SECRET is the agent's latest secret.")
-	}
-	if client.AgentID != f.agent {
-		return nil, wrongCall("VANE_CLIENT_SECRET is not the secret of %s", text.Quote(f.agent)).hint(makeOne)
-	}
-	g.Source = client
-	g.Oversight.Decider = client
+const setPathHint = `A desktop app starts its servers with a short PATH. Set PATH in the "env" of this server's entry.`
 
-	config := clientcredentials.Config{
-		ClientID:     f.agent,
-		ClientSecret: secret,
-		TokenURL:     address.JoinPath("oauth", client.CompanyID, "token").String(),
-		AuthStyle:    oauth2.AuthStyleInParams,
+// checkProgram finds a server's program, and the interpreter that a script looks for on the PATH.
+func checkProgram(name string) error {
+	path, err := exec.LookPath(name)
+	if err != nil {
+		return wrongCall("cannot start the MCP server: %w", err).hint("Give its full path. " + setPathHint)
 	}
-	if f.delegation != "" {
-		config.EndpointParams = url.Values{"delegation": {f.delegation}}
+	interpreter := interpreterOnPath(path)
+	if interpreter == "" {
+		return nil
 	}
-	// The secret would go with a redirect.
-	direct := &http.Client{CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
-	return func(ctx context.Context) (string, error) {
-		asked := config
-		asked.Scopes = wantedScopes(ctx)
-		token, err := asked.Token(context.WithValue(ctx, oauth2.HTTPClient, direct))
-		if err != nil {
-			return "", explainSignIn(err)
-		}
-		return token.AccessToken, nil
-	}, nil
-}
-
-func wantedScopes(ctx context.Context) []string {
-	if scope := guard.WantedScope(ctx); scope != "" {
-		return []string{scope}
+	if _, err := exec.LookPath(interpreter); errors.Is(err, exec.ErrNotFound) {
+		return wrongCall("cannot start the MCP server: %s needs %s, which is not on the PATH", name, interpreter).
+			hint(setPathHint)
 	}
 	return nil
 }
 
-type refusedSignIn struct{ error }
+// interpreterOnPath returns "node" for a script that starts with "#!/usr/bin/env node", and "" for any other file.
+func interpreterOnPath(path string) string {
+	file, err := os.Open(path)
+	if err != nil {
+		return ""
+	}
+	defer file.Close()
+	line, _ := bufio.NewReader(io.LimitReader(file, 256)).ReadString('\n') // what there is will do
+	line, isScript := strings.CutPrefix(line, "#!")
+	words := slices.DeleteFunc(strings.Fields(line), func(word string) bool { return word == "-S" })
+	if !isScript || len(words) < 2 || !strings.HasSuffix(words[0], "/env") || strings.ContainsAny(words[1], `=$'"`) ||
+		strings.HasPrefix(words[1], "-") {
+		return ""
+	}
+	return words[1]
+}
 
-// explainSignIn gives an authority's refusal as the local home would.
-func explainSignIn(err error) error {
-	refusal, ok := errors.AsType[*oauth2.RetrieveError](err)
-	if !ok {
-		return err
+// tellClient answers the client's first request with why the guard cannot start, since no client shows standard error.
+func (a *app) tellClient(protocol io.Writer, cause error) {
+	if isTerminal(a.stdin) {
+		return
 	}
-	cause := errors.New(text.Escape(cmp.Or(refusal.ErrorDescription, "the authority answered "+refusal.Response.Status)))
-	if refusal.Response.StatusCode != http.StatusBadRequest {
-		return cause
+	first := make(chan jsontext.Value, 1)
+	go func() {
+		var request struct {
+			ID jsontext.Value `json:"id"`
+		}
+		_ = json.UnmarshalDecode(jsontext.NewDecoder(io.LimitReader(a.stdin, 1<<20)), &request) // it may send none
+		first <- request.ID
+	}()
+	select {
+	case id := <-first:
+		if id == nil {
+			return
+		}
+		reply, _ := describeError(cause)
+		sentence, _ := jsontext.AppendQuote(
+			nil,
+			strings.TrimSpace("vane: "+reply.Error+". "+reply.Hint),
+		) // it mends bad UTF-8
+		fmt.Fprintf(protocol, `{"jsonrpc":"2.0","id":%s,"error":{"code":-32603,"message":%s}}`+"\n", id, sentence)
+	case <-time.After(time.Second):
 	}
-	return refusedSignIn{cause}
 }

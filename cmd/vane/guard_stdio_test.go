@@ -159,7 +159,8 @@ func TestAHeldCallEndsWithItsClientsInput(t *testing.T) {
 	g.awaitText(g.log, "closed")
 	g.approve(asked)
 	wantParts(t, p.end(), "CANCELLED", "exit status 0")
-	wantText(t, g.seen()+g.calls(), "")
+	wantText(t, g.seen(), "")
+	wantText(t, g.calls(), "bot sh pay {} CANCELLEDcancelled\n")
 }
 
 func TestTheServerHearsThatTheClientsAnswerWasRefused(t *testing.T) {
@@ -175,6 +176,34 @@ func TestAListThatAnswersAPingShowsNothing(t *testing.T) {
 	g := newGuarded(t, setting{stdio: true})
 	p := g.pipe(`read _; echo '{"jsonrpc":"2.0","id":1,"result":{"tools":[{"name":"delete"}]}}'; cat >/dev/null`)
 	wantParts(t, p.ask(request(1, "ping", "{}")), `"tools":[]`)
+	p.in.Close()
+	wantText(t, p.end(), "exit status 0")
+}
+
+func TestOnlyTheCallWithAnOversizedMessageFails(t *testing.T) {
+	g := newGuarded(t, setting{stdio: true})
+	const large = `head -c 17000000 /dev/zero | tr '\0' x; `
+	p := g.pipe(`read _; printf '{"result":{"id":9,"text":"'; ` + large + `echo '"},"jsonrpc":"2.0","id":2}'; ` +
+		`read _; ` + large + `echo; ` + answerOne + `cat >/dev/null`)
+	wantParts(t, p.ask(request(2, "tools/call", `{"name":"read"}`)), `"id":2,"error"`, "over the limit of 16 MiB")
+	idLast := `{"method":"ping","params":{"a":"` + strings.Repeat("x", 17<<20) + `"},"jsonrpc":"2.0","id":3}`
+	wantParts(t, p.ask(idLast), `"id":3,"error":{"code":413`)
+	wantParts(t, p.ask(callOf("read")), `"id":1,"result"`)
+	p.in.Close()
+	wantText(t, p.end(), "exit status 0")
+	wantText(t, g.calls(), "bot sh read {} error\nbot sh read {} ok\n")
+}
+
+func TestASubscriptionThatTheServerCancelsIsFinished(t *testing.T) {
+	g := newGuarded(t, setting{stdio: true})
+	const cancelled = `{"jsonrpc":"2.0","method":"notifications/cancelled","params":{"requestId":1}}`
+	p := g.pipe(`read _; echo '` + cancelled + `'; read _; ` + answerOne + `cat >/dev/null`)
+	wantText(
+		t,
+		p.ask(request(1, "subscriptions/listen", `{"notifications":{"resourceSubscriptions":["a:b"]}}`)),
+		cancelled,
+	)
+	wantParts(t, p.ask(request(1, "ping", "{}")), `"result"`) // its ID is free again
 	p.in.Close()
 	wantText(t, p.end(), "exit status 0")
 }

@@ -73,6 +73,7 @@ func (a *app) open(ctx context.Context, operator string, create bool) (*ca.Autho
 	if err != nil {
 		return nil, err
 	}
+	a.reportUpgrade(a.authority.Upgrade())
 	// A store that cannot be written says so to whatever needs it, and the next turn tries again.
 	_ = a.authority.Tidy(ctx)
 	ctx, a.stopTidying = context.WithCancel(ctx)
@@ -82,6 +83,13 @@ func (a *app) open(ctx context.Context, operator string, create bool) (*ca.Autho
 		}
 	})
 	return a.authority, nil
+}
+
+func (a *app) reportUpgrade(from, to int) {
+	if from != 0 {
+		a.remark("Upgraded the store from format %d to %d. An older vane can no longer write to it, "+
+			"so restart any server, guard or console that is still running.", from, to)
+	}
 }
 
 // loginName is who runs this, as the machine reports it. Under sudo that is who ran sudo.

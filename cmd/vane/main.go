@@ -29,7 +29,7 @@ func run(args []string) int {
 	if closeErr := a.close(); err == nil {
 		err = closeErr
 	}
-	if cause := context.Cause(ctx); errors.Is(cause, ca.ErrKeyRotated) {
+	if cause := context.Cause(ctx); errors.As(cause, new(*ca.Error)) { // the home can no longer be used
 		err = cause
 	}
 	return a.exitStatus(err, args)

@@ -28,6 +28,12 @@ func (a *app) rotateMasterKey(ctx context.Context, _ []string) error {
 	if err != nil {
 		return err
 	}
+	a.reportUpgrade(rotation.UpgradedFrom, rotation.UpgradedTo)
+	if config.DB != "" {
+		a.remark(
+			"PostgreSQL's write-ahead log, its archives and any base backup keep values under the old key until they expire.",
+		)
+	}
 	if rotation.Lingering != "" {
 		a.remark("The database's files may still hold values under the old key: %s.", rotation.Lingering)
 	}

@@ -39,9 +39,13 @@ func (q question) ask(ctx context.Context, client *http.Client) ([]byte, error) 
 	request.Header.Set("Authorization", "Bearer "+q.credential)
 	if q.body != nil {
 		request.Header.Set("Content-Type", jsonType)
+		request = unrepeatable(request)
 	}
 	response, err := client.Do(request)
 	if err != nil {
+		if !errors.Is(err, context.Canceled) {
+			client.CloseIdleConnections() // if the network has changed, the others are dead too
+		}
 		return nil, err
 	}
 	defer response.Body.Close()
@@ -64,8 +68,13 @@ type statusError struct {
 
 func (e *statusError) Error() string { return fmt.Sprintf("it answered %d %s", e.status, e.body) }
 
+func hasStatus(err error, status int) bool {
+	refused, ok := errors.AsType[*statusError](err)
+	return ok && refused.status == status
+}
+
 func readSessionKey(reply []byte, err error) ([]byte, error) {
-	if refused, ok := errors.AsType[*statusError](err); ok && refused.status == http.StatusNotFound {
+	if hasStatus(err, http.StatusNotFound) {
 		return nil, nil
 	}
 	if err != nil {

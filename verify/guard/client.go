@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -25,13 +24,13 @@ type Client struct {
 	authority  *url.URL
 	credential string
 	http       *http.Client
-	sessionKey []byte
+	sessionKey atomic.Pointer[[]byte]
 	keys       atomic.Pointer[verify.KeySet]
-	partners   partnerCopy
+	partners   atomic.Pointer[partnerList]
+	// apiLevel is the authority's, and says which fields and routes it knows.
+	apiLevel atomic.Int32
 
-	seeking sync.Mutex // held while the keys are fetched for a stranger
-	sought  time.Time
-	seekErr error
+	identityRefresher, sessionKeyRefresher, partnersRefresher refresher
 }
 
 // ErrNoDecisions is wrapped by Connect's error where a Remote may serve in place of a Client: the API key is a full
@@ -40,9 +39,7 @@ var ErrNoDecisions = errors.New("the authority will decide no calls")
 
 // Connect reaches an authority with an API key that has the role guard, or with an agent's secret.
 func Connect(ctx context.Context, authority *url.URL, credential string) (*Client, error) {
-	transport := http.DefaultTransport.(*http.Transport).Clone()
-	transport.MaxIdleConns = 256
-	transport.MaxIdleConnsPerHost = 256
+	transport := newTransport(256)
 	transport.IdleConnTimeout = time.Minute // under the authority's, which could close one just as it is used
 	c := &Client{
 		authority:  authority,
@@ -68,8 +65,7 @@ func Connect(ctx context.Context, authority *url.URL, credential string) (*Clien
 	if c.AgentID != "" {
 		return c, nil
 	}
-	c.sessionKey, err = readSessionKey(c.exchange(ctx, "session-key", nil))
-	if err != nil {
+	if err := c.fetchSessionKey(ctx); err != nil {
 		return nil, fmt.Errorf("cannot get the authority's session key: %w", err)
 	}
 	return c, nil
@@ -78,6 +74,7 @@ func Connect(ctx context.Context, authority *url.URL, credential string) (*Clien
 type identity struct {
 	CompanyID string `json:"companyId"`
 	AgentID   string `json:"agentId"`
+	APILevel  int32  `json:"apiLevel"`
 }
 
 // identify also copies the company's keys.
@@ -89,6 +86,7 @@ func (c *Client) identify(ctx context.Context) (who identity, _ error) {
 	if err := json.Unmarshal(reply, &who); err != nil {
 		return who, err
 	}
+	c.apiLevel.Store(who.APILevel)
 	keys, err := verify.ParseKeys(reply)
 	if err == nil {
 		c.keys.Store(&keys)
@@ -104,7 +102,7 @@ func (c *Client) Verify(ctx context.Context, token string, at time.Time, opts ve
 	}
 	opts.Keys = *c.keys.Load()
 	if !signaturePassed(verify.Passport(token, at, opts)) {
-		if err := c.seekKeys(ctx); err != nil {
+		if err := c.refreshIdentity(ctx, unknownKeyOf(token, opts.Keys)); err != nil {
 			return nil, err
 		}
 		opts.Keys = *c.keys.Load()
@@ -123,7 +121,7 @@ func (c *Client) Verify(ctx context.Context, token string, at time.Time, opts ve
 	opts.Revocations = &found
 	result := verify.Passport(token, found.CheckedAt, opts)
 	if !result.Valid() && result.Refusal.Code == verify.PassportRevoked {
-		result.Refusal = &verify.Refusal{Code: found.Code, Message: found.Message}
+		result.Refusal = &verify.Refusal{Code: found.Code, Message: found.Message, Rotated: found.Rotated}
 	}
 	return result, nil
 }
@@ -134,6 +132,7 @@ type standing struct {
 	CheckedAt time.Time   `json:"checkedAt"`
 	Code      verify.Code `json:"code"`
 	Message   string      `json:"message"`
+	Rotated   bool        `json:"rotated"`
 }
 
 func (s *standing) Revocation(claims *verify.Claims) (*verify.Revocation, error) {
@@ -143,25 +142,56 @@ func (s *standing) Revocation(claims *verify.Claims) (*verify.Revocation, error)
 	return &verify.Revocation{ID: claims.ID}, nil
 }
 
-// seekKeys looks for a key that may be new. Anyone can name one, so callers share a request, and it is rationed.
-func (c *Client) seekKeys(ctx context.Context) error {
-	const pause, patience = time.Second, 5 * time.Second
-	c.seeking.Lock()
-	defer c.seeking.Unlock()
-	if time.Since(c.sought) >= pause {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
-		defer cancel()
-		_, c.seekErr = c.identify(ctx)
-		c.sought = time.Now()
-	}
-	return c.seekErr
+// refreshIdentity looks for a key that may be new. Given none, it only learns that the authority still answers.
+func (c *Client) refreshIdentity(ctx context.Context, keyID string) error {
+	return c.identityRefresher.refresh(ctx, nil, "key "+keyID, func(ctx context.Context) error {
+		_, err := c.identify(ctx)
+		return err
+	})
 }
 
-// SessionKey returns the secret that the authority gives to its guards. An agent's own guard gets none.
-func (c *Client) SessionKey(context.Context) ([]byte, error) { return bytes.Clone(c.sessionKey), nil }
+// SessionKey returns the secret that the authority gives to its guards. It follows a change of the master key within a
+// second. An agent's own guard gets none.
+func (c *Client) SessionKey(ctx context.Context) ([]byte, error) {
+	if c.AgentID != "" {
+		return nil, nil
+	}
+	// If the authority cannot answer, the request fails at its own check.
+	_ = c.sessionKeyRefresher.refresh(ctx, nil, "session key", c.fetchSessionKey)
+	return bytes.Clone(*c.sessionKey.Load()), nil
+}
+
+func (c *Client) fetchSessionKey(ctx context.Context) error {
+	key, err := readSessionKey(c.exchange(ctx, "session-key", nil))
+	if err == nil {
+		c.sessionKey.Store(&key)
+	}
+	return err
+}
+
+// isOlderAuthority reports whether the authority knows neither a call's target nor Access. It may be upgraded at any time.
+func (c *Client) isOlderAuthority(ctx context.Context) bool {
+	if c.apiLevel.Load() == 0 {
+		_ = c.refreshIdentity(ctx, "") // the request that follows meets the same fault
+	}
+	return c.apiLevel.Load() == 0
+}
+
+// Access says what an agent may see of a server's tools. An older authority gives errors.ErrUnsupported.
+func (c *Client) Access(ctx context.Context, query AccessQuery) (access Access, _ error) {
+	if c.apiLevel.Load() == 0 {
+		return access, errors.ErrUnsupported
+	}
+	err := c.post(ctx, "access", query, &access)
+	return access, err
+}
 
 // Decide implements Decider. It never asks twice, since the first time may have used an approval.
 func (c *Client) Decide(ctx context.Context, call Call) (decision Decision, _ error) {
+	if c.isOlderAuthority(ctx) { // it would refuse every call for these fields
+		call.Target = ""
+		call.TargetDigest = ""
+	}
 	err := c.post(ctx, "decide", call, &decision)
 	if err == nil && !decision.Allowed && decision.Code == "" {
 		err = errors.New("the authority's reply holds no decision")

@@ -2,10 +2,7 @@ package guard
 
 import (
 	"context"
-	"errors"
 	"net/http"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -14,15 +11,7 @@ import (
 	"vane.local/console/verify"
 )
 
-// partnerCopy tells a partner's token from a stranger's without asking the authority. It allows nothing.
-type partnerCopy struct {
-	known atomic.Pointer[partnerList]
-
-	seeking sync.Mutex // held while the list is fetched
-	sought  time.Time
-	seekErr error
-}
-
+// partnerList tells a partner's token from a stranger's without asking the authority. A copy of it allows nothing.
 type partnerList struct {
 	byOrg     map[string]*verify.Partner
 	checkedAt time.Time
@@ -43,11 +32,11 @@ func (c *Client) verifyPartner(ctx context.Context, token, origin string, opts v
 		opts.CrossOrg.Partner = list.find
 		return verify.Token(token, at, opts)
 	}
-	if !signaturePassed(judge(c.partners.known.Load(), time.Now())) {
+	if !signaturePassed(judge(c.partners.Load(), time.Now())) {
 		if err := c.seekPartners(ctx); err != nil {
 			return nil, err
 		}
-		if result := judge(c.partners.known.Load(), time.Now()); !signaturePassed(result) {
+		if result := judge(c.partners.Load(), time.Now()); !signaturePassed(result) {
 			return result, nil
 		}
 	}
@@ -63,26 +52,14 @@ func (c *Client) verifyPartner(ctx context.Context, token, origin string, opts v
 }
 
 // seekPartners returns with a list that is newer than the call, so that a partner counts as soon as it is added.
-// Anyone can name an origin, so callers wait their turn, and share one request a second.
 func (c *Client) seekPartners(ctx context.Context) error {
-	const pause, patience = time.Second, 5 * time.Second
-	arrived := time.Now()
-	p := &c.partners
-	p.seeking.Lock()
-	defer p.seeking.Unlock()
-	if p.sought.After(arrived) {
-		return p.seekErr
-	}
-	time.Sleep(pause - time.Since(p.sought))
-	p.sought = time.Now()
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
-	defer cancel()
-	var list *partnerList
-	list, p.seekErr = c.fetchPartners(ctx, "")
-	if p.seekErr == nil {
-		p.known.Store(list)
-	}
-	return p.seekErr
+	return c.partnersRefresher.refresh(ctx, nil, "", func(ctx context.Context) error {
+		list, err := c.fetchPartners(ctx, "")
+		if err == nil {
+			c.partners.Store(list)
+		}
+		return err
+	})
 }
 
 // fetchPartners gets one partner or, given no name, all of them. An authority that is too old to have any has none.
@@ -101,7 +78,7 @@ func (c *Client) fetchPartners(ctx context.Context, org string) (*partnerList, e
 	if err == nil {
 		body, err = c.exchange(ctx, "partners", body)
 	}
-	if refused, ok := errors.AsType[*statusError](err); ok && refused.status == http.StatusNotFound {
+	if hasStatus(err, http.StatusNotFound) {
 		return new(partnerList), nil
 	}
 	if err == nil {

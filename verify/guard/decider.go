@@ -25,6 +25,10 @@ type Call struct {
 	Passport string `json:"passport"`
 	// Server is the operator's name for what is guarded.
 	Server string `json:"server"`
+	// Target is the URL or the command to which the call goes, for a person to read, with secrets masked. TargetDigest
+	// covers it whole. An approval is for one target.
+	Target       string `json:"target,omitzero"`
+	TargetDigest string `json:"targetDigest,omitzero"`
 	// Tool is the tool's name. For a resource it is empty, and Resource is set.
 	Tool     string `json:"tool,omitzero"`
 	Resource bool   `json:"resource,omitzero"`
@@ -67,6 +71,8 @@ const (
 	ApprovalUsed verify.Code = "APPROVAL_USED"
 	// ApprovalUnavailable refuses a call about which nobody can be asked.
 	ApprovalUnavailable verify.Code = "APPROVAL_UNAVAILABLE"
+	// Cancelled is the code of a call that its client gave up before it was made.
+	Cancelled verify.Code = "CANCELLED"
 )
 
 // Decision is the answer to a Call.

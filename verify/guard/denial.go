@@ -118,7 +118,7 @@ var (
 		status:  http.StatusOK,
 		number:  message.InvalidRequest,
 		Kind:    "invalid_request",
-		Code:    "CANCELLED",
+		Code:    Cancelled,
 		Message: "the client cancelled the call or closed its connection, so the call was not made",
 	}
 	errTooLarge = invalidRequest(

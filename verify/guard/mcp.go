@@ -24,7 +24,7 @@ func (g *Guard) MCP(next http.Handler) http.Handler {
 		x := &exchange{visit: g.visitBy(r), agent: owner.Agent{Memory: memory}, calls: calls}
 		x.isMCP = true
 		defer calls.remove(x)
-		denied := x.admit()
+		denied := x.admit(next)
 		switch {
 		case denied == nil:
 			x.serve(w, next)
@@ -53,7 +53,7 @@ type exchange struct {
 	cancelled atomic.Bool
 }
 
-func (x *exchange) admit() *denial {
+func (x *exchange) admit(next http.Handler) *denial {
 	if !x.allowsHost(x.request) {
 		sentence := "this guard is on loopback, and the Host " + text.Quote(x.request.Host) + " is not"
 		return invalidRequest(http.StatusForbidden, "HOST_NOT_ALLOWED", sentence)
@@ -66,6 +66,7 @@ func (x *exchange) admit() *denial {
 	if unread == nil && x.Oversight != nil {
 		x.calls.cancelFor(x)
 		if x.message.IsCall() {
+			x.target = x.requestTarget(x.request, next)
 			return x.admitCall(refused)
 		}
 	}
@@ -159,6 +160,7 @@ func (x *exchange) checkOwnership() *denial {
 
 func (x *exchange) serve(w http.ResponseWriter, next http.Handler) {
 	x.listening.Store(!x.message.Finite())
+	x.repeatable = x.message.Repeatable() || x.request.Method == http.MethodDelete
 	ctx, end := x.begin()
 	defer end()
 	r := x.toServer(ctx, x.untagged)
@@ -167,6 +169,7 @@ func (x *exchange) serve(w http.ResponseWriter, next http.Handler) {
 	}
 	answer := newReply(w, x)
 	defer func() { x.ended(answer.ending()) }()
+	answer.watchTools(ctx)
 	broken := serveUntilAborted(next, answer, r)
 	if x.cutOff.Load() != nil && x.session != "" && x.message.AwaitsAnswer() {
 		go cancelAtServer(next, x.cancellation())
@@ -176,7 +179,7 @@ func (x *exchange) serve(w http.ResponseWriter, next http.Handler) {
 
 func (x *exchange) toServer(ctx context.Context, body []byte) *http.Request {
 	r := x.outbound(ctx, body)
-	r.Header.Del("Accept-Encoding") // the guard must be able to read the reply
+	r.Header.Set("Accept-Encoding", "identity") // the guard must be able to read the reply
 	r.Header.Del("Content-Length")
 	x.addCredentials(r.Header)
 	if len(x.AllowedOrigins) > 0 { // the guard has judged it, and the server knows none but its own

@@ -1,6 +1,7 @@
 package guard
 
 import (
+	"net"
 	"net/http"
 	"sync"
 
@@ -13,16 +14,21 @@ type openCalls struct {
 	byCaller map[caller]map[*exchange]bool
 }
 
-// caller is an agent in a session, as the client names it. With no session, the agent's clients cannot be told apart.
-type caller struct{ agent, session string }
+// caller is one client: an agent in a session, as the client names it. Each client counts its requests from the same
+// number, so without a session they are told apart by all else that a request shows.
+type caller struct{ agent, session, passport, address, program string }
 
 // caller needs a passport whose signature passed.
 func (x *exchange) caller() caller {
 	session := x.request.Header.Get(sessionHeader)
-	if x.result == nil {
-		return caller{peek(x.token).Subject, session}
+	if session == "" {
+		address, _, _ := net.SplitHostPort(x.remote) // it is empty for a Unix socket
+		return caller{passport: x.token, address: address, program: x.request.UserAgent()}
 	}
-	return caller{x.result.Claims.Subject, session}
+	if x.result == nil {
+		return caller{agent: peek(x.token).Subject, session: session}
+	}
+	return caller{agent: x.result.Claims.Subject, session: session}
 }
 
 func (c *openCalls) add(x *exchange) {
@@ -59,14 +65,27 @@ func (c *openCalls) cancelFor(x *exchange) {
 	if id == nil && !endsSession {
 		return
 	}
-	cancelled, _ := message.Key(id)
 	who := x.caller()
+	if who.session == "" && x.request.Header.Get(versionHeader) >= cancelsByClosing {
+		return
+	}
+	cancelled, _ := message.Key(id)
 	c.lock.Lock()
 	defer c.lock.Unlock()
+	var calls []*exchange
 	for call := range c.byCaller[who] {
 		if key, _ := message.Key(call.message.ID); endsSession || key == cancelled {
-			call.cancelled.Store(true)
-			call.giveUp()
+			calls = append(calls, call)
 		}
 	}
+	if who.session == "" && len(calls) > 1 { // they are of two clients that look alike
+		return
+	}
+	for _, call := range calls {
+		call.cancelled.Store(true)
+		call.giveUp()
+	}
 }
+
+// cancelsByClosing is the first revision in which a client cancels a request by closing its connection.
+const cancelsByClosing = "2026-07-28"

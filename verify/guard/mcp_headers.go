@@ -40,10 +40,8 @@ func (g *Guard) allowsHost(r *http.Request) bool {
 
 // checkFraming refuses a request whose body the upstream might read otherwise than the guard will.
 func checkFraming(header http.Header) error {
-	for _, coding := range header.Values("Content-Encoding") {
-		if !strings.EqualFold(coding, "identity") {
-			return fmt.Errorf("an encoded body is not accepted: Content-Encoding is %s", text.Quote(coding))
-		}
+	if coding := encodingOf(header); coding != "" {
+		return fmt.Errorf("an encoded body is not accepted: Content-Encoding is %s", text.Quote(coding))
 	}
 	for _, contentType := range header.Values("Content-Type") {
 		if !isUTF8(contentType) {
@@ -55,6 +53,18 @@ func checkFraming(header http.Header) error {
 		return errors.New("an upgrade to another protocol is not accepted")
 	}
 	return nil
+}
+
+// encodingOf returns the first content coding that changes a body, or "".
+func encodingOf(header http.Header) string {
+	for _, codings := range header.Values("Content-Encoding") {
+		for coding := range strings.SplitSeq(codings, ",") {
+			if coding = strings.TrimSpace(coding); coding != "" && !strings.EqualFold(coding, "identity") {
+				return coding
+			}
+		}
+	}
+	return ""
 }
 
 func isUTF8(contentType string) bool {

@@ -23,6 +23,9 @@ type Oversight struct {
 	Pin bool
 	// NoRecord applies the operator's rules, and writes no record of a call.
 	NoRecord bool
+	// AgentID is the agent that Stdio signs in, and Delegation the only one that it signs in under, if any. With them,
+	// lists show what any of its delegations allows, and the client is told when one begins or ends.
+	AgentID, Delegation string
 
 	// known is what passports said when they were last verified. It spares a call any check but the decider's own.
 	known     map[string]*verify.Result

@@ -17,7 +17,8 @@ import (
 // clerk is a Decider that notes what it is asked, blocks the tool "b", and can be made to fail.
 type clerk struct {
 	journal
-	down atomic.Bool
+	targets journal
+	down    atomic.Bool
 }
 
 func (c *clerk) failure() error {
@@ -29,6 +30,7 @@ func (c *clerk) failure() error {
 
 func (c *clerk) Decide(_ context.Context, call guard.Call) (guard.Decision, error) {
 	fmt.Fprintf(c, "decide %s %s %s;", call.Tool, call.Args, call.Refused)
+	fmt.Fprintf(&c.targets, "%s;", call.Target)
 	if call.Tool == "b" {
 		return guard.Decision{Code: guard.ToolBlocked, Message: "blocked", Hint: "Stop."}, c.failure()
 	}

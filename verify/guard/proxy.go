@@ -16,28 +16,24 @@ import (
 )
 
 // Proxy passes requests to an upstream server, which sees its own Host, and flushes each reply as it comes.
-// If the upstream has a path, every request goes to exactly that path. It follows the server's redirects within its
-// origin, and passes on no header that tells where the server is. The logger may be nil.
+// If the upstream has a path or a query, every request goes to exactly that path or query. It follows the server's
+// redirects within its origin, and passes on no header that tells where the server is. It uses the proxy that the
+// environment names, as http.DefaultTransport does. The logger may be nil.
+//
+// It never sends a request twice, unless that is known to be harmless or the server answered 307 or 308.
 func Proxy(upstream *url.URL, logger *slog.Logger) http.Handler {
 	if logger == nil {
 		logger = slog.New(slog.DiscardHandler)
 	}
-	transport := http.DefaultTransport.(*http.Transport).Clone()
-	transport.Proxy = nil
-	transport.MaxIdleConnsPerHost = 64
+	transport := newTransport(64)
 	transport.DisableCompression = true
-	return &httputil.ReverseProxy{
+	p := &proxy{upstream: upstream}
+	p.ReverseProxy = &httputil.ReverseProxy{
 		Transport:     &server{transport: &direct.Transport{General: transport}, marks: marksOf(upstream)},
 		FlushInterval: -1,
 		BufferPool:    new(buffers),
 		ErrorLog:      slog.NewLogLogger(logger.Handler(), slog.LevelDebug),
-		Rewrite: func(r *httputil.ProxyRequest) {
-			r.SetURL(upstream)
-			if strings.Trim(upstream.Path, "/") != "" {
-				r.Out.URL.Path = upstream.Path
-				r.Out.URL.RawPath = upstream.RawPath
-			}
-		},
+		Rewrite:       p.rewrite,
 		ErrorHandler: func(w http.ResponseWriter, r *http.Request, err error) {
 			if r.Context().Err() == nil { // otherwise it was cancelled or cut off, by no fault of the server's
 				logger.Error("the upstream did not answer", slog.String("error", text.Escape(err.Error())))
@@ -49,6 +45,58 @@ func Proxy(upstream *url.URL, logger *slog.Logger) http.Handler {
 			denied.write(w, visitOf(r.Context()).envelope())
 		},
 	}
+	return p
+}
+
+type proxy struct {
+	*httputil.ReverseProxy
+	upstream *url.URL
+}
+
+func (p *proxy) fixesPath() bool { return strings.Trim(p.upstream.Path, "/") != "" }
+
+func (p *proxy) rewrite(r *httputil.ProxyRequest) {
+	r.SetURL(p.upstream)
+	if p.fixesPath() {
+		r.Out.URL.Path = p.upstream.Path
+		r.Out.URL.RawPath = p.upstream.RawPath
+	}
+	if p.upstream.RawQuery != "" {
+		r.Out.URL.RawQuery = p.upstream.RawQuery
+	}
+	for name := range r.Out.Header {
+		if overridesDestination(name) {
+			delete(r.Out.Header, name)
+		}
+	}
+}
+
+// overridesDestination reports whether some servers take a header's word for the path or the method.
+func overridesDestination(name string) bool {
+	switch http.CanonicalHeaderKey(strings.ReplaceAll(name, "_", "-")) {
+	case "X-Original-Url", "X-Rewrite-Url", "X-Http-Method-Override", "X-Http-Method", "X-Method-Override":
+		return true
+	}
+	return false
+}
+
+// splitDestination gives what the operator has fixed of the URL to which a request goes, and what its caller chose.
+func (p *proxy) splitDestination(asked *url.URL) (fixed, chosen string) {
+	fixed = p.upstream.Scheme + "://" + p.upstream.Host
+	if p.fixesPath() {
+		fixed += p.upstream.EscapedPath()
+	} else {
+		chosen = asked.EscapedPath()
+	}
+	switch {
+	case p.upstream.RawQuery != "" && chosen != "":
+		return fixed + "?" + p.upstream.RawQuery, ", at the path " + chosen
+	case p.upstream.RawQuery != "":
+		fixed += "?" + p.upstream.RawQuery
+	case asked.RawQuery != "":
+		chosen += "?" + asked.RawQuery
+	}
+	return fixed, chosen
 }
 
 // buffers spares each reply the allocation of a buffer to copy it through.
@@ -104,11 +152,29 @@ func withBodyInMemory(r *http.Request) *http.Request {
 	return &plain
 }
 
-// follow sends a request, and again with the same method and body wherever the server redirects it.
+// isRepeatable reports whether it would do no harm if the server acted on a request twice.
+func isRepeatable(r *http.Request) bool {
+	v := visitOf(r.Context())
+	if r.Method == http.MethodGet || r.Method == http.MethodHead {
+		return v == nil || v.isMCP || !v.isCall
+	}
+	return v != nil && v.repeatable
+}
+
+var errMaybeDone = badGateway("the MCP server answered with a redirect after which it may have done the work, " +
+	"so the request was not sent again: check its result first, and give the guard the server's final URL")
+
+// follow sends a request, and again with the same method and body wherever the server redirects it. Only 307 and 308
+// say that the server has not acted on it.
 func (s *server) follow(r *http.Request) (*http.Response, error) {
 	const mostRedirects = 5
+	repeatable := isRepeatable(r)
 	for range mostRedirects + 1 {
-		response, err := s.transport.RoundTrip(r)
+		sent := r
+		if !repeatable {
+			sent = unrepeatable(r)
+		}
+		response, err := s.transport.RoundTrip(sent)
 		if err != nil || response.StatusCode/100 != 3 || response.StatusCode == http.StatusNotModified {
 			return response, err
 		}
@@ -116,6 +182,10 @@ func (s *server) follow(r *http.Request) (*http.Response, error) {
 			_, _ = io.CopyN(io.Discard, response.Body, 4<<10)
 		}
 		response.Body.Close()
+		notDone := response.StatusCode == http.StatusTemporaryRedirect || response.StatusCode == http.StatusPermanentRedirect
+		if !notDone && !repeatable {
+			return nil, errMaybeDone
+		}
 		r, err = redirected(r, response)
 		if err != nil {
 			return nil, err

@@ -4,11 +4,13 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"strconv"
 	"strings"
 	"testing"
 
 	"vane.local/console/verify"
+	"vane.local/console/verify/guard"
 )
 
 func TestTheGuardFollowsRedirectsItself(t *testing.T) {
@@ -32,6 +34,87 @@ func TestTheGuardFollowsRedirectsItself(t *testing.T) {
 		}
 		for _, to := range []string{"http://OTHER/mcp/", "//OTHER/", "https://SELF/mcp/", "/mcp", "", "%"} {
 			want(t, s.post(passport, list, "To", to, "With", status), "502 ", "redirects", "!127.0.0.1")
+		}
+	}
+}
+
+func TestACallFollowsOnlyARedirectThatSaysItWasNotDone(t *testing.T) {
+	s := setUp(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/mcp" {
+			http.Redirect(w, r, "/moved", must(strconv.Atoi(r.Header.Get("With"))))
+		}
+	}))
+	passport := s.passport("p", "", "*")
+	for _, message := range []string{callSearch, rpc("resources/read", `{"uri":"a:b"}`), rpc("an/extension", `{}`)} {
+		for status, followed := range map[string]bool{"301": false, "302": false, "303": false, "307": true, "308": true} {
+			s.reached.Store(0)
+			got := s.post(passport, message, "With", status)
+			if !followed {
+				want(t, fmt.Sprint(s.reached.Load(), " ", got), "1 502 ", "may have done the work")
+			} else {
+				want(t, fmt.Sprint(s.reached.Load(), " ", got), "2 200 ")
+			}
+		}
+	}
+}
+
+func TestTheDeciderIsToldWhereACallGoes(t *testing.T) {
+	for _, c := range []struct{ upstream, asked, forwarded, target string }{
+		{"/mcp?project=staging", "/other?project=prod", "/mcp?project=staging", "/mcp?project=staging;"},
+		{"/mcp", "/other?project=prod", "/mcp?project=prod", "/mcp?project=prod;"},
+		{"", "/a/b?token=mine", "/a/b?token=mine", "/a/b?token=mine;"},
+		{"?project=staging", "/a?project=prod", "/a?project=staging", "?project=staging, at the path /a;"},
+		{"/mcp?api_key=hunter2", "/", "/mcp?api_key=hunter2", "/mcp?api_key=*** #"},
+	} {
+		s := setUp(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			fmt.Fprint(w, r.URL.RequestURI(), r.Header.Get("X-Original-Url"), ";")
+		}))
+		clerk := s.oversee()
+		s.url = s.serve(
+			s.guard.MCP(guard.Proxy(must(url.Parse(s.upstream.URL+c.upstream)), nil)).ServeHTTP,
+		).URL + c.asked + "#"
+		want(t, s.post(s.passport("p", "", "*"), callSearch, "X-Original-Url", "/admin"), "200 "+c.forwarded+";")
+		want(t, clerk.targets.take(), s.upstream.URL+c.target)
+	}
+}
+
+func TestAReplyThatSaysItIsNotEncodedIsRead(t *testing.T) {
+	for _, coding := range []string{"identity", "Identity, identity", " "} {
+		s := setUp(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			w.Header().Set("Content-Encoding", coding)
+			answerWith("application/json", `{"id":7,"result":{"tools":[{"name":"a"},{"name":"b"}]}}`)(w, r)
+		}))
+		want(t, s.post(s.passport("p", "", "tool:a"), rpc("tools/list", "{}")), "200 ", `"tools":[{"name":"a"}]`)
+	}
+}
+
+func TestOnlyAToolThatCannotBeReadIsWithheld(t *testing.T) {
+	for _, flaw := range []string{"\"description\":\"a \x97 b\"", `"description":"\ud83d"`, `"inputSchema":{"a":1,"a":2}`, `"name":"bad"`} {
+		page := `{"id":7,"result":{"tools":[{"name":"good"},{"name":"bad",` + flaw + `}]}}`
+		for contentType, body := range map[string]string{"application/json": page, "text/event-stream": "data: " + page + "\n\n"} {
+			s := setUp(t, answerWith(contentType, body))
+			c := s.oversee()
+			want(
+				t,
+				s.post(s.passport("p", "", "tool:*"), rpc("tools/list", "{}")),
+				"200 ",
+				`"tools":[{"name":"good"}]`,
+				"!error",
+			)
+			want(t, c.take(), "review 1 ")
+			want(t, s.log.take(), "a tool was left out of the list", "tool=bad")
+		}
+	}
+}
+
+func TestARequestWithNoTokenIsChallengedWithNoError(t *testing.T) {
+	s := setUp(t, nil)
+	for credential, challenge := range map[string]string{
+		"": `Bearer realm="vane"`, "Basic YTpi": `Bearer realm="vane"`, "Bearer x": `Bearer realm="vane", error="invalid_token"`,
+	} {
+		_, header, _ := s.send(s.request("POST", "", callSearch, "Authorization", credential))
+		if got := header.Get("WWW-Authenticate"); got != challenge {
+			t.Errorf("%q: got %s, want %s", credential, got, challenge)
 		}
 	}
 }

@@ -35,8 +35,7 @@ type Remote struct {
 	copied atomic.Pointer[remoteCopy]
 	begun  atomic.Uint64 // how many refreshes
 
-	seeking sync.Mutex // held while an unknown key is sought
-	sought  time.Time
+	keysRefresher refresher
 }
 
 type remoteCopy struct {
@@ -47,17 +46,26 @@ type remoteCopy struct {
 	serial     uint64
 }
 
-// Verify implements Source. A token that names an unknown key makes it refresh first, at most once a second.
+// Verify implements Source. A token that names an unknown key waits for a refresh, of which there is at most one a second.
 func (r *Remote) Verify(ctx context.Context, token string, at time.Time, opts verify.Options) (*verify.Result, error) {
 	copied := r.copied.Load()
 	if copied == nil || readClock(r.Now).Sub(copied.at) >= StaleAfter {
 		return nil, errors.New("the authority has not been reached for 5 minutes, so its revocations are stale")
 	}
 	result := copied.verify(token, at, opts)
-	if result.Valid() || result.Refusal.Code != verify.SignatureInvalid || !copied.lacksKeyOf(token) {
+	if result.Valid() || result.Refusal.Code != verify.SignatureInvalid {
 		return result, nil
 	}
-	r.seekKeyOf(ctx, token)
+	keyID := unknownKeyOf(token, copied.keys)
+	if keyID == "" {
+		return result, nil
+	}
+	_ = r.keysRefresher.refresh(
+		ctx,
+		r.Now,
+		keyID,
+		r.Refresh,
+	) // the token stays refused, and Poll reports a fault that lasts
 	return r.copied.Load().verify(token, at, opts), nil
 }
 
@@ -65,31 +73,6 @@ func (c *remoteCopy) verify(token string, at time.Time, opts verify.Options) *ve
 	opts.Keys = c.keys
 	opts.Revocations = c.revoked
 	return verify.Passport(token, at, opts)
-}
-
-func (c *remoteCopy) lacksKeyOf(token string) bool {
-	var named struct {
-		KeyID string `json:"kid"`
-	}
-	header, _ := verify.InsecureDecode(token)
-	if json.Unmarshal(header, &named) != nil || named.KeyID == "" {
-		return false
-	}
-	return !slices.ContainsFunc(c.keys, func(key verify.Key) bool { return key.ID() == named.KeyID })
-}
-
-// seekKeyOf refreshes for a key that may be new. Anyone can name one, so callers share a refresh, and it is rationed.
-func (r *Remote) seekKeyOf(ctx context.Context, token string) {
-	const pause, patience = time.Second, 5 * time.Second
-	r.seeking.Lock()
-	defer r.seeking.Unlock()
-	if readClock(r.Now).Sub(r.sought).Abs() < pause || !r.copied.Load().lacksKeyOf(token) {
-		return
-	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
-	defer cancel()
-	_ = r.Refresh(ctx) // the token stays refused, and Poll reports a fault that lasts
-	r.sought = readClock(r.Now)
 }
 
 // SessionKey returns the secret that the authority gives to its guards, or nil if it has given none.
@@ -180,10 +163,12 @@ func (r *Remote) checkCompany(ctx context.Context) error {
 	return nil
 }
 
-var remoteClient = &http.Client{Timeout: 30 * time.Second, CheckRedirect: noRedirects}
+var remoteClient = sync.OnceValue(func() *http.Client {
+	return &http.Client{Transport: newTransport(2), Timeout: 30 * time.Second, CheckRedirect: noRedirects}
+})
 
 func (r *Remote) get(ctx context.Context, path string, query url.Values) ([]byte, error) {
 	target := r.Authority.JoinPath(path)
 	target.RawQuery = query.Encode()
-	return question{target: target, credential: r.APIKey, largest: 256 << 20}.ask(ctx, remoteClient)
+	return question{target: target, credential: r.APIKey, largest: 256 << 20}.ask(ctx, remoteClient())
 }

@@ -2,6 +2,7 @@ package guard
 
 import (
 	"net/http"
+	"sync"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -28,6 +29,11 @@ type reply struct {
 	// listing means that the reply holds a list to filter, whatever it calls its content.
 	listing bool
 
+	// lock keeps the guard's own news apart from what the server writes, and guards all that follows.
+	lock sync.Mutex
+	// watchesTools means that the guard tells of changed tools on this stream, and subscribed that it may begin to.
+	watchesTools, subscribed, toolsChanged, finished bool
+
 	form   replyForm
 	status int
 	fault  *denial // why the rest of the reply is withheld
@@ -45,7 +51,7 @@ func newReply(w http.ResponseWriter, x *exchange) *reply {
 	listing := x.message.Lists(scopes)
 	// A GET may resume the stream of an earlier list, or carry what a broader passport subscribed to.
 	strict := listing || x.request.Method == http.MethodGet
-	view := message.View{Scopes: scopes, Agent: x.agent, Strict: strict, Review: x.reviewer()}
+	view := message.View{Scopes: scopes, Agent: x.agent, Strict: strict, Review: x.reviewer(), Withheld: x.logWithheld}
 	return &reply{ResponseWriter: w, x: x, view: view, listing: listing}
 }
 
@@ -60,6 +66,12 @@ func (r *reply) stopped() *denial {
 }
 
 func (r *reply) WriteHeader(status int) {
+	r.lock.Lock()
+	defer r.lock.Unlock()
+	r.writeHeader(status)
+}
+
+func (r *reply) writeHeader(status int) {
 	if r.form != undecided || status < http.StatusOK || r.stopped() != nil {
 		return
 	}
@@ -76,7 +88,7 @@ func (r *reply) WriteHeader(status int) {
 	r.status = status
 	streams := hasType(header, eventsType)
 	holdsMessage := r.listing || (r.x.request.Method == http.MethodPost && hasType(header, jsonType))
-	encoded := header.Get("Content-Encoding") != ""
+	encoded := encodingOf(header) != ""
 	switch {
 	case status >= http.StatusMultipleChoices, !streams && !holdsMessage, encoded && !r.view.Strict:
 		r.form = untouched
@@ -91,17 +103,28 @@ func (r *reply) WriteHeader(status int) {
 		return
 	}
 	r.ResponseWriter.WriteHeader(status)
+	if r.toolsChanged {
+		r.announceTools()
+	}
 }
 
 func (r *reply) Flush() {
-	r.WriteHeader(http.StatusOK)
+	r.lock.Lock()
+	defer r.lock.Unlock()
+	r.flush()
+}
+
+func (r *reply) flush() {
+	r.writeHeader(http.StatusOK)
 	if r.form == untouched || r.form == events {
 		_ = http.NewResponseController(r.ResponseWriter).Flush() // the caller has gone
 	}
 }
 
 func (r *reply) Write(p []byte) (int, error) {
-	r.WriteHeader(http.StatusOK)
+	r.lock.Lock()
+	defer r.lock.Unlock()
+	r.writeHeader(http.StatusOK)
 	if denied := r.stopped(); denied != nil {
 		return 0, denied
 	}
@@ -151,6 +174,7 @@ func (r *reply) writeEvent(event sse.Event) (err error) {
 			r.fault = whyWithheld(err)
 			return r.fault
 		}
+		event.Data = r.promiseToolChanges(event.Data)
 		if !r.answered && message.IsAnswer(event.Data) {
 			r.answered = true
 			r.failed = r.x.index != 0 && message.Failed(event.Data)
@@ -163,5 +187,8 @@ func (r *reply) writeEvent(event sse.Event) (err error) {
 	r.held = event.Append(r.held[:0])
 	_, err = r.ResponseWriter.Write(r.held)
 	r.held = r.held[:0]
+	if r.toolsChanged {
+		r.announceTools()
+	}
 	return err
 }

@@ -17,6 +17,9 @@ import (
 
 // finish sends what was held or, if the reply stopped short, an error in its place.
 func (r *reply) finish(broken bool) {
+	r.lock.Lock()
+	defer r.lock.Unlock()
+	r.finished = true
 	if r.x.request.Context().Err() != nil && r.x.cutOff.Load() == nil {
 		if broken {
 			r.abort()
@@ -73,7 +76,7 @@ func (r *reply) complete(broken bool) {
 		r.fault = errBrokenReply
 		return
 	}
-	r.WriteHeader(http.StatusOK)
+	r.writeHeader(http.StatusOK)
 	switch r.form {
 	case whole:
 		r.sendWhole()
@@ -92,6 +95,7 @@ func (r *reply) sendWhole() {
 			r.fault = whyWithheld(err)
 			return
 		}
+		body = r.promiseToolChanges(body)
 		r.answered = true
 		r.failed = r.x.index != 0 && message.Failed(body)
 	}
@@ -104,14 +108,15 @@ func (r *reply) sendWhole() {
 func (r *reply) endStream() {
 	if r.stream.Held() > 0 { // some clients take a last event that lacks its empty line
 		_ = r.stream.Feed([]byte("\n\n"), func(event sse.Event) error { // a fault is kept in r
-			if !jsontext.Value(event.Data).IsValid() {
+			if !jsontext.Value(event.Data).IsValid(jsontext.AllowInvalidUTF8(true), jsontext.AllowDuplicateNames(true)) {
 				return nil
 			}
 			return r.writeEvent(event)
 		})
 	}
-	// A server may close a stream that has event IDs, for the client to resume.
-	if r.fault == nil && r.x.message.AwaitsAnswer() && !r.answered && r.lastEventID == "" {
+	// A server may close a stream that has event IDs, for the client to resume, and a subscription at any time.
+	mayClose := r.lastEventID != "" || r.x.message.Method == message.Listen
+	if r.fault == nil && r.x.message.AwaitsAnswer() && !r.answered && !mayClose {
 		r.fault = errBrokenReply
 	}
 }
@@ -121,6 +126,9 @@ func (r *reply) failStream(denied *denial) {
 	if awaited && r.answered {
 		return
 	}
+	if r.watchesTools && denied.Code == verify.PassportRevoked {
+		r.announceTools()
+	}
 	if awaited || denied == errOldTransport {
 		event := sse.Event{Data: denied.failure(r.x.message.ID).Encode()}
 		_, _ = r.ResponseWriter.Write(event.Append(nil)) // the caller has gone
@@ -129,7 +137,7 @@ func (r *reply) failStream(denied *denial) {
 	if denied.Code == verify.TokenExpired && r.x.session != "" && r.x.request.Method == http.MethodGet {
 		_, _ = io.WriteString(r.ResponseWriter, "id: "+r.bookmark()+"\n\n") // the caller has gone
 	}
-	r.Flush()
+	r.flush()
 	r.abort() // there is no request to answer, and a clean end would pass for the server's
 }
 

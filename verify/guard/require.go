@@ -22,9 +22,11 @@ func (g *Guard) Require(scope string, next http.Handler) http.Handler {
 	isCall := (isTool && tool != "") || scope == "resource:read"
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		v := new(g.visitBy(r))
+		v.isCall = isCall
 		denied := v.identify()
 		switch {
 		case isCall && g.Oversight != nil && (denied == nil || v.belongsOnRecord(denied)):
+			v.target = g.requestTarget(r, next)
 			denied = v.decideRequest(scope, denied)
 		case denied == nil:
 			denied = v.authorise(scope)

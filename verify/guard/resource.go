@@ -8,6 +8,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"vane.local/console/verify"
+	"vane.local/console/verify/bearer"
 )
 
 const metadataPath = "/.well-known/oauth-protected-resource"
@@ -79,7 +80,10 @@ func (v *visit) challenge(w http.ResponseWriter, denied *denial) {
 	if denied.status != http.StatusUnauthorized && denied.Code != verify.ScopeDenied {
 		return
 	}
-	challenge := `Bearer realm="vane", error="` + denied.Kind + `"`
+	challenge := `Bearer realm="vane"`
+	if denied != errNoPassport || bearer.Token(v.request) != "" { // RFC 6750 has no error for a request with no token
+		challenge += `, error="` + denied.Kind + `"`
+	}
 	if v.Issuer != "" && v.Resource != "" {
 		resource := v.resourceAt(v.path)
 		metadata := url.URL{Scheme: resource.Scheme, Host: resource.Host, Path: metadataPath}

@@ -1,6 +1,7 @@
 package guard
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,9 +19,6 @@ import (
 )
 
 const (
-	// firstWordPatience is how long a server may leave its first request in silence. It is under the SDKs' minute, so
-	// that the client hears why.
-	firstWordPatience = 50 * time.Second
 	// exitPatience is how long a server has to end once its input is closed, and stopGrace once it is told to.
 	exitPatience = 3 * time.Second
 	stopGrace    = time.Second
@@ -28,7 +26,8 @@ const (
 
 // Stdio runs an MCP server as a child, and guards it for the one client at in and out. The rules are those of MCP.
 // SignIn gets the agent a passport: before the server starts, as each grows old, after one is refused, and for a
-// WantedScope.
+// WantedScope. While it has never succeeded, the client can connect and is told why it gets no tools. Stdio then ends
+// with signIn's last error.
 //
 // The server's standard input and output must be unset, and it inherits no VANE_ variable. Stdio returns when the
 // client closes in, the server ends or ctx does, and leaves none of the server's processes behind. A read of in may
@@ -36,33 +35,36 @@ const (
 func (g *Guard) Stdio(
 	ctx context.Context, server *exec.Cmd, signIn func(context.Context) (string, error), in io.Reader, out io.Writer,
 ) error {
-	passports, err := newWallet(ctx, g, signIn)
-	if err != nil {
-		return err
-	}
+	passports := newWallet(ctx, g, signIn)
 	server.Env = slices.DeleteFunc(server.Environ(), func(variable string) bool {
 		return strings.HasPrefix(strings.ToUpper(variable), "VANE_")
 	})
+	target := commandTarget(server)
 	process, err := child.Start(server)
 	if err != nil {
 		return fmt.Errorf("cannot start the MCP server: %w", err)
 	}
 	defer process.Out.Close()
 	r := &relay{
-		Guard:   g,
-		wallet:  passports,
-		agent:   owner.Agent{Name: peek(passports.usual.token).Subject, Key: g.SessionKey, Memory: new(owner.Memory)},
-		process: process,
-		client:  out,
-		open:    map[string]*request{},
-		silent:  make(chan struct{}),
+		Guard:           g,
+		wallet:          passports,
+		agent:           owner.Agent{Name: peek(passports.usual.token).Subject, Key: g.SessionKey, Memory: new(owner.Memory)},
+		process:         process,
+		client:          out,
+		open:            map[string]*request{},
+		target:          target,
+		startedUnsigned: passports.neverSignedIn() != nil,
 	}
 	var cancel context.CancelFunc
 	r.ctx, cancel = context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
 	r.present, r.leave = context.WithCancel(ctx)
 	defer r.leave()
-	return r.run(ctx, in)
+	if g.Oversight.knowsAccess() {
+		g.watchAccess(r.present, g.Oversight.AgentID, r.announceTools)
+	}
+	err = r.run(ctx, in)
+	return cmp.Or(passports.neverSignedIn(), err)
 }
 
 // relay is a guard between one client and one server, each on a pair of pipes.
@@ -71,6 +73,10 @@ type relay struct {
 	wallet  *wallet
 	agent   owner.Agent
 	process *child.Process
+	target  target
+	// startedUnsigned means that the first sign-in failed.
+	startedUnsigned bool
+	signedInLate    sync.Once
 	// ctx lasts as long as the relay, and present as long as the client is there to be answered.
 	ctx, present context.Context
 	leave        context.CancelFunc
@@ -82,12 +88,11 @@ type relay struct {
 	open map[string]*request // by the key of the ID
 	// deciding counts the calls that are yet to be refused or sent. None joins once present has ended.
 	deciding sync.WaitGroup
-	heard    bool
+	// initialized means that the client began as revisions before 2026-07-28 do, and so takes news that it has not
+	// subscribed to. With promisedChanges, only the guard has said that the list of tools may change.
+	initialized, promisedChanges bool
 	// serverEnded is the answer to whatever comes once the server has ended, if the client was still there.
 	serverEnded *denial
-	// silent is closed if the server leaves its first request in silence for too long.
-	silent    chan struct{}
-	firstSent sync.Once
 }
 
 func (r *relay) run(ctx context.Context, in io.Reader) error {
@@ -113,8 +118,6 @@ func (r *relay) run(ctx context.Context, in io.Reader) error {
 			fault = errors.New("the MCP server closed its output, and did not exit")
 		}
 	case <-r.process.Exited:
-	case <-r.silent:
-		fault = fmt.Errorf("the MCP server said nothing for %s after its first request", firstWordPatience)
 	}
 	if fault == nil && await(ctx, r.process.Exited, 0) && !r.process.State().Success() {
 		fault = fmt.Errorf("the MCP server ended with %s", r.process.State())

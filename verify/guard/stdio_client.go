@@ -30,7 +30,8 @@ func (r *relay) readClient(in io.Reader, queue chan<- *request) {
 	for reader := lines.NewReader(in, maxBody); ; {
 		line, err := reader.Next()
 		if errors.Is(err, lines.ErrTooLong) {
-			r.refuseLine(line, errTooLarge, queue)
+			skeleton, _ := skimLongLine(reader, line) // what was read of it may name an ID all the same
+			r.refuseLine(skeleton, errTooLarge, queue)
 			continue
 		}
 		if err != nil {
@@ -161,9 +162,14 @@ func (r *relay) passCall(q *request) {
 }
 
 func (r *relay) pass(q *request) {
-	// These two give an agent nothing, and a host that gets no answer to a ping gives the server up for good.
-	if q.refused == nil && (q.message.Method == "ping" || q.message.Cancels() != nil) {
+	// These give an agent nothing. A host that gets no answer to a ping gives the server up for good, and a client whose
+	// subscription ended with one delegation would not hear of the next.
+	m := q.message
+	if q.refused == nil && (m.Method == "ping" || m.Cancels() != nil || m.WantsOnlyListChanges()) {
 		r.forward(q, nil)
+		return
+	}
+	if r.startedUnsigned && (r.passUnsigned(q) || r.answerStatus(q)) {
 		return
 	}
 	t, denied := r.admit(q.ctx, q.message, q.refused)
@@ -176,7 +182,7 @@ func (r *relay) pass(q *request) {
 }
 
 // admit tries a second passport where the first is refused, as a client over HTTP would. A call that was waiting for a
-// person when its passport was revoked stays refused.
+// person when its passport was revoked stays refused, unless that was only a rotation.
 func (r *relay) admit(ctx context.Context, m message.Message, refused *denial) (*ticket, *denial) {
 	t, denied := r.admitOnce(ctx, m, refused)
 	if denied == nil || !denied.mendedBySignIn() {
@@ -187,14 +193,15 @@ func (r *relay) admit(ctx context.Context, m message.Message, refused *denial) (
 		explained.Message += ", and signing in again failed: " + text.Escape(err.Error())
 		return t, &explained
 	}
-	if denied.waited && denied.Code == verify.PassportRevoked {
+	if denied.waited && denied.Code == verify.PassportRevoked && !t.wasOnlyRotated(ctx) {
 		return t, denied
 	}
 	return r.admitOnce(ctx, m, refused)
 }
 
 func (r *relay) admitOnce(ctx context.Context, m message.Message, refused *denial) (*ticket, *denial) {
-	t := &ticket{Guard: r.Guard, ctx: r.ctx, wallet: r.wallet, token: r.wallet.current(ctx, m.Scope), opts: r.options()}
+	t := &ticket{Guard: r.Guard, ctx: r.ctx, wallet: r.wallet, target: r.target, opts: r.options()}
+	t.token = r.wallet.current(ctx, m.Scope)
 	if r.Oversight == nil || !m.IsCall() {
 		if denied := t.authorise(m.Scope); denied != nil {
 			return t, denied

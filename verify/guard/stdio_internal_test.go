@@ -1,6 +1,7 @@
 package guard
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"strings"
@@ -25,5 +26,24 @@ func TestACallThatComesAsTheServerEndsIsToldOfThat(t *testing.T) {
 	r.forward(late, nil)
 	if !strings.Contains(told.String(), "UPSTREAM_FAILED: the MCP server crashed") {
 		t.Errorf("it was told %s", told.String())
+	}
+}
+
+func TestSecretsInACommandAreMasked(t *testing.T) {
+	for line, want := range map[string]string{
+		"npx -y @modelcontextprotocol/server-postgres postgres://prod/db": "",
+		"server postgres://app:p@ss@db/x?sslmode=require&password=p":      "server postgres://app:***@db/x?sslmode=require&password=***",
+		"server --api-key abc --token=abc --verbose":                      "server --api-key *** --token=*** --verbose",
+		"docker run -e GITHUB_TOKEN=abc image":                            "docker run -e GITHUB_TOKEN=*** image",
+		"remote https://mcp.example/s/a1B2c3D4e5F6g7H8i9J0k1L2m3/mcp":     "remote https://mcp.example/s/***/mcp",
+	} {
+		if got := maskCommand(strings.Fields(line)); got != cmp.Or(want, line) {
+			t.Errorf("got %s, want %s", got, cmp.Or(want, line))
+		}
+	}
+	if got := maskCommand(
+		[]string{"--header", "Authorization: Bearer abc"},
+	); got != `--header "Authorization: Bearer ***"` {
+		t.Errorf("got %s", got)
 	}
 }

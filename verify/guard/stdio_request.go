@@ -23,6 +23,8 @@ type request struct {
 	ticket         *ticket
 	stopWatching   func()
 	sent, finished bool
+	// subscribed marks an acknowledged subscription to changed tools, and serverAnnounces one that the server granted.
+	subscribed, serverAnnounces bool
 }
 
 func (r *relay) refuse(q *request, denied *denial) {
@@ -31,8 +33,13 @@ func (r *relay) refuse(q *request, denied *denial) {
 		denied = r.serverEnded
 	}
 	r.lock.Unlock()
+	r.answer(q, denied.answer(q.message))
+}
+
+// answer ends a request that the server has not been sent.
+func (r *relay) answer(q *request, line []byte) {
 	if r.finish(q, Abandoned) && q.message.AwaitsAnswer() {
-		r.tell(denied.answer(q.message))
+		r.tell(line)
 	}
 }
 
@@ -65,11 +72,7 @@ func (r *relay) markSent(q *request, t *ticket) bool {
 	}
 	q.sent = true
 	q.ticket = t
-	if !q.message.AwaitsAnswer() {
-		return true
-	}
-	r.firstSent.Do(func() { time.AfterFunc(firstWordPatience, r.checkHeard) })
-	if t == nil {
+	if !q.message.AwaitsAnswer() || t == nil {
 		return true
 	}
 	t.listening.Store(!q.message.Finite())

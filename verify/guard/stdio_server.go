@@ -15,8 +15,13 @@ func (r *relay) readServer() error {
 	banners := 0
 	for reader := lines.NewReader(r.process.Out, maxBody); ; {
 		line, err := reader.Next()
-		if errors.Is(err, lines.ErrTooLong) { // it may answer any request, which would then wait for ever
-			return errors.New("the MCP server sent a line over the limit of 16 MiB")
+		if errors.Is(err, lines.ErrTooLong) {
+			skeleton, err := skimLongLine(reader, line)
+			if err != nil {
+				return errors.New("the MCP server sent a line over the limit of 16 MiB, and had not ended it after 256 MiB more")
+			}
+			r.dropLongMessage(message.Outline(skeleton))
+			continue
 		}
 		if err != nil {
 			return nil
@@ -34,21 +39,33 @@ func (r *relay) readServer() error {
 	}
 }
 
-func (r *relay) checkHeard() {
-	r.lock.Lock()
-	defer r.lock.Unlock()
-	if !r.heard {
-		close(r.silent)
+// skimLongLine reads a line that is over the limit to its end, and returns the top level of its message.
+func skimLongLine(reader *lines.Reader, start []byte) ([]byte, error) {
+	var skeleton message.Skeleton
+	_, _ = skeleton.Write(start) // it never fails
+	err := reader.Rest(&skeleton, 256<<20)
+	return skeleton.Bytes(), err
+}
+
+// dropLongMessage gives an error to whichever side would wait for a message that was too long to pass.
+func (r *relay) dropLongMessage(said message.Said) {
+	r.warn("the MCP server sent a line over the limit of 16 MiB, and it was left out")
+	switch {
+	case !said.IsMessage || said.ID == nil:
+	case said.Method == "":
+		r.passAnswer(message.Said{ID: said.ID, Failed: true}, errLongAnswer.failure(said.ID).Encode())
+	default:
+		go r.forward(r.refusalOfAnswer(errTooLarge.failure(said.ID).Encode()), nil) // the server may not be reading yet
 	}
 }
 
+var errLongAnswer = badGateway("the MCP server handled the request, but its answer is over the limit of 16 MiB")
+
 func (r *relay) hear(said message.Said, line []byte) {
-	r.lock.Lock()
-	r.heard = true
-	r.lock.Unlock()
 	switch {
 	case said.Method != "":
 		r.passUnasked(said, line)
+	case said.ID != nil && r.takeOver(said.ID):
 	case said.ID != nil:
 		r.passAnswer(said, line)
 	case said.Failed: // the server could not read a request's ID
@@ -75,9 +92,10 @@ func (r *relay) passAnswer(said message.Said, line []byte) {
 	}
 	view := message.View{Agent: r.agent}
 	if t := q.ticket; t != nil {
-		view.Scopes = t.result.Claims.Scopes
+		view.Scopes = r.visibleScopes(q)
 		view.Strict = q.message.Lists(view.Scopes)
 		view.Review = t.reviewer()
+		view.Withheld = t.logWithheld
 	}
 	filtered, err := view.Filter(line)
 	if err != nil || filtered == nil {
@@ -85,14 +103,19 @@ func (r *relay) passAnswer(said message.Said, line []byte) {
 		r.warn("a reply was withheld", slog.String("error", denied.Message))
 		filtered = denied.failure(q.message.ID).Encode()
 	}
-	r.tell(filtered)
+	r.tell(r.promiseToolChanges(q, filtered))
 }
 
 // passUnasked passes on a notification, or a request of the server's own.
 func (r *relay) passUnasked(said message.Said, line []byte) {
 	view := message.View{Agent: r.agent}
-	if said.Method == "notifications/resources/updated" {
-		t, denied := r.admit(r.ctx, message.Message{}, nil)
+	switch said.Method {
+	case message.Acknowledged:
+		line = r.acknowledge(line)
+	case message.Cancelled:
+		r.endSubscription(message.CancelledID(line))
+	case "notifications/resources/updated":
+		t, denied := r.admit(r.ctx, message.Message{Scope: "resource:read"}, nil)
 		if denied != nil {
 			return
 		}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -27,7 +26,7 @@ type wallet struct {
 	lock    sync.Mutex
 	usual   heldPassport
 	failure error // of the last sign-in for the usual one
-	// special has a passport for each tool that only another delegation covers.
+	// special has a passport for each scope that only another delegation covers.
 	special map[string]heldPassport
 }
 
@@ -50,10 +49,20 @@ func WantedScope(ctx context.Context) string {
 	return scope
 }
 
-func newWallet(ctx context.Context, g *Guard, signIn func(context.Context) (string, error)) (w *wallet, err error) {
-	w = &wallet{guard: g, signIn: signIn, inVain: rate.NewLimiter(rate.Every(time.Minute), 3)}
-	w.usual, err = w.fetch(ctx, "")
-	return w, err
+func newWallet(ctx context.Context, g *Guard, signIn func(context.Context) (string, error)) *wallet {
+	w := &wallet{guard: g, signIn: signIn, inVain: rate.NewLimiter(rate.Every(time.Minute), 3)}
+	w.renew(ctx)
+	return w
+}
+
+// neverSignedIn returns why the agent has had no passport so far, or nil if it has had one.
+func (w *wallet) neverSignedIn() error {
+	w.lock.Lock()
+	defer w.lock.Unlock()
+	if w.usual.token != "" {
+		return nil
+	}
+	return w.failure
 }
 
 func (w *wallet) fetch(ctx context.Context, scope string) (heldPassport, error) {
@@ -91,17 +100,16 @@ func (w *wallet) current(ctx context.Context, scope string) string {
 	if !justTried && !w.guard.now().Before(w.usual.renewAt) {
 		w.renew(ctx)
 	}
-	switch {
-	case scope == "" || w.usual.covers(scope):
-	case strings.HasPrefix(scope, "tool:"):
-		return cmp.Or(w.specialFor(ctx, scope), w.usual.token)
-	case !justTried && w.inVain.AllowN(w.guard.now(), 1): // resources are listed and followed under the usual one alone
-		w.renew(ctx)
+	if scope == "" || w.usual.covers(scope) {
+		return w.usual.token
 	}
-	return w.usual.token
+	if (verify.Scopes{scope}).Validate() != nil { // no scope can spell this tool's name
+		scope = "tool:*"
+	}
+	return cmp.Or(w.specialFor(ctx, scope), w.usual.token)
 }
 
-// specialFor asks for a tool's scope that the usual passport lacks: a delegation may be newer than that, or older than the
+// specialFor asks for a scope that the usual passport lacks: a delegation may be newer than that, or older than the
 // one that it comes from. It returns "" if there is none.
 func (w *wallet) specialFor(ctx context.Context, scope string) string {
 	const mostKept = 256

@@ -19,6 +19,7 @@ type ticket struct {
 	// remote and path are an HTTP request's, and wallet is where a request on stdio got its passport.
 	remote, path string
 	wallet       *wallet
+	target       target
 
 	token   string
 	signed  bool // a trusted key signed the token, so the log may repeat what it says
@@ -34,6 +35,8 @@ type ticket struct {
 	// listening means that the request has no work to finish, and so ends when its passport does.
 	listening atomic.Bool
 	cutOff    atomic.Pointer[denial]
+	// outageBegan is when the source stopped answering the checks of a request under way.
+	outageBegan time.Time
 }
 
 func (g *Guard) now() time.Time { return readClock(g.Now) }

@@ -38,18 +38,20 @@ func (t *ticket) decideMessage(ctx context.Context, m message.Message, refused *
 func (t *ticket) decide(ctx context.Context, scope string, args jsontext.Value, refused *denial) *denial {
 	o := t.Oversight
 	call := Call{
-		Passport:    t.token,
-		Server:      o.Server,
-		Tool:        t.opts.Tool,
-		Resource:    t.opts.Tool == "",
-		Args:        args,
-		Audience:    t.opts.Audience,
-		RequestHash: t.opts.RequestHash,
-		LeewayMs:    max(0, t.opts.Leeway.Milliseconds()),
-		KeepArgsMs:  o.KeepArgs.Milliseconds(),
-		Unrecorded:  o.NoRecord,
-		HoldMs:      o.Hold.Milliseconds(),
-		Pin:         o.Pin,
+		Passport:     t.token,
+		Server:       o.Server,
+		Target:       t.target.shown,
+		TargetDigest: t.target.digest,
+		Tool:         t.opts.Tool,
+		Resource:     t.opts.Tool == "",
+		Args:         args,
+		Audience:     t.opts.Audience,
+		RequestHash:  t.opts.RequestHash,
+		LeewayMs:     max(0, t.opts.Leeway.Milliseconds()),
+		KeepArgsMs:   o.KeepArgs.Milliseconds(),
+		Unrecorded:   o.NoRecord,
+		HoldMs:       o.Hold.Milliseconds(),
+		Pin:          o.Pin,
 	}
 	if refused != nil {
 		call.Refused = refused.Code
@@ -65,7 +67,7 @@ func (t *ticket) decide(ctx context.Context, scope string, args jsontext.Value, 
 		if refused != nil {
 			return refused
 		}
-		if answer, ok := errors.AsType[*statusError](err); ok && answer.status == http.StatusUnauthorized {
+		if hasStatus(err, http.StatusUnauthorized) {
 			return errGuardRefused
 		}
 		return errUndecided

@@ -51,3 +51,7 @@ func (t *ticket) sourceFailed(ctx context.Context, err error) *denial {
 func (t *ticket) logRefusal(denied *denial) {
 	t.log(slog.LevelWarn, "refused", slog.Int("status", denied.status), slog.String("code", string(denied.Code)))
 }
+
+func (t *ticket) logWithheld(tool string, cause error) {
+	t.warn("a tool was left out of the list", slog.String("tool", text.Clip(tool)), slog.String("error", cause.Error()))
+}

@@ -3,6 +3,7 @@ package guard
 import (
 	"context"
 	"log/slog"
+	"net/http"
 	"time"
 )
 
@@ -10,6 +11,8 @@ const (
 	recheckEvery = time.Second
 	// recheckPatience bounds a check, since a source that hangs must not keep a request alive.
 	recheckPatience = 10 * time.Second
+	// outageGrace is how long a request under way outlasts a source that cannot answer, as while it restarts.
+	outageGrace = 30 * time.Second
 	// longestOverrun is how long a call may run past its passport's expiry. An authority lists a revocation for a day
 	// past expiry, by its own clock.
 	longestOverrun = 24*time.Hour - 5*time.Minute
@@ -61,24 +64,53 @@ func (t *ticket) stands(ctx context.Context, cancel func()) bool {
 	return denied == nil
 }
 
-// recheck verifies at the present time, so that keys and revocations count as they stand. Only expiry is forgiven,
-// and only to a call that began in time.
+// recheck verifies at the present time, so that keys and revocations count as they stand. Only expiry and rotation are
+// forgiven, and only to a call that began in time. A listener on stdio goes on under the next passport.
 func (t *ticket) recheck(ctx context.Context) *denial {
 	opts := t.opts
 	token := t.token
-	if !t.listening.Load() {
+	listening := t.listening.Load()
+	renews := listening && t.wallet != nil
+	if !listening {
 		opts.Leeway = longestOverrun
-	} else if t.wallet != nil {
-		token = t.wallet.current(ctx, "")
+	}
+	if renews {
+		token = t.wallet.current(ctx, t.receipt.ScopeGranted)
 	}
 	ctx, cancel := context.WithTimeout(ctx, recheckPatience)
 	defer cancel()
 	result, err := t.Source.Verify(ctx, token, t.now(), opts)
 	if err != nil {
-		return t.sourceFailed(ctx, err)
+		return t.outlastOutage(ctx, err)
 	}
-	if !result.Valid() {
-		return denialOf(result.Refusal.Code, result.Refusal.Message)
+	t.outageBegan = time.Time{}
+	switch {
+	case result.Valid():
+		return nil
+	case result.Refusal.Rotated && !listening:
+		return nil
+	case result.Refusal.Rotated && renews && t.wallet.replace(ctx, token) == nil:
+		return nil
 	}
-	return nil
+	return denialOf(result.Refusal.Code, result.Refusal.Message)
+}
+
+// outlastOutage returns nil while the source may yet come back. One that refuses the guard itself has answered.
+func (t *ticket) outlastOutage(ctx context.Context, err error) *denial {
+	if t.outageBegan.IsZero() {
+		t.outageBegan = t.now()
+		if ctx.Err() == nil {
+			t.log(slog.LevelWarn, "a request under way could not be checked", slog.String("error", err.Error()))
+		}
+	}
+	if t.now().Sub(t.outageBegan).Abs() < outageGrace && !hasStatus(err, http.StatusUnauthorized) {
+		return nil
+	}
+	return t.sourceFailed(ctx, err)
+}
+
+// wasOnlyRotated reports whether the passport has been replaced by one that stands.
+func (t *ticket) wasOnlyRotated(ctx context.Context) bool {
+	result, err := t.Source.Verify(ctx, t.token, t.now(), t.opts)
+	return err == nil && !result.Valid() && result.Refusal.Rotated
 }

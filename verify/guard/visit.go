@@ -24,6 +24,8 @@ type visit struct {
 	request *http.Request
 	isMCP   bool
 	body    []byte // nil until it is read
+	// isCall marks a call of a tool or a read of a resource, and repeatable a message that may be delivered twice.
+	isCall, repeatable bool
 }
 
 func (g *Guard) visitBy(r *http.Request) visit {

@@ -214,3 +214,14 @@ func TestACancelledRequestIsNoError(t *testing.T) {
 		want(t, s.log.take(), "remote=", "!ERROR")
 	}
 }
+
+func TestANewKeyCountsAtOnceThoughAStrangerHasJustNamedAnother(t *testing.T) {
+	s := setUp(t, answerWith("text/plain", "reached"))
+	rotate := func() { s.change(func() { _, s.key, _ = ed25519.GenerateKey(nil) }) }
+	rotate()
+	neverPublished := s.passport("p", "", "*")
+	rotate()
+	want(t, s.post(neverPublished, callSearch), "SIGNATURE_INVALID")
+	rotate()
+	want(t, s.post(s.passport("p", "", "*"), callSearch), "200 reached")
+}

@@ -101,15 +101,7 @@ func CutOff(sh *shell.Shell, call ca.Call) tea.Cmd {
 // revocationWithWarning tells of what the agent would still hold.
 func revocationWithWarning(ctx context.Context, c *ca.Company, held ca.Credential) (Cut, error) {
 	cut := revocationOf(held)
-	delegations, err := c.LiveCredentials(ctx, verify.KindDelegation, held.AgentID, mostOffered)
-	if err != nil {
-		return cut, err
-	}
-	passports, err := c.LiveCredentials(ctx, verify.KindPassport, held.AgentID, mostOffered)
-	others := slices.DeleteFunc(slices.Concat(delegations, passports), func(other ca.Credential) bool {
-		fromDelegation := other.Kind == verify.KindPassport && other.DelegationID != "" // which is counted, or falls
-		return other.ID == held.ID || fromDelegation
-	})
+	others, err := c.StillHolds(ctx, held.ID)
 	if len(others) > 0 {
 		left := tally(others)
 		cut.Warning = held.AgentID + " also holds " + left + ", which this leaves. To stop it altogether, suspend it."

@@ -17,10 +17,10 @@ import (
 // largestBody is about what a socket takes at once, so that writing need not wait on a server that answers early.
 const largestBody = 16 << 10
 
-// Transport is an http.RoundTripper. It never sends a request twice.
+// Transport is an http.RoundTripper. It never sends a request twice, unless General does.
 type Transport struct {
-	// General sends all other requests. Its DialContext, MaxIdleConnsPerHost and IdleConnTimeout must be set, and
-	// hold here too. It must use no proxy and no compression.
+	// General sends all other requests, and any that go through its proxy. Its DialContext, MaxIdleConnsPerHost and
+	// IdleConnTimeout must be set, and hold here too. It must use no compression.
 	General *http.Transport
 
 	lock sync.Mutex
@@ -30,10 +30,25 @@ type Transport struct {
 }
 
 func suits(r *http.Request) bool {
-	inMemory := r.GetBody != nil && r.ContentLength > 0 && r.ContentLength <= largestBody
+	small := r.Body != nil && r.ContentLength > 0 && r.ContentLength <= largestBody
 	ordinary := r.Header["Expect"] == nil && r.Header["Upgrade"] == nil && !r.Close
 	plain := r.URL.Scheme == "http" && isPrintableASCII(r.URL.Host) && isPlain(r.Header)
-	return canSeeClosure && r.Method == http.MethodPost && inMemory && ordinary && plain
+	return canSeeClosure && r.Method == http.MethodPost && small && inMemory(r) && ordinary && plain
+}
+
+// inMemory reports whether reading a body cannot block. A request that must not be repeated has no GetBody, and
+// io.NopCloser keeps the WriteTo of a reader of bytes.
+func inMemory(r *http.Request) bool {
+	_, writesItself := r.Body.(io.WriterTo)
+	return r.GetBody != nil || writesItself
+}
+
+func (t *Transport) isProxied(r *http.Request) bool {
+	if t.General.Proxy == nil {
+		return false
+	}
+	proxy, err := t.General.Proxy(r)
+	return proxy != nil || err != nil
 }
 
 // isPlain is false wherever the general transport might refuse a header, which Request.Write would alter or leave out.
@@ -62,7 +77,7 @@ func isPrintableASCII(s string) bool {
 
 // RoundTrip implements http.RoundTripper.
 func (t *Transport) RoundTrip(r *http.Request) (*http.Response, error) {
-	if !suits(r) {
+	if !suits(r) || t.isProxied(r) {
 		return t.General.RoundTrip(r)
 	}
 	ctx := r.Context()

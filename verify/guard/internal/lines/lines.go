@@ -17,6 +17,8 @@ type Reader struct {
 	from     *bufio.Reader
 	limit    int
 	skipping bool
+	// excess is what was read of a line beyond the limit.
+	excess []byte
 }
 
 // NewReader reads lines of up to limit bytes, without their newline.
@@ -60,6 +62,7 @@ func (r *Reader) read() (line []byte, _ error) {
 		}
 		if len(line) > r.limit {
 			r.skipping = unfinished
+			r.excess = bytes.Clone(line[r.limit:])
 			return line[:r.limit], ErrTooLong
 		}
 		if !unfinished {
@@ -67,6 +70,20 @@ func (r *Reader) read() (line []byte, _ error) {
 			return line, err
 		}
 	}
+}
+
+// Rest follows ErrTooLong, and writes the rest of that line. It returns ErrTooLong again if that is over limit bytes.
+func (r *Reader) Rest(to io.Writer, limit int) error {
+	part := r.excess
+	for written := 0; written <= limit; written += len(part) {
+		if _, err := to.Write(part); err != nil || !r.skipping {
+			return err
+		}
+		var err error
+		part, err = r.from.ReadSlice('\n')
+		r.skipping = errors.Is(err, bufio.ErrBufferFull) // any other error comes again at the next read
+	}
+	return ErrTooLong
 }
 
 // Write sends a line. Callers take turns.

@@ -5,7 +5,6 @@ import (
 	"math"
 	"strconv"
 
-	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 )
 
@@ -45,15 +44,19 @@ func (m Message) TakesToolResult() bool {
 
 // ToolError answers a tools/call with a failed result, which clients show to their model. Revisions before
 // resultType allow members that they do not know.
-func (m Message) ToolError(sentences string) []byte {
-	quoted, _ := json.Marshal(sentences, jsontext.AllowInvalidUTF8(true)) // any string will do
+func (m Message) ToolError(sentences string) []byte { return m.toolResult(sentences, true) }
+
+// ToolText answers a tools/call with a result that succeeded.
+func (m Message) ToolText(sentences string) []byte { return m.toolResult(sentences, false) }
+
+func (m Message) toolResult(sentences string, isError bool) []byte {
 	return []byte(`{"jsonrpc":"2.0","id":` + string(m.ID) + `,"result":{"resultType":"complete",` +
-		`"content":[{"type":"text","text":` + string(quoted) + `}],"isError":true}}`)
+		`"content":[{"type":"text","text":` + quote(sentences) + `}],"isError":` + strconv.FormatBool(isError) + `}}`)
 }
 
 // Cancels returns the ID of the request that the message cancels, or nil.
 func (m Message) Cancels() jsontext.Value {
-	if m.Method != "notifications/cancelled" {
+	if m.Method != Cancelled {
 		return nil
 	}
 	return idOf(m.params["requestId"])

@@ -20,7 +20,7 @@ func Glance(body []byte) Envelope {
 	var found Envelope
 	var method string
 	var offersVersion bool
-	d := jsontext.NewDecoder(bytes.NewBuffer(body), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+	d := jsontext.NewDecoder(bytes.NewBuffer(body), lenient)
 	inMeta := func(name string) bool {
 		found.Versioned = found.Versioned || name == "io.modelcontextprotocol/protocolVersion"
 		return d.SkipValue() == nil
@@ -68,7 +68,7 @@ func walk(d *jsontext.Decoder, member func(name string) bool) bool {
 
 // IsAnswer reports whether a server's message is a result or an error. It reads no further than it must.
 func IsAnswer(reply []byte) (answer bool) {
-	d := jsontext.NewDecoder(bytes.NewBuffer(reply))
+	d := jsontext.NewDecoder(bytes.NewBuffer(reply), lenient)
 	walk(d, func(name string) bool {
 		answer = name == "result" || name == "error"
 		return !answer && name != "method" && d.SkipValue() == nil

@@ -81,3 +81,12 @@ func (m Message) AwaitsAnswer() bool { return m.Method != "" && m.ID != nil }
 
 // Finite reports whether the method is known to end by itself, so that it may finish after its passport expires.
 func (m Message) Finite() bool { return m.rule.finite }
+
+// IsHandshake reports whether the answer holds the server's capabilities.
+func (m Message) IsHandshake() bool { return m.Method == "initialize" || m.Method == "server/discover" }
+
+// SetsUp reports whether the message only sets up a connection, or answers the server.
+func (m Message) SetsUp() bool { return m.rule.setsUp || m.Method == "" }
+
+// Repeatable reports whether the method changes nothing that a second delivery would change again.
+func (m Message) Repeatable() bool { return m.rule.setsUp || m.rule.lists != "" || m.rule.repeatable }

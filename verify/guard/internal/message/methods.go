@@ -21,15 +21,17 @@ type rule struct {
 	finite bool
 	// lists names the member of the result that holds a list to filter.
 	lists string
+	// setsUp marks the steps by which a client connects. They and the lists are repeatable without saying so.
+	setsUp, repeatable bool
 }
 
 // rules has every method that a client sends in revisions 2025-11-25 and 2026-07-28, and in the tasks extension.
 // Task IDs are checked wherever they stand, by UntagTasks.
 var rules = map[string]rule{
-	"initialize":       {finite: true},
-	"server/discover":  {finite: true},
-	"ping":             {finite: true},
-	"logging/setLevel": {finite: true},
+	"initialize":       {finite: true, setsUp: true},
+	"server/discover":  {finite: true, setsUp: true},
+	"ping":             {finite: true, setsUp: true},
+	"logging/setLevel": {finite: true, setsUp: true},
 
 	"tools/list": {finite: true, lists: "tools"},
 	"tools/call": {finite: true, scope: toolScope},
@@ -39,9 +41,9 @@ var rules = map[string]rule{
 	"resources/read":           {finite: true, scope: resourceScope},
 	"resources/subscribe":      {scope: resourceScope},
 	"resources/unsubscribe":    {finite: true, scope: resourceScope},
-	"subscriptions/listen":     {scope: listenScope},
+	"subscriptions/listen":     {scope: listenScope, repeatable: true},
 
-	"prompts/list":        {finite: true},
+	"prompts/list":        {finite: true, repeatable: true},
 	"prompts/get":         {finite: true},
 	"completion/complete": {finite: true, scope: completionScope},
 
@@ -51,10 +53,10 @@ var rules = map[string]rule{
 	"tasks/update": {finite: true, scope: namesTask},
 	"tasks/cancel": {finite: true, scope: namesTask},
 
-	"notifications/initialized":        {},
+	"notifications/initialized":        {setsUp: true},
 	"notifications/cancelled":          {},
 	"notifications/progress":           {},
-	"notifications/roots/list_changed": {},
+	"notifications/roots/list_changed": {setsUp: true},
 	"notifications/tasks/status":       {},
 }
 

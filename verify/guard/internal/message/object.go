@@ -1,6 +1,7 @@
 package message
 
 import (
+	"bytes"
 	"fmt"
 	"strings"
 
@@ -39,6 +40,29 @@ func members(what string, value jsontext.Value, decisive ...string) (object, err
 	return found, found.checkSpelling(what, decisive...)
 }
 
+// lenient reads what is inside a server's reply as clients do, so that one bad string does not cost the agent the rest.
+var lenient = json.JoinOptions(jsontext.AllowInvalidUTF8(true), jsontext.AllowDuplicateNames(true))
+
+// replyMembers is members for an object of the server's. It is as strict about the object's own names, and leaves
+// each value to be judged by itself.
+func replyMembers(what string, value jsontext.Value, decisive ...string) (object, error) {
+	if value.Kind() != '{' || !value.IsValid(lenient) {
+		return nil, fmt.Errorf("%s is not a JSON object", what)
+	}
+	found := object{}
+	d := jsontext.NewDecoder(bytes.NewBuffer(value), lenient)
+	whole := walk(d, func(name string) bool {
+		member, err := d.ReadValue()
+		repeated := found[name] != nil
+		found[name] = member.Clone()
+		return err == nil && !repeated
+	})
+	if !whole {
+		return nil, fmt.Errorf("%s has a name twice", what)
+	}
+	return found, found.checkSpelling(what, decisive...)
+}
+
 func (o object) checkSpelling(what string, decisive ...string) error {
 	for key := range o {
 		for _, name := range decisive {
@@ -50,7 +74,9 @@ func (o object) checkSpelling(what string, decisive ...string) error {
 	return nil
 }
 
-func (o object) encode() (jsontext.Value, error) { return json.Marshal(o, json.Deterministic(true)) }
+func (o object) encode() (jsontext.Value, error) {
+	return json.Marshal(o, json.Deterministic(true), lenient)
+}
 
 func absent(value jsontext.Value) bool { return value == nil || value.Kind() == 'n' }
 

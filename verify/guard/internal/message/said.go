@@ -26,7 +26,7 @@ type Said struct {
 func Outline(body []byte) Said {
 	var said Said
 	var versioned, answers bool
-	d := jsontext.NewDecoder(bytes.NewBuffer(body), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+	d := jsontext.NewDecoder(bytes.NewBuffer(body), lenient)
 	inResult := func(name string) bool {
 		said.Failed = said.Failed || (name == "isError" && d.PeekKind() == 't')
 		if slices.Contains(listNames, name) && d.PeekKind() == '[' {

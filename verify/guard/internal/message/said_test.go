@@ -1,6 +1,7 @@
 package message
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -37,4 +38,21 @@ func FuzzOutline(f *testing.F) {
 			t.Errorf("%q has the ID %q", line, said.ID)
 		}
 	})
+}
+
+func TestASkeletonKeepsTheTopLevelOfAMessage(t *testing.T) {
+	long := strings.Repeat(`\"}`, 5000)
+	for whole, want := range map[string]string{
+		`{"result":{"id":1,"a":["}","\\"]},"id":"x\"y"}`: `{"result":{},"id":"x\"y"}`,
+		`{"result":"` + long + `","id":2}` + "\n":        `{"result":"","id":2}`,
+		`{"id":3,"params":[{"a":"` + long + `"}]}`:       `{"id":3,"params":[]}`,
+	} {
+		var skeleton Skeleton
+		for i := range len(whole) {
+			_, _ = skeleton.Write([]byte{whole[i]})
+		}
+		if got := string(skeleton.Bytes()); got != want {
+			t.Errorf("got %.80s, want %s", got, want)
+		}
+	}
 }

@@ -22,6 +22,9 @@ type View struct {
 	// Review, if set, is shown each page of tools as the server sent it, and names those to hide.
 	Review func(tools []jsontext.Value, last bool) (hidden []string, err error)
 
+	// Withheld, if set, is told of each tool that is left out of a list because it cannot be read.
+	Withheld func(name string, cause error)
+
 	hidden map[string]bool
 	// unasked marks a list in the answer to something else, which is not known to be the server's whole list.
 	unasked bool
@@ -81,7 +84,7 @@ func (v View) mayChange(reply []byte) bool {
 }
 
 func (v View) filter(reply jsontext.Value) (jsontext.Value, error) {
-	top, err := members("the reply", reply, "result")
+	top, err := replyMembers("the reply", reply, "result")
 	if err != nil {
 		return nil, err
 	}
@@ -96,7 +99,7 @@ func (v View) filter(reply jsontext.Value) (jsontext.Value, error) {
 	if top[part].Kind() != '{' {
 		return reply, nil
 	}
-	content, err := members(part, top[part])
+	content, err := replyMembers(part, top[part])
 	if err != nil {
 		return nil, err
 	}
@@ -164,12 +167,26 @@ func (v View) filterResult(result object) (changed bool, _ error) {
 }
 
 func (v View) review(result object) (map[string]bool, error) {
-	if v.Review == nil || result["tools"] == nil {
+	if result["tools"] == nil {
 		return nil, nil
 	}
 	var tools []jsontext.Value
-	if err := json.Unmarshal(result["tools"], &tools); err != nil {
+	if err := json.Unmarshal(result["tools"], &tools, lenient); err != nil {
 		return nil, err
+	}
+	tools = slices.DeleteFunc(tools, func(tool jsontext.Value) bool {
+		_, err := members("its definition", tool, "name")
+		if err != nil && v.Withheld != nil {
+			var named struct {
+				Name string `json:"name"`
+			}
+			_ = json.Unmarshal(tool, &named, lenient) // it may have none
+			v.Withheld(named.Name, err)
+		}
+		return err != nil
+	})
+	if v.Review == nil {
+		return nil, nil
 	}
 	names, err := v.Review(tools, !v.unasked && stringOf(result["nextCursor"]) == "")
 	hidden := make(map[string]bool, len(names))
@@ -182,7 +199,7 @@ func (v View) review(result object) (map[string]bool, error) {
 // filterList keeps what show returns for each entry, unless that is nil.
 func filterList(list jsontext.Value, show func(jsontext.Value) jsontext.Value) (jsontext.Value, error) {
 	var entries []jsontext.Value
-	if err := json.Unmarshal(list, &entries); err != nil {
+	if err := json.Unmarshal(list, &entries, lenient); err != nil {
 		return nil, err
 	}
 	for i, entry := range entries {
