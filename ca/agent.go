@@ -9,6 +9,14 @@ import (
 	"vane.local/console/store"
 )
 
+var (
+	agentRegistered = declareRecord("agent.registered", recordType{did: "registered $agent"})
+	agentUpdated    = declareRecord("agent.updated", recordType{did: "updated $agent"})
+	agentSuspended  = declareRecord("agent.suspended", recordType{did: "suspended $agent"})
+	agentResumed    = declareRecord("agent.resumed", recordType{did: "resumed $agent"})
+	svidIssued      = declareRecord("svid.issued", recordType{did: "issued an SVID", keepsEpoch: true})
+)
+
 // Agent is a registered agent.
 type Agent struct {
 	ID           string         `json:"agentId"`

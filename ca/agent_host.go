@@ -8,6 +8,8 @@ import (
 	"vane.local/console/store"
 )
 
+var hostAdded = declareRecord("host.added", recordType{did: "added the host $host"})
+
 // Host is a machine that agents run on. Call tokens name it by its key's thumbprint.
 type Host struct {
 	Name       string `json:"name"`

@@ -9,6 +9,8 @@ import (
 	"vane.local/console/verify"
 )
 
+var agentEquipped = declareRecord("agent.keyed", recordType{did: "gave $agent a key"})
+
 // readOwnKey reads the one public key in any form that verify.ParseKeys takes. Nil stays nil.
 func readOwnKey(given []byte) (*verify.Key, error) {
 	if given == nil {

@@ -11,6 +11,11 @@ import (
 	"vane.local/console/store"
 )
 
+var (
+	secretCreated = declareRecord("secret.created", recordType{did: "created $agent's secret"})
+	secretRevoked = declareRecord("secret.revoked", recordType{did: "revoked $agent's secret"})
+)
+
 // An agent's secret is "vane_agent_", its public ID, "_" and 32 secret bytes, all in hex.
 const agentSecretPrefix = "vane_agent_"
 

@@ -14,6 +14,23 @@ import (
 	"vane.local/console/verify/text"
 )
 
+var (
+	approvalRequested = declareRecord("approval.requested", recordType{
+		who:        "$agent",
+		did:        "asked to call $tool",
+		chat:       "$agent asks for approval to call $tool, as request $request",
+		keepsEpoch: true,
+	})
+	approvalApproved = declareRecord("approval.approved", recordType{
+		did:  "approved these arguments",
+		chat: "$by approved $agent's call of $tool",
+	})
+	approvalDenied = declareRecord("approval.denied", recordType{
+		did:  "denied these arguments",
+		chat: "$by denied $agent's call of $tool",
+	})
+)
+
 // ApprovalStatus is where a request for approval is in its life.
 type ApprovalStatus string
 

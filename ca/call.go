@@ -10,6 +10,17 @@ import (
 	"vane.local/console/verify/call"
 )
 
+// A guarded call and a call token are told alike.
+var (
+	allowedCall = recordType{who: "$agent", did: "called $tool", keepsEpoch: true}
+	deniedCall  = recordType{who: "$agent", did: "was refused $tool with $code", keepsEpoch: true}
+)
+
+var (
+	callAllowed = declareRecord("call.allowed", allowedCall)
+	callDenied  = declareRecord("call.denied", deniedCall)
+)
+
 // CallToken is a call token just minted.
 type CallToken struct {
 	Token      string `json:"token"`

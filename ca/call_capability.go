@@ -14,6 +14,11 @@ import (
 	"vane.local/console/verify/text"
 )
 
+var (
+	capabilityAdded   = declareRecord("capability.added", recordType{did: "added the capability $tool"})
+	capabilityUpdated = declareRecord("capability.updated", recordType{did: "changed which fields $tool requires"})
+)
+
 // Capability is something that agents can be granted to call.
 type Capability struct {
 	Name string `json:"name"`

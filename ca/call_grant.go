@@ -15,6 +15,13 @@ import (
 	"vane.local/console/verify/text"
 )
 
+var (
+	grantAdded    = declareRecord("grant.added", recordType{did: "granted $tool to $agent", terms: "$constraints"})
+	grantApproved = declareRecord("grant.approved", recordType{did: "approved $agent's grant of $tool"})
+	grantDenied   = declareRecord("grant.denied", recordType{did: "denied $agent's grant of $tool"})
+	grantRevoked  = declareRecord("grant.revoked", recordType{did: "revoked $agent's grant of $tool"})
+)
+
 // Grant lets one agent call one capability.
 type Grant struct {
 	ID          string             `json:"id"`
@@ -29,6 +36,10 @@ type Grant struct {
 	RecordIndex int64 `json:"recordIndex"`
 	// AgentSuspended marks, in a list, an active grant that allows nothing until its agent is resumed.
 	AgentSuspended bool `json:"agentSuspended,omitzero"`
+	// UnknownFields is the constrained fields that the tool's known schema lacks, and ToolFields those that it has.
+	// They are set on a new grant, and in a list.
+	UnknownFields []string `json:"unknownFields,omitempty"`
+	ToolFields    []string `json:"toolFields,omitempty"`
 }
 
 // Cursor implements Row.
@@ -111,7 +122,11 @@ func (c *Company) AddGrant(ctx context.Context, request GrantRequest) (Grant, er
 		if err != nil {
 			return Grant{}, err
 		}
-		return describeGrant(row), s.tx.SaveGrant(row)
+		grant := describeGrant(row)
+		if err := s.newFieldChecker().mark(&grant); err != nil {
+			return Grant{}, err
+		}
+		return grant, s.tx.SaveGrant(row)
 	})
 }
 
@@ -204,7 +219,11 @@ func (s *session) grants(f GrantFilter, q query, page store.Page[int64]) ([]Gran
 	}
 	rows, err := s.tx.Grants(s.ID, filter, s.millis(), page)
 	grants, err := convert(rows, err, describeGrant)
+	fields := s.newFieldChecker()
 	for i := 0; err == nil && i < len(grants); i++ {
+		if err := fields.mark(&grants[i]); err != nil {
+			return nil, err
+		}
 		var suspendedAt int64
 		suspendedAt, _, err = s.tx.Suspension(s.ID, grants[i].AgentID)
 		grants[i].AgentSuspended = suspendedAt != 0 && grants[i].Status == verify.GrantActive

@@ -103,7 +103,7 @@ func (s *session) calls(filter store.RecordFilter, q query, page store.Page[int6
 }
 
 func (s *session) describeCall(row store.Record) (Call, error) {
-	change := cmp.Or(changeOf(row.ActionType, row.Payload), &Change{})
+	change := cmp.Or(changeOf(row.ActionType, s.redacted(row).Payload), &Change{})
 	binding, _ := recordOf(row).Binding() // an audit reports one that does not decode
 	c := Call{
 		Index:        row.Index,

@@ -11,6 +11,8 @@ import (
 	"vane.local/console/verify/merkle"
 )
 
+var companyCreated = declareRecord("company.created", recordType{did: "created the company"})
+
 // Company is a tenant, and the handle through which to act on it. Nothing done through it touches another company.
 type Company struct {
 	ID           string         `json:"companyId"`

@@ -12,6 +12,11 @@ import (
 	"vane.local/console/verify/text"
 )
 
+var (
+	apiKeyCreated = declareRecord("apikey.created", recordType{did: "created an API key"})
+	apiKeyRevoked = declareRecord("apikey.revoked", recordType{did: "revoked the API key $apiKey"})
+)
+
 // An API key is "vane_", its public ID, "_" and 32 secret bytes, all in hex.
 const apiKeyPrefix = "vane_"
 

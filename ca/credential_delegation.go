@@ -12,6 +12,8 @@ import (
 	"vane.local/console/verify/text"
 )
 
+var delegationIssued = declareRecord("delegation.issued", recordType{did: "delegated to $agent", keepsEpoch: true})
+
 // A delegation's life. One that lasts longer than the default is standing: a key's rotation does not end it.
 const (
 	defaultDelegationTTL = time.Hour

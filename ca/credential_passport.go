@@ -4,12 +4,17 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"regexp"
+	"strings"
 	"time"
 
 	"vane.local/console/ca/internal/mint"
 	"vane.local/console/verify"
 	"vane.local/console/verify/text"
+)
+
+var (
+	passportIssued  = declareRecord("passport.issued", recordType{did: "issued $agent a passport", keepsEpoch: true})
+	passportRotated = declareRecord("passport.rotated", recordType{did: "rotated $agent's passport"})
 )
 
 // A passport's life.
@@ -34,19 +39,18 @@ type PassportRequest struct {
 	Nonce, Audience, RequestHash string
 }
 
-var (
-	nonceFormat       = regexp.MustCompile(`^[0-9a-fA-F]{32}$`)
-	requestHashFormat = regexp.MustCompile(`^[0-9a-f]{64}$`)
-)
+func isLowerHex(s string, digits int) bool {
+	return len(s) == digits && strings.Trim(s, "0123456789abcdef") == ""
+}
 
 func (r PassportRequest) check() error {
 	if err := checkTTL(r.TTL, MaxTTL); err != nil {
 		return err
 	}
 	switch {
-	case r.Nonce != "" && !nonceFormat.MatchString(r.Nonce):
+	case r.Nonce != "" && !isLowerHex(strings.ToLower(r.Nonce), 32):
 		return invalid("nonce", "the nonce %s is not 32 hex digits", text.Quote(r.Nonce))
-	case r.RequestHash != "" && !requestHashFormat.MatchString(r.RequestHash):
+	case r.RequestHash != "" && !isLowerHex(r.RequestHash, 64):
 		return invalid("requestHash", "the request hash %s is not 64 lower-case hex digits", text.Quote(r.RequestHash))
 	}
 	return checkText("audience", r.Audience, maxNoteLength)

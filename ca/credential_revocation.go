@@ -10,6 +10,11 @@ import (
 	"vane.local/console/verify"
 )
 
+var (
+	delegationRevoked = declareRecord("delegation.revoked", recordType{did: "revoked $agent's delegation"})
+	passportRevoked   = declareRecord("passport.revoked", recordType{did: "revoked $agent's passport"})
+)
+
 // Revocation is a revoked credential and all that fell with it.
 type Revocation struct {
 	ID        string `json:"jti"`

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"regexp"
+	"strings"
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -14,6 +14,11 @@ import (
 	"vane.local/console/verify/call"
 	"vane.local/console/verify/guard"
 	"vane.local/console/verify/text"
+)
+
+var (
+	toolAllowed = declareRecord("tool.allowed", allowedCall)
+	toolDenied  = declareRecord("tool.denied", deniedCall)
 )
 
 const (
@@ -26,7 +31,9 @@ const (
 // badRequest is the code of a call that no server should be given.
 const badRequest verify.Code = "BAD_REQUEST"
 
-var codeForm = regexp.MustCompile(`^[A-Z_]{1,64}$`)
+func isCode(code verify.Code) bool {
+	return len(code) <= 64 && strings.Trim(string(code), "ABCDEFGHIJKLMNOPQRSTUVWXYZ_") == ""
+}
 
 // toolCall is a guarded call on its way to a decision and a record.
 type toolCall struct {
@@ -178,7 +185,7 @@ func newToolCall(asked guard.Call) (*toolCall, error) {
 		return nil, invalid("holdMs", "a call is held for at most %s", text.Span(longestHold))
 	case asked.Resource == (asked.Tool != ""):
 		return nil, invalid("tool", "a call names a tool or reads a resource, and not both")
-	case asked.Refused != "" && !codeForm.MatchString(string(asked.Refused)):
+	case !isCode(asked.Refused):
 		return nil, invalid("refused", "a code is up to 64 capitals and underscores")
 	case asked.LeewayMs < 0 || asked.LeewayMs > MaxTTL.Milliseconds():
 		return nil, invalid("leewayMs", "the leeway must be from 0 to 24h")

@@ -47,6 +47,9 @@ func (s *session) applyRules(c *toolCall, r *ruling, claims *verify.Claims) erro
 	}
 	registry := &sources{session: s}
 	r.change.GrantIDs, r.refusal = verify.CheckGrants(context.Background(), registry, agents, c.Tool, c.canonical, s.now)
+	if r.refusal != nil && mode != ModeAsk {
+		r.change.GrantID = r.refusal.GrantID
+	}
 	switch {
 	case registry.storeErr != nil || r.refusal == nil:
 	case mode == ModeAsk:

@@ -145,3 +145,16 @@ func openAt(t *testing.T, address string) *ca.Company {
 	t.Cleanup(func() { _ = authority.Close() })
 	return must(authority.Company(ctx, "acme"))
 }
+
+// eventually waits on another goroutine or process.
+func eventually(t *testing.T, what string, happened func() bool) {
+	t.Helper()
+	tick := time.Tick(5 * time.Millisecond)
+	for limit := time.After(20 * time.Second); !happened(); {
+		select {
+		case <-tick:
+		case <-limit:
+			t.Fatalf("this never happened: %s", what)
+		}
+	}
+}

@@ -7,24 +7,12 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
 	"vane.local/console/ca"
 	"vane.local/console/verify"
 )
 
 // eventually waits for what a process does by itself. The limit only keeps a failure from hanging.
-func eventually(t *testing.T, what string, happened func() bool) {
-	t.Helper()
-	tick := time.Tick(5 * time.Millisecond)
-	for limit := time.After(20 * time.Second); !happened(); {
-		select {
-		case <-tick:
-		case <-limit:
-			t.Fatalf("this never happened: %s", what)
-		}
-	}
-}
 
 func (f *fixture) attestOnce() error {
 	return errorOf(f.Attest(ctx, ca.Attestation{AgentID: "a", ActionType: "read"}))

@@ -18,6 +18,8 @@ import (
 	"vane.local/console/verify"
 )
 
+var masterKeyRotated = declareRecord("masterkey.rotated", recordType{did: "rotated the master key"})
+
 // nextKeyFile holds the new master key from before the store is sealed under it until it takes the old one's place.
 const nextKeyFile = masterKeyFile + ".new"
 
@@ -186,22 +188,30 @@ func (a *Authority) inheritDigestKey(ctx context.Context) error {
 	return nil
 }
 
-func (a *Authority) reseal(ctx context.Context, tx *store.Tx, next *vault.Vault) (count int64, _ error) {
+// logInEveryCompany records a change to the whole home. The transaction must have excluded all other writers.
+func (a *Authority) logInEveryCompany(tx *store.Tx, actionType string) error {
 	companies, err := tx.Companies(store.Page[string]{Limit: math.MaxInt32})
 	if err != nil {
-		return 0, err
+		return err
 	}
 	for _, row := range companies {
 		s := a.company(row).begin(tx)
-		if _, err := s.logChange(masterKeyRotated, "", Change{}); err != nil {
-			return 0, err
+		if _, err := s.logChange(actionType, "", Change{}); err != nil {
+			return err
 		}
 		if err := s.signCheckpoint(); err != nil {
-			return 0, err
+			return err
 		}
 	}
+	return nil
+}
+
+func (a *Authority) reseal(ctx context.Context, tx *store.Tx, next *vault.Vault) (count int64, _ error) {
+	if err := a.logInEveryCompany(tx, masterKeyRotated); err != nil {
+		return 0, err
+	}
 	digestKey := a.vault.Bequeath(next)
-	err = tx.Reprotect(func(p store.Protected) ([]byte, error) {
+	err := tx.Reprotect(func(p store.Protected) ([]byte, error) {
 		count++
 		if !p.Sealed {
 			return next.Adopt(p.Value, a.vault), ctx.Err()

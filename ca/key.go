@@ -8,6 +8,11 @@ import (
 	"vane.local/console/verify/text"
 )
 
+var (
+	keyRotated = declareRecord("key.rotated", recordType{did: "rotated the signing key"})
+	keyRevoked = declareRecord("key.revoked", recordType{did: "revoked the signing key $key"})
+)
+
 // DefaultGrace is how long a rotated key should go on verifying tokens: the longest life of a passport.
 const DefaultGrace = MaxTTL
 

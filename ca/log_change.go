@@ -2,6 +2,7 @@ package ca
 
 import (
 	"cmp"
+	"fmt"
 	"strings"
 
 	"github.com/go-json-experiment/json"
@@ -60,6 +61,8 @@ type Change struct {
 	WebhookID string   `json:"webhookId,omitzero"`
 	Origin    string   `json:"origin,omitzero"`
 	Events    []string `json:"events,omitzero"`
+	// SkippedIndex is the record that an operator had a webhook pass over.
+	SkippedIndex int64 `json:"skippedIndex,omitzero"`
 
 	// URL and WitnessKey are a witness's. LogKey and PreviousLogKey are verifier keys of the log.
 	URL            string `json:"url,omitzero"`
@@ -129,16 +132,15 @@ func (c *Company) changeRow(actionType, agentID string, change Change, binding *
 }
 
 func (s *session) appendChange(row store.Record) (int64, error) {
-	if mayNarrow(row.ActionType) {
+	declared, known := recordTypes[row.ActionType]
+	if !known {
+		return 0, fmt.Errorf("internal error: the record type %s is not declared", row.ActionType)
+	}
+	if !declared.keepsEpoch {
 		s.pending.narrowed = true
 	}
 	record, err := s.append(row)
 	return record.Index, err
-}
-
-// mayNarrow reports whether an action could turn a yes into a no. Only the frequent ones are worth leaving out.
-func mayNarrow(actionType string) bool {
-	return !isCall(actionType) && actionType != approvalRequested && !strings.HasSuffix(actionType, ".issued")
 }
 
 // searchColumns gives what a record's row repeats of its change, which may be nil.

@@ -79,7 +79,7 @@ func (c *Company) Proof(ctx context.Context, index int64) (verify.Proof, error) 
 		}
 		data, _ := merkle.ParseHex(row.Hash) // a damaged hash gives a proof that does not verify
 		proof := verify.Proof{
-			CompanyID: c.ID, AgentID: row.AgentID, Index: index, TreeSize: head.TreeSize, Record: recordOf(row),
+			CompanyID: c.ID, AgentID: row.AgentID, Index: index, TreeSize: head.TreeSize, Record: recordOf(s.redacted(row)),
 			LeafHash: merkle.Hex(tlog.RecordHash(data[:])), Root: head.RootHash, Checkpoint: head.Checkpoint,
 			CAPublicKey: head.CAPublicKey, CAKeyID: head.CAKeyID, SignatureAlgorithm: head.SignatureAlgorithm,
 		}

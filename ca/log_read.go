@@ -33,6 +33,8 @@ type Entry struct {
 	Root string
 	// Fault is nil if the record's hash and signature are sound. Only an audit shows that it is in its place.
 	Fault error
+	// Redacted means that a viewer is not shown all of the payload, so the record's hash cannot be computed from it.
+	Redacted bool
 }
 
 // Cursor implements Row.
@@ -102,6 +104,8 @@ func (s *session) entryMaker(ring keyring) func(store.Record) Entry {
 	keys := ring.trusted()
 	hashes := s.hashReader()
 	return func(row store.Record) Entry {
+		unsound := recordOf(row).Verify(keys)
+		row = s.redacted(row)
 		entry := Entry{
 			Record: recordOf(row),
 			At:     stored(row.RecordedAt),
@@ -113,13 +117,14 @@ func (s *session) entryMaker(ring keyring) func(store.Record) Entry {
 				Payload:   jsontext.Value(row.Payload),
 			},
 		}
+		entry.Redacted = s.mustRedact(row)
 		var bindingErr error
 		entry.Binding, bindingErr = entry.Record.Binding()
 		root, rootErr := tlog.TreeHash(min(max(row.Index, 0), lastIndex)+1, hashes)
 		if rootErr == nil {
 			entry.Root = merkle.Hex(root)
 		}
-		entry.Fault = cmp.Or(entry.Record.Verify(keys), bindingErr, rootErr)
+		entry.Fault = cmp.Or(unsound, bindingErr, rootErr)
 		return entry
 	}
 }
@@ -132,7 +137,7 @@ func (c *Company) Records(ctx context.Context, from int64, limit int) ([]verify.
 			store.RecordFilter{OldestFirst: true},
 			store.Page[int64]{From: &from, Limit: max(0, limit)},
 		)
-		return convert(rows, err, recordOf)
+		return convert(rows, err, func(row store.Record) verify.Record { return recordOf(s.redacted(row)) })
 	})
 }
 
@@ -189,6 +194,9 @@ func (c *Company) Export(ctx context.Context, w io.Writer, progress Progress) (v
 			return head.Checkpoint, err
 		}
 		err = s.walk(head.TreeSize, progress, func(row store.Record) (bool, error) {
+			if s.mustRedact(row) {
+				return false, errRedacted()
+			}
 			if err := writeLine(out, recordOf(row)); err != nil {
 				return false, fmt.Errorf("record %d: %w", row.Index, err)
 			}

@@ -14,6 +14,7 @@ const mostActionTypes = 1000
 func (s *session) records(filter store.RecordFilter, q query, page store.Page[int64]) ([]store.Record, error) {
 	filter.AgentID = q.narrow("agent", filter.AgentID)
 	filter.By = q.values["by"]
+	filter.Redacted = !s.authority.May(RoleApprover)
 	filter.Scope = q.values["scope"]
 	filter.Since = max(filter.Since, q.since)
 	if filter.Until == 0 || (q.until != 0 && q.until < filter.Until) {

@@ -6,11 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
 
 	"vane.local/console/store"
 	"vane.local/console/verify"
@@ -46,18 +48,11 @@ type Step struct {
 	Grant *Grant
 	// Call is set where the record is of a call.
 	Call *Call
-}
+	// Notes is what else a reader should know: which constraints of a grant did not apply, or which grant refused a call.
+	// They are not escaped, and are no part of the evidence.
+	Notes []string
 
-// Withdrawal is the end of something that a record rests on.
-type Withdrawal struct {
-	// What is "delegation", "passport", "grant", "agent" or "partner".
-	What string `json:"what"`
-	// Index is the record that gave it, and AgentID its holder, or the partner. For an agent, Index is 0.
-	Index   int64  `json:"index,omitzero"`
-	AgentID string `json:"agentId"`
-	// At is zero for a grant.
-	At     Time   `json:"at,omitzero"`
-	Reason string `json:"reason,omitzero"`
+	signed verify.Record
 }
 
 // Why explains any record: who delegated, each hop, the passport, and the grants or the approval.
@@ -92,6 +87,7 @@ func (w *explainer) prepend(index int64, step Step) error {
 		return orNotFound(err, "index", "Record", strconv.FormatInt(index, 10))
 	}
 	step.Entry = w.entryOf(row)
+	step.signed = recordOf(row)
 	if isCall(row.ActionType) {
 		described, err := w.describeCall(row)
 		if err != nil {
@@ -121,9 +117,12 @@ func (w *explainer) explain(index int64) (err error) {
 		}
 	}
 	if subject.Call != nil && subject.Call.Allowed {
-		if err := w.addGrants(subject.Change); err != nil {
-			return err
-		}
+		err = w.addGrants(subject.Change)
+	} else if subject.Call != nil {
+		err = w.noteRefusingGrant(subject.Call.Change.GrantID)
+	}
+	if err != nil {
+		return err
 	}
 	if subject.Change != nil && subject.Change.PartnerIndex != 0 {
 		return w.addPartner(subject.Change)
@@ -131,7 +130,7 @@ func (w *explainer) explain(index int64) (err error) {
 	if err := w.addTokens(subject.Entry); err != nil {
 		return err
 	}
-	return w.addSuspensions()
+	return w.noteSuspensions()
 }
 
 func (w *explainer) addGrants(change *Change) error {
@@ -159,9 +158,46 @@ func (w *explainer) addGrants(change *Change) error {
 				return err
 			}
 		}
+		w.Steps[0].Notes = unappliedConstraints(grant, w.kept.Args)
 		if grant.Status != verify.GrantActive {
-			w.noteEnd(Withdrawal{What: "grant", Index: row.RecordIndex, AgentID: row.AgentID, Reason: row.Reason})
+			if err := w.noteRevokedGrant(row); err != nil {
+				return err
+			}
 		}
+	}
+	return nil
+}
+
+// unappliedConstraints tells of each constraint whose field a call did not have. The arguments may have been erased.
+func unappliedConstraints(grant Grant, args jsontext.Value) (notes []string) {
+	constraints, _ := verify.ParseConstraints(grant.Constraints) // they were checked when the grant was made
+	given := objectOf(args)
+	for _, field := range slices.Sorted(maps.Keys(constraints)) {
+		if given != nil && given[field] == nil {
+			notes = append(notes, "the constraint on "+field+" did not apply: the call has no such field")
+		}
+	}
+	return notes
+}
+
+// noteRefusingGrant tells of the grant that came nearest to allowing a refused call. The ID may be empty.
+func (w *explainer) noteRefusingGrant(id string) error {
+	row, err := w.tx.Grant(w.ID, id)
+	if errors.Is(err, store.ErrNotFound) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	added, err := w.tx.Record(w.ID, row.RecordIndex)
+	if err != nil {
+		return err
+	}
+	who, did, terms := Step{Entry: w.entryOf(added)}.Words()
+	subject := &w.Steps[len(w.Steps)-1]
+	subject.Notes = []string{fmt.Sprintf("the nearest grant is #%d, in which %s %s: %s", row.RecordIndex, who, did, terms)}
+	if status := verify.GrantStatus(row.Status); status == verify.GrantRevoked || status == verify.GrantDenied {
+		return w.noteRevokedGrant(row)
 	}
 	return nil
 }
@@ -171,22 +207,8 @@ func (w *explainer) addPartner(call *Change) error {
 	if err := w.prepend(call.PartnerIndex, Step{}); err != nil {
 		return err
 	}
-	const mostRead = 1000
-	filter := store.RecordFilter{Action: partnerRemoved, From: call.PartnerIndex, OldestFirst: true}
-	removals, err := w.tx.Records(w.ID, filter, store.Page[int64]{Limit: mostRead})
-	for _, row := range removals {
-		if change := changeOf(row.ActionType, row.Payload); change != nil && change.Partner == call.Partner {
-			ended := Withdrawal{What: "partner", Index: call.PartnerIndex, AgentID: call.Partner}
-			ended.At = stored(row.RecordedAt)
-			ended.Reason = change.Reason
-			w.noteEnd(ended)
-			break
-		}
-	}
-	return err
+	return w.noteRemovedPartner(call)
 }
-
-func (w *explainer) noteEnd(ended Withdrawal) { w.Since = slices.Insert(w.Since, 0, ended) }
 
 // tokenOf is the jti of the delegation or passport that a record issues, concerns or was made under.
 func tokenOf(e Entry) string {
@@ -218,35 +240,12 @@ func (w *explainer) addTokens(subject Entry) error {
 			return err
 		}
 		if row.RevokedAt != 0 {
-			w.noteEnd(Withdrawal{
-				What:    row.Kind,
-				Index:   row.RecordIndex,
-				AgentID: row.AgentID,
-				At:      credential.RevokedAt,
-				Reason:  row.Reason,
-			})
+			if err := w.noteRevokedToken(row); err != nil {
+				return err
+			}
 		}
 		below = &credential
 		jti = cmp.Or(row.SourceID, row.ParentID)
-	}
-	return nil
-}
-
-func (w *explainer) addSuspensions() error {
-	var agents []string
-	for _, step := range w.Steps {
-		if id := step.Action.AgentID; id != "" && !slices.Contains(agents, id) {
-			agents = append(agents, id)
-		}
-	}
-	for _, id := range slices.Backward(agents) {
-		at, reason, err := w.tx.Suspension(w.ID, id)
-		if err != nil && !errors.Is(err, store.ErrNotFound) {
-			return err
-		}
-		if at != 0 {
-			w.noteEnd(Withdrawal{What: "agent", AgentID: id, At: stored(at), Reason: reason})
-		}
 	}
 	return nil
 }
@@ -263,7 +262,7 @@ func (w *explainer) prove() error {
 		if err != nil {
 			return err
 		}
-		proved = append(proved, verify.ProvedRecord{Record: step.Record, Path: path})
+		proved = append(proved, verify.ProvedRecord{Record: step.signed, Path: path})
 	}
 	last := len(proved) - 1
 	w.evidence = verify.Evidence{
@@ -291,6 +290,9 @@ func (e *Explanation) HasArgs() bool { return e.kept.Args != nil }
 func (e *Explanation) WriteEvidence(w io.Writer, withArgs bool) error {
 	if e.Fault != nil {
 		return fail(Denied, "", "these records are no evidence: %w", e.Fault).hint("Audit the log to find the cause.")
+	}
+	if e.Subject().Redacted {
+		return errRedacted()
 	}
 	evidence := e.evidence
 	if withArgs && !e.HasArgs() {

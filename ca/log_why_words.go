@@ -2,7 +2,6 @@ package ca
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -64,56 +63,9 @@ func (s Step) Words() (who, did, terms string) {
 	case s.Action.Type == delegationIssued || s.Action.Type == passportIssued || s.Action.Type == passportRotated:
 		return s.tokenWords()
 	}
-	return s.changeWords()
-}
-
-func (s Step) changeWords() (who, did, terms string) {
-	agent := s.Action.AgentID
-	change := s.Change
-	switch {
-	case s.Action.Type == approvalRequested:
-		return agent, "asked to call " + change.Tool + " on " + change.Server, ""
-	case s.Action.Type == approvalApproved:
-		return change.Who(), "approved these arguments", change.Reason
-	case s.Action.Type == approvalDenied:
-		return change.Who(), "denied these arguments", change.Reason
-	case s.Action.Type == operatorAdded:
-		return change.Who(), "added the operator " + change.Name, change.Role
-	case s.Action.Type == operatorRevoked:
-		return change.Who(), "revoked the operator " + change.Name, change.Reason
-	case s.Action.Type == partnerAdded:
-		return change.Who(), "added the partner " + change.Partner, "up to " + change.Scopes.String()
-	case s.Action.Type == partnerRemoved:
-		return change.Who(), "removed the partner " + change.Partner, change.Reason
-	case s.Action.Type == toolModeSet:
-		return change.Who(), "set " + change.Tool + " to " + string(change.Mode), ""
-	case s.Action.Type == toolChanged:
-		return change.Server, "changed its tool " + change.Tool, ""
-	case s.Action.Type == toolAccepted:
-		return change.Who(), "accepted " + change.Tool + " on " + change.Server, ""
-	case s.Action.Type == webhookAdded:
-		return change.Who(), "added a webhook to " + change.Origin, strings.Join(change.Events, " ")
-	case strings.HasPrefix(s.Action.Type, ChangePrefix+"witness."):
-		return s.witnessWords()
-	case s.Action.Type == grantAdded:
-		return change.Who(), "granted " + change.Capability + " to " + agent, describeConstraints(change.Constraints)
-	case s.Action.Type == grantApproved:
-		return change.Who(), "approved " + agent + "'s grant of " + change.Capability, change.Reason
-	}
-	return change.Who(), deedOf(s.Action.Type, agent), change.Reason
-}
-
-func (s Step) witnessWords() (who, did, terms string) {
-	change := s.Change
-	switch s.Action.Type {
-	case witnessAdded:
-		return change.Who(), "added the witness " + change.Name, change.URL
-	case witnessRemoved:
-		return change.Who(), "removed the witness " + change.Name, ""
-	case witnessAlarmed:
-		return change.Name, "raised an alarm", change.Reason
-	}
-	return change.Who(), "gave the log a new origin", change.Reason
+	declared := typeOf(s.Action.Type)
+	n := narrator{s.Action.Type, agent, change, func(name string) string { return name }}
+	return n.tell(declared.who), n.tell(declared.did), n.tell(declared.terms)
 }
 
 func (s Step) callWords() (who, did, terms string) {
@@ -164,22 +116,4 @@ func describeConstraints(encoded string) string {
 		parts = append(parts, field+" "+constraints[field].String())
 	}
 	return cmp.Or(strings.Join(parts, ", "), "any arguments")
-}
-
-// String tells a withdrawal as a sentence. It is not escaped.
-func (w Withdrawal) String() string {
-	sentence := fmt.Sprintf("%s's %s #%d was revoked", w.AgentID, w.What, w.Index)
-	if w.What == "agent" {
-		sentence = w.AgentID + " was suspended"
-	}
-	if w.What == "partner" {
-		sentence = "the partner " + w.AgentID + " was removed"
-	}
-	if !w.At.IsZero() {
-		sentence += " at " + text.Date(w.At.Time)
-	}
-	if w.Reason != "" {
-		sentence += " (" + w.Reason + ")"
-	}
-	return sentence
 }

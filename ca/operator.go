@@ -13,6 +13,11 @@ import (
 	"vane.local/console/verify/text"
 )
 
+var (
+	operatorAdded   = declareRecord("operator.added", recordType{did: "added the operator $name", terms: "$role"})
+	operatorRevoked = declareRecord("operator.revoked", recordType{did: "revoked the operator $name"})
+)
+
 // Operator is a person who reaches one company's console over SSH.
 type Operator struct {
 	Name      string `json:"name"`

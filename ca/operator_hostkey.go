@@ -8,6 +8,8 @@ import (
 	"vane.local/console/store"
 )
 
+var hostKeyRotated = declareRecord("hostkey.rotated", recordType{did: "replaced the SSH host key"})
+
 const hostKeyName = "ssh host key"
 
 // HostKey returns the home's SSH host key, which is made on first use and kept sealed.
@@ -22,12 +24,7 @@ func (a *Authority) HostKey(ctx context.Context) (ed25519.PrivateKey, error) {
 			if sealed, err := load(s.tx); !errors.Is(err, store.ErrNotFound) {
 				return sealed, err // another process was first
 			}
-			_, key, err := ed25519.GenerateKey(nil)
-			if err != nil {
-				return nil, err
-			}
-			sealed := a.vault.Seal(key, "", hostKeyName)
-			return sealed, s.tx.SaveSecret("", hostKeyName, sealed)
+			return a.saveNewHostKey(s.tx)
 		})
 	}
 	if err != nil {
@@ -38,4 +35,33 @@ func (a *Authority) HostKey(ctx context.Context) (ed25519.PrivateKey, error) {
 		return nil, damaged("the SSH host key does not open: %v", err)
 	}
 	return key, nil
+}
+
+func (a *Authority) saveNewHostKey(tx *store.Tx) (sealed []byte, _ error) {
+	_, key, err := ed25519.GenerateKey(nil)
+	if err != nil {
+		return nil, err
+	}
+	sealed = a.vault.Seal(key, "", hostKeyName)
+	return sealed, tx.SaveSecret("", hostKeyName, sealed)
+}
+
+// RotateHostKey replaces the home's SSH host key, and says so in every company's log. Servers that are running use the
+// new key from their next connection.
+func (a *Authority) RotateHostKey(ctx context.Context) error {
+	if err := a.permitNoOperator(); err != nil {
+		return err
+	}
+	return reword(ctx, a.db.Write(ctx, homeLane, func(tx *store.Tx) error {
+		if err := tx.ExcludeWriters(); err != nil {
+			return err
+		}
+		if err := a.checkKey(tx); err != nil {
+			return err
+		}
+		if _, err := a.saveNewHostKey(tx); err != nil {
+			return err
+		}
+		return a.logInEveryCompany(tx, hostKeyRotated)
+	}))
 }

@@ -133,12 +133,16 @@ func (f *fixture) rules(pay func(int) guard.Call) map[string]rule {
 		"AddOperator": admin(func(c *company) error {
 			return errorOf(c.AddOperator(ctx, rand.Text(), ssh.MarshalAuthorizedKey(newSSHKey()), ca.RoleAdmin))
 		}),
-		"AddWebhook":    admin(func(c *company) error { return errorOf(c.AddWebhook(ctx, receiver.URL, nil)) }),
-		"RemoveWebhook": admin(func(c *company) error { return c.RemoveWebhook(ctx, webhook()) }),
-		"TestWebhook":   admin(func(c *company) error { return c.TestWebhook(ctx, webhook()) }),
-		"AgentSVID":     admin(func(c *company) error { return errorOf(c.AgentSVID(ctx, "e")) }),
-		"ApproveGrant":  admin(func(c *company) error { return errorOf(c.ApproveGrant(ctx, pending(), "")) }),
-		"Attest":        admin(func(c *company) error { return errorOf(c.Attest(ctx, attestation)) }),
+		"AddWebhook": admin(func(c *company) error { return errorOf(c.AddWebhook(ctx, receiver.URL, nil)) }),
+		"AddWebhookWithFormat": admin(func(c *company) error {
+			return errorOf(c.AddWebhookWithFormat(ctx, receiver.URL, nil, "slack"))
+		}),
+		"SkipWebhookRecord": admin(func(c *company) error { return c.SkipWebhookRecord(ctx, webhook(), f.alarm()) }),
+		"RemoveWebhook":     admin(func(c *company) error { return c.RemoveWebhook(ctx, webhook()) }),
+		"TestWebhook":       admin(func(c *company) error { return c.TestWebhook(ctx, webhook()) }),
+		"AgentSVID":         admin(func(c *company) error { return errorOf(c.AgentSVID(ctx, "e")) }),
+		"ApproveGrant":      admin(func(c *company) error { return errorOf(c.ApproveGrant(ctx, pending(), "")) }),
+		"Attest":            admin(func(c *company) error { return errorOf(c.Attest(ctx, attestation)) }),
 		"AttestAll": admin(
 			func(c *company) error { return errorOf(c.AttestAll(ctx, []ca.Attestation{attestation})) },
 		),
@@ -209,6 +213,7 @@ func (f *fixture) rules(pay func(int) guard.Call) map[string]rule {
 		),
 		"CreateCompany": server(func(a *ca.Authority) error { return errorOf(a.CreateCompany(ctx, rand.Text(), "")) }),
 		"HostKey":       server(func(a *ca.Authority) error { return errorOf(a.HostKey(ctx)) }),
+		"RotateHostKey": server(func(a *ca.Authority) error { return a.RotateHostKey(ctx) }),
 		"MigrateTo":     server(func(a *ca.Authority) error { return errorOf(a.MigrateTo(ctx, "")) }),
 	}
 }

@@ -15,6 +15,11 @@ import (
 	"vane.local/console/verify/text"
 )
 
+var (
+	partnerAdded   = declareRecord("partner.added", recordType{did: "added the partner $partner", terms: "up to $scopes"})
+	partnerRemoved = declareRecord("partner.removed", recordType{did: "removed the partner $partner"})
+)
+
 const mostPartnerKeys = 16
 
 // Partner is another company whose cross-org tokens this one's guards take.
@@ -113,6 +118,8 @@ func (c *Company) checkPartner(org string, keys verify.KeySet, scopes verify.Sco
 			hint("A partner needs another name, or its agents could be taken for yours.")
 	case len(keys) == 0 || slices.ContainsFunc(keys, func(key verify.Key) bool { return key.Public() == nil }):
 		return missingField("key")
+	case slices.ContainsFunc(keys, func(key verify.Key) bool { return key.Revoked }):
+		return invalid("key", "one of the keys is marked as revoked").hint("Ask the partner for: vane ca show, without --all")
 	case len(keys) > mostPartnerKeys:
 		return invalid("key", "%d keys are over a partner's limit of %d", len(keys), mostPartnerKeys)
 	}

@@ -201,7 +201,7 @@ func TestAPartnerHasNoGrantsAndOnlyAPersonCanSayYes(t *testing.T) {
 			t.Errorf("%q is not in:\n%s", says, told(why))
 		}
 	}
-	if since := fmt.Sprint(why.Since); !strings.Contains(since, "globex was removed at") {
+	if since := fmt.Sprint(why.Since); !strings.Contains(since, "globex was removed by library at") {
 		t.Errorf("got %s", since)
 	}
 	var file bytes.Buffer

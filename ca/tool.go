@@ -14,6 +14,14 @@ import (
 	"vane.local/console/verify/text"
 )
 
+var (
+	toolModeSet = declareRecord(
+		"tool.set",
+		recordType{did: "set $tool to $mode", chat: "$by set the tool $tool to $mode"},
+	)
+	toolAccepted = declareRecord("tool.accepted", recordType{did: "accepted $tool", chat: "$by accepted the tool $tool"})
+)
+
 // Mode is what a call of a tool needs beside its scope. It goes by the tool's name, on every server, as scopes do.
 type Mode string
 

@@ -16,6 +16,12 @@ import (
 	"vane.local/console/verify/merkle"
 )
 
+var toolChanged = declareRecord("tool.changed", recordType{
+	who:  "$server",
+	did:  "changed its tool $toolName",
+	chat: "the tool $tool is new or has changed",
+})
+
 // The states of a tool.
 const (
 	toolIsAccepted = ""

@@ -36,6 +36,8 @@ func inTransaction[T any](
 
 func reword(ctx context.Context, err error) error {
 	switch {
+	case err == nil:
+		return nil
 	case errors.Is(err, store.ErrReadOnly):
 		return errReadOnly()
 	case ctx.Err() != nil && !errors.As(err, new(*Error)) && !errors.Is(err, store.ErrUncertain):

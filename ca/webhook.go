@@ -1,7 +1,9 @@
 package ca
 
 import (
+	"cmp"
 	"context"
+	"slices"
 	"strings"
 	"time"
 
@@ -11,6 +13,16 @@ import (
 	"vane.local/console/ca/internal/webhook"
 	"vane.local/console/store"
 	"vane.local/console/verify/text"
+)
+
+var (
+	webhookAdded = declareRecord("webhook.added", recordType{
+		did:   "added a webhook to $origin",
+		terms: "$events",
+		chat:  "$by added the webhook $webhook",
+	})
+	webhookRemoved = declareRecord("webhook.removed", recordType{did: "removed the webhook $webhook"})
+	webhookSkipped = declareRecord("webhook.skipped", recordType{did: "had the webhook $webhook skip record $skipped"})
 )
 
 const (
@@ -26,9 +38,13 @@ const (
 type Webhook struct {
 	ID string `json:"id"`
 	// Origin is the scheme and host of its URL. The rest is a secret.
-	Origin    string   `json:"origin"`
-	Events    []string `json:"events"`
-	CreatedAt Time     `json:"createdAt,omitzero"`
+	Origin string   `json:"origin"`
+	Events []string `json:"events"`
+	// Format is one of WebhookFormats.
+	Format    string `json:"format,omitzero"`
+	CreatedAt Time   `json:"createdAt,omitzero"`
+	// NextRecord is the index of the oldest record that waits for delivery, or 0.
+	NextRecord int64 `json:"nextRecord,omitzero"`
 	// Behind counts the records that wait for delivery, and BehindSince is the time of the oldest that may.
 	// Where it is far behind, Unread counts the later records that were not looked at, of which any may wait too.
 	Behind      int64 `json:"behind"`
@@ -70,12 +86,29 @@ func (c *Company) mayManageWebhooks() error {
 // AddWebhook has each later record of these types posted to a URL. A type may leave out "vane." and may end in "*".
 // No types means approvals asked for, denials, changed tools and revocations.
 func (c *Company) AddWebhook(ctx context.Context, url string, events []string) (NewWebhook, error) {
+	return c.AddWebhookWithFormat(ctx, url, events, "")
+}
+
+// WebhookFormats is the forms that a message can take: "json" with the whole record, or one chat service's.
+func WebhookFormats() []string { return slices.Clone(webhook.Formats) }
+
+// AddWebhookWithFormat is AddWebhook with one of WebhookFormats. If that is empty, it is guessed from the URL's host.
+func (c *Company) AddWebhookWithFormat(
+	ctx context.Context,
+	url string,
+	events []string,
+	format string,
+) (NewWebhook, error) {
 	if err := c.mayManageWebhooks(); err != nil {
 		return NewWebhook{}, err
 	}
 	origin, err := webhook.Origin(url)
 	if err != nil {
 		return NewWebhook{}, invalid("url", "%w", err)
+	}
+	format = cmp.Or(format, webhook.GuessFormat(url))
+	if !slices.Contains(webhook.Formats, format) {
+		return NewWebhook{}, invalid("format", "the format is %s, expected json, slack, discord or teams", text.Quote(format))
 	}
 	events, err = readEventTypes(events)
 	if err != nil {
@@ -95,6 +128,7 @@ func (c *Company) AddWebhook(ctx context.Context, url string, events []string) (
 			return NewWebhook{}, err
 		}
 		to := receiver{URL: url, Secret: webhook.NewSecret(), Events: events, RecordIndex: index, CreatedAt: s.millis()}
+		to.Format = format
 		plain, err := json.Marshal(to)
 		if err != nil {
 			return NewWebhook{}, err
@@ -102,7 +136,7 @@ func (c *Company) AddWebhook(ctx context.Context, url string, events []string) (
 		row := store.Webhook{CompanyID: s.ID, ID: id, RecordIndex: index, NextIndex: index + 1}
 		row.Sealed = s.authority.vault.SealData(plain, s.ID, webhookName(id))
 		row.Stamp = s.webhookStamp(row)
-		added := Webhook{ID: id, Origin: origin, Events: events, CreatedAt: stored(to.CreatedAt)}
+		added := Webhook{ID: id, Origin: origin, Events: events, Format: format, CreatedAt: stored(to.CreatedAt)}
 		return NewWebhook{added, to.Secret}, s.tx.SaveWebhook(row)
 	})
 }
@@ -150,7 +184,7 @@ func (c *Company) TestWebhook(ctx context.Context, id string) error {
 	if err != nil {
 		return err
 	}
-	body, err := c.testMessage(id)
+	body, err := c.testMessage(id, to.Format)
 	if err != nil {
 		return err
 	}
@@ -195,6 +229,7 @@ func (s *session) describeWebhook(row store.Webhook, looksAt int64) (Webhook, er
 		ID:          row.ID,
 		Origin:      to.origin(),
 		Events:      to.Events,
+		Format:      to.Format,
 		CreatedAt:   stored(to.CreatedAt),
 		Behind:      int64(len(waiting)),
 		Unread:      head.TreeSize - end,
@@ -202,6 +237,9 @@ func (s *session) describeWebhook(row store.Webhook, looksAt int64) (Webhook, er
 		Failures:    row.Failures,
 		LastError:   row.LastError,
 		LastErrorAt: stored(row.FailedAt),
+	}
+	if len(waiting) > 0 {
+		hook.NextRecord = waiting[0].Index
 	}
 	if len(waiting) == 0 && hook.Unread > 0 {
 		waiting, err = s.tx.Events(s.ID, []string{"*"}, end, end+1, 1)

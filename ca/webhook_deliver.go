@@ -13,6 +13,7 @@ import (
 	"vane.local/console/ca/internal/vault"
 	"vane.local/console/ca/internal/webhook"
 	"vane.local/console/store"
+	"vane.local/console/verify"
 )
 
 const (
@@ -168,8 +169,7 @@ func (c *courier) look(ctx context.Context) (turn, error) {
 			return turn{}, err
 		}
 		t := turn{row: s.vetWebhook(row, to), to: to}
-		// A wait that nobody would set comes from a clock that has been put back.
-		if wait := stored(t.row.NotBefore).Sub(s.now); wait > 0 && wait <= 2*longestWait {
+		if mustWait(t.row, s.now) {
 			return turn{mustWait: true}, nil
 		}
 		head, err := s.tx.Checkpoint(s.ID)
@@ -183,6 +183,13 @@ func (c *courier) look(ctx context.Context) (turn, error) {
 		}
 		return t, err
 	})
+}
+
+// mustWait passes over a wait that was set while the clock was fast.
+func mustWait(row store.Webhook, now time.Time) bool {
+	wait := stored(row.NotBefore).Sub(now)
+	askedFor := row.Holder == "" && row.FailedAt <= now.UnixMilli() // by the receiver, which may ask for longer
+	return wait > 0 && (wait <= 2*longestWait || askedFor)
 }
 
 // update changes a webhook's row, or returns errOvertaken if that is not as it was read.
@@ -229,7 +236,8 @@ func (c *courier) deliver(ctx context.Context, t turn) error {
 			row.Failures = 0
 		}
 		if failure != nil {
-			row.NotBefore = now.Add(min(time.Second<<min(row.Failures, 8), longestWait)).UnixMilli()
+			backoff := min(time.Second<<min(row.Failures, 8), longestWait)
+			row.NotBefore = now.Add(max(backoff, webhook.RetryAfter(failure))).UnixMilli()
 			row.Failures++
 			row.FailedAt = now.UnixMilli()
 			row.LastError = failure.Error()
@@ -244,16 +252,29 @@ func (c *courier) deliver(ctx context.Context, t turn) error {
 
 func (c *courier) post(ctx context.Context, t turn) (sent int, _ error) {
 	for started := time.Now(); sent < len(t.events) && time.Since(started) < turnLength; sent++ {
-		event := t.events[sent]
-		body, err := read(ctx, c.company, func(s *session) ([]byte, error) { return s.messageAt(event.Index) })
-		if err != nil {
-			return sent, err
-		}
-		// The time sets a record apart from one that had its index before a restore.
-		id := fmt.Sprintf("msg_%s_%d_%d", c.id, event.Index, event.RecordedAt)
-		if err := webhook.Post(ctx, t.to.URL, t.to.Secret, id, body); err != nil {
+		if err := c.postRecord(ctx, t.to, t.events[sent]); err != nil {
 			return sent, err
 		}
 	}
 	return sent, nil
+}
+
+func (c *courier) postRecord(ctx context.Context, to receiver, event store.Event) error {
+	m, err := read(ctx, c.company, func(s *session) (message[verify.Record], error) { return s.messageAt(event.Index) })
+	if err != nil {
+		return err
+	}
+	post := func(body []byte, err error) error {
+		if err != nil {
+			return err
+		}
+		// The time sets a record apart from one that had its index before a restore.
+		id := fmt.Sprintf("msg_%s_%d_%d", c.id, event.Index, event.RecordedAt)
+		return webhook.Post(ctx, to.URL, to.Secret, id, body)
+	}
+	err = post(m.encode(to.Format))
+	if webhook.IsTooLarge(err) && to.Format == webhook.JSON {
+		return post(truncated(m).encode(to.Format))
+	}
+	return err
 }

@@ -1,9 +1,10 @@
 package ca
 
 import (
-	"regexp"
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"vane.local/console/verify/text"
 )
@@ -19,9 +20,17 @@ var defaultEvents = []string{
 	agentSuspended,
 }
 
-var eventType = regexp.MustCompile(`^[^*,\pC\pZ]{0,128}\*?$`)
+// isEventType reports whether a name is up to 128 visible characters, with no comma, and perhaps a last "*".
+func isEventType(name string) bool {
+	start := strings.TrimSuffix(name, "*")
+	unfit := func(r rune) bool {
+		return r == '*' || r == ',' || r == utf8.RuneError || r == ' ' || !unicode.IsPrint(r)
+	}
+	return name != "" && utf8.RuneCountInString(start) <= maxIDLength && !strings.ContainsFunc(start, unfit)
+}
 
-// readEventTypes gives each type in full. One that is about none of the authority's subjects is an attestation's.
+// readEventTypes gives each type in full. One that is not the authority's own is an attestation's, and so is any that
+// follows "attest:".
 func readEventTypes(given []string) ([]string, error) {
 	if len(given) == 0 {
 		return slices.Clone(defaultEvents), nil
@@ -31,18 +40,21 @@ func readEventTypes(given []string) ([]string, error) {
 	}
 	var types []string
 	for _, name := range given {
-		if name == "" || !eventType.MatchString(name) || strings.ContainsRune(name, '\uFFFD') {
+		if !isEventType(name) {
 			return nil, invalid("events",
 				"the event type is %s, expected one such as tool.denied or approval.*", text.Quote(name))
 		}
 		short, prefixed := strings.CutPrefix(name, ChangePrefix)
+		attested, explicit := strings.CutPrefix(name, "attest:")
 		switch {
 		case name == "*":
+		case explicit && attested != "" && attested != "*":
+			name = attested
 		case isOwnType(short):
 			name = ChangePrefix + short
-		case prefixed || isOwnSubject(short):
+		case prefixed || isSlip(short):
 			return nil, invalid("events", "no record has the type %s", text.Quote(name)).
-				hint("Give a subject and what befell it, such as tool.denied, or end the type in *.")
+				hint("Give one such as tool.denied or approval.*. For an attestation's type, write attest:" + text.Clip(short))
 		}
 		if !slices.Contains(types, name) {
 			types = append(types, name)
@@ -54,12 +66,20 @@ func readEventTypes(given []string) ([]string, error) {
 // isOwnType reports whether a name, or the start before its "*", is that of one of the authority's own types.
 func isOwnType(short string) bool {
 	start, open := strings.CutSuffix(ChangePrefix+short, "*")
-	return slices.ContainsFunc(changeTypes, func(own string) bool {
-		return own == start || (open && strings.HasPrefix(own, start))
-	})
+	for own := range recordTypes {
+		if own == start || (open && strings.HasPrefix(own, start)) {
+			return true
+		}
+	}
+	return false
 }
 
-func isOwnSubject(short string) bool {
-	subject, _, _ := strings.Cut(short, ".")
-	return isOwnType(subject + ".*")
+// isSlip reports whether a name is one letter away from one of the authority's own types, or is only its subject.
+func isSlip(short string) bool {
+	for own := range recordTypes {
+		if isSlipOf(ChangePrefix+short, own) {
+			return true
+		}
+	}
+	return isOwnType(short + ".*")
 }

@@ -1,14 +1,13 @@
 package ca
 
 import (
-	"cmp"
 	"fmt"
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/go-json-experiment/json"
 
+	"vane.local/console/ca/internal/webhook"
 	"vane.local/console/store"
 	"vane.local/console/verify"
 	"vane.local/console/verify/guard"
@@ -20,94 +19,83 @@ type message[T any] struct {
 	Timestamp Time   `json:"timestamp"`
 	Text      string `json:"text"`
 	Data      T      `json:"data"`
+	// Truncated means that the record was too large for the receiver, and lacks its payload and delegation.
+	Truncated bool `json:"truncated,omitzero"`
 }
 
-func (c *Company) testMessage(id string) ([]byte, error) {
+func (m message[T]) encode(format string) ([]byte, error) {
+	if format == webhook.JSON {
+		return json.Marshal(m)
+	}
+	return webhook.ChatBody(format, m.Text)
+}
+
+func (c *Company) testMessage(id, format string) ([]byte, error) {
 	type about struct {
 		CompanyID string `json:"companyId"`
 		WebhookID string `json:"webhookId"`
 	}
-	return json.Marshal(message[about]{
+	return message[about]{
 		Type:      ChangePrefix + "webhook.test",
 		Timestamp: Time{c.authority.Now()},
 		Text:      "In " + inert(c.ID) + ", an operator is testing webhook " + inert(id) + ".",
 		Data:      about{c.ID, id},
-	})
+	}.encode(format)
 }
 
 // messageAt refuses a record that the authority did not sign, since a delivery vouches for it.
-func (s *session) messageAt(index int64) ([]byte, error) {
+func (s *session) messageAt(index int64) (m message[verify.Record], _ error) {
 	ring, err := s.keys()
 	if err != nil {
-		return nil, err
+		return m, err
 	}
 	row, err := s.tx.Record(s.ID, index)
 	if err != nil {
-		return nil, err
+		return m, err
 	}
 	record := recordOf(row)
 	if record.Verify(ring.trusted()) != nil {
-		return nil, damaged("record %d was altered", index)
+		return m, damaged("record %d was altered", index)
 	}
-	return json.Marshal(message[verify.Record]{
+	return message[verify.Record]{
 		Type:      row.ActionType,
 		Timestamp: stored(row.RecordedAt),
 		Text:      fmt.Sprintf("In %s, %s (record %d).", inert(s.ID), announce(row), index),
 		Data:      record,
-	})
+	}, nil
+}
+
+// truncated is a record's message without the parts that can be large.
+func truncated(m message[verify.Record]) message[recordOutline] {
+	r := m.Data
+	outline := recordOutline{r.Index, r.Timestamp, r.Hash, r.Signature, r.KeyID}
+	return message[recordOutline]{m.Type, m.Timestamp, m.Text, outline, true}
+}
+
+type recordOutline struct {
+	Index     int64  `json:"index"`
+	Timestamp string `json:"timestamp"`
+	Hash      string `json:"hash"`
+	Signature string `json:"signature"`
+	KeyID     string `json:"kid"`
 }
 
 // announce tells a record in fixed words and inert names. It leaves out reasons, which may quote arguments.
 func announce(row store.Record) string {
-	agent := inert(cmp.Or(row.AgentID, "someone"))
 	change := changeOf(row.ActionType, row.Payload)
-	if change == nil {
-		return agent + " attested " + inert(row.ActionType)
-	}
-	tool := inert(cmp.Or(change.Tool, change.Capability))
-	if change.Tool == "" && change.Capability == "" {
-		tool = "a call"
-	}
-	if change.Server != "" {
-		tool += " on " + inert(change.Server)
-	}
-	who := inert(cmp.Or(change.Operator, change.By))
-	switch row.ActionType {
-	case approvalRequested:
-		return fmt.Sprintf("%s asks for approval to call %s, as request %.8s", agent, tool, inert(change.ApprovalID))
-	case approvalApproved:
-		return who + " approved " + agent + "'s call of " + tool
-	case approvalDenied:
-		return who + " denied " + agent + "'s call of " + tool
-	case toolAllowed, callAllowed:
-		return agent + " called " + tool
-	case toolDenied, callDenied:
-		if change.Code == guard.ApprovalPending {
-			return agent + " still waits for approval to call " + tool
-		}
-		return agent + " was refused " + tool + " with " + inert(string(change.Code))
-	case partnerAdded:
-		return who + " added the partner " + inert(change.Partner)
-	case partnerRemoved:
-		return who + " removed the partner " + inert(change.Partner)
-	case toolChanged:
-		return "the tool " + tool + " is new or has changed"
-	case toolAccepted:
-		return who + " accepted the tool " + tool
-	case toolModeSet:
-		return who + " set the tool " + tool + " to " + inert(string(change.Mode))
-	case operatorAdded, operatorRevoked:
-		return who + " " + deedOf(row.ActionType, "") + " " + inert(change.Name)
-	}
+	sentence := typeOf(row.ActionType).chat
 	switch {
-	case !slices.Contains(changeTypes, row.ActionType): // so the words below are all our own
-		return who + " recorded " + inert(row.ActionType)
+	case change == nil:
+		change = new(Change)
+		sentence = "$agent attested $type"
+	case change.Code == guard.ApprovalPending:
+		sentence = "$agent still waits for approval to call $tool"
+	case change.Code == guard.Cancelled:
+		sentence = "$agent gave up waiting for approval to call $tool"
 	case change.SignIn != "" && row.ActionType == passportIssued:
-		return agent + " signed in"
-	case row.AgentID == "":
-		return who + " " + deedOf(row.ActionType, "")
+		sentence = "$agent signed in"
 	}
-	return who + " " + deedOf(row.ActionType, agent)
+	return narrator{row.ActionType, row.AgentID, change, inert}.tell(sentence)
 }
 
 // inertWord has no two marks together and none at an edge, where Markdown would read them as emphasis.

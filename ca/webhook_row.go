@@ -16,6 +16,7 @@ type receiver struct {
 	URL         string   `json:"url"`
 	Secret      string   `json:"secret"`
 	Events      []string `json:"events"`
+	Format      string   `json:"format,omitzero"`
 	RecordIndex int64    `json:"recordIndex"`
 	CreatedAt   int64    `json:"createdAt"`
 }
@@ -28,7 +29,7 @@ func (r receiver) origin() string {
 func webhookName(id string) string { return "webhook " + id }
 
 func (s *session) receiverOf(row store.Webhook) (receiver, error) {
-	var to receiver
+	to := receiver{Format: webhook.JSON} // as for one that was stored before there were formats
 	plain, err := s.authority.vault.OpenData(row.Sealed, s.ID, webhookName(row.ID))
 	if err != nil {
 		return to, damaged("the stored webhook %s was altered, so nothing is posted to it", text.Clip(row.ID))

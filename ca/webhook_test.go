@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"log/slog"
 	"net/http"
-	"os"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
@@ -249,23 +247,4 @@ func TestAnEditedWebhookIsReportedAndLosesNothing(t *testing.T) {
 		t.Errorf("got %+v", late)
 	}
 	check(f.RemoveWebhook(ctx, "x"))
-}
-
-func TestWebhooksKnowEachOfTheAuthoritysTypes(t *testing.T) {
-	f := setUp(t)
-	defaults := must(f.AddWebhook(ctx, "http://127.0.0.1:1", nil)).Events
-	declared := regexp.MustCompile(`= ChangePrefix \+ "(\w+\.(\w+))"`)
-	for _, file := range must(filepath.Glob("*.go")) {
-		for _, match := range declared.FindAllStringSubmatch(string(must(os.ReadFile(file))), -1) {
-			full := ca.ChangePrefix + match[1]
-			hook := must(f.AddWebhook(ctx, "http://127.0.0.1:1", []string{match[1]}))
-			check(f.RemoveWebhook(ctx, hook.ID))
-			if hook.Events[0] != full {
-				t.Errorf("changeSubjects lacks the subject of %s", full)
-			}
-			if (match[2] == "revoked" || match[2] == "denied") && !slices.Contains(defaults, full) {
-				t.Errorf("defaultEvents lacks %s", full)
-			}
-		}
-	}
 }

@@ -16,6 +16,11 @@ import (
 	"vane.local/console/verify/text"
 )
 
+var (
+	witnessAdded   = declareRecord("witness.added", recordType{did: "added the witness $name", terms: "$url"})
+	witnessRemoved = declareRecord("witness.removed", recordType{did: "removed the witness $name"})
+)
+
 const (
 	mostWitnesses = 15 // so that a note has at most the 16 signatures that every reader takes
 	// witnessLateAfter is how long a record may go uncovered before its witness needs attention.

@@ -11,6 +11,15 @@ import (
 	"vane.local/console/verify/text"
 )
 
+var (
+	witnessAlarmed = declareRecord("witness.alarm", recordType{
+		who:  "$name",
+		did:  "raised an alarm",
+		chat: "the witness $name raised an alarm: the log may have been rolled back or rewritten",
+	})
+	witnessReset = declareRecord("witness.reset", recordType{did: "gave the log a new origin"})
+)
+
 // The kinds of WitnessAlarm.
 const (
 	alarmRollback = "rollback"

@@ -14,8 +14,8 @@ const (
 	companiesAtOnce = 16
 )
 
-// KeepWitnessed syncs every company's witnesses in the background: all of them at once, which catches a restore, and
-// then each minute those that are behind. It runs until ctx ends or stop is called, and stop waits for it.
+// KeepWitnessed syncs every company's witnesses in the background, at once and then each minute. It asks even one that
+// seems up to date, as it would in a restored backup. It runs until ctx ends or stop is called, and stop waits for it.
 // It does nothing on a read-only home or for an operator. The logger may be nil.
 func (a *Authority) KeepWitnessed(ctx context.Context, logger *slog.Logger) (stop func()) {
 	return a.keepWitnessed(ctx, logger, time.Tick(witnessInterval))
@@ -34,7 +34,7 @@ func (a *Authority) keepWitnessed(ctx context.Context, logger *slog.Logger, tick
 		due := func(Witness) bool { return true }
 		for {
 			a.syncCompanies(ctx, logger, due)
-			due = func(w Witness) bool { return w.State == WitnessBehind }
+			due = func(w Witness) bool { return w.Alarm == nil }
 			select {
 			case <-ctx.Done():
 				return

@@ -123,7 +123,7 @@ func TestAWitnessThatIsDownHoldsUpNoOther(t *testing.T) {
 	}
 }
 
-func TestAServerSyncsAtItsStartAndInEachMinuteOfGrowth(t *testing.T) {
+func TestAServerSyncsAtItsStartAndEachMinute(t *testing.T) {
 	original, w := witnessed(t)
 	restore := original.restorer()
 	minutes := make(chan time.Time)
@@ -133,8 +133,9 @@ func TestAServerSyncsAtItsStartAndInEachMinuteOfGrowth(t *testing.T) {
 	}
 	stop := ca.KeepWitnessedAt(original.authority, ctx, nil, minutes)
 	pass()
-	if got := w.Requests.Load(); got != 2 {
-		t.Errorf("the witness was asked %d times, want once before the start and once at it", got)
+	// After a restore under a running server, the witness would seem up to date just as it does here.
+	if got := w.Requests.Load(); got < 3 {
+		t.Errorf("the witness was asked %d times, want once before the start, once at it and once a minute", got)
 	}
 	original.grow(2, "x")
 	pass()

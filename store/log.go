@@ -71,6 +71,8 @@ type RecordFilter struct {
 	// Scope keeps the records that issued a token which covers it.
 	Scope          string
 	WithoutSignIns bool
+	// Redacted keeps Page.Words from matching the payload of a call token's record.
+	Redacted bool
 	// From is the lowest index.
 	From int64
 	// Since and Until bound the time of a record, which may be at the first and must be before the second.
@@ -159,7 +161,11 @@ func (s *selection) during(company, column string, since, until int64) *selectio
 	return s
 }
 
-const recordText = `'#' || idx || ' ' || agent_id || ' ' || action_type || ' ' || hash || ' ' || delegation || ' ' || payload`
+const (
+	beforePayload = `'#' || idx || ' ' || agent_id || ' ' || action_type || ' ' || hash || ' ' || delegation || ' ' || `
+	recordText    = beforePayload + `payload`
+	redactedText  = beforePayload + `CASE WHEN action_type IN ('vane.call.allowed', 'vane.call.denied') THEN tool ELSE payload END`
+)
 
 // ActionTypes lists, in order, up to limit of the action types in a log. It reads one index entry for each.
 func (t *Tx) ActionTypes(company string, limit int) (types []string, _ error) {
@@ -180,8 +186,11 @@ func (t *Tx) ActionTypes(company string, limit int) (types []string, _ error) {
 
 // Records lists a company's records, newest first unless the filter says otherwise.
 func (t *Tx) Records(company string, f RecordFilter, p Page[int64]) ([]Record, error) {
-	s := f.selection(recordColumns, company).
-		matching(p.Words, recordText)
+	text := recordText
+	if f.Redacted {
+		text = redactedText
+	}
+	s := f.selection(recordColumns, company).matching(p.Words, text)
 	return page(t, (*Record).columns, s, order{"idx", !f.OldestFirst}, p)
 }
 

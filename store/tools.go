@@ -97,3 +97,9 @@ func (t *Tx) UnacceptedTools(company, server string) ([]string, error) {
 	const query = `SELECT name FROM tools WHERE company_id = $1 AND server = $2 AND state <> '' ORDER BY name`
 	return recallMany(t, scalar[string], lookupOf(query, company, server))
 }
+
+// CurrentDefinitions lists the latest definition of the tools of one name, one for each server.
+func (t *Tx) CurrentDefinitions(company, name string, limit int) ([]string, error) {
+	return many(t, scalar[string], `SELECT CASE WHEN state = 'changed' THEN latest ELSE baseline END FROM tools
+		WHERE company_id = $1 AND name = $2 ORDER BY server LIMIT $3`, company, name, limit)
+}

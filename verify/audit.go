@@ -3,6 +3,7 @@ package verify
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"golang.org/x/mod/sumdb/tlog"
 
@@ -54,6 +55,8 @@ type Auditor struct {
 
 	rootAtSince string
 	signatures  signatureQueue
+	// doubtful is the size of the log up to the last record that a revoked key may have signed.
+	doubtful int64
 }
 
 // NewAuditor starts an audit. Given an earlier checkpoint, it also proves that the log has only grown since.
@@ -89,6 +92,9 @@ func (a *Auditor) check(record Record) error {
 		return err
 	}
 	key := a.keys.named(record.KeyID)
+	if a.byRevokedKey(record, key) {
+		a.doubtful = record.Index + 1
+	}
 	signature, err := decodeSegment(record.Signature)
 	if key == nil || err != nil {
 		return record.VerifySignature(a.keys)
@@ -98,6 +104,24 @@ func (a *Auditor) check(record Record) error {
 		edsig.Signed{By: key[0].verifier, Message: record.SignedBytes(), Signature: signature},
 	)
 	return nil
+}
+
+// byRevokedKey takes the key that the record names, which may be nil.
+func (a *Auditor) byRevokedKey(record Record, named KeySet) bool {
+	if named != nil {
+		return named[0].Revoked
+	}
+	revoked := slices.DeleteFunc(slices.Clone(a.keys), func(key Key) bool { return !key.Revoked })
+	return revoked.signerOf(record.SignedBytes(), record.Signature) != nil
+}
+
+// checkDoubtful is for a log with no checkpoint of its own. A revoked key's records then need an earlier one.
+func (a *Auditor) checkDoubtful() error {
+	if a.doubtful == 0 || (a.since != nil && a.since.TreeSize >= a.doubtful && a.since.Verify(a.keys) == nil) {
+		return nil
+	}
+	const cause = "it is signed by a revoked key, and no checkpoint by another key covers it: check an export instead"
+	return recordFault(a.doubtful-1, errors.New(cause))
 }
 
 func (a *Auditor) flush() {
@@ -122,6 +146,9 @@ func (a *Auditor) Finish(checkpoint *Checkpoint) Audit {
 	}
 	if a.fault == nil && a.since != nil {
 		a.fault = a.checkGrowth(*a.since)
+	}
+	if a.fault == nil && checkpoint == nil {
+		a.fault = a.checkDoubtful()
 	}
 	if a.fault != nil {
 		return failedAudit(a.fault, a.tree.Size())
@@ -165,7 +192,7 @@ func (a *Auditor) checkHead(head Checkpoint) error {
 }
 
 func (a *Auditor) checkGrowth(earlier Checkpoint) error {
-	if err := earlier.Verify(a.keys); err != nil {
+	if _, err := earlier.signer(a.keys); err != nil {
 		return fmt.Errorf("the earlier checkpoint is not this log's: %w", err)
 	}
 	if size := a.tree.Size(); size < earlier.TreeSize {

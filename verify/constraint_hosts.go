@@ -91,22 +91,30 @@ func readSite(authority string) (site, error) {
 	return s, nil
 }
 
-func readURL(url string) (s site, ok bool) {
+func readURL(url string) (site, error) {
 	if strings.ContainsFunc(url, func(r rune) bool { return r == '\\' || r == ' ' || !unicode.IsPrint(r) }) {
-		return s, false
+		return site{}, errors.New("has a backslash, a space or an invisible character")
 	}
 	scheme, authority, _ := strings.Cut(url, "://")
-	if end := strings.IndexAny(authority, "/?#"); end >= 0 {
-		// Some parsers look past ? and # for the end of the user's name.
-		if authority[end] != '/' && strings.Contains(authority, "@") {
-			return s, false
-		}
-		authority = authority[:end]
-	}
 	defaultPort := defaultPorts[strings.ToLower(scheme)]
-	s, err := readSite(authority)
+	if defaultPort == "" {
+		return site{}, errors.New("does not start with http:// or https://")
+	}
+	// Some parsers look past ? and # for the end of the user's name, so only a slash ends the search for one.
+	end := strings.IndexAny(authority+"/", "/?#")
+	searched := authority
+	if (authority + "/")[end] == '/' {
+		searched = authority[:end]
+	}
+	if strings.Contains(searched, "@") {
+		return site{}, errors.New("has an @ that could end a user's name")
+	}
+	s, err := readSite(authority[:end])
+	if err != nil {
+		return site{}, fmt.Errorf("has a host that %w", err)
+	}
 	s.port = cmp.Or(s.port, defaultPort)
-	return s, err == nil && defaultPort != ""
+	return s, nil
 }
 
 // hostKey spells a host backward, so that all the hosts below one sort together.
@@ -120,8 +128,8 @@ func hostKey(port, host string) string {
 func hostKeys(urls []string) []string {
 	keys := make([]string, len(urls))
 	for i, url := range urls {
-		s, ok := readURL(url)
-		if !ok {
+		s, err := readURL(url)
+		if err != nil {
 			return nil
 		}
 		keys[i] = hostKey(s.port, s.host)

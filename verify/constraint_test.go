@@ -190,3 +190,36 @@ func TestManyGrantsAgainstLargeArraysOfPlaces(t *testing.T) {
 		}
 	}
 }
+
+func TestARefusalNamesItsCause(t *testing.T) {
+	const docs, hosts = `{"under":"/srv/B\u00fcro"}`, `{"hosts":["localhost","*.example.com"]}`
+	for _, c := range []struct{ constraint, value, cause string }{
+		{docs, `"q3.md"`, "it is not an absolute path"},
+		{docs, `"/srv/B\u00fcro/My%20Report.pdf"`, "it has a percent-escape"},
+		{docs, `"/srv/Bu\u0308ro/a"`, `another Unicode form, "Bu\u0308ro" in place of "B\u00fcro"`},
+		{docs, `"/srv/b\u00fcro/a"`, "it differs in case"},
+		{docs, `"/srv/B\u00fcro/../x"`, "it leads to /srv/x"},
+		{docs, `["/srv/B\u00fcro/a","b"]`, `it has "b", and it is not an absolute path`},
+		{docs, `[]`, "empty array"},
+		{docs, `[1]`, "an element that is not a string"},
+		{docs, `7`, "it is a number, not a string"},
+		{docs, `"/etc/passwd"`, ""},
+		{`{"max":500}`, `"50"`, "it is a string, not a number"},
+		{`{"max":500}`, `501`, ""},
+		{`true`, `"true"`, "it is a string, not a boolean"},
+		{`{"in":["EUR"]}`, `"eur"`, "it differs in case"},
+		{`{"not_in":["a"]}`, `null`, "it is null, not a string"},
+		{hosts, `"http://localhost:3000/a"`, "its port is 3000, and localhost covers only 80 and 443"},
+		{hosts, `"localhost:3000"`, "it does not start with http://"},
+		{hosts, `"https://example.com"`, "covers only the hosts below"},
+		{hosts, `"https://me@localhost"`, "it has an @"},
+		{hosts, `"https://127.1"`, "it has a host that is neither"},
+		{hosts, `"https://other.test"`, ""},
+	} {
+		grant := verify.Grant{Constraints: must(verify.ParseConstraints([]byte(`{"f":` + c.constraint + `}`)))}
+		check := grant.Check(must(verify.ParseArgs([]byte(`{"f":` + c.value + `}`))))[0]
+		if !check.Violated || !strings.Contains(check.String(), c.cause) || (check.Cause == "") != (c.cause == "") {
+			t.Errorf("%s: got %s, want the cause %q", c.value, check, c.cause)
+		}
+	}
+}

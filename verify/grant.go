@@ -22,10 +22,16 @@ type FieldCheck struct {
 	// Expected says what the grant asks of it. It is empty where anything will do.
 	Expected string `json:"expected"`
 	Violated bool   `json:"-"`
+	// Cause says why the value violates, where the two above do not show that.
+	Cause string `json:"cause,omitzero"`
 }
 
 func (f FieldCheck) String() string {
-	return fmt.Sprintf("%s is %s, expected %s", text.Clip(f.Field), shown(f.Value), f.Expected)
+	sentence := fmt.Sprintf("%s is %s, expected %s", text.Clip(f.Field), shown(f.Value), f.Expected)
+	if f.Cause != "" {
+		sentence += " (" + f.Cause + ")"
+	}
+	return sentence
 }
 
 // violations lists every field that the grant refuses, in order of name.
@@ -77,6 +83,8 @@ func (g *Grant) Check(args Args) []FieldCheck {
 			check.Expected = "the spelling " + text.Quote(other)
 		} else if check.Expected == "" && slices.Contains(g.Required, field) {
 			check.Expected = "a value"
+		} else if check.Violated && check.Value != nil {
+			check.Cause = g.Constraints[field].cause(args.fields[field])
 		}
 		checks = append(checks, check)
 	}

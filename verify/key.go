@@ -20,7 +20,8 @@ type Key struct {
 	Owner string
 	// TokensUntil, if set, ends a rotated key's grace: from then on it verifies log records only.
 	TokensUntil time.Time
-	// Revoked stops the key from verifying tokens, whatever the time.
+	// Revoked stops the key from verifying tokens and checkpoints, whatever the time. Its records still verify, since a
+	// later checkpoint can show that they are old.
 	Revoked bool
 
 	public      ed25519.PublicKey
@@ -80,12 +81,14 @@ type JWK struct {
 	KeyID     string `json:"kid,omitzero"`
 	Algorithm string `json:"alg,omitzero"`
 	Use       string `json:"use,omitzero"`
+	// Revoked is as in Key. It is no part of RFC 8037.
+	Revoked bool `json:"revoked,omitzero"`
 }
 
 // JWK is the key as a JSON Web Key.
 func (k Key) JWK() JWK {
 	x := base64.RawURLEncoding.EncodeToString(k.public)
-	return JWK{KeyType: "OKP", Curve: "Ed25519", X: x, KeyID: k.ID(), Algorithm: Algorithm, Use: "sig"}
+	return JWK{KeyType: "OKP", Curve: "Ed25519", X: x, KeyID: k.ID(), Algorithm: Algorithm, Use: "sig", Revoked: k.Revoked}
 }
 
 // VerifiesTokens reports whether the key is neither revoked nor past its grace.
@@ -112,37 +115,46 @@ func (s KeySet) JWKS() JWKS {
 	return jwks
 }
 
-// PEM is the set as one PEM block after another.
+// revokedMark starts a line that names a revoked key. It stands outside any PEM block, where other programs pass over it.
+const revokedMark = "Revoked key "
+
+// PEM is the set as one PEM block after another. A line before each revoked key says so, and ParseKeys reads it.
 func (s KeySet) PEM() string {
 	var blocks strings.Builder
 	for _, key := range s {
+		if key.Revoked {
+			blocks.WriteString(revokedMark + key.ID() + ": it proves old records only. Keep this line with it.\n")
+		}
 		blocks.WriteString(key.PEM())
 	}
 	return blocks.String()
 }
 
-// named returns the set of just the key with this kid, or nil.
-func (s KeySet) named(kid string) KeySet {
+// named returns the set of just the key with this kid, or nil. Where the set has it twice, one that is revoked counts.
+func (s KeySet) named(kid string) (found KeySet) {
 	for i := range s {
-		if s[i].verifier != nil && s[i].ID() == kid {
-			return s[i : i+1]
+		if s[i].verifier != nil && s[i].ID() == kid && (found == nil || s[i].Revoked) {
+			found = s[i : i+1]
 		}
 	}
-	return nil
+	return found
 }
 
-// signer returns the key that made the signature, or nil.
+// signer returns the key that made the signature, or nil. Where the set has it twice, one that is revoked counts.
 func (s KeySet) signer(message, signature []byte) *Key {
 	for i := range s {
 		if s[i].verifier != nil && s[i].verifier.Verify(message, signature) {
-			return &s[i]
+			return &s.named(s[i].ID())[0]
 		}
 	}
 	return nil
 }
 
-// signed reports whether a key of the set made this base64url signature.
-func (s KeySet) signed(message []byte, signature string) bool {
+// signerOf is signer for a base64url signature.
+func (s KeySet) signerOf(message []byte, signature string) *Key {
 	raw, err := decodeSegment(signature)
-	return err == nil && s.signer(message, raw) != nil
+	if err != nil {
+		return nil
+	}
+	return s.signer(message, raw)
 }

@@ -50,6 +50,9 @@ func ParseKeysNoting(data []byte) (keys KeySet, skipped []string, err error) {
 	case err != nil:
 		return nil, nil, err
 	case found.keys != nil:
+		for i, key := range found.keys {
+			found.keys[i].Revoked = slices.Contains(found.revoked, key.ID())
+		}
 		return found.keys, found.skipped, nil
 	case found.skipped != nil:
 		return nil, nil, wrongKeyType(strings.Join(found.skipped, " and "))
@@ -66,6 +69,10 @@ func (c *keyCollector) addFile(data []byte) error {
 		return err
 	}
 	input := strings.TrimSpace(strings.Map(plainSpacing, string(decoded)))
+	for _, marked := range strings.Split(strings.Join(strings.Fields(input), " "), revokedMark)[1:] {
+		id, _, _ := strings.Cut(marked, ":")
+		c.revoked = append(c.revoked, id)
+	}
 	// A JSON key may come inside a code fence, or below a comment.
 	first := strings.IndexByte(input, '{')
 	last := strings.LastIndexByte(input, '}')
@@ -103,6 +110,8 @@ func plainSpacing(r rune) rune {
 type keyCollector struct {
 	keys    KeySet
 	skipped []string
+	// revoked is the IDs of the keys that the input marks as revoked.
+	revoked []string
 }
 
 func (c *keyCollector) skip(what string) error {
@@ -198,6 +207,8 @@ type keyDocument struct {
 	Keys        []keyDocument  `json:"keys"`
 	CAPublicKey string         `json:"caPublicKey"`
 	PEM         string         `json:"pem"`
+	// Revocation is true in our own keys, and an object in OpenID Federation's. Beside a set it may be anything.
+	Revocation jsontext.Value `json:"revoked"`
 	// VerifiableUntil ends the grace of a retired key, in the reply of /v1/ca/public-keys.
 	VerifiableUntil time.Time `json:"verifiableUntil"`
 }
@@ -256,6 +267,10 @@ func (c *keyCollector) addJWK(jwk keyDocument) error {
 	public, err := decodeSegment(jwk.X)
 	if err != nil {
 		return fmt.Errorf(`the JWK's "x" %w`, err)
+	}
+	marked := jwk.Revocation.Kind() == 't' || jwk.Revocation.Kind() == '{'
+	if key, err := NewKey(public); err == nil && marked {
+		c.revoked = append(c.revoked, key.ID())
 	}
 	return c.add(ed25519.PublicKey(public))
 }

@@ -39,6 +39,8 @@ type Refusal struct {
 	Hint string
 	// Violations is every field that a grant refused.
 	Violations []FieldCheck
+	// GrantID is the grant that came nearest to allowing a call, if there is one.
+	GrantID string
 	// Rotated is as in Revocation. The token is refused all the same, but work that began under it may finish.
 	Rotated bool
 }

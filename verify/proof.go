@@ -3,6 +3,7 @@ package verify
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"golang.org/x/mod/sumdb/tlog"
 
@@ -131,8 +132,15 @@ func (c Consistency) Verify(keys KeySet) error {
 		return fmt.Errorf("the proof does not lead from root %s at size %d to root %s at size %d",
 			c.FirstRoot, c.From, c.SecondRoot, c.To)
 	}
+	earlierKeys := keys
+	if c.ToCheckpoint != nil { // which vouches for the earlier one, even if that one's key has been revoked since
+		earlierKeys = slices.Clone(keys)
+		for i := range earlierKeys {
+			earlierKeys[i].Revoked = false
+		}
+	}
 	return errors.Join(
-		checkSigns(c.FromCheckpoint, c.From, c.FirstRoot, keys),
+		checkSigns(c.FromCheckpoint, c.From, c.FirstRoot, earlierKeys),
 		checkSigns(c.ToCheckpoint, c.To, c.SecondRoot, keys))
 }
 

@@ -110,7 +110,7 @@ func (r Record) VerifySignature(keys KeySet) error {
 			return fmt.Errorf("it is signed by key %s, which is not among the trusted keys", text.Clip(r.KeyID))
 		}
 	}
-	if !keys.signed(r.SignedBytes(), r.Signature) {
+	if keys.signerOf(r.SignedBytes(), r.Signature) == nil {
 		return errRecordSignature
 	}
 	return nil
@@ -144,12 +144,23 @@ func (c Checkpoint) SignedBytes() []byte {
 	return fmt.Appendf(nil, "vane.sth.v1\n%s\n%d\n%d", c.RootHash, c.TreeSize, c.Timestamp)
 }
 
-// Verify checks that a trusted key signed the checkpoint.
+// Verify checks that a trusted key signed the checkpoint, and that the key is not revoked.
 func (c Checkpoint) Verify(keys KeySet) error {
-	if c.TreeSize < 0 || !keys.signed(c.SignedBytes(), c.Signature) {
-		return fmt.Errorf("no trusted key signed the checkpoint of %s", text.Count(c.TreeSize, "record"))
+	key, err := c.signer(keys)
+	if err == nil && key.Revoked {
+		return fmt.Errorf("the checkpoint of %s is signed by key %s, which is revoked, so anyone who has that key could "+
+			"have made it: get this file again from the authority", text.Count(c.TreeSize, "record"), key.ID())
 	}
-	return nil
+	return err
+}
+
+// signer also takes a revoked key. That will do for an earlier checkpoint, which only adds to what a log must show.
+func (c Checkpoint) signer(keys KeySet) (*Key, error) {
+	key := keys.signerOf(c.SignedBytes(), c.Signature)
+	if c.TreeSize < 0 || key == nil {
+		return nil, fmt.Errorf("no trusted key signed the checkpoint of %s", text.Count(c.TreeSize, "record"))
+	}
+	return key, nil
 }
 
 // ReadCheckpoint reads a checkpoint saved as JSON. It does not verify it.

@@ -133,8 +133,11 @@ func (s TokenStatus) SignedBytes() ([]byte, error) {
 // Verify checks the signature against keys, never against the key inside the status.
 func (s TokenStatus) Verify(keys KeySet) error {
 	message, err := s.SignedBytes()
-	if err == nil && !keys.signed(message, s.Signature) {
-		err = errors.New("no trusted key signed the status")
+	if err != nil {
+		return err
 	}
-	return err
+	if key := keys.signerOf(message, s.Signature); key == nil || key.Revoked {
+		return errors.New("no trusted key signed the status")
+	}
+	return nil
 }

@@ -273,8 +273,10 @@ func checkGrantStatus(r *run) *Refusal {
 	case len(grants) == 0 || r.claims.Capability == "":
 		return refuse(CapabilityDenied, "%s has no grant for %s", agent, capability).fix("Grant the agent this capability.")
 	case len(r.call.grants) == 0:
-		return refuse(CapabilityDenied, "%s's grant for %s is %s, expected active", agent, capability,
-			text.Clip(string(grants[0].Status))).fix("Approve the grant if it is pending, or make a new one.")
+		const format = "%s's grant for %s is %s, expected active"
+		refusal := refuse(CapabilityDenied, format, agent, capability, text.Clip(string(grants[0].Status)))
+		refusal.GrantID = grants[0].ID
+		return refusal.fix("Approve the grant if it is pending, or make a new one.")
 	}
 	return nil
 }
@@ -286,8 +288,10 @@ func checkGrantExpiry(r *run) *Refusal {
 		func(g Grant) bool { return !g.ExpiresAt.IsZero() && !r.now.Before(g.ExpiresAt) },
 	)
 	if len(r.call.grants) == 0 {
-		return refuse(CapabilityDenied, "the grant expired %s ago, at %s",
-			text.Span(r.now.Sub(newest.ExpiresAt)), text.Date(newest.ExpiresAt)).fix("Make a new grant.")
+		refusal := refuse(CapabilityDenied, "the grant expired %s ago, at %s",
+			text.Span(r.now.Sub(newest.ExpiresAt)), text.Date(newest.ExpiresAt))
+		refusal.GrantID = newest.ID
+		return refusal.fix("Make a new grant.")
 	}
 	r.call.grant = &r.call.grants[0]
 	return nil
@@ -307,8 +311,9 @@ func checkArguments(r *run) *Refusal {
 		return nil
 	}
 	refusal := &Refusal{
-		Code: ConstraintViolated,
-		Hint: "Call within the grant's constraints, or make a grant that allows these arguments.",
+		Code:    ConstraintViolated,
+		GrantID: r.call.grant.ID,
+		Hint:    "Call within the grant's constraints, or make a grant that allows these arguments.",
 	}
 	var sentences []string
 	for _, check := range r.call.grant.Check(*r.Call.Args) {

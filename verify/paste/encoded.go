@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"vane.local/console/verify/text"
 )
@@ -19,7 +20,9 @@ var (
 	// soft line break of mail, or Markdown's backslash.
 	escape = regexp.MustCompile(`(?:%|\\+u00|\\+x)[2-7][0-9A-Fa-f]|=\r?\n|\\+[_.-]`)
 	// base64Run goes on through the whole lines that follow it, since base64 is often wrapped.
-	base64Run   = regexp.MustCompile(`(?m)[\w+/-]{40,}(?:\r?\n[ \t]*[\w+/-]+=*\r?$)*`)
+	base64Run = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`(?m)[\w+/-]{40,}(?:\r?\n[ \t]*[\w+/-]+=*\r?$)*`)
+	})
 	toBase64URL = strings.NewReplacer("+", "-", "/", "_", "=", "", "\r", "", "\n", "", " ", "", "\t", "")
 )
 
@@ -48,7 +51,7 @@ func uncover(s string, depth int) (plain, encoding string) {
 		return s, ""
 	}
 	var held []string
-	for _, run := range base64Run.FindAllString(plain, -1) {
+	for _, run := range base64Run().FindAllString(plain, -1) {
 		if decoded := tokenInBase64(toBase64URL.Replace(run), depth); decoded != "" {
 			held = append(held, decoded)
 		}

@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"net"
 	"net/http"
 	"net/url"
@@ -20,6 +21,8 @@ import (
 	"unicode/utf8"
 
 	standard "github.com/standard-webhooks/standard-webhooks/libraries/go"
+
+	"vane.local/console/ca/internal/outbound"
 )
 
 // TimeLimit is how long a receiver has to answer.
@@ -73,7 +76,7 @@ func Post(ctx context.Context, address, secret, id string, body []byte) error {
 		password, _ := user.Password()
 		request.SetBasicAuth(user.Username(), password)
 	}
-	response, err := http.DefaultTransport.RoundTrip(request) // a transport follows no redirect
+	response, err := outbound.Send(request)
 	if err != nil {
 		return explain(err)
 	}
@@ -85,8 +88,45 @@ func Post(ctx context.Context, address, secret, id string, body []byte) error {
 	case 3:
 		return fmt.Errorf("the receiver answered %d, and redirects are not followed", status)
 	default:
-		return fmt.Errorf("the receiver answered %d", status)
+		return refusal{status, readRetryAfter(response.Header)}
 	}
+}
+
+// refusal is a receiver's answer that it did not take a message.
+type refusal struct {
+	status     int
+	retryAfter time.Duration
+}
+
+func (r refusal) Error() string { return fmt.Sprintf("the receiver answered %d", r.status) }
+
+// IsTooLarge reports whether Post failed because of the message's size.
+func IsTooLarge(err error) bool {
+	refused, _ := errors.AsType[refusal](err)
+	return refused.status == http.StatusRequestEntityTooLarge
+}
+
+// RetryAfter returns how long the receiver that made Post fail asked to be left alone, up to an hour, or 0.
+func RetryAfter(err error) time.Duration {
+	refused, _ := errors.AsType[refusal](err)
+	return refused.retryAfter
+}
+
+// readRetryAfter holds a date against the receiver's own clock. Discord may send a fraction of a second.
+func readRetryAfter(header http.Header) time.Duration {
+	given := header.Get("Retry-After")
+	seconds, _ := strconv.ParseFloat(given, 64) // anything else counts as none, unless it is a date
+	if until, err := http.ParseTime(given); err == nil {
+		now, err := http.ParseTime(header.Get("Date"))
+		if err != nil {
+			now = time.Now()
+		}
+		seconds = until.Sub(now).Seconds()
+	}
+	if math.IsNaN(seconds) {
+		return 0
+	}
+	return time.Duration(min(max(seconds, 0), time.Hour.Seconds()) * float64(time.Second))
 }
 
 func sign(header http.Header, secret, id string, body []byte) error {

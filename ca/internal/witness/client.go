@@ -16,6 +16,7 @@ import (
 
 	"golang.org/x/mod/sumdb/tlog"
 
+	"vane.local/console/ca/internal/outbound"
 	"vane.local/console/ca/internal/webhook"
 	"vane.local/console/verify/text"
 )
@@ -81,7 +82,7 @@ func Submit(ctx context.Context, prefix string, r Request) (string, error) {
 	request.Header.Set("User-Agent", "vane")
 	// This is not sent. It lets the transport retry on a kept connection that the witness had closed.
 	request.Header["Idempotency-Key"] = nil
-	response, err := http.DefaultTransport.RoundTrip(request) // a transport follows no redirect
+	response, err := outbound.Send(request)
 	if err != nil {
 		return "", unreachable(ctx, err)
 	}
