@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 	"time"
+	"unicode"
 
 	tea "charm.land/bubbletea/v2"
 	"github.com/go-json-experiment/json"
@@ -223,12 +224,62 @@ func TestNoArgumentHidesFromTheApprover(t *testing.T) {
 		padding := strings.Repeat(" ", 20_000) + base64.StdEncoding.EncodeToString(make([]byte, 20_000))
 		o.calls("pay", `{"a":"`+padding+`","to":"ev\u202eil\u200b\ufe0f\u3164\u00a0\udb40\udc41"}`, guard.ApprovalPending)
 		d.press("9 a").sees("more lines").press("a").sees("read to the end first").press("enter").sees("Approve this")
+		d.sees(`"to": "ev\u202eil\u200b\ufe0f\u3164\u00a0\udb40\udc41"`)
 		for range 100 {
 			if strings.Contains(d.text(), "more line") {
 				d.press("space")
 			}
 		}
-		d.sees(`"to": "ev\u202eil\u200b\ufe0f\u3164\u00a0\udb40\udc41"`).press("a").sees("Approved")
+		d.sees(`AAA="`).press("a").sees("Approved")
+	})
+}
+
+func TestAnApproverReadsShortFieldsFirstAndTextAsLines(t *testing.T) {
+	inTheOffice(t, func(d *driver, o *office) {
+		o.setMode("pay", ca.ModeAsk)
+		args := `{"content":"first\n\"path\": \"/forged\"\n` + strings.Repeat(`more\n`, 118) + `","path":"/srv/q3.md"}`
+		o.calls("pay", args, guard.ApprovalPending)
+		d.press("9 a").sees(`"path": "/srv/q3.md"`, `"content": 120 lines`, "│ first", `│ "path": "/forged"`).lacks(`\n`)
+		for strings.Contains(d.text(), "more line") {
+			d.press("space")
+		}
+		d.press("a").sees("Approved")
+		o.calls("pay", args, "")
+		d.wait(time.Second)
+		d.sees("↳ approved by a person")
+	})
+}
+
+func TestTheOverviewOffersToDelegateToWhoeverTriedToSignIn(t *testing.T) {
+	atBothSizes(t, withAcme("late"), func(d *driver) {
+		acme := d.elsewhere()
+		if _, err := acme.Gate().SignIn(d.t.Context(), "late", ca.SignInRequest{}); err == nil {
+			d.t.Fatal("an agent with no delegation signed in")
+		}
+		d.wait(time.Second)
+		d.selects("late tried to sign in").press("enter").sees("tool:* resource:read").press("ctrl+s")
+		must(acme.Gate().SignIn(d.t.Context(), "late", ca.SignInRequest{}))
+		d.press("esc 1").lacks("tried to sign in")
+	})
+}
+
+func TestAFilePromptRefusesTheHomesOwnFiles(t *testing.T) {
+	atBothSizes(t, withAcme("a"), func(d *driver) {
+		link := filepath.Join(d.t.TempDir(), "token.txt")
+		must(0, os.Link(filepath.Join(d.config.Home, "vane.db"), link))
+		for _, path := range []string{filepath.Join(d.config.Home, "vane.db-shm"), link} {
+			d.press("6 n").pasteIn(path).press("enter")
+			if said := strings.Join(
+				strings.FieldsFunc(d.text(), func(r rune) bool { return !unicode.IsLetter(r) }),
+				"",
+			); !strings.Contains(
+				said,
+				"ownfiles",
+			) {
+				d.t.Fatalf("%s was not refused:\n%s", path, d.text())
+			}
+			d.press("esc")
+		}
 	})
 }
 
@@ -247,7 +298,7 @@ func TestAChangedToolShowsItsDiff(t *testing.T) {
 
 func TestConnectGoesFromNothingToAnEntry(t *testing.T) {
 	inTheOffice(t, func(d *driver, o *office) {
-		d.press("9 c").enter("newbie").press("enter").enter(`serve "/my docs"`).enter("docs").sees("newbie is new")
+		d.press("9 c").enter("newbie").press("enter").enter(`KEY=abc serve "C:\my docs"`).enter("docs").sees("newbie is new")
 		d.press("enter enter").sees("newbie can connect").press("y")
 		var file struct {
 			Servers map[string]struct {
@@ -259,13 +310,18 @@ func TestConnectGoesFromNothingToAnEntry(t *testing.T) {
 		if err := json.Unmarshal([]byte(d.clipboard.content), &file); err != nil {
 			d.t.Fatal(err)
 		}
-		want := []string{"--company", "acme", "--agent", "newbie", "--name", "docs", "--", "serve", "/my docs"}
+		want := []string{"--company", "acme", "--agent", "newbie", "--name", "docs", "--", "serve", `C:\my docs`}
 		want = slices.Insert(want, 0, "guard", "--home", d.config.Home)
-		if entry := file.Servers["docs"]; entry.Command != "/opt/vane" || !slices.Equal(entry.Args, want) {
+		if entry := file.Servers["docs"]; entry.Command != "/opt/vane" || !slices.Equal(entry.Args, want) ||
+			entry.Env["KEY"] != "abc" {
 			d.t.Errorf("got %+v", entry)
 		}
 
-		d.press("esc 2 G c").sees("newbie holds tool:* for 30d").press("right enter").enter("serve").write("files")
+		d.press("esc 2 G c").
+			sees("newbie holds tool:* resource:read for 30d").
+			press("right enter").
+			enter("serve").
+			write("files")
 		d.press("ctrl+s").sees("only this once").press("y")
 		if err := json.Unmarshal([]byte(d.clipboard.content), &file); err != nil {
 			d.t.Fatal(err)

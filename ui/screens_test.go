@@ -19,8 +19,8 @@ func TestFirstRun(t *testing.T) {
 		d.press(":").enter("leave the demo").sees("Create a company").lacks("DEMO")
 
 		d.press("enter enter").sees("this is required")
-		d.enter("bad id").press("enter").sees(`"bad id" is not an ID`, "› ID bad id")
-		d.press("ctrl+u").enter("initech").press("right enter").sees("Created initech", "vane_", "shown only this once")
+		d.enter("bad id").sees(`"bad id" is not an ID`, "› ID bad id")
+		d.press("ctrl+u").write("initech").press("tab right enter").sees("Created initech", "vane_", "shown only this once")
 		d.press("y").sees("Copied the API key").press("esc").sees("initech · vane.local · kid", "Register your first agent")
 		company := must(d.openHome().Authenticate(d.t.Context(), d.clipboard.content))
 		if company.Profile != verify.ProfileVane {

@@ -73,7 +73,7 @@ func TestVerify(t *testing.T) {
 func TestVerifyChangesTheTrustedKey(t *testing.T) {
 	atBothSizes(t, withAcme("a"), func(d *driver) {
 		p := d.issue("a")
-		d.press(":").enter("create a company").enter("globex").press("enter")
+		d.press(":").enter("create a company").enter("globex")
 		d.pasteIn(p.Token).sees("Close this first").press("esc")
 		d.pasteIn(p.Token).
 			sees("SIGNATURE_INVALID", "acme, a company in this").

@@ -55,7 +55,9 @@ func (a *app) approvalAnswer(
 			}
 			return a.print(r, func() {
 				a.line("Request %s is %s: %s's call of %s on %s, with", r.ID, r.Status, r.AgentID, r.Tool, r.Server)
-				a.lines(indented(r.Args))
+				for _, line := range argumentLines(r.Args, indented(r.Args)) {
+					a.line("%s", line)
+				}
 				if r.Target != "" {
 					a.line("It goes to %s", r.Target)
 				}

@@ -37,7 +37,8 @@ These are the keys that verify tokens now, the active one first. To audit a log 
 			})
 		}))
 	choiceFlag(command, &format, "format", "", "pem", "jwks")
-	command.Flags().BoolVar(&all, "all", false, "include retired and revoked keys, which must not be trusted for tokens")
+	command.Flags().
+		BoolVar(&all, "all", false, "include retired keys, which must not be trusted for tokens, and mark the revoked ones")
 	return command
 }
 

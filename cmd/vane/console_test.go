@@ -28,7 +28,7 @@ func TestWalkThrough(t *testing.T) {
 			term := openTerminal(t, folder, size[0], size[1], env)
 
 			const enter = "\r"
-			term.await("Create a company").send(enter).await("profile").send("acme\r").await("› profile")
+			term.await("Create a company").send(enter).await("profile").send("acme").await("› ID acme")
 			term.answer(enter).await("Created acme", "vane_").answer(enter).await("Register your first agent")
 			term.send("2").await("No agents yet")
 			for _, agent := range []string{"orchestrator", "sub-researcher"} {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -20,6 +21,9 @@ func (a *app) grantCommand() *cobra.Command {
 func (a *app) printGrant(grant ca.Grant, err error) error {
 	if err != nil {
 		return err
+	}
+	if warning := grant.Warning(); warning != "" {
+		a.remark("Warning: %s", warning)
 	}
 	return a.print(
 		grant,
@@ -72,7 +76,11 @@ func (a *app) grantList() *cobra.Command {
 			rows := listing[ca.Grant]{
 				member: "grants", columns: []string{"ID", "STATUS", "AGENT", "CAPABILITY", "EXPIRES", "CONSTRAINTS"},
 				cells: func(g ca.Grant) []string {
-					return []string{g.ID, string(g.Status), g.AgentID, g.Capability, ago(g.ExpiresAt), string(g.Constraints)}
+					constraints := string(g.Constraints)
+					if len(g.UnknownFields) > 0 {
+						constraints += " ! the tool has no field " + strings.Join(g.UnknownFields, " or ")
+					}
+					return []string{g.ID, string(g.Status), g.AgentID, g.Capability, ago(g.ExpiresAt), constraints}
 				},
 			}
 			return rows.print(a, ca.All(ctx, words,

@@ -31,7 +31,7 @@ var (
 	bareFlags = strings.Fields("-y --yes -q --quiet -i --interactive --rm --init -m -jar -A --")
 	// commonFiles say nothing of which server they belong to.
 	commonFiles = strings.Fields("index main __main__ server cli app dist build src bin lib")
-	plainName   = regexp.MustCompile(`^\w[\w.-]{0,127}$`)
+	plainWord   = regexp.MustCompile(`^\w[\w.-]*$`)
 	extension   = regexp.MustCompile(`(?i)\.(exe|cmd|bat|[cm]?[jt]s|py|rb|jar|dll|sh|go)$`)
 )
 
@@ -44,7 +44,7 @@ func nameOfCommand(words []string) string {
 	if i < 0 || !launchers.MatchString(name) {
 		return name
 	}
-	if script := nameInPath(words[1+i]); plainName.MatchString(script) {
+	if script := nameInPath(words[1+i]); isPlainName(script) {
 		return script
 	}
 	return name
@@ -62,7 +62,7 @@ func firstName(words []string) string {
 		case slices.Contains(launcherVerbs, word), strings.Contains(word, "=") && !strings.Contains(word, "=="):
 		default:
 			found := nameInPath(word)
-			if !plainName.MatchString(found) {
+			if !isPlainName(found) {
 				return name
 			}
 			name = found
@@ -90,9 +90,11 @@ func nameInPath(word string) string {
 		if last == "" {
 			last = part
 		}
-		if !slices.Contains(commonFiles, part) && plainName.MatchString(part) {
+		if !slices.Contains(commonFiles, part) && isPlainName(part) {
 			return part
 		}
 	}
 	return last
 }
+
+func isPlainName(word string) bool { return len(word) <= 128 && plainWord.MatchString(word) }

@@ -7,16 +7,12 @@ import (
 	"crypto/ed25519"
 	"encoding/base64"
 	"fmt"
-	"io"
-	"net"
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
 	"os"
 	"path/filepath"
 	"regexp"
-	"strconv"
-	"strings"
 	"testing"
 
 	"github.com/go-json-experiment/json"
@@ -147,24 +143,25 @@ func TestTheGuardPageOfTheManualWithTheFilesystemServer(t *testing.T) {
 	followTheWalkThrough(t, fmt.Sprintf(`exec '%s' '%s' "$3"`, node(t), peer("server-filesystem")))
 }
 
-func TestTheConformanceSuitePassesAsMuchThroughTheGuard(t *testing.T) {
+func TestEachCheckOfTheConformanceSuitePassesThroughTheGuard(t *testing.T) {
 	g := newGuarded(t, setting{})
 	g.delegate("*")
+	// The Go SDK's server for this suite has every tool, prompt and resource that the suite asks for.
+	program := filepath.Join(t.TempDir(), "server")
+	g.output(
+		g.command("go", "build", "-o", program, "github.com/modelcontextprotocol/go-sdk/conformance/everything-server"),
+	)
 	address := freeAddress(t)
-	_, port, _ := net.SplitHostPort(address)
-	everything := g.command(node(t), "--import", filepath.Join(peers, "loopback.js"),
-		peer("server-everything"), "streamableHttp")
-	everything.Env = append(everything.Env, "PORT="+port)
-	remarks := bufio.NewReader(must(everything.StderrPipe()))
+	everything := g.command(program, "-http", address, "-stateless=false")
 	if err := everything.Start(); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup((&server{process: everything}).kill)
-	for line := ""; !strings.Contains(line, "listening"); {
-		line = must(remarks.ReadString('\n'))
-	}
-	go func() { _, _ = io.Copy(io.Discard, remarks) }()
 	g.upstream = "http://" + address + "/mcp"
+	eventually(t, "the server to listen", func() bool {
+		_, _, err := post(t.Context(), g.upstream, "", "")
+		return err == nil
+	})
 
 	// The suite cannot send a token, so one is added on the way.
 	guard := must(url.Parse(g.startGuard().url))
@@ -177,26 +174,54 @@ func TestTheConformanceSuitePassesAsMuchThroughTheGuard(t *testing.T) {
 	defer signedIn.Close()
 	defer signedIn.CloseClientConnections()
 
-	passes := func(url string) map[string]int {
-		preload := filepath.Join(peers, "older-node.js")
-		suite := g.command(node(t), "--import", preload, peer("conformance"), "server", "--url", url)
-		suite.Dir = t.TempDir()
-		output, _ := suite.CombinedOutput() // it fails, since the server lacks the suite's own tools
-		passed := map[string]int{}
-		for _, row := range regexp.MustCompile(`(\S+): (\d+) passed`).FindAllStringSubmatch(string(output), -1) {
-			passed[row[1]] = must(strconv.Atoi(row[2]))
-		}
-		if passed["Total"] == 0 {
-			t.Fatalf("nothing passed:\n%s", output)
-		}
-		return passed
-	}
-	bare := passes(g.upstream)
-	guarded := passes(signedIn.URL + "/mcp")
-	for scenario, want := range bare {
-		if guarded[scenario] < want {
-			t.Errorf("%s: %d checks pass through the guard, and %d without it", scenario, guarded[scenario], want)
+	bare := g.conformanceChecks(g.upstream)
+	guarded := g.conformanceChecks(signedIn.URL + "/mcp")
+	for check, want := range bare {
+		if guarded[check] != want {
+			t.Errorf("%s: %q through the guard, and %s without it", check, guarded[check], want)
 		}
 	}
-	t.Logf("%d checks pass through the guard, and %d without it", guarded["Total"], bare["Total"])
+	for _, check := range []string{
+		"tools-call-simple-text", "tools-call-with-progress", "tools-call-sampling", "tools-call-elicitation", "resources-read-text",
+	} {
+		wantText(t, guarded[check+"/"+check], "SUCCESS")
+	}
+	wantParts(t, g.calls(), "test_simple_text {} ok", "test_sampling", "resources/read")
+	t.Logf("%d checks were compared", len(bare))
+}
+
+// conformanceChecks runs the suite, and gives the status of each check by its scenario and ID.
+func (g *guarded) conformanceChecks(url string) map[string]string {
+	results := g.t.TempDir()
+	preload := filepath.Join(peers, "older-node.js")
+	suite := g.command(
+		node(g.t),
+		"--import",
+		preload,
+		peer("conformance"),
+		"server",
+		"--url",
+		url,
+		"--output-dir",
+		results,
+	)
+	output, _ := suite.CombinedOutput() // the results say what failed
+	scenarioIn := regexp.MustCompile(`server-(.+)-\d{4}-\d\d-\d\dT`)
+	statuses := map[string]string{}
+	for _, path := range must(filepath.Glob(filepath.Join(results, "*", "checks.json"))) {
+		var checks []struct {
+			ID     string `json:"id"`
+			Status string `json:"status"`
+		}
+		must(0, json.Unmarshal(must(os.ReadFile(path)), &checks))
+		for _, check := range checks {
+			if check.Status != "INFO" {
+				statuses[scenarioIn.FindStringSubmatch(filepath.Base(filepath.Dir(path)))[1]+"/"+check.ID] += check.Status
+			}
+		}
+	}
+	if len(statuses) == 0 {
+		g.t.Fatalf("no check ran:\n%s", output)
+	}
+	return statuses
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"golang.org/x/term"
 
+	"vane.local/console/ca"
 	"vane.local/console/verify"
 	"vane.local/console/verify/paste"
 	"vane.local/console/verify/text"
@@ -28,6 +29,10 @@ func withFile[T any](ctx context.Context, a *app, path string, read func(io.Read
 	name := text.Clip(path)
 	if path == "-" {
 		name = "standard input"
+	} else if a.authority != nil {
+		if err := ca.CheckUserFile(path, a.authority); err != nil {
+			return *new(T), err
+		}
 	}
 	go func() {
 		var o outcome

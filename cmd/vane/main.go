@@ -15,7 +15,10 @@ import (
 	"vane.local/console/verify"
 )
 
-func main() { os.Exit(run(os.Args[1:])) }
+func main() {
+	cobra.MousetrapHelpText = "" // or a double-click on Windows would get Cobra's refusal in place of the console
+	os.Exit(run(os.Args[1:]))
+}
 
 func run(args []string) int {
 	ctx, stop := signal.NotifyContext(context.Background(), stopSignals()...)
@@ -102,6 +105,7 @@ Exit status: 0 done or valid, 1 refused or invalid, 2 a wrong call or unusable i
 		a.restoreCommand(),
 		a.migrateCommand(),
 		a.masterKeyCommand(),
+		a.hostKeyCommand(),
 		a.completionCommand(),
 		a.versionCommand(),
 	)

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"strings"
 	"testing"
@@ -20,21 +21,30 @@ import (
 	"vane.local/console/store/pgtest"
 )
 
-// binary is the real program, built once for these tests.
-var binary string
+// binary is the real program, built once for these tests. Under Wine, which has no Go, it is given.
+var binary = os.Getenv("VANE_TEST_BINARY")
 
 func TestMain(m *testing.M) {
-	folder, err := os.MkdirTemp("", "vane-test-")
+	if binary == "" {
+		folder := must(os.MkdirTemp("", "vane-test-"))
+		defer os.RemoveAll(folder)
+		binary = filepath.Join(folder, "vane")
+		if runtime.GOOS == "windows" {
+			binary += ".exe"
+		}
+		build := exec.CommandContext(context.Background(), "go", "build", "-o", binary, ".")
+		if output, err := build.CombinedOutput(); err != nil {
+			panic(fmt.Sprintf("building vane: %v\n%s", err, output))
+		}
+	}
+	m.Run()
+}
+
+func must[T any](v T, err error) T {
 	if err != nil {
 		panic(err)
 	}
-	defer os.RemoveAll(folder)
-	binary = filepath.Join(folder, "vane")
-	if output, err := exec.CommandContext(context.Background(), "go", "build", "-o", binary, ".").
-		CombinedOutput(); err != nil {
-		panic(fmt.Sprintf("building vane: %v\n%s", err, output))
-	}
-	m.Run()
+	return v
 }
 
 func TestScripts(t *testing.T) {

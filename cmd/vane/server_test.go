@@ -19,13 +19,6 @@ import (
 	"vane.local/console/store/pgtest"
 )
 
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
 // home runs the real binary on one home.
 type home struct {
 	t   *testing.T

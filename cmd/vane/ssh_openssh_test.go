@@ -47,7 +47,8 @@ func TestOpenSSH(t *testing.T) {
 	}
 
 	for says, command := range map[string]*exec.Cmd{
-		"exec request failed":           client("ssh", key, host, "true"),
+		"give no command":               client("ssh", key, host, "true"),
+		"only the console is served":    client("ssh", key, "-tt", host, "echo hello"),
 		"needs a terminal":              client("ssh", key, "-T", host),
 		"subsystem request failed":      client("sftp", key, host),
 		"stdio forwarding failed":       client("ssh", key, "-W", o.address, host),
@@ -57,4 +58,8 @@ func TestOpenSSH(t *testing.T) {
 			t.Errorf("got %v and %q, want %q", err, output, says)
 		}
 	}
+
+	fingerprint := o.vane("host-key", "rotate")
+	warning, _ := client("ssh", key, "-T", host).CombinedOutput()
+	wantParts(t, string(warning), "IDENTIFICATION HAS CHANGED", fingerprint)
 }

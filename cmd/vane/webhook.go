@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -47,11 +48,34 @@ func (a *app) webhookCommand() *cobra.Command {
 			}{args[0], true}, func() { a.line("Removed webhook %s", args[0]) })
 		}))
 	return group("webhook", "Have records posted to a chat service or a program",
-		a.webhookAddCommand(), list, test, remove)
+		a.webhookAddCommand(), list, test, a.webhookSkipCommand(), remove)
+}
+
+func (a *app) webhookSkipCommand() *cobra.Command {
+	const about = "Pass over the record that is next for a webhook, as when its receiver always refuses it"
+	return leaf("skip ID", about, "vane webhook skip 3f9a1c0b77de",
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+			hooks, err := company.Webhooks(ctx)
+			if err != nil {
+				return err
+			}
+			var next int64
+			if i := slices.IndexFunc(hooks, func(hook ca.Webhook) bool { return hook.ID == args[0] }); i >= 0 {
+				next = hooks[i].NextRecord
+			}
+			if err := company.SkipWebhookRecord(ctx, args[0], next); err != nil {
+				return err
+			}
+			return a.print(struct {
+				ID      string `json:"id"`
+				Skipped int64  `json:"skipped"`
+			}{args[0], next}, func() { a.line("Webhook %s will not be sent record %d", args[0], next) })
+		}))
 }
 
 func (a *app) webhookAddCommand() *cobra.Command {
 	var events []string
+	var format string
 	command := leaf(
 		"add URL",
 		`Add a webhook, whose signing secret is shown only once
@@ -64,7 +88,7 @@ revocations. Only the URL's scheme and host are ever shown again. Give - to read
 			if err != nil {
 				return err
 			}
-			hook, err := company.AddWebhook(ctx, url, events)
+			hook, err := company.AddWebhookWithFormat(ctx, url, events, format)
 			if err != nil {
 				return err
 			}
@@ -77,6 +101,9 @@ revocations. Only the URL's scheme and host are ever shown again. Give - to read
 		}),
 	)
 	command.Flags().StringSliceVar(&events, "event", nil, "a `type` of record to post, which may end in *; repeatable")
+	command.Flags().
+		StringVar(&format, "format", "", "json, slack, discord or teams (default by the URL's host, else json)")
+	_ = command.RegisterFlagCompletionFunc("format", a.completing(words(ca.WebhookFormats()...))) // just made
 	command.PreRunE = func(command *cobra.Command, _ []string) error {
 		if command.Flags().Changed("event") && len(events) == 0 {
 			return wrongCall("--event is empty").hint("Give it a value, or leave it out.")

@@ -57,6 +57,7 @@ type whyReply struct {
 	Record    verify.Record   `json:"record"`
 	Authority []verify.Record `json:"authority"`
 	Since     []ca.Withdrawal `json:"since"`
+	Notes     []string        `json:"notes,omitempty"`
 	Error     string          `json:"error,omitzero"`
 }
 
@@ -64,6 +65,9 @@ func whyReplyOf(why *ca.Explanation) whyReply {
 	reply := whyReply{Record: why.Subject().Record, Since: why.Since}
 	for _, step := range why.Steps[:len(why.Steps)-1] {
 		reply.Authority = append(reply.Authority, step.Record)
+	}
+	for _, step := range why.Steps {
+		reply.Notes = append(reply.Notes, step.Notes...)
 	}
 	if why.Fault != nil {
 		reply.Error = why.Fault.Error()
@@ -127,6 +131,9 @@ func stepDetails(step ca.Step) (details []string) {
 	if terms != "" {
 		details = append(details, terms)
 	}
+	for _, note := range step.Notes {
+		details = append(details, "! "+note)
+	}
 	if len(step.Dropped) > 0 {
 		details = append(details, "dropped "+strings.Join(step.Dropped, " "))
 	}
@@ -134,7 +141,8 @@ func stepDetails(step ca.Step) (details []string) {
 		details = append(details, callResult(*call))
 		switch {
 		case call.Args != nil:
-			details = append(details, strings.Split("with "+string(jcs.Readable(call.Args)), "\n")...)
+			lines := argumentLines(call.Args, string(jcs.Readable(call.Args)))
+			details = append(append(details, "with "+lines[0]), lines[1:]...)
 		case call.Server != "":
 			details = append(details, "its arguments are not kept")
 		}

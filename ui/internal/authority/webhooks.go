@@ -3,6 +3,7 @@ package authority
 import (
 	"context"
 	"slices"
+	"strconv"
 	"strings"
 
 	tea "charm.land/bubbletea/v2"
@@ -73,6 +74,7 @@ func (s *webhooks) describe(d *kit.Doc, w webhook, _ struct{}) string {
 	d.Time("failed", w.LastErrorAt.Time)
 	d.Field("because", d.Bad(w.LastError))
 	d.Field("events", d.Info(strings.Join(w.Events, " ")))
+	d.Field("format", d.Text(w.Format))
 	d.Exact("ID", d.Text(w.ID))
 	d.Time("added", w.CreatedAt.Time)
 	d.Gap()
@@ -89,7 +91,17 @@ func (s *webhooks) Actions() []kit.Action {
 		"The receiver took the test", func(ctx context.Context, c *ca.Company) error { return c.TestWebhook(ctx, w.ID) })
 	remove := s.ask("Remove the webhook to "+text.Clip(w.Origin), "remove", "What it has not been sent yet is dropped.",
 		"Removed the webhook", func(ctx context.Context, c *ca.Company) error { return c.RemoveWebhook(ctx, w.ID) })
+	next := "record #" + strconv.FormatInt(w.NextRecord, 10)
+	skip := s.ask(
+		"Skip "+next,
+		"skip",
+		"It stays in the log, and is never sent to "+text.Clip(w.Origin)+".",
+		"Skipped "+next,
+		func(ctx context.Context, c *ca.Company) error { return c.SkipWebhookRecord(ctx, w.ID, w.NextRecord) },
+	)
 	onRow := flow.Needing(ok, "select a webhook first",
+		sh.Changing(kit.Act("s", "skip", "Skip the record that the receiver refuses", skip)).
+			Unless(ok && w.NextRecord == 0, "no record waits for it"),
 		sh.Changing(kit.Act("t", "test", "Send the webhook a test", test)),
 		sh.Changing(kit.Act("x", "remove", "Remove the webhook", remove)),
 	)
@@ -118,11 +130,18 @@ func (s *webhooks) add() tea.Cmd {
 		Placeholder: "approvals, denials, changed tools and revocations",
 		Help:        "Types of record, such as approval.* or tool.denied, separated by spaces.",
 	}
-	form := &kit.Form{Title: "Add a webhook", Verb: "add", Fields: []*kit.Field{address, events}}
+	format := &kit.Field{Name: "format", Label: "format", Extra: true, Choices: []kit.Choice{{Label: "by the URL's host"}}}
+	for _, name := range ca.WebhookFormats() {
+		format.Choices = append(format.Choices, kit.Choice{Value: name, Label: name})
+	}
+	form := &kit.Form{Title: "Add a webhook", Verb: "add", Fields: []*kit.Field{address, events, format}}
 	form.Submit = func() tea.Cmd {
 		url := address.Value()
 		types := flow.Words(events.Value())
-		save := func(ctx context.Context, c *ca.Company) (ca.NewWebhook, error) { return c.AddWebhook(ctx, url, types) }
+		chosen := format.Value()
+		save := func(ctx context.Context, c *ca.Company) (ca.NewWebhook, error) {
+			return c.AddWebhookWithFormat(ctx, url, types, chosen)
+		}
 		return shell.Save(sh, form, save, func(added ca.NewWebhook) tea.Cmd {
 			use := "The receiver checks each message's signature with this secret, as Standard Webhooks says."
 			flow.ShowSecret(sh, "Webhook added", "webhook secret", use, added.Secret)

@@ -94,6 +94,9 @@ func (s *calls) cells(c ca.Call) []string {
 }
 
 func (s *calls) below(c ca.Call) string {
+	if c.Approved() {
+		return s.sh.Dim("            ↳ ") + s.sh.Accent("approved by a person")
+	}
 	if c.Allowed {
 		return ""
 	}
@@ -143,25 +146,38 @@ func rulesOf(d *kit.Doc, c ca.Call, e *ca.Explanation) (rules []string) {
 	default:
 		rules = []string{"the checks on its passport"}
 	}
-	for i := 0; e != nil && i < len(e.Steps)-1; i++ {
-		if step := e.Steps[i]; step.Credential == nil {
+	for i := 0; e != nil && i < len(e.Steps); i++ {
+		step := e.Steps[i]
+		if step.Credential == nil && step.Call == nil {
 			who, did, terms := step.Words()
 			rules = append(rules, d.Text(who+" "+did))
 			if terms != "" {
 				rules = append(rules, d.Dim(terms))
 			}
 		}
+		for _, note := range step.Notes {
+			rules = append(rules, d.Warn("! "+note))
+		}
 	}
 	return rules
 }
 
+// drawnArguments keeps one record's arguments as drawn, since they may be too long to draw for each frame.
 type drawnArguments struct {
 	index int64
 	doc   *kit.Doc
 }
 
+func (a *drawnArguments) write(sh *shell.Shell, d *kit.Doc, index int64, args []byte) {
+	if a.doc == nil || a.index != index || a.doc.Width != d.Width || a.doc.Theme != d.Theme {
+		*a = drawnArguments{index, sh.NewDoc(d.Width)}
+		a.doc.Arguments(args)
+	}
+	d.Line(a.doc.Lines...)
+}
+
 func (s *calls) writeArguments(d *kit.Doc, c ca.Call) {
-	switch drawn := s.arguments.doc; {
+	switch {
 	case c.Args == nil && !s.sh.Authority.May(ca.RoleApprover):
 		d.Para(d.Dim("A viewer does not see them."))
 		return
@@ -171,11 +187,8 @@ func (s *calls) writeArguments(d *kit.Doc, c ca.Call) {
 	case c.Args == nil:
 		d.Para(d.Dim("They were erased, or never kept. The record has their digest."))
 		return
-	case drawn == nil || s.arguments.index != c.Index || drawn.Width != d.Width || drawn.Theme != d.Theme:
-		s.arguments = drawnArguments{c.Index, s.sh.NewDoc(d.Width)}
-		s.arguments.doc.WholeJSON(c.Args)
 	}
-	d.Line(s.arguments.doc.Lines...)
+	s.arguments.write(s.sh, d, c.Index, c.Args)
 	if !c.KeptUntil.IsZero() {
 		d.Para(d.Dim("Kept until " + text.Date(c.KeptUntil.Time)))
 	}

@@ -17,7 +17,8 @@ import (
 
 type waiting struct {
 	*kit.Browser[ca.Approval, struct{}]
-	sh *shell.Shell
+	sh        *shell.Shell
+	arguments drawnArguments
 }
 
 func newWaiting(sh *shell.Shell, link shell.Link) *waiting {
@@ -51,7 +52,7 @@ func newWaiting(sh *shell.Shell, link shell.Link) *waiting {
 			if a.Args == nil {
 				d.Para(d.Dim("A viewer does not see them."))
 			}
-			d.JSON(a.Args)
+			w.arguments.write(sh, d, a.RecordIndex, a.Args)
 			return a.AgentID + " → " + a.Tool
 		},
 	}.Browse(sh, link)
@@ -76,6 +77,7 @@ func (w *waiting) cells(a ca.Approval) []string {
 // writeRequest writes all of a request but its arguments.
 func writeRequest(d *kit.Doc, a ca.Approval) {
 	d.Para(d.Strong(a.AgentID) + " asks to call " + d.Strong(a.Tool) + " on " + d.Strong(a.Server) + ".")
+	d.Field("goes to", d.Text(a.Target))
 	d.Field("chain", d.Text(verify.ChainText(a.Chain)))
 	d.Field("because", d.Text(a.Because))
 	d.Field("asked", text.Relative(a.AskedAt.Time, d.Now)+d.Dim(", and lapses "+text.Relative(a.LapsesAt.Time, d.Now)))
@@ -119,7 +121,7 @@ func Review(sh *shell.Shell, a ca.Approval) tea.Cmd {
 				d.Para(d.Dim("If it has stopped waiting, a yes is kept for the same call made again."))
 			}
 		},
-		Body: func(d *kit.Doc) { d.WholeJSON(a.Args) },
+		Body: func(d *kit.Doc) { d.Arguments(a.Args) },
 	}
 	approve := func(ctx context.Context, c *ca.Company) error {
 		_, err := c.Approve(ctx, a.ID, "")
@@ -148,7 +150,7 @@ func askToDeny(sh *shell.Shell, a ca.Approval) tea.Cmd {
 		Help:        "The agent is told it, and it goes in the log.",
 	}
 	arguments := sh.NewDoc(sh.DialogWidth() - 4)
-	arguments.WholeJSON(a.Args)
+	arguments.Arguments(a.Args)
 	form := &kit.Form{Title: "Deny this call", Verb: "deny", Danger: true, Fields: []*kit.Field{reason}}
 	form.Intro = func(d *kit.Doc) {
 		writeRequest(d, a)

@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	tea "charm.land/bubbletea/v2"
-	"github.com/anmitsu/go-shlex"
 
 	"vane.local/console/ca"
 	"vane.local/console/ca/api"
@@ -67,7 +66,10 @@ func open(sh *shell.Shell, agentID string) tea.Cmd {
 	f.command = &kit.Field{
 		Label: "its command",
 		Help:  "Such as npx -y @modelcontextprotocol/server-filesystem /srv/docs",
-		Check: checkCommand,
+		Check: func(typed string) error {
+			_, err := f.parse(typed)
+			return err
+		},
 	}
 	f.base = &kit.Field{
 		Label:   "authority URL",
@@ -80,8 +82,8 @@ func open(sh *shell.Shell, agentID string) tea.Cmd {
 		{Label: "a new one"},
 	}}
 	f.scopes = flow.ScopesField(sh)
-	f.scopes.Default = "tool:*"
-	f.scopes.Help = "tool:* is every tool. Name some, such as tool:read_file, to allow only those."
+	f.scopes.Default = "tool:* resource:read"
+	f.scopes.Help = "That is every tool and resource. Name some, such as tool:read_file, to allow only those."
 	f.lifetime = flow.DurationField("ttl", "for", "30d", "Up to 90d. The agent renews its own passports meanwhile.")
 	f.Fields = []*kit.Field{f.agent, f.way}
 	f.Intro = f.intro
@@ -94,12 +96,12 @@ func open(sh *shell.Shell, agentID string) tea.Cmd {
 	return tea.Batch(opened, f.loadHolder())
 }
 
-func checkCommand(typed string) error {
-	words, err := shlex.Split(typed, true)
-	if err != nil || len(words) == 0 {
-		return errors.New("this must be a command, with each quote closed")
+func (f *form) parse(typed string) (command, error) {
+	var home string
+	if f.way.Value() == here {
+		home = flow.UserHome(f.sh)
 	}
-	return nil
+	return parseCommand(typed, home)
 }
 
 func checkBase(typed string) error {
@@ -173,7 +175,7 @@ func (f *form) intro(d *kit.Doc) {
 		d.Para(d.Strong(f.holder.ID) + " holds " + d.Info(allowed) + " for " + left + " more.")
 	}
 	if f.held != nil && f.delegates() {
-		d.Hang(d.Warn("! "), d.Warn("Its other guards on stdio will then list only the tools of the new delegation."))
+		d.Hang(d.Warn("! "), d.Warn("It keeps the delegation that it holds, so each of its servers allows what either does."))
 	}
 	if f.way.Value() != here && f.holder.HasSecret {
 		d.Hang(d.Warn("! "), d.Warn("It gets a new secret, and the one that it has now stops working."))
@@ -185,7 +187,7 @@ func (f *form) submit() tea.Cmd {
 	s := settings{way: f.way.Value(), agentID: f.agent.Value(), companyID: sh.Company.ID, site: sh.Site}
 	if s.way != overHTTP {
 		s.server = f.server.Value()
-		s.command, _ = shlex.Split(f.command.Value(), true) // it has passed its check
+		s.command, _ = f.parse(f.command.Value()) // it has passed its check
 	}
 	if s.way != here {
 		s.site.URL = strings.TrimRight(f.base.Value(), "/")

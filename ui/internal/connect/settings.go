@@ -20,7 +20,7 @@ type settings struct {
 	way, agentID, companyID string
 	site                    shell.Site
 	server                  string
-	command                 []string
+	command                 command
 	secret                  string
 }
 
@@ -38,14 +38,23 @@ func (s settings) issuer() string { return s.site.URL + "/oauth/" + s.companyID 
 func (s settings) entry() string {
 	program := "vane"
 	authority := []string{"--authority", s.site.URL}
-	env := ",\n      \"env\": {\"VANE_CLIENT_SECRET\": " + encode(s.secret) + "}"
+	variables := map[string]string{"VANE_CLIENT_SECRET": s.secret}
 	if s.way == here {
 		program = cmp.Or(s.site.Program, program)
 		authority = []string{"--home", s.site.Home}
-		env = ""
+		clear(variables)
+	}
+	for _, variable := range s.command.env {
+		name, value, _ := strings.Cut(variable, "=")
+		variables[name] = value
+	}
+	var env string
+	if len(variables) > 0 {
+		spaced := json.JoinOptions(jsontext.SpaceAfterColon(true), jsontext.SpaceAfterComma(true))
+		env = ",\n      \"env\": " + encode(variables, json.Deterministic(true), spaced)
 	}
 	who := []string{"--company", s.companyID, "--agent", s.agentID, "--name", s.server, "--"}
-	args := slices.Concat([]string{"guard"}, authority, who, s.command)
+	args := slices.Concat([]string{"guard"}, authority, who, s.command.words)
 	const layout = `{
   "mcpServers": {
     %s: {
@@ -76,6 +85,9 @@ func (s settings) show(sh *shell.Shell) {
 			d.Hang(d.Warn("! "), d.Warn("The secret is shown only this once, and vane serve must be running."))
 		} else if s.site.NeedsEnv != nil {
 			d.Hang(d.Warn("! "), d.Warn("Add "+strings.Join(s.site.NeedsEnv, " and ")+" to the entry's env."))
+		}
+		if path := s.command.relativePath(); path != "" {
+			d.Hang(d.Warn("! "), d.Warn(path+" depends on the folder in which the client starts. A full path is safer."))
 		}
 		d.Gap()
 		for line := range strings.SplitSeq(content, "\n") {

@@ -21,6 +21,8 @@ const unreportedAfter = 10 * time.Minute
 func Outcome(on kit.Themed, c ca.Call, now time.Time) State {
 	t := on.Inks()
 	switch {
+	case c.Code == guard.Cancelled:
+		return State{"○", string(guard.Abandoned), t.Dim}
 	case !c.Allowed && c.Count > 1:
 		return State{"✗", "refused ×" + text.Number(c.Count), t.Bad}
 	case !c.Allowed:

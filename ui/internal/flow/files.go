@@ -44,7 +44,7 @@ func WriteFile(
 		typed := path.Value()
 		return shell.Save(
 			sh, form,
-			func(context.Context, *ca.Company) (*os.File, error) { return createFile(typed) },
+			func(ctx context.Context, _ *ca.Company) (*os.File, error) { return createFile(ctx, typed) },
 			func(file *os.File) tea.Cmd {
 				return shell.StartJob(
 					sh,
@@ -67,17 +67,33 @@ func WriteFile(
 	return sh.OpenForm(form)
 }
 
-// expandHome reads a leading "~/" as a shell would.
-func expandHome(path string) string {
-	rest, found := strings.CutPrefix(path, "~/")
-	if home, err := os.UserHomeDir(); found && err == nil {
-		return filepath.Join(home, rest)
+// UserHome is the home folder of this machine's user. It is empty for an operator over SSH, or if there is none.
+func UserHome(sh *shell.Shell) string {
+	if sh.Remote {
+		return ""
 	}
-	return path
+	home, _ := os.UserHomeDir()
+	return home
 }
 
-func createFile(typed string) (*os.File, error) {
-	path, err := filepath.Abs(expandHome(typed))
+// userPath reads a leading "~/" as a shell would, and refuses what the console must not open.
+func userPath(ctx context.Context, typed string) (string, error) {
+	open, isLocal := shell.LocalHome(ctx)
+	if !isLocal {
+		return "", errRemote
+	}
+	rest, found := strings.CutPrefix(typed, "~/")
+	if home, err := os.UserHomeDir(); found && err == nil {
+		typed = filepath.Join(home, rest)
+	}
+	return typed, ca.CheckUserFile(typed, open)
+}
+
+func createFile(ctx context.Context, typed string) (*os.File, error) {
+	path, err := userPath(ctx, typed)
+	if err == nil {
+		path, err = filepath.Abs(path)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -90,10 +106,11 @@ func createFile(typed string) (*os.File, error) {
 
 // ReadFile reads a file of up to 1 MiB.
 func ReadFile(ctx context.Context, path string) ([]byte, error) {
-	if !shell.IsLocal(ctx) {
-		return nil, errRemote
+	checked, err := userPath(ctx, path)
+	if err != nil {
+		return nil, err
 	}
-	file, err := os.Open(expandHome(path))
+	file, err := os.Open(checked)
 	if failure, ok := errors.AsType[*fs.PathError](err); ok {
 		return nil, fmt.Errorf("cannot read %s: %w", text.Quote(path), failure.Err)
 	}
@@ -117,7 +134,7 @@ func ReadPublicKey(ctx context.Context, typed string) ([]byte, error) {
 }
 
 func exists(ctx context.Context, path string) bool {
-	if !shell.IsLocal(ctx) {
+	if _, isLocal := shell.LocalHome(ctx); !isLocal {
 		return false
 	}
 	_, err := os.Stat(path)

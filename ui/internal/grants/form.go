@@ -104,6 +104,9 @@ func openForm(sh *shell.Shell, draft Draft, made func(ca.Grant) tea.Cmd) tea.Cmd
 			return c.AddGrant(ctx, request)
 		}, func(grant ca.Grant) tea.Cmd {
 			sh.Say(fmt.Sprintf("%s's grant of %s is %s", grant.AgentID, grant.Capability, grant.Status))
+			if warning := grant.Warning(); warning != "" {
+				sh.Show(sh.NewPager("The grant was made, but check it", func(d *kit.Doc) { d.Hang(d.Warn("! "), d.Warn(warning)) }))
+			}
 			return made(grant)
 		})
 	}

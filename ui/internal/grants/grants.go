@@ -98,7 +98,11 @@ func Limits(on kit.Themed, grant ca.Grant) string {
 	sh := on.Inks()
 	var limits []string
 	for _, check := range rules(grant, nil).Check(verify.Args{}) {
-		limits = append(limits, sh.Info(check.Field)+" "+sh.Dim(check.Expected))
+		limit := sh.Info(check.Field) + " " + sh.Dim(check.Expected)
+		if slices.Contains(grant.UnknownFields, check.Field) {
+			limit = sh.Warn("! no field "+check.Field) + " " + sh.Dim(check.Expected)
+		}
+		limits = append(limits, limit)
 	}
 	if limits == nil {
 		return sh.Dim("none")
@@ -129,6 +133,9 @@ func (g *grants) describe(d *kit.Doc, grant ca.Grant, p parties) string {
 			d.Warn("! "),
 			d.Warn(grant.AgentID+" has no host, so it cannot make call tokens. A guard needs none."),
 		)
+	}
+	if warning := grant.Warning(); warning != "" {
+		d.Hang(d.Warn("! "), d.Warn(warning))
 	}
 	d.Heading("Arguments")
 	limits := rules(grant, p.capability.Required)

@@ -108,16 +108,20 @@ func (d *Doc) JSON(value []byte) {
 		d.Bytes(value, d.Text)
 		return
 	}
-	d.WholeJSON(value)
+	for _, line := range d.JSONLines(value, "", d.Width, d.Now) {
+		d.Line(line.Text)
+	}
 }
 
-// WholeJSON adds all of a value, however long.
-func (d *Doc) WholeJSON(value []byte) {
+// Arguments adds all of a call's arguments, however long: short fields first, and text with its own line breaks.
+func (d *Doc) Arguments(value []byte) {
 	if !jsontext.Value(value).IsValid() {
 		d.Line(Chop(d.Text(string(value)), d.Width)...)
 		return
 	}
-	for _, line := range d.JSONLines(value, "", d.Width, d.Now) {
+	w := jsonWriter{Theme: d.Theme, width: d.Width, forReading: true}
+	w.value(value, "", "", "", 0)
+	for _, line := range w.lines {
 		d.Line(line.Text)
 	}
 }

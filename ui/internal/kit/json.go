@@ -33,6 +33,8 @@ type jsonWriter struct {
 	now   time.Time
 	times []string
 	lines []JSONLine
+	// forReading puts an object's short members first, and draws text of several lines as lines.
+	forReading bool
 }
 
 type jsonMember struct {
@@ -63,12 +65,19 @@ func membersOf(container jsontext.Value) (members []jsonMember) {
 
 func (w *jsonWriter) value(value jsontext.Value, pointer, lead, comma string, depth int) {
 	kind := value.Kind()
+	if content, _ := jsontext.AppendUnquote(nil, value); w.forReading && kind == '"' && bytes.ContainsRune(content, '\n') {
+		w.textLines(string(content), pointer, lead, depth)
+		return
+	}
 	if kind != '{' && kind != '[' {
 		w.line(pointer, depth, lead+w.scalar(value)+comma)
 		w.explainTime(value, pointer, depth)
 		return
 	}
 	members := membersOf(value)
+	if w.forReading && kind == '{' {
+		shortFirst(members)
+	}
 	opener := w.Dim("{")
 	closer := w.Dim("}")
 	if kind == '[' {
@@ -92,6 +101,30 @@ func (w *jsonWriter) value(value jsontext.Value, pointer, lead, comma string, de
 		w.value(member.value, string(jsontext.Pointer(pointer).AppendToken(member.key)), memberLead, memberComma, depth+1)
 	}
 	w.line(pointer, depth, closer+comma)
+}
+
+// shortFirst keeps a path or an amount from being lost behind a file's content. Short members keep their order.
+func shortFirst(members []jsonMember) {
+	const short = 120
+	slices.SortStableFunc(
+		members,
+		func(a, b jsonMember) int { return max(len(a.value), short) - max(len(b.value), short) },
+	)
+}
+
+// textLines puts a bar before each line, so that none of the text can pass for a member.
+func (w *jsonWriter) textLines(content, pointer, lead string, depth int) {
+	lines := slices.Collect(strings.Lines(content))
+	w.line(pointer, depth, lead+w.Dim(text.Count(len(lines), "line")))
+	indent := spaces(min(2*depth+2, w.width/2))
+	for _, line := range lines {
+		line = strings.ReplaceAll(strings.TrimSuffix(line, "\n"), "\t", "⇥   ")
+		bar := w.Faint("│ ")
+		for _, piece := range Chop(w.Text(line), w.width-len(indent)-2) {
+			w.lines = append(w.lines, JSONLine{pointer, indent + bar + piece})
+			bar = w.Faint("┆ ") // the same line goes on
+		}
+	}
 }
 
 // inline draws an empty container, or an array of scalars, on one line.
@@ -145,7 +178,9 @@ func (w *jsonWriter) line(pointer string, depth int, styled string) {
 // BriefJSON draws the members of an object on one line, as far as about most bytes of it.
 func (t *Theme) BriefJSON(object []byte, most int) string {
 	var parts []string
-	for _, member := range membersOf(object) {
+	members := membersOf(object)
+	shortFirst(members)
+	for _, member := range members {
 		if most <= 0 {
 			return strings.Join(parts, t.Dim(", ")) + t.Dim("…")
 		}

@@ -78,6 +78,9 @@ func (s *screen) remark() string {
 }
 
 func loadEvidence(ctx context.Context, c *ca.Company, e ca.Entry) (ev evidence, err error) {
+	if e.Redacted {
+		return ev, nil
+	}
 	ev.hashed, _ = e.Record.HashedBytes() // the entry's Fault has the reason for a failure
 	ev.proof, err = c.Proof(ctx, e.Record.Index)
 	if err != nil {
@@ -151,8 +154,12 @@ func (s *screen) describe(d *kit.Doc, e ca.Entry, ev evidence) string {
 		d.Heading("Path to the signed root")
 		ev.ascent.draw(d, len(ev.ascent.hashes))
 	}
-	d.Heading("The exact bytes hashed")
-	d.Bytes(ev.hashed, d.Dim)
+	if e.Redacted {
+		d.Para(d.Dim("A viewer does not see its argsDigest and jti, from which its arguments could be guessed."))
+	} else {
+		d.Heading("The exact bytes hashed")
+		d.Bytes(ev.hashed, d.Dim)
+	}
 	d.Gap()
 	d.Exact("SHA-256", d.Signature(e.Record.Hash))
 	d.Exact("signature", d.Text(e.Record.Signature))
@@ -198,6 +205,7 @@ func (s *screen) Actions() []kit.Action {
 		)
 	})
 	lab = lab.Unless(!ok, "select a record first").
+		Unless(e.Redacted, "a viewer does not see all of this record").
 		Unless(len(e.Action.Payload) > mostEditable, "this record's payload is too large to edit by hand")
 	attest := sh.Changing(kit.Act("n", "attest", "Attest an action", func() tea.Cmd {
 		return flow.Attest(sh, "", nil, func(r verify.Record) tea.Cmd { return s.Reveal(strconv.FormatInt(r.Index, 10)) })

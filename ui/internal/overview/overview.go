@@ -111,6 +111,9 @@ func (s *screen) attention() (items []item) {
 		)
 	}
 	items = append(items, s.needingAPerson()...)
+	for _, r := range summary.RefusedSignIns {
+		items = append(items, s.refusedSignIn(r))
+	}
 	for _, r := range summary.RefusedAttestations {
 		items = append(items, s.refused(r))
 	}

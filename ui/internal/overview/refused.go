@@ -1,10 +1,14 @@
 package overview
 
 import (
+	"time"
+
 	tea "charm.land/bubbletea/v2"
 
 	"vane.local/console/ca"
+	"vane.local/console/ui/internal/flow"
 	"vane.local/console/ui/internal/kit"
+	"vane.local/console/verify"
 	"vane.local/console/verify/text"
 )
 
@@ -28,5 +32,23 @@ func (s *screen) refused(r ca.RefusedAttestations) item {
 			sh.Show(sh.NewPager(lost, explain))
 			return nil
 		},
+	}
+}
+
+// refusedSignIn is the line for an agent that tried to act with no authority. It opens the form that would give some.
+func (s *screen) refusedSignIn(r ca.RefusedSignIn) item {
+	sh := s.sh
+	delegate := sh.Changing(kit.Action{Run: func() tea.Cmd {
+		return flow.DelegateAs(sh, flow.Draft{
+			AgentID:  r.AgentID,
+			Scopes:   verify.Scopes{"tool:*", "resource:read"},
+			Lifetime: 30 * 24 * time.Hour,
+		}, flow.Reload(sh))
+	}})
+	return item{
+		id:    "sign-in " + r.AgentID,
+		text:  sh.Bad("✗ "+r.AgentID+" tried to sign in") + sh.Dim(": "+r.Reason),
+		aside: text.Relative(r.LastAt.Time, sh.Now()),
+		open:  func() tea.Cmd { return sh.Run(delegate) },
 	}
 }

@@ -12,8 +12,12 @@ import (
 
 type localKey struct{}
 
-// IsLocal reports whether work is for a user of this machine. That is so only under a context that a local shell gave.
-func IsLocal(ctx context.Context) bool { return ctx.Value(localKey{}) == true }
+// LocalHome reports whether work is for a user of this machine. That is so only under a context that a local shell gave.
+// It also returns the home that the console opened with, which is nil for the demo.
+func LocalHome(ctx context.Context) (home *ca.Authority, isLocal bool) {
+	home, isLocal = ctx.Value(localKey{}).(*ca.Authority)
+	return home, isLocal
+}
 
 // Local marks an action that reaches this machine, or beyond the company, and so is blocked for an operator.
 func (sh *Shell) Local(a kit.Action) kit.Action {

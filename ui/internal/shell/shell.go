@@ -34,7 +34,10 @@ type Site struct {
 func New(ctx context.Context, authority *ca.Authority, navigator Navigator) *Shell {
 	sh := &Shell{Navigator: navigator, Authority: authority}
 	remote := authority != nil && authority.Seat() != nil
-	sh.Stage = kit.NewStage(context.WithValue(ctx, localKey{}, !remote), host{sh})
+	if !remote {
+		ctx = context.WithValue(ctx, localKey{}, authority)
+	}
+	sh.Stage = kit.NewStage(ctx, host{sh})
 	sh.Remote = remote
 	return sh
 }

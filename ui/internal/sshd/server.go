@@ -68,7 +68,7 @@ var errStopping = errors.New("the server is stopping")
 
 // Listen starts serving, until Stop.
 func Listen(ctx context.Context, address string, config Config) (*Server, error) {
-	hostKey, err := config.Authority.HostKey(ctx)
+	signer, err := hostSigner(ctx, config.Authority)
 	if err != nil {
 		return nil, err
 	}
@@ -79,10 +79,6 @@ func Listen(ctx context.Context, address string, config Config) (*Server, error)
 		consoles:    newPlaces("consoles", config.Limits),
 		lookups:     make(chan struct{}, 1),
 		refusalLogs: rate.Sometimes{First: 10, Interval: time.Second},
-	}
-	signer, err := gossh.NewSignerFromKey(hostKey)
-	if err != nil {
-		return nil, err
 	}
 	s.Fingerprint = gossh.FingerprintSHA256(signer.PublicKey())
 	s.ssh = s.onlyConsoles()
@@ -95,6 +91,27 @@ func Listen(ctx context.Context, address string, config Config) (*Server, error)
 	s.ctx, s.stop = context.WithCancelCause(context.WithoutCancel(ctx))
 	s.running.Go(s.accept)
 	return s, nil
+}
+
+func hostSigner(ctx context.Context, authority *ca.Authority) (gossh.Signer, error) {
+	key, err := authority.HostKey(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return gossh.NewSignerFromKey(key)
+}
+
+// reloadHostKey follows a rotation. If the store cannot be read, nobody can log in under either key.
+func (s *Server) reloadHostKey(ctx context.Context) {
+	select {
+	case s.lookups <- struct{}{}:
+		defer func() { <-s.lookups }()
+	case <-ctx.Done():
+		return
+	}
+	if signer, err := hostSigner(ctx, s.config.Authority); err == nil {
+		s.ssh.AddHostKey(signer) // which replaces the key of that type
+	}
 }
 
 // onlyConsoles sets no handler for any other channel, global request or subsystem, and so all are refused.

@@ -6,6 +6,7 @@ import (
 	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/rsa"
+	"errors"
 	"io"
 	"net"
 	"net/netip"
@@ -65,7 +66,7 @@ func TestNothingButAConsoleIsServed(t *testing.T) {
 	_, forwardErr := client.Dial("tcp", f.Address)
 	_, reverseErr := client.Listen("tcp", "127.0.0.1:0")
 	for name, err := range map[string]error{
-		"a command":          session().Start("true"),
+		"a command":          session().Run("true"),
 		"SFTP":               session().RequestSubsystem("sftp"),
 		"a variable":         session().Setenv("VANE_HOME", "elsewhere"),
 		"agent forwarding":   agent.RequestAgentForwarding(session()),
@@ -283,4 +284,14 @@ func TestStoppingClosesEveryConsole(t *testing.T) {
 	stall(f.connect(key))
 	f.Stop()
 	s.await(t, "vane: the server is stopping")
+}
+
+func TestACommandIsRefusedInOurOwnWordsEvenOnATerminal(t *testing.T) {
+	f := serve(t, DefaultLimits)
+	session := must(f.connect(f.operator("admin")).NewSession())
+	must(0, session.RequestPty("xterm", 24, 80, nil))
+	output, err := session.CombinedOutput("echo hello")
+	if exit, ok := errors.AsType[*gossh.ExitError](err); !ok || exit.ExitStatus() != 2 || string(output) != onlyConsole {
+		t.Errorf("got %q, %v", output, err)
+	}
 }

@@ -71,22 +71,30 @@ func (c *sessionChannel) Accept() (gossh.Channel, <-chan *gossh.Request, error) 
 	passed := make(chan *gossh.Request)
 	go func() {
 		defer close(passed)
+		// The library takes the second only once it has answered the first. Answers must go out in order, or the client
+		// takes one request's refusal for another's.
+		pass := func(request *gossh.Request) {
+			passed <- request
+			passed <- &gossh.Request{Type: "nothing"}
+		}
 		unset := slices.Clone(displayVariables)
 		for request := range requests {
 			switch request.Type {
 			case "pty-req", "shell":
-				passed <- request
+				pass(request)
 			case "window-change":
 				_ = request.Reply(c.resize(request.Payload), nil)
 			case "env":
 				if i := slices.Index(unset, variableIn(request.Payload)); i >= 0 {
 					unset = slices.Delete(unset, i, i+1)
-					passed <- request
+					pass(request)
 					continue
 				}
 				_ = request.Reply(false, nil)
-			case "exec", "subsystem":
-				_, _ = io.WriteString(channel.Stderr(), "vane: only the console is served here: give no command\r\n")
+			case "exec":
+				refuseCommand(channel, request)
+			case "subsystem":
+				_, _ = io.WriteString(channel.Stderr(), onlyConsole)
 				_ = request.Reply(false, nil)
 			default:
 				_ = request.Reply(false, nil)
@@ -94,6 +102,16 @@ func (c *sessionChannel) Accept() (gossh.Channel, <-chan *gossh.Request, error) 
 		}
 	}()
 	return channel, passed, nil
+}
+
+const onlyConsole = "vane: only the console is served here: give no command\r\n"
+
+// refuseCommand answers as a command that failed would. After a refused request, ssh exits before it shows our message.
+func refuseCommand(channel gossh.Channel, request *gossh.Request) {
+	_ = request.Reply(true, nil) // the client may have gone
+	_, _ = io.WriteString(channel.Stderr(), onlyConsole)
+	_, _ = channel.SendRequest("exit-status", false, gossh.Marshal(struct{ Status uint32 }{2}))
+	_ = channel.Close()
 }
 
 func variableIn(payload []byte) string {

@@ -74,6 +74,7 @@ func (v *visit) run() {
 	watching.Go(v.watch)
 	turn, cancel := context.WithTimeout(v.ctx, v.server.config.Limits.Login)
 	if v.server.lobby.awaitTurn(turn, v.source) == nil {
+		v.server.reloadHostKey(turn)
 		v.server.ssh.HandleConn(v)
 	}
 	cancel()

@@ -125,6 +125,9 @@ func (s *Screen) argumentLines(width int) []kit.JSONLine {
 			value = d.Text(text.Clip(string(check.Value)))
 		}
 		d.Hang("  "+mark, d.Info(text.Clip(check.Field))+" "+value+"  "+asked(check.Expected))
+		if check.Cause != "" {
+			d.Hang("    ", d.Bad(check.Cause))
+		}
 	}
 	if len(t.last.checks) == 0 && t.args != "" {
 		d.JSON([]byte(t.args))

@@ -56,6 +56,7 @@ var causes = map[verify.Code]string{
 	guard.ApprovalPending:     "No person had approved it yet.",
 	guard.ApprovalDenied:      "A person denied it.",
 	guard.ApprovalUsed:        "Another call had used its approval.",
+	guard.Cancelled:           "Its client gave up while it waited for a person.",
 }
 
 func refusalOf(d *kit.Doc, code verify.Code) string {

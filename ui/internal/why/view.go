@@ -175,6 +175,9 @@ func writeStep(d *kit.Doc, step ca.Step, how string) (node string) {
 	}
 	d.Para(deed)
 	pack(d, ended, detail, dropped, how)
+	for _, note := range step.Notes {
+		d.Hang(d.Warn("! "), d.Warn(note))
+	}
 	return node
 }
 

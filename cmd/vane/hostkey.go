@@ -1,0 +1,51 @@
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/crypto/ssh"
+
+	"vane.local/console/ca"
+)
+
+func (a *app) hostKeyCommand() *cobra.Command {
+	show := leaf("show", "Print the fingerprint of the SSH host key", "vane host-key show",
+		func(ctx context.Context, _ []string) error {
+			authority, err := a.open(ctx, "cli", false)
+			if err != nil {
+				return err
+			}
+			return a.printHostKey(ctx, authority)
+		})
+	const about = `Replace the SSH host key, as after a leak
+
+Running servers use the new key from their next connection. Each operator's ssh then warns that the key has changed.`
+	rotate := leaf("rotate", about, "vane host-key rotate", func(ctx context.Context, _ []string) error {
+		authority, err := a.open(ctx, "cli", false)
+		if err != nil {
+			return err
+		}
+		if err := authority.RotateHostKey(ctx); err != nil {
+			return err
+		}
+		a.remark("Replaced the host key. Give each operator its fingerprint, and have them run: ssh-keygen -R '[HOST]:PORT'")
+		return a.printHostKey(ctx, authority)
+	})
+	return group("host-key", "Show or replace the key by which operators know the SSH server", show, rotate)
+}
+
+func (a *app) printHostKey(ctx context.Context, authority *ca.Authority) error {
+	key, err := authority.HostKey(ctx)
+	if err != nil {
+		return err
+	}
+	public, err := ssh.NewPublicKey(key.Public())
+	if err != nil {
+		return err
+	}
+	fingerprint := ssh.FingerprintSHA256(public)
+	return a.print(struct {
+		Fingerprint string `json:"fingerprint"`
+	}{fingerprint}, func() { a.line("%s", fingerprint) })
+}
