@@ -4,13 +4,13 @@ APIDIFF_VERSION := v0.0.0-20261211212107-2c960c75c82f
 APIDIFF := .tools/apidiff-$(APIDIFF_VERSION)
 TORCHWOOD_VERSION := v0.6.1
 TORCHWOOD := .tools/torchwood-$(TORCHWOOD_VERSION)
-# The last release. Every exported Go name of this commit must keep working.
-RELEASED := 3d14fa2350cd571c19efbfca70c8ab62b3888bdc
+# The releases. Every exported Go name of these commits must keep working.
+RELEASED := 3d14fa2350cd571c19efbfca70c8ab62b3888bdc 33773a72d25915493b1ed5cdc02f87117771c7e8
 PEERS := .ci/peers/node_modules/.package-lock.json
 PREFIX ?= /usr/local
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
 
-.PHONY: run demo build install dist test test-services bench lint compatible pictures
+.PHONY: run demo build install dist test test-services test-windows bench lint compatible pictures
 
 run: build
 	bin/vane $(ARGS)
@@ -43,6 +43,10 @@ test-services: $(PEERS) $(TORCHWOOD)/witnessctl
 	VANE_TEST_WITNESS="$(CURDIR)/$(TORCHWOOD)" \
 	VANE_TEST_POSTGRES=$$(cat "$$cluster/url") go test -count=1 -tags services $(TESTFLAGS) ./store/... ./ca/... ./cmd/vane ./verify/replay/...
 
+# Runs the command line, the guard on stdio and the quick packages as Windows programs, under Wine.
+test-windows:
+	.ci/wine $(TESTFLAGS) ./cmd/vane ./store/... ./verify/... ./ca/internal/...
+
 # Prints the table of docs/speed.md. It has PostgreSQL's rows if that is installed.
 bench: build
 	if cluster=$$(.ci/postgres new); then trap '.ci/postgres delete "$$cluster"' EXIT; export VANE_TEST_POSTGRES=$$(cat "$$cluster/url"); fi; \
@@ -56,10 +60,12 @@ pictures:
 lint: $(GOLANGCI_LINT) compatible
 	go build ./...
 	go vet -tags services ./...
+	GOOS=windows go vet -tags services ./...
+	GOOS=darwin go vet -tags services ./...
 	$(GOLANGCI_LINT) run ./... ./ca/testdata/witnesstest
 
 compatible: $(APIDIFF)
-	.ci/compatible "$(CURDIR)/$(APIDIFF)" $(RELEASED)
+	for release in $(RELEASED); do .ci/compatible "$(CURDIR)/$(APIDIFF)" $$release || exit; done
 
 $(PEERS): .ci/peers/package-lock.json
 	cd .ci/peers && npm ci --no-audit --no-fund

@@ -83,6 +83,9 @@ func TestListsUseTheirIndexes(t *testing.T) {
 	} {
 		var plan string
 		err := db.Read(t.Context(), func(tx *Tx) error {
+			for _, statement := range tx.conn.statements {
+				_ = statement.Close()
+			}
 			clear(tx.conn.statements)
 			c.run(tx)
 			for _, query := range slices.Collect(maps.Keys(tx.conn.statements)) {

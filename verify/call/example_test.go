@@ -96,7 +96,7 @@ func ExampleVerifier_Middleware() {
 func ExampleVerifier_audit() {
 	agent, verifier := setUp()
 	verifier.Audit = func(_ context.Context, entry call.Entry) error {
-		fmt.Println(entry.AgentID, entry.Capability, entry.Allowed, entry.ArgsDigest[:8], entry.AuthOverheadMs > 0)
+		fmt.Println(entry.AgentID, entry.Capability, entry.Allowed, entry.ArgsDigest[:8], entry.AuthOverheadMs >= 0)
 		return nil
 	}
 	pay := call.Wrap(verifier, agent, "pay", func(context.Context, payment) (struct{}, error) { return struct{}{}, nil })

@@ -42,9 +42,11 @@ func commandTarget(server *exec.Cmd) target {
 	return target{shown, digestOf([]string{server.Path, folder}, server.Args, settings)}.withTag()
 }
 
-// volatileVariable matches the names of variables that differ from one start of a client to the next.
-var volatileVariable = lazyRegexp(`(?i)^(_|SHLVL|(OLD)?PWD|COLUMNS|LINES|STY|WINDOWID|(TMUX|SSH_C|SSH_TTY|GPG_TTY).*|` +
-	`.*(SESSION|THREAD|INVOCATION|WINDOW|RUN)(_?ID)?|.*(PID|_SOCK|_SOCKET|_SSE_PORT))$`)
+// volatileVariable matches the names of variables that differ from one start of a client to the next: those of the
+// shell and the terminal, the client's own, and any that name a session, a process or a socket.
+var volatileVariable = lazyRegexp(`(?i)^(_|SHLVL|(OLD)?PWD|COLUMNS|LINES|STY|(TMUX|SSH_C|SSH_TTY|GPG_TTY).*|` +
+	`(CLAUDE_CODE|CODEX|GEMINI_CLI|OPENCODE|VSCODE|CURSOR)_.*|` +
+	`.*(SESSION|INVOCATION|WINDOW)_?IDS?|(.*_)?(PID|SOCK|SOCKET))$`)
 
 // requestTarget is the URL to which an HTTP request will go. Next may be a Proxy, which decides that.
 func (g *Guard) requestTarget(r *http.Request, next http.Handler) target {
@@ -105,11 +107,13 @@ func maskSecrets(s string) string {
 
 func maskCommand(words []string) string {
 	shown := make([]string, len(words))
+	var previous string
 	for i, word := range words {
 		shown[i] = maskSecrets(word)
-		if i > 0 && secretFlag().MatchString(words[i-1]) && !strings.HasPrefix(word, "-") {
+		if secretFlag().MatchString(previous) && !strings.HasPrefix(word, "-") {
 			shown[i] = mask
 		}
+		previous = word
 		if shown[i] == "" || strings.ContainsAny(shown[i], " \t\n\"") {
 			shown[i] = strconv.Quote(shown[i])
 		}

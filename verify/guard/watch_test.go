@@ -59,6 +59,38 @@ func TestHowLongARequestMayLast(t *testing.T) {
 	}
 }
 
+func TestARunningCallOutlastsARotationAndABriefOutage(t *testing.T) {
+	s := setUp(t, http.HandlerFunc(stalling))
+	ticks := make(chan time.Time)
+	s.guard.Recheck = func() <-chan time.Time { return ticks }
+	stillRuns := func() { // the second is taken only if the first check has let it go on
+		ticks <- time.Time{}
+		ticks <- time.Time{}
+	}
+	passport := s.passport("p", "", "*")
+	_, read := s.open(s.request("POST", passport, callSearch))
+	s.change(func() { s.revoked = []verify.Revocation{{ID: "p", Rotated: true}} })
+	s.tick()
+	stillRuns()
+	want(t, s.post(passport, callSearch), "PASSPORT_REVOKED")
+
+	s.secondsPassed.Add(int64(guard.StaleAfter.Seconds())) // from now on the source fails
+	stillRuns()
+	s.secondsPassed.Add(29)
+	stillRuns()
+	s.secondsPassed.Add(1)
+	cut := make(chan string)
+	go func() { cut <- read() }()
+	for {
+		select {
+		case ticks <- time.Time{}:
+		case got := <-cut:
+			want(t, got, "REVOCATION_UNAVAILABLE")
+			return
+		}
+	}
+}
+
 func TestNoLeewayOutlastsTheListOfRevocations(t *testing.T) {
 	s := setUp(t, nil)
 	s.guard.Leeway = 48 * time.Hour
