@@ -12,8 +12,10 @@ import (
 	"math/big"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"path/filepath"
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -327,5 +329,27 @@ func TestOperatorsKeyFiles(t *testing.T) {
 		"no SSH public key": line()[:40],
 	} {
 		wantError(t, errorOf(f.AddOperator(ctx, "refused", []byte(file), ca.RoleViewer)), ca.Invalid, says)
+	}
+}
+
+func TestTheManualListsAllThatAnApproverMayDo(t *testing.T) {
+	phrases := map[string]string{
+		"Approve":           "approve and deny calls",
+		"Deny":              "approve and deny calls",
+		"DenyGrant":         "deny and revoke grants",
+		"RevokeGrant":       "deny and revoke grants",
+		"Revoke":            "revoke tokens",
+		"Withdraw":          "revoke tokens",
+		"RevokeAPIKey":      "API keys",
+		"RevokeAgentSecret": "agents' secrets",
+		"SuspendAgent":      "suspend agents",
+		"RemovePartner":     "remove partners",
+	}
+	row := regexp.MustCompile("\\| `approver` .*").FindString(string(must(os.ReadFile("../docs/operators.md"))))
+	f, pay := paying(t, ca.ModeAsk)
+	for method, r := range f.rules(pay) {
+		if r.least == ca.RoleApprover && (phrases[method] == "" || !strings.Contains(row, phrases[method])) {
+			t.Errorf("an approver may call %s, and the table of roles does not say so", method)
+		}
 	}
 }

@@ -174,7 +174,7 @@ func TestAnApprovalIsForOneCommandAndItsEnvironment(t *testing.T) {
 	wantParts(t, pay("postgres://app:hunter2@prod/db"), "APPROVAL_PENDING")
 	wantParts(t, pay("postgres://app:other@staging/db"), "APPROVAL_PENDING")
 	wantParts(t, pay(staging, "PROJECT_ID=prod"), "APPROVAL_PENDING")
-	wantParts(t, pay(staging, "CLIENT_SESSION_ID=2"), `"result":{}`)
+	wantParts(t, pay(staging, "TERM_SESSION_ID=2", "CLAUDE_CODE_MESSAGING_TOKEN=2"), `"result":{}`)
 }
 
 func TestARemoteGuardFollowsTheAuthoritysKeys(t *testing.T) {
@@ -230,13 +230,8 @@ func TestAClientHearsWhyItsGuardCannotStart(t *testing.T) {
 	t.Parallel()
 	g := newGuarded(t, setting{stdio: true})
 	script := filepath.Join(g.folder, "npx")
-	if err := os.WriteFile(
-		script,
-		[]byte("#!/usr/bin/env no-such-node\n"),
-		0o700,
-	); err != nil { //nolint:gosec // it is run
-		t.Fatal(err)
-	}
+	appendLine(script, "#!/usr/bin/env no-such-node")
+	must(0, os.Chmod(script, 0o700)) //nolint:gosec // it is run
 	for program, want := range map[string]string{script: "needs no-such-node", "no-such-npx": "executable file not found"} {
 		command := g.guardCommand("--agent", "bot", "--", program)
 		command.Stdin = strings.NewReader(request(7, "initialize", "{}") + "\n")

@@ -95,7 +95,7 @@ func TestUpgradesWithAnOlderProcessStillRunning(t *testing.T) {
 				before := o.vane("log", "checkpoint")
 				for _, status := range []int{
 					o.spendCall(binary),
-					o.post("/v1/attest", `{"agentId":"bot","actionType":"read"}`),
+					o.post("/v1/attest", `{"agentId":"bot","actionType":"read","payload":{}}`),
 					o.post("/v1/agents/bot/passport", `{}`),
 				} {
 					wantText(t, http.StatusText(status), "Service Unavailable")
@@ -131,7 +131,11 @@ func TestUpgradesWithAnOlderProcessStillRunning(t *testing.T) {
 				defer db.Close()
 				must(db.ExecContext(t.Context(), `INSERT INTO goose_db_version (version_id, is_applied) VALUES (99, 1)`))
 			}
-			if status := o.post("/v1/attest", `{"agentId":"bot","actionType":"read"}`); status != 0 && status != 503 {
+			if status := o.post(
+				"/v1/attest",
+				`{"agentId":"bot","actionType":"read","payload":{}}`,
+			); status != 0 &&
+				status != 503 {
 				t.Errorf("a write gave %d", status)
 			}
 			_ = o.server.process.Wait()

@@ -53,6 +53,7 @@ func newWaiting(sh *shell.Shell, link shell.Link) *waiting {
 				d.Para(d.Dim("A viewer does not see them."))
 			}
 			w.arguments.write(sh, d, a.RecordIndex, a.Args)
+			writeLongTarget(d, a)
 			return a.AgentID + " → " + a.Tool
 		},
 	}.Browse(sh, link)
@@ -74,10 +75,23 @@ func (w *waiting) cells(a ca.Approval) []string {
 	}
 }
 
+// maxTargetInHead keeps a target, part of which an agent may choose, from crowding out the part of a dialog that scrolls.
+const maxTargetInHead = 160
+
+func writeLongTarget(d *kit.Doc, a ca.Approval) {
+	if len(a.Target) > maxTargetInHead {
+		d.Line(kit.Chop(d.Dim("goes to ")+d.Text(a.Target), d.Width)...)
+	}
+}
+
 // writeRequest writes all of a request but its arguments.
 func writeRequest(d *kit.Doc, a ca.Approval) {
 	d.Para(d.Strong(a.AgentID) + " asks to call " + d.Strong(a.Tool) + " on " + d.Strong(a.Server) + ".")
-	d.Field("goes to", d.Text(a.Target))
+	if len(a.Target) > maxTargetInHead {
+		d.Field("goes to", d.Warn("a long command or URL, which is shown with the arguments"))
+	} else {
+		d.Field("goes to", d.Text(a.Target))
+	}
 	d.Field("chain", d.Text(verify.ChainText(a.Chain)))
 	d.Field("because", d.Text(a.Because))
 	d.Field("asked", text.Relative(a.AskedAt.Time, d.Now)+d.Dim(", and lapses "+text.Relative(a.LapsesAt.Time, d.Now)))
@@ -121,7 +135,10 @@ func Review(sh *shell.Shell, a ca.Approval) tea.Cmd {
 				d.Para(d.Dim("If it has stopped waiting, a yes is kept for the same call made again."))
 			}
 		},
-		Body: func(d *kit.Doc) { d.Arguments(a.Args) },
+		Body: func(d *kit.Doc) {
+			writeLongTarget(d, a)
+			d.Arguments(a.Args)
+		},
 	}
 	approve := func(ctx context.Context, c *ca.Company) error {
 		_, err := c.Approve(ctx, a.ID, "")
@@ -150,6 +167,7 @@ func askToDeny(sh *shell.Shell, a ca.Approval) tea.Cmd {
 		Help:        "The agent is told it, and it goes in the log.",
 	}
 	arguments := sh.NewDoc(sh.DialogWidth() - 4)
+	writeLongTarget(arguments, a)
 	arguments.Arguments(a.Args)
 	form := &kit.Form{Title: "Deny this call", Verb: "deny", Danger: true, Fields: []*kit.Field{reason}}
 	form.Intro = func(d *kit.Doc) {
