@@ -80,8 +80,8 @@ type openHome struct {
 	repeats    repeatedRefusals
 	refusals   sync.Map // API key ID → *unsavedRefusals
 
-	lanes     sync.Map // company ID → *lane
-	longReads chan struct{}
+	commitQueues sync.Map // company ID → *groupcommit.Queue[*change]
+	longReads    chan struct{}
 }
 
 // Open opens a home. It never replaces a missing or wrong master key, and changes nothing in a home that it refuses.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 
+	"vane.local/console/ca/internal/groupcommit"
 	"vane.local/console/store"
 	"vane.local/console/verify/merkle"
 )
@@ -16,33 +17,35 @@ type change struct {
 	company *Company
 	apply   func(*session) error
 	err     error
-	done    chan struct{}
 }
 
-// write is the one path by which a company changes. What fn did, its records and their checkpoint commit together,
-// before it returns. Fn may be run again after a transaction that came to nothing.
+// write is the one path by which a company changes. It runs fn under the company's write lock. What fn wrote, its
+// records and their checkpoint are committed together before write returns.
+//
+// Fn may run more than once: if its batch is rolled back because of another caller, it runs again in a new transaction.
+// It must therefore have no effect outside the transaction.
 func write[T any](ctx context.Context, c *Company, fn func(*session) (T, error)) (T, error) {
 	if err := c.authority.permit(cmp.Or(c.needs, RoleAdmin)); err != nil {
 		return *new(T), err
 	}
 	var result T
-	own := &change{ctx: ctx, company: c, done: make(chan struct{}), apply: func(s *session) (err error) {
+	own := &change{ctx: ctx, company: c, apply: func(s *session) (err error) {
 		result, err = fn(s)
 		return err
 	}}
-	known, ok := c.authority.lanes.Load(c.ID)
+	queue, ok := c.authority.commitQueues.Load(c.ID)
 	if !ok {
-		known, _ = c.authority.lanes.LoadOrStore(c.ID, &lane{})
+		queue, _ = c.authority.commitQueues.LoadOrStore(c.ID, &groupcommit.Queue[*change]{Flush: flush})
 	}
-	known.(*lane).pass(own)
+	queue.(*groupcommit.Queue[*change]).Add(own)
 	if own.err != nil {
 		return *new(T), reword(ctx, own.err)
 	}
 	return result, nil
 }
 
-// settle commits a group, and tells each member how it fared.
-func settle(group []*change) {
+// flush commits a group, and leaves each member's error in it.
+func flush(group []*change) {
 	err := commit(group)
 	for _, c := range group {
 		switch {
@@ -58,7 +61,6 @@ func settle(group []*change) {
 				err = alone // the rest would each wait as long, to hear the same
 			}
 		}
-		close(c.done)
 	}
 }
 
