@@ -33,13 +33,6 @@ type question struct {
 	because string
 }
 
-func (s *session) newQuestion(c *toolCall, claims *verify.Claims, ungranted *verify.Refusal) *question {
-	return &question{
-		fingerprint: s.fingerprint(c, claims),
-		because:     ungranted.Message,
-	}
-}
-
 func (s *session) fingerprint(c *toolCall, claims *verify.Claims) []byte {
 	fields := []string{strings.Join(claims.Chain, " "), c.Server, c.Tool, digestOf(string(c.canonical))}
 	if c.Target != "" || c.TargetDigest != "" { // an older guard sends neither, and its stored requests still count

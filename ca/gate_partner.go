@@ -7,7 +7,6 @@ import (
 
 	"vane.local/console/store"
 	"vane.local/console/verify"
-	"vane.local/console/verify/text"
 )
 
 // verifyAsPartners trusts only the partner that a cross-org token names, and returns it too, or nil.
@@ -84,16 +83,4 @@ func (s *session) attributeToPartner(r *ruling, token string, partner *Partner, 
 		return nil
 	}
 	return err
-}
-
-// holdPartner applies a mode that wants a grant. Grants are for this company's agents, so only a person can say yes.
-func (s *session) holdPartner(c *toolCall, r *ruling, claims *verify.Claims, mode Mode) {
-	r.refusal = &verify.Refusal{
-		Code:    verify.CapabilityDenied,
-		Message: text.Clip(c.Tool) + " needs a grant, and a partner's agent has none",
-		Hint:    "Do not retry: do the task without this tool, or tell the person you work for.",
-	}
-	if mode == ModeAsk {
-		r.question = s.newQuestion(c, claims, r.refusal)
-	}
 }

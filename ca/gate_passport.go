@@ -13,8 +13,8 @@ import (
 	"vane.local/console/verify/text"
 )
 
-// rule decides a call, and writes nothing.
-func (s *session) rule(c *toolCall) (*ruling, error) {
+// checkPassport verifies the call's passport and its scopes, and finds out whose call it is. It writes nothing.
+func (s *session) checkPassport(c *toolCall) (*ruling, error) {
 	r := &ruling{change: Change{Server: c.Server, Tool: c.Tool, Resource: c.Resource}}
 	if c.Resource {
 		r.change.Tool = resourceTool
@@ -42,6 +42,7 @@ func (s *session) rule(c *toolCall) (*ruling, error) {
 		return r, err
 	}
 	if result.Valid() {
+		r.claims = result.Claims
 		r.lastsUntil = result.Claims.ExpiresAt.Add(leeway)
 		if !s.now.Add(time.Second).Before(result.Claims.ExpiresAt) {
 			r.change.LeewayMs = c.LeewayMs
@@ -63,14 +64,7 @@ func (s *session) rule(c *toolCall) (*ruling, error) {
 	if r.refusal == nil && c.Refused != "" {
 		r.refusal = &verify.Refusal{Code: c.Refused, Message: "the guard refused the request itself"}
 	}
-	if r.refusal != nil || c.Resource {
-		return r, nil
-	}
-	err = s.applyRules(c, r, result.Claims)
-	if err == nil && r.refusal == nil && (r.change.Mode != "" || c.awaited != "") {
-		r.overtakes, err = s.openRequest(s.fingerprint(c, result.Claims))
-	}
-	return r, err
+	return r, nil
 }
 
 // unsigned is the codes of the steps up to the signature's.

@@ -92,7 +92,7 @@ func (rr *repeatedRefusals) record(ctx context.Context, isOver func(*repeats) bo
 
 	for i, minute := range due {
 		_, err := write(ctx, minute.company, func(s *session) (int64, error) {
-			return s.recordToolCall(&minute.call, &minute.ruling)
+			return s.logToolCall(&minute.call, &minute.ruling)
 		})
 		if err != nil {
 			rr.lock.Lock()

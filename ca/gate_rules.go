@@ -1,88 +1,77 @@
 package ca
 
 import (
-	"context"
 	"errors"
 
+	"vane.local/console/ca/internal/policy"
 	"vane.local/console/store"
 	"vane.local/console/verify"
-	"vane.local/console/verify/guard"
-	"vane.local/console/verify/text"
 )
 
-// applyRules holds a call that its passport allows to what the operator has set for its tool.
-func (s *session) applyRules(c *toolCall, r *ruling, claims *verify.Claims) error {
+// loadRules reads the input of policy.Decide. It runs outside the write lock.
+func (s *session) loadRules(c *toolCall, r *ruling) (rules policy.Rules, call policy.Call, err error) {
+	call = policy.Call{Tool: c.Tool, Args: c.canonical, FromPartner: r.change.Partner != "", Time: s.now}
+	for _, member := range r.claims.Chain {
+		if id := s.agentOf(member); id != "" && !call.FromPartner {
+			call.Agents = append(call.Agents, id)
+		}
+	}
 	mode, err := s.modeOf(c.Tool)
-	if err != nil {
-		return err
+	rules.Mode = policy.Mode(mode)
+	if err == nil && c.Pin {
+		rules.Pin, err = s.pinOf(c.Server, c.Tool)
 	}
-	if mode != ModeOpen {
-		r.change.Mode = mode
+	if err == nil && rules.Mode.NeedsGrant() {
+		rules.Grants, err = s.grantsOfEach(call.Agents, c.Tool)
 	}
-	if mode == ModeBlocked {
-		r.refusal = &verify.Refusal{
-			Code:    guard.ToolBlocked,
-			Message: "an operator has blocked " + text.Clip(c.Tool),
-			Hint:    "Do not retry: do the task without this tool, or tell the person you work for.",
-		}
-		return nil
-	}
-	if c.Pin {
-		r.refusal, err = s.checkPin(c)
-	}
-	if err != nil || r.refusal != nil || mode == ModeOpen {
-		return err
-	}
-
-	if r.change.Partner != "" {
-		s.holdPartner(c, r, claims, mode)
-		return nil
-	}
-
-	var agents []string
-	for _, member := range claims.Chain {
-		if id := s.agentOf(member); id != "" {
-			agents = append(agents, id)
-		}
-	}
-	registry := &sources{session: s}
-	r.change.GrantIDs, r.refusal = verify.CheckGrants(context.Background(), registry, agents, c.Tool, c.canonical, s.now)
-	if r.refusal != nil && mode != ModeAsk {
-		r.change.GrantID = r.refusal.GrantID
-	}
-	switch {
-	case registry.storeErr != nil || r.refusal == nil:
-	case mode == ModeAsk:
-		r.question = s.newQuestion(c, claims, r.refusal)
-	case r.refusal.Code == verify.ConstraintViolated:
-		r.refusal.Hint = "Call again only with arguments inside these limits, or ask the person you work for to widen them."
-	default:
-		r.refusal.Hint = "Do not retry: ask the person you work for to grant this tool."
-	}
-	return registry.storeErr
+	return rules, call, err
 }
 
-// checkPin also refuses a tool that no list has shown, once a whole list has been seen.
-func (s *session) checkPin(c *toolCall) (*verify.Refusal, error) {
-	row, err := s.tool(c.Server, c.Tool)
-	what := " has changed since it was accepted"
+// pinOf counts a tool that no list has shown as new, once the server's whole list has been seen.
+func (s *session) pinOf(server, tool string) (policy.Pin, error) {
+	row, err := s.tool(server, tool)
 	if errors.Is(err, store.ErrNotFound) {
-		row.State = toolIsAccepted
-		var settled bool
-		settled, err = s.hasWholeList(c.Server)
-		if settled {
-			row.State = toolIsNew
+		listed, err := s.hasWholeList(server)
+		if listed {
+			return policy.PinNew, err
 		}
+		return policy.PinAccepted, err
 	}
-	if err != nil || row.State == toolIsAccepted {
-		return nil, err
+	switch row.State {
+	case toolIsAccepted:
+		return policy.PinAccepted, err
+	case toolIsNew:
+		return policy.PinNew, err
 	}
-	if row.State == toolIsNew {
-		what = " was not in the server's first list"
+	return policy.PinChanged, err
+}
+
+func (s *session) grantsOfEach(agents []string, tool string) (map[string][]verify.Grant, error) {
+	all := make(map[string][]verify.Grant, len(agents))
+	for _, agent := range agents {
+		grants, err := s.grantsAt(agent, tool, s.now)
+		if err != nil {
+			return nil, err
+		}
+		all[agent] = grants
 	}
-	return &verify.Refusal{
-		Code:    guard.ToolChanged,
-		Message: text.Clip(c.Tool) + what,
-		Hint:    "Do not retry until an operator has read and accepted it: tell the person you work for.",
-	}, nil
+	return all, nil
+}
+
+// noteVerdict copies a verdict into the call's result, and finds the approval request that it concerns.
+func (s *session) noteVerdict(c *toolCall, r *ruling, mode policy.Mode, verdict policy.Verdict) (err error) {
+	if mode != policy.Open {
+		r.change.Mode = Mode(mode)
+	}
+	r.refusal = verdict.Refusal
+	r.change.GrantIDs = verdict.GrantIDs
+	switch {
+	case verdict.Outcome == policy.Deny:
+		r.change.GrantID = verdict.Refusal.GrantID
+	case verdict.Outcome == policy.Ask:
+		r.question = &question{fingerprint: s.fingerprint(c, r.claims), because: verdict.Refusal.Message}
+	case mode != policy.Open || c.awaited != "":
+		r.overtakes, err = s.openRequest(s.fingerprint(c, r.claims))
+	}
+	return err
 }

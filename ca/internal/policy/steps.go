@@ -1,0 +1,94 @@
+package policy
+
+import (
+	"context"
+
+	"vane.local/console/verify"
+	"vane.local/console/verify/guard"
+	"vane.local/console/verify/text"
+)
+
+// steps is the pipeline. A step returns nil to pass the call on to the next. A step that denies in every mode belongs
+// above "open", which is the first that can allow a call.
+var steps = []struct {
+	name  string
+	check func(Rules, Call) *Verdict
+}{
+	{"blocked", denyBlocked},
+	{"pin", denyUnaccepted},
+	{"open", allowOpen},
+	{"partner", refusePartner},
+	{"grants", checkGrants},
+}
+
+const doWithout = "Do not retry: do the task without this tool, or tell the person you work for."
+
+func denyBlocked(rules Rules, call Call) *Verdict {
+	if rules.Mode != Blocked {
+		return nil
+	}
+	message := "an operator has blocked " + text.Clip(call.Tool)
+	return &Verdict{Outcome: Deny, Refusal: &verify.Refusal{Code: guard.ToolBlocked, Message: message, Hint: doWithout}}
+}
+
+func denyUnaccepted(rules Rules, call Call) *Verdict {
+	if rules.Pin == PinAccepted {
+		return nil
+	}
+	what := " has changed since it was accepted"
+	if rules.Pin == PinNew {
+		what = " was not in the server's first list"
+	}
+	return &Verdict{Outcome: Deny, Refusal: &verify.Refusal{
+		Code:    guard.ToolChanged,
+		Message: text.Clip(call.Tool) + what,
+		Hint:    "Do not retry until an operator has read and accepted it: tell the person you work for.",
+	}}
+}
+
+func allowOpen(rules Rules, _ Call) *Verdict {
+	if rules.Mode != Open {
+		return nil
+	}
+	return &Verdict{Outcome: Allow}
+}
+
+// refusePartner exists because only this company's agents can have grants.
+func refusePartner(rules Rules, call Call) *Verdict {
+	if !call.FromPartner {
+		return nil
+	}
+	message := text.Clip(call.Tool) + " needs a grant, and a partner's agent has none"
+	return askOrDeny(rules, &verify.Refusal{Code: verify.CapabilityDenied, Message: message, Hint: doWithout})
+}
+
+func checkGrants(rules Rules, call Call) *Verdict {
+	registry := loadedGrants(rules.Grants)
+	ids, refusal := verify.CheckGrants(context.Background(), registry, call.Agents, call.Tool, call.Args, call.Time)
+	switch {
+	case refusal == nil:
+		return &Verdict{Outcome: Allow, GrantIDs: ids}
+	case refusal.Code == verify.ConstraintViolated:
+		refusal.Hint = "Call again only with arguments inside these limits, or ask the person you work for to widen them."
+	default:
+		refusal.Hint = "Do not retry: ask the person you work for to grant this tool."
+	}
+	return askOrDeny(rules, refusal)
+}
+
+// askOrDeny is the verdict on a call that no grant allows.
+func askOrDeny(rules Rules, refusal *verify.Refusal) *Verdict {
+	if rules.Mode == Asking {
+		return &Verdict{Outcome: Ask, Refusal: refusal}
+	}
+	return &Verdict{Outcome: Deny, Refusal: refusal}
+}
+
+// loadedGrants is a verify.Registry over Rules.Grants.
+type loadedGrants map[string][]verify.Grant
+
+func (loadedGrants) Caller(context.Context, string) (*verify.Caller, error) { return nil, nil }
+
+func (g loadedGrants) GrantsFor(_ context.Context, agentID, _ string) ([]verify.Grant, error) {
+	return g[agentID], nil
+}
