@@ -34,6 +34,8 @@ func TestSecretsInACommandAreMasked(t *testing.T) {
 		"npx -y @modelcontextprotocol/server-postgres postgres://prod/db": "",
 		"server postgres://app:p@ss@db/x?sslmode=require&password=p":      "server postgres://app:***@db/x?sslmode=require&password=***",
 		"server --api-key abc --token=abc --verbose":                      "server --api-key *** --token=*** --verbose",
+		"client --pass abc -p abc -u bob:abc":                             "client --pass *** -p *** -u ***",
+		"python3 -u server.py":                                            "",
 		"docker run -e GITHUB_TOKEN=abc image":                            "docker run -e GITHUB_TOKEN=*** image",
 		"remote https://mcp.example/s/a1B2c3D4e5F6g7H8i9J0k1L2m3/mcp":     "remote https://mcp.example/s/***/mcp",
 	} {
@@ -41,9 +43,20 @@ func TestSecretsInACommandAreMasked(t *testing.T) {
 			t.Errorf("got %s, want %s", got, cmp.Or(want, line))
 		}
 	}
-	if got := maskCommand(
-		[]string{"--header", "Authorization: Bearer abc"},
-	); got != `--header "Authorization: Bearer ***"` {
-		t.Errorf("got %s", got)
+	for argument, want := range map[string]string{
+		"Authorization: Token abcdef":              "Authorization: ***",
+		`{"Authorization": "Bearer abc1"}`:         `{"Authorization": ***`,
+		`{"token":"abc1"}`:                         `{"token":"***`,
+		"Server=db;Password=my pass":               "Server=db;Password=***",
+		"--aws-secret=/JalrXUtnFEMI/K7MDENG":       "--aws-secret=***",
+		"https://glpat-AbCdEf@git.example/x":       "https://***@git.example/x",
+		"root:pw2@tcp(db:3306)/x":                  "root:***@tcp(db:3306)/x",
+		"MYSQL_PASS=pw3":                           "MYSQL_PASS=***",
+		"Cookie: sid=abc123":                       "Cookie: ***",
+		"https://auth.example:8443/a?key=k&db=one": "https://auth.example:8443/a?key=***&db=one",
+	} {
+		if got := maskSecrets(argument); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
 	}
 }

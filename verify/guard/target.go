@@ -42,11 +42,11 @@ func commandTarget(server *exec.Cmd) target {
 	return target{shown, digestOf([]string{server.Path, folder}, server.Args, settings)}.withTag()
 }
 
-// volatileVariable matches the names of variables that differ from one start of a client to the next: those of the
-// shell and the terminal, the client's own, and any that name a session, a process or a socket.
-var volatileVariable = lazyRegexp(`(?i)^(_|SHLVL|(OLD)?PWD|COLUMNS|LINES|STY|(TMUX|SSH_C|SSH_TTY|GPG_TTY).*|` +
-	`(CLAUDE_CODE|CODEX|GEMINI_CLI|OPENCODE|VSCODE|CURSOR)_.*|` +
-	`.*(SESSION|INVOCATION|WINDOW)_?IDS?|(.*_)?(PID|SOCK|SOCKET))$`)
+// volatileVariable matches the variables that a shell, a terminal or a client sets anew at each start. It names them
+// closely: a missing name only costs a second approval, but a wide pattern could match DB_SOCKET or CODEX_API_KEY.
+var volatileVariable = lazyRegexp(`^(_|SHLVL|(OLD)?PWD|COLUMNS|LINES|STY|TMUX(_PANE)?|GPG_TTY|WINDOWID|INVOCATION_ID|` +
+	`SSH_(CLIENT|CONNECTION|TTY|AUTH_SOCK|AGENT_PID)|(XDG|I?TERM)_SESSION_ID|WT_SESSION|KITTY_(PID|WINDOW_ID)|` +
+	`(CLAUDE|CODEX|GEMINI_CLI|OPENCODE|VSCODE|CURSOR)_(.*_)?((SESSION|THREAD|TRACE)_ID|PID|PORT|SOCKET|MESSAGING_TOKEN|IPC_.*))$`)
 
 // requestTarget is the URL to which an HTTP request will go. Next may be a Proxy, which decides that.
 func (g *Guard) requestTarget(r *http.Request, next http.Handler) target {
@@ -73,13 +73,18 @@ func (g *Guard) requestTarget(r *http.Request, next http.Handler) target {
 
 const (
 	mask       = "***"
-	secretName = `[\w.-]*(?:key|token|secret|passw|pwd|auth|credential|signature)[\w.-]*`
+	secretName = `[\w.-]*(?:key|token|secret|pass|pwd|auth|credential|signature|cookie)[\w.-]*`
 )
 
 var (
-	secretFlag    = lazyRegexp(`(?i)^-` + secretName + `$`)
-	namedSecret   = lazyRegexp(`(?i)(` + secretName + `"?\s*[=:]\s*(?:"|bearer |basic )?|bearer )[^\s&;"/][^\s&;"]*`)
-	urlPassword   = lazyRegexp(`(://[^/:@\s]*:)\S*@`)
+	secretFlag = lazyRegexp(`(?i)^(-` + secretName + `|-p)$`)
+	// A user flag hides only user:password, since python -u takes a script.
+	userFlag = lazyRegexp(`^(-u|--user)$`)
+	// A value in a URL's query ends at the next parameter. Any other runs to the end of its argument.
+	querySecret   = lazyRegexp(`(?i)([?&]` + secretName + `=)[^&]+`)
+	namedSecret   = lazyRegexp(`(?is)((?:^|[^?&/\w.-])` + secretName + `"?\s*(?:=|:(?:\s+|\b|"))|bearer ).+`)
+	urlPassword   = lazyRegexp(`((?:://|^)[^/:@\s]*:)(?:[^/\s]\S*)@`)
+	urlUser       = lazyRegexp(`(://)[^/:@\s]+@`)
 	longRandomRun = lazyRegexp(`[A-Za-z0-9_+-]{24,}`)
 )
 
@@ -90,6 +95,8 @@ func lazyRegexp(pattern string) func() *regexp.Regexp {
 // maskSecrets hides what looks like a password or a key. It cannot know every one.
 func maskSecrets(s string) string {
 	s = urlPassword().ReplaceAllString(s, "${1}"+mask+"@")
+	s = urlUser().ReplaceAllString(s, "${1}"+mask+"@") // a user with no password is often a token
+	s = querySecret().ReplaceAllString(s, "${1}"+mask)
 	s = namedSecret().ReplaceAllString(s, "${1}"+mask)
 	return longRandomRun().ReplaceAllStringFunc(s, func(run string) string {
 		digits := 0
@@ -110,7 +117,8 @@ func maskCommand(words []string) string {
 	var previous string
 	for i, word := range words {
 		shown[i] = maskSecrets(word)
-		if secretFlag().MatchString(previous) && !strings.HasPrefix(word, "-") {
+		isSecret := secretFlag().MatchString(previous) && !strings.HasPrefix(word, "-")
+		if isSecret || (userFlag().MatchString(previous) && strings.Contains(word, ":")) {
 			shown[i] = mask
 		}
 		previous = word
