@@ -106,6 +106,21 @@ func TestAGuardStartsWhileItsAuthorityIsDown(t *testing.T) {
 	a.awaitTools("fail pay read upgrade wait")
 }
 
+func TestAGuardWithNoPassportWithholdsAResourceUpdate(t *testing.T) {
+	t.Parallel()
+	g := newGuarded(t, setting{stdio: true, remote: true})
+	g.authority.kill()
+	const update = `echo '{"jsonrpc":"2.0","method":"notifications/resources/updated","params":{"uri":"file:///a"}}'; `
+	command := g.guardCommand("--agent", "bot", "--", "sh", "-c", `read _; `+update+answerOne)
+	p := &piped{guarded: g, in: must(command.StdinPipe()), out: bufio.NewReader(must(command.StdoutPipe()))}
+	if err := command.Start(); err != nil {
+		t.Fatal(err)
+	}
+	defer command.Wait() //nolint:errcheck // only its answer matters
+	defer p.in.Close()
+	wantParts(t, p.ask(request(1, "initialize", `{"protocolVersion":"`+legacy+`"}`)), `"result"`, "!updated")
+}
+
 func TestListsShowWhatAnyLiveDelegationAllows(t *testing.T) {
 	t.Parallel()
 	for _, remote := range []bool{false, true} {
@@ -173,7 +188,9 @@ func TestAnApprovalIsForOneCommandAndItsEnvironment(t *testing.T) {
 	g.approve(g.asked())
 	wantParts(t, pay("postgres://app:hunter2@prod/db"), "APPROVAL_PENDING")
 	wantParts(t, pay("postgres://app:other@staging/db"), "APPROVAL_PENDING")
-	wantParts(t, pay(staging, "PROJECT_ID=prod"), "APPROVAL_PENDING")
+	for _, variable := range []string{"PROJECT_ID", "DB_SOCKET", "APP_SESSION_ID", "CODEX_API_KEY"} {
+		wantParts(t, pay(staging, variable+"=prod"), "APPROVAL_PENDING")
+	}
 	wantParts(t, pay(staging, "TERM_SESSION_ID=2", "CLAUDE_CODE_MESSAGING_TOKEN=2"), `"result":{}`)
 }
 

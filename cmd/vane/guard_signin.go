@@ -16,6 +16,7 @@ import (
 	"golang.org/x/oauth2/clientcredentials"
 
 	"vane.local/console/ca"
+	"vane.local/console/verify"
 	"vane.local/console/verify/guard"
 	"vane.local/console/verify/text"
 )
@@ -133,7 +134,7 @@ func occasionalClient() *http.Client {
 }
 
 // lazyClient lets a guard start while its authority cannot be reached. Until the agent has signed in, which connects,
-// a guard uses no method but Access.
+// a guard uses no methods but Access and Verify.
 type lazyClient struct {
 	*guard.Client
 	connect func(context.Context) (*guard.Client, error)
@@ -159,6 +160,18 @@ func (l *lazyClient) Access(ctx context.Context, query guard.AccessQuery) (guard
 		return guard.Access{}, err
 	}
 	return l.Client.Access(ctx, query)
+}
+
+func (l *lazyClient) Verify(
+	ctx context.Context,
+	token string,
+	at time.Time,
+	opts verify.Options,
+) (*verify.Result, error) {
+	if err := l.ensureConnected(ctx, 3*time.Second); err != nil {
+		return nil, err
+	}
+	return l.Client.Verify(ctx, token, at, opts)
 }
 
 func wantedScopes(ctx context.Context) []string {

@@ -115,6 +115,9 @@ func (r *relay) passUnasked(said message.Said, line []byte) {
 	case message.Cancelled:
 		r.endSubscription(message.CancelledID(line))
 	case "notifications/resources/updated":
+		if r.wallet.neverSignedIn() != nil {
+			return
+		}
 		t, denied := r.admit(r.ctx, message.Message{Scope: "resource:read"}, nil)
 		if denied != nil {
 			return
