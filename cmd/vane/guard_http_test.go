@@ -160,18 +160,21 @@ func TestAHeldCallCanBeCancelledOnlyByItsOwnClient(t *testing.T) {
 	g.exchange("POST", url, g.passport(""), cancel)
 	g.exchange("POST", url, own, cancel, "User-Agent", "another program")
 	g.exchange("POST", url, own, cancel, "Mcp-Protocol-Version", modern)
-	alike := hold("2")
-	eventually(t, "a second request", func() bool { return must(g.company.Waiting(t.Context())) == 2 })
-	g.exchange("POST", url, own, cancel)
 	g.approve(asked)
 	wantParts(t, <-answer, "200 ", "!CANCELLED")
 
-	eventually(t, "the other call to be cancelled", func() bool {
-		g.exchange("POST", url, own, cancel) // the guard may still be finishing with the first call
-		return len(alike) > 0
-	})
-	wantParts(t, <-alike, "200 ", "CANCELLED")
-	wantParts(t, g.calls(), `pay {"amount":2} CANCELLEDcancelled`)
+	// Of two calls that look alike, the cancelled one must not be made, and the other can be made again.
+	first, second := hold("2"), hold("3")
+	eventually(t, "two requests", func() bool { return must(g.company.Waiting(t.Context())) == 2 })
+	g.exchange("POST", url, own, cancel)
+	wantParts(t, <-first, "200 ", "CANCELLED", "make the call again")
+	wantParts(t, <-second, "200 ", "CANCELLED", "make the call again")
+
+	alone := hold("4")
+	eventually(t, "a third request", func() bool { return must(g.company.Waiting(t.Context())) == 3 })
+	g.exchange("POST", url, own, cancel)
+	wantParts(t, <-alone, "200 ", "CANCELLED")
+	wantParts(t, g.calls(), `pay {"amount":4} CANCELLEDcancelled`)
 }
 
 func TestNothingPassesWhileTheAuthorityIsDown(t *testing.T) {

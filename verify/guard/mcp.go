@@ -51,6 +51,8 @@ type exchange struct {
 	// giveUp ends a call's wait for its decision, and cancelled means that the client asked for that.
 	giveUp    context.CancelFunc
 	cancelled atomic.Bool
+	// ambiguous means that the cancellation may have come from another client.
+	ambiguous atomic.Bool
 }
 
 func (x *exchange) admit(next http.Handler) *denial {
@@ -94,7 +96,13 @@ func (x *exchange) admitCall(refused *denial) *denial {
 	defer cancel()
 	x.giveUp = cancel
 	x.calls.add(x)
-	return x.decideMessage(ctx, x.message, refused)
+	denied := x.decideMessage(ctx, x.message, refused)
+	if denied == errGone && x.ambiguous.Load() {
+		retry := *errGone
+		retry.Message = "a cancellation matched this call and another, so neither was made. If it was not yours, make the call again"
+		return &retry
+	}
+	return denied
 }
 
 func (x *exchange) readMessage() *denial {

@@ -78,10 +78,10 @@ func (c *openCalls) cancelFor(x *exchange) {
 			calls = append(calls, call)
 		}
 	}
-	if who.session == "" && len(calls) > 1 { // they are of two clients that look alike
-		return
-	}
+	// Several match where two clients look alike. None of those calls may then be made, and the other client calls again.
+	ambiguous := who.session == "" && len(calls) > 1
 	for _, call := range calls {
+		call.ambiguous.Store(ambiguous)
 		call.cancelled.Store(true)
 		call.giveUp()
 	}
