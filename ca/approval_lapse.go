@@ -3,6 +3,7 @@ package ca
 import (
 	"cmp"
 	"errors"
+	"slices"
 
 	"vane.local/console/store"
 )
@@ -67,7 +68,7 @@ func (s *session) askedInVain(asked Entry) (bool, error) {
 		if !revocation.Rotated {
 			return true, nil
 		}
-		return s.suspendedSince(asked)
+		return s.cutOffSince(asked)
 	}
 	partner, err := s.tx.Partner(s.ID, asked.Change.Partner)
 	if errors.Is(err, store.ErrNotFound) {
@@ -76,18 +77,25 @@ func (s *session) askedInVain(asked Entry) (bool, error) {
 	return partner.RecordIndex != asked.Change.PartnerIndex, err
 }
 
-// suspendedSince reports whether an agent of a request's chain has been suspended since, even if it was then resumed.
-// A suspension leaves no mark on a token that a rotation has revoked already.
-func (s *session) suspendedSince(asked Entry) (bool, error) {
+// cutOffSince reports whether an agent of a request's chain has since been suspended, or had a token revoked by hand.
+// Neither leaves a mark on the request's own token, if a rotation has revoked that already.
+func (s *session) cutOffSince(asked Entry) (bool, error) {
+	const maxRead = 1024
+	byHand := func(row store.Record) bool {
+		change := changeOf(row.ActionType, row.Payload)
+		return change == nil || change.Cause == ""
+	}
 	for _, member := range asked.Binding.Chain {
 		agentID := s.agentOf(member)
 		if agentID == "" {
 			continue
 		}
-		filter := store.RecordFilter{AgentID: agentID, Action: agentSuspended, From: asked.Record.Index}
-		suspensions, err := s.tx.CountRecords(s.ID, filter, 1)
-		if err != nil || suspensions > 0 {
-			return true, err
+		for _, action := range []string{agentSuspended, delegationRevoked, passportRevoked} {
+			filter := store.RecordFilter{AgentID: agentID, Action: action, From: asked.Record.Index}
+			rows, err := s.tx.Records(s.ID, filter, store.Page[int64]{Limit: maxRead})
+			if err != nil || len(rows) >= maxRead || slices.ContainsFunc(rows, byHand) {
+				return true, err
+			}
 		}
 	}
 	return false, nil

@@ -32,6 +32,9 @@ func TestAnApprovalOutlivesOnlyARealRotation(t *testing.T) {
 		must(s.Revoke(ctx, verify.KindPassport, s.lead.ID, "fell with a's passport, which was rotated"))
 		s.lead = s.signIn("a")
 	}
+	revokeExchanged := func(s *story) {
+		must(s.Revoke(ctx, verify.KindDelegation, s.check(s.exchange("b", s.lead.Token).Token).Claims.DelegationID, ""))
+	}
 	suspendAndResume := func(s *story) {
 		must(s.SuspendAgent(ctx, "b", ""))
 		must(s.ResumeAgent(ctx, "b"))
@@ -46,6 +49,7 @@ func TestAnApprovalOutlivesOnlyARealRotation(t *testing.T) {
 		"a reason that ends like one":     {[]func(*story){revokePassport}, guard.ApprovalPending},
 		"a rotation, then the delegation": {[]func(*story){rotate, revoke("")}, guard.ApprovalPending},
 		"a rotation, then its passport":   {[]func(*story){rotate, rotate, revokePassport}, guard.ApprovalPending},
+		"a rotation, then a new exchange": {[]func(*story){rotate, revokeExchanged}, guard.ApprovalPending},
 		"a rotation, then a suspension":   {[]func(*story){rotate, suspendAndResume}, guard.ApprovalPending},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -96,6 +100,23 @@ func TestOnlyARotatedPassportWhoseReplacementStandsIsMarkedSo(t *testing.T) {
 	wantRotated(true)
 	must(f.Revoke(ctx, verify.KindPassport, third.ID, ""))
 	wantRotated(false)
+}
+
+func TestTheListMarksWhatWasExchangedForARotatedPassport(t *testing.T) {
+	f := setUp(t)
+	f.standing("a", "", day)
+	lead := f.signIn("a")
+	exchanged := f.exchange("b", lead.Token)
+	must(f.RotatePassport(ctx, lead.ID))
+	listed := must(f.Revocations(ctx, true)).Revoked
+	if !f.check(exchanged.Token).Refusal.Rotated || len(listed) != 3 {
+		t.Fatalf("got %+v", listed)
+	}
+	for _, entry := range listed {
+		if !entry.Rotated {
+			t.Errorf("%+v is not marked as rotated", entry)
+		}
+	}
 }
 
 func TestAnApprovalIsForOneTarget(t *testing.T) {

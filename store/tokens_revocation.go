@@ -119,15 +119,14 @@ type Revocation struct {
 	ID        string
 	RevokedAt int64
 	Reason    string
-	// ReplacedBy is the new passport, if this one was rotated.
+	// ReplacedBy is the new passport, if a rotation revoked this token.
 	ReplacedBy string
 }
 
 // Revocations lists a company's revoked tokens that expire after a time, oldest revocation first.
 func (t *Tx) Revocations(company string, expiringAfter int64) ([]Revocation, error) {
 	columns := func(r *Revocation) []any { return []any{&r.ID, &r.RevokedAt, &r.Reason, &r.ReplacedBy} }
-	return many(t, columns, `SELECT jti, revoked_at, reason, coalesce((SELECT jti FROM tokens fresh
-		WHERE fresh.company_id = $1 AND fresh.jti = tokens.replaced_by AND fresh.rotated_from = tokens.jti), '') FROM tokens
+	return many(t, columns, `SELECT jti, revoked_at, reason, replaced_by FROM tokens
 		WHERE company_id = $1 AND revoked_at > 0 AND expires_at > $2 ORDER BY revoked_at, record_index`,
 		company, expiringAfter)
 }
