@@ -46,7 +46,7 @@ func recall(token string) signedToken {
 func (t signedToken) signerAmong(keys KeySet) *Key {
 	for i := range keys {
 		if t.signedBy != "" && keys[i].fingerprint == t.signedBy {
-			return &keys[i]
+			return &keys.named(keys[i].ID())[0]
 		}
 	}
 	key := keys.signer(t.signedBytes(), t.signature)

@@ -31,6 +31,7 @@ func TestARememberedPassportFailsTheMomentAnythingChanges(t *testing.T) {
 		{token, 0, verify.Options{Keys: trusted, Revocations: verify.RevocationList{"id-1": {}}}, "15", "revoked", verify.PassportRevoked},
 		{token, 0, verify.Options{Keys: trusted, Tool: "delete"}, "14", "not covered", verify.ScopeDenied},
 		{token, 0, verify.Options{Keys: verify.KeySet{revoked}}, "4", "is revoked", verify.SignatureInvalid},
+		{token, 0, verify.Options{Keys: verify.KeySet{caKey, revoked}}, "4", "is revoked", verify.SignatureInvalid},
 		{token, 0, verify.Options{Keys: verify.KeySet{lapsed}}, "4", "grace ended", verify.SignatureInvalid},
 		{token, 0, verify.Options{Keys: verify.KeySet{publicKey(otherSigner), {}}}, "4", "no trusted key", verify.SignatureInvalid},
 		{token, 0, verify.Options{}, "4", "no trusted key", verify.SignatureInvalid},

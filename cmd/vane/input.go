@@ -29,10 +29,8 @@ func withFile[T any](ctx context.Context, a *app, path string, read func(io.Read
 	name := text.Clip(path)
 	if path == "-" {
 		name = "standard input"
-	} else if a.authority != nil {
-		if err := ca.CheckUserFile(path, a.authority); err != nil {
-			return *new(T), err
-		}
+	} else if err := ca.CheckUserFile(path, a.authority); err != nil {
+		return *new(T), err
 	}
 	go func() {
 		var o outcome

@@ -13,6 +13,7 @@ import (
 	"vane.local/console/ui/internal/flow"
 	"vane.local/console/ui/internal/kit"
 	"vane.local/console/ui/internal/shell"
+	"vane.local/console/verify"
 	"vane.local/console/verify/text"
 )
 
@@ -106,7 +107,7 @@ func (k *keys) Actions() []kit.Action {
 			Unless(!ok, "select a key first").Unless(key.State == ca.KeyRevoked, "it is already revoked"),
 		kit.Act("E", "export", "Export the public keys as PEM or JWKS", k.export).Global(),
 	}
-	copying := flow.CopyActions(sh, "public key", sh.Company.ID+"-"+key.ID+".pem", flow.Text(key.Key.PEM()))
+	copying := flow.CopyActions(sh, "public key", sh.Company.ID+"-"+key.ID+".pem", flow.Text(verify.KeySet{key.Key}.PEM()))
 	return slices.Concat(own, k.Browser.Actions(), flow.Needing(ok, "select a key first", copying...))
 }
 
