@@ -191,7 +191,11 @@ func TestAnApprovalIsForOneCommandAndItsEnvironment(t *testing.T) {
 	for _, variable := range []string{"PROJECT_ID", "DB_SOCKET", "APP_SESSION_ID", "CODEX_API_KEY"} {
 		wantParts(t, pay(staging, variable+"=prod"), "APPROVAL_PENDING")
 	}
-	wantParts(t, pay(staging, "TERM_SESSION_ID=2", "CLAUDE_CODE_MESSAGING_TOKEN=2"), `"result":{}`)
+	anew := []string{"TERM_SESSION_ID=2"}
+	for _, name := range []string{"MESSAGING_TOKEN", "MESSAGING_SOCKET", "SESSION_ID", "LAUNCHED_BY_SESSION_IDS", "CHILD_NOTES_DIR"} {
+		anew = append(anew, "CLAUDE_CODE_"+name+"=2") // what that client gives each of its servers
+	}
+	wantParts(t, pay(staging, anew...), `"result":{}`)
 }
 
 func TestARemoteGuardFollowsTheAuthoritysKeys(t *testing.T) {
