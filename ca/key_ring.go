@@ -4,7 +4,8 @@ import (
 	"bytes"
 	"crypto/ed25519"
 	"crypto/sha256"
-	"sync"
+
+	lru "github.com/hashicorp/golang-lru/v2"
 
 	"vane.local/console/ca/internal/mint"
 	"vane.local/console/store"
@@ -18,8 +19,12 @@ type unsealedKey struct {
 	private ed25519.PrivateKey
 	public  verify.Key
 
-	remade     map[[sha256.Size]byte]remade // by the digest of the signed text
-	remadeLock sync.Mutex
+	remade *lru.Cache[[sha256.Size]byte, remade] // by the digest of the signed text
+}
+
+func newUnsealedKey(sealed []byte, private ed25519.PrivateKey, public verify.Key) *unsealedKey {
+	cache, _ := lru.New[[sha256.Size]byte, remade](4096) // it fails only for a size below one
+	return &unsealedKey{sealed: sealed, private: private, public: public, remade: cache}
 }
 
 // signingKey is a key with its state as this transaction read it.
@@ -33,26 +38,16 @@ func (k *signingKey) sign(message []byte) string { return mint.Signature(k.priva
 // remade is a stored token with its signature, and the jti that its text names.
 type remade struct{ signature, jti string }
 
-// signAgain remembers its answers, since each sign-in needs its delegation.
+// signAgain caches its results, since each sign-in needs its delegation.
 func (k *signingKey) signAgain(signedText string) remade {
-	const mostKept = 4096
 	message := []byte(signedText)
 	digest := sha256.Sum256(message)
-	k.remadeLock.Lock()
-	token, known := k.remade[digest]
-	k.remadeLock.Unlock()
-	if known {
-		return token
+	token, known := k.remade.Get(digest)
+	if !known {
+		token.signature = k.sign(message)
+		token.jti = peek(signedText + "." + token.signature).ID
+		k.remade.Add(digest, token)
 	}
-	token.signature = k.sign(message)
-	token.jti = peek(signedText + "." + token.signature).ID
-
-	k.remadeLock.Lock()
-	defer k.remadeLock.Unlock()
-	if k.remade == nil || len(k.remade) >= mostKept {
-		k.remade = map[[sha256.Size]byte]remade{}
-	}
-	k.remade[digest] = token
 	return token
 }
 
@@ -134,7 +129,7 @@ func (a *Authority) unseal(row store.SigningKey) (*unsealedKey, error) {
 	if err != nil {
 		return nil, err
 	}
-	material := &unsealedKey{sealed: row.Sealed, private: private, public: public}
+	material := newUnsealedKey(row.Sealed, private, public)
 	a.unsealed.Store(name, material)
 	return material, nil
 }
@@ -158,6 +153,6 @@ func (s *session) addSigningKey() error {
 	if len(s.ring) > 0 {
 		row.Generation = s.ring.active().Generation + 1
 	}
-	s.ring = append(keyring{{row, &unsealedKey{sealed: row.Sealed, private: private, public: public}}}, s.ring...)
+	s.ring = append(keyring{{row, newUnsealedKey(row.Sealed, private, public)}}, s.ring...)
 	return s.tx.SaveSigningKey(row)
 }

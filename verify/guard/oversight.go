@@ -6,6 +6,8 @@ import (
 	"sync"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
+
 	"vane.local/console/verify"
 )
 
@@ -28,8 +30,8 @@ type Oversight struct {
 	AgentID, Delegation string
 
 	// known is what passports said when they were last verified. It spares a call any check but the decider's own.
-	known     map[string]*verify.Result
-	knownLock sync.RWMutex
+	known     *lru.Cache[string, *verify.Result]
+	makeKnown sync.Once
 
 	unsent     Report
 	due        *time.Timer // nil unless a report is on its way
@@ -51,21 +53,20 @@ func (o *Oversight) remember(token string, result *verify.Result) {
 	if o == nil {
 		return
 	}
-	o.knownLock.Lock()
-	defer o.knownLock.Unlock()
-	if o.known == nil || len(o.known) >= mostKnown {
-		o.known = map[string]*verify.Result{}
-	}
-	o.known[token] = result
+	o.knownPassports().Add(token, result)
 }
 
 func (o *Oversight) recall(token string) *verify.Result {
 	if o == nil {
 		return nil
 	}
-	o.knownLock.RLock()
-	defer o.knownLock.RUnlock()
-	return o.known[token]
+	result, _ := o.knownPassports().Get(token)
+	return result
+}
+
+func (o *Oversight) knownPassports() *lru.Cache[string, *verify.Result] {
+	o.makeKnown.Do(func() { o.known, _ = lru.New[string, *verify.Result](mostKnown) })
+	return o.known
 }
 
 func (o *Oversight) countStranger(logger *slog.Logger) {

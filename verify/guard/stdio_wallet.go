@@ -9,6 +9,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
+
 	"golang.org/x/time/rate"
 
 	"vane.local/console/verify"
@@ -27,7 +29,7 @@ type wallet struct {
 	usual   heldPassport
 	failure error // of the last sign-in for the usual one
 	// special has a passport for each scope that only another delegation covers.
-	special map[string]heldPassport
+	special *lru.Cache[string, heldPassport]
 }
 
 type heldPassport struct {
@@ -51,6 +53,7 @@ func WantedScope(ctx context.Context) string {
 
 func newWallet(ctx context.Context, g *Guard, signIn func(context.Context) (string, error)) *wallet {
 	w := &wallet{guard: g, signIn: signIn, inVain: rate.NewLimiter(rate.Every(time.Minute), 3)}
+	w.special, _ = lru.New[string, heldPassport](256) // it fails only for a size below one
 	w.renew(ctx)
 	return w
 }
@@ -112,21 +115,17 @@ func (w *wallet) current(ctx context.Context, scope string) string {
 // specialFor asks for a scope that the usual passport lacks: a delegation may be newer than that, or older than the
 // one that it comes from. It returns "" if there is none.
 func (w *wallet) specialFor(ctx context.Context, scope string) string {
-	const mostKept = 256
 	now := w.guard.now()
-	held, had := w.special[scope]
+	held, had := w.special.Get(scope)
 	if now.Before(held.renewAt) || w.failure != nil || w.inVain.TokensAt(now) < 1 {
 		return held.token
 	}
 	fresh, err := w.fetch(context.WithoutCancel(ctx), scope)
 	if err == nil && fresh.covers(scope) {
-		if w.special == nil || len(w.special) >= mostKept {
-			w.special = map[string]heldPassport{}
-		}
 		if !had {
 			w.usual.renewAt = now // so that lists show the tool, if its delegation is the newest
 		}
-		w.special[scope] = fresh
+		w.special.Add(scope, fresh)
 		return fresh.token
 	}
 	if err == nil || errors.Is(err, context.DeadlineExceeded) { // a refusal is quick, and leaves no record
@@ -139,7 +138,7 @@ func (w *wallet) specialFor(ctx context.Context, scope string) string {
 func (w *wallet) replace(ctx context.Context, refused string) error {
 	w.lock.Lock()
 	defer w.lock.Unlock()
-	clear(w.special) // they may have fallen with it
+	w.special.Purge() // they may have fallen with it
 	if w.usual.token != refused {
 		return nil
 	}
