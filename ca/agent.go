@@ -17,6 +17,8 @@ var (
 	svidIssued      = declareRecord("svid.issued", recordType{did: "issued an SVID", keepsEpoch: true})
 )
 
+func init() { declareTable("agents", table{audit: auditAgents}) }
+
 // Agent is a registered agent.
 type Agent struct {
 	ID           string         `json:"agentId"`
@@ -276,4 +278,18 @@ func (s *session) setSuspension(id, change string, at int64, reason string) (Age
 		return Agent{}, err
 	}
 	return s.describeAgent(row)
+}
+
+func auditAgents(a *tableAudit) {
+	a.on(agentRegistered, func(record store.Record, _ *Change) error {
+		_, _, err := a.tx.Suspension(a.ID, record.AgentID)
+		a.expect(err == nil, record.Index, "the agent "+record.AgentID)
+		return ignoreNotFound(err)
+	})
+	suspensions := a.track(agentSuspended, agentResumed, agentOfRecord)
+	a.expectEach(suspensions, "the suspension of ", func(agentID string, record store.Record) (bool, error) {
+		a.logged.SuspendedAgents++
+		at, _, err := a.tx.Suspension(a.ID, agentID)
+		return at == record.RecordedAt, err
+	})
 }

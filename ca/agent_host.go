@@ -10,6 +10,8 @@ import (
 
 var hostAdded = declareRecord("host.added", recordType{did: "added the host $host"})
 
+func init() { declareTable("hosts", table{sealedAs: sealedAsKey}) }
+
 // Host is a machine that agents run on. Call tokens name it by its key's thumbprint.
 type Host struct {
 	Name       string `json:"name"`

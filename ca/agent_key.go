@@ -11,6 +11,8 @@ import (
 
 var agentEquipped = declareRecord("agent.keyed", recordType{did: "gave $agent a key"})
 
+func init() { declareTable("callers", table{sealedAs: thumbprintOf}) }
+
 // readOwnKey reads the one public key in any form that verify.ParseKeys takes. Nil stays nil.
 func readOwnKey(given []byte) (*verify.Key, error) {
 	if given == nil {
@@ -118,4 +120,9 @@ func (s *session) equip(request AgentRequest, given *verify.Key) (CallIdentity, 
 		return CallIdentity{}, err
 	}
 	return c.identity(), s.tx.SaveCaller(c.Caller)
+}
+
+func thumbprintOf(publicKey string) string {
+	key, _ := verify.NewKey([]byte(publicKey)) // nothing opens under the thumbprint of a malformed key
+	return key.Thumbprint()
 }

@@ -19,6 +19,8 @@ var (
 // An agent's secret is "vane_agent_", its public ID, "_" and 32 secret bytes, all in hex.
 const agentSecretPrefix = "vane_agent_"
 
+func init() { declareTable("agent_secrets", table{audit: auditAgentSecrets}) }
+
 // ClientSecret is what an agent signs in with. It is shown once, and only its digest is stored.
 type ClientSecret struct {
 	ClientID string `json:"clientId"`
@@ -79,4 +81,13 @@ func (a *Authority) secretOwner(tx *store.Tx, secret string) (store.AgentSecret,
 		return store.AgentSecret{}, a.unauthorized(tx)
 	}
 	return row, nil
+}
+
+func auditAgentSecrets(a *tableAudit) {
+	secrets := a.track(secretCreated, secretRevoked, agentOfRecord)
+	a.expectEach(secrets, "the secret of ", func(agentID string, record store.Record) (bool, error) {
+		a.logged.Secrets++
+		secret, err := a.tx.AgentSecret(changeOf(record.ActionType, record.Payload).SecretID)
+		return secret.AgentID == agentID, err
+	})
 }

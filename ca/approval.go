@@ -31,6 +31,8 @@ var (
 	})
 )
 
+func init() { declareTable("approvals", table{sealedAs: approvalName}) }
+
 // ApprovalStatus is where a request for approval is in its life.
 type ApprovalStatus string
 

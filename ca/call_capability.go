@@ -19,6 +19,8 @@ var (
 	capabilityUpdated = declareRecord("capability.updated", recordType{did: "changed which fields $tool requires"})
 )
 
+func init() { declareTable("capabilities", table{}) }
+
 // Capability is something that agents can be granted to call.
 type Capability struct {
 	Name string `json:"name"`

@@ -22,6 +22,8 @@ var (
 	grantRevoked  = declareRecord("grant.revoked", recordType{did: "revoked $agent's grant of $tool"})
 )
 
+func init() { declareTable("grants", table{audit: auditGrants}) }
+
 // Grant lets one agent call one capability.
 type Grant struct {
 	ID          string             `json:"id"`
@@ -229,4 +231,15 @@ func (s *session) grants(f GrantFilter, q query, page store.Page[int64]) ([]Gran
 		grants[i].AgentSuspended = suspendedAt != 0 && grants[i].Status == verify.GrantActive
 	}
 	return grants, err
+}
+
+func auditGrants(a *tableAudit) {
+	withdrawn := func(record store.Record, change *Change) error {
+		grant, err := a.tx.Grant(a.ID, change.GrantID)
+		held := ChangePrefix+"grant."+grant.Status == record.ActionType
+		a.expect(held, record.Index, "the withdrawal of grant "+change.GrantID)
+		return ignoreNotFound(err)
+	}
+	a.on(grantRevoked, withdrawn)
+	a.on(grantDenied, withdrawn)
 }

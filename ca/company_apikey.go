@@ -23,6 +23,8 @@ const apiKeyPrefix = "vane_"
 // GuardRole is the role of an API key with which a guard has calls decided and recorded, and can do nothing else.
 const GuardRole = "guard"
 
+func init() { declareTable("api_keys", table{audit: auditAPIKeys}) }
+
 // APIKey describes an API key.
 type APIKey struct {
 	ID        string `json:"id"`
@@ -185,4 +187,12 @@ func (a *Authority) apiKeyOwner(ctx context.Context, apiKey string) (*Company, s
 		return a.company(owner).actingAs("apikey:" + key.ID), nil
 	})
 	return company, key, err
+}
+
+func auditAPIKeys(a *tableAudit) {
+	a.on(apiKeyRevoked, func(record store.Record, change *Change) error {
+		key, err := a.tx.APIKey(change.APIKeyID)
+		a.expect(key.RevokedAt != 0, record.Index, "the revocation of API key "+change.APIKeyID)
+		return ignoreNotFound(err)
+	})
 }

@@ -20,6 +20,8 @@ const (
 	maxKeptArgs     = 64 << 10
 )
 
+func init() { declareTable("call_details", table{sealedAs: detailName}) }
+
 // keptArgs is what is sealed beside a call's record. The log has none of it, so that it can be erased.
 type keptArgs struct {
 	Salt []byte `json:"salt,omitzero"`
@@ -42,7 +44,7 @@ func keepArgs(c *toolCall) keptArgs {
 	return kept
 }
 
-func detailName(index int64) string { return "call " + strconv.FormatInt(index, 10) }
+func detailName(index string) string { return "call " + index }
 
 // saveDetail keeps how a call ends for the usual time, even where its arguments are not kept.
 func (s *session) saveDetail(index int64, c *toolCall, r *ruling) error {
@@ -63,7 +65,7 @@ func (s *session) saveDetail(index int64, c *toolCall, r *ruling) error {
 	if err != nil {
 		return err
 	}
-	detail.Sealed = s.authority.vault.SealData(plain, s.ID, detailName(index))
+	detail.Sealed = s.authority.vault.SealData(plain, s.ID, detailName(strconv.FormatInt(index, 10)))
 	return s.tx.InsertCallDetail(s.ID, detail)
 }
 
@@ -77,7 +79,7 @@ func (s *session) detail(index int64) (detail store.CallDetail, kept keptArgs, e
 	if err != nil {
 		return detail, kept, err
 	}
-	plain, err := s.authority.vault.OpenData(detail.Sealed, s.ID, detailName(index))
+	plain, err := s.authority.vault.OpenData(detail.Sealed, s.ID, detailName(strconv.FormatInt(index, 10)))
 	if err != nil {
 		return store.CallDetail{}, kept, nil
 	}

@@ -10,12 +10,11 @@ import (
 	"math"
 	"os"
 	"path/filepath"
-	"strconv"
 	"strings"
 
 	"vane.local/console/ca/internal/vault"
 	"vane.local/console/store"
-	"vane.local/console/verify"
+	"vane.local/console/verify/text"
 )
 
 var masterKeyRotated = declareRecord("masterkey.rotated", recordType{did: "rotated the master key"})
@@ -33,6 +32,8 @@ type MasterKeyRotation struct {
 	OldKeyFile string `json:"oldKeyFile,omitzero"`
 	// Resealed counts the sealed values and digests that were rewritten.
 	Resealed int64 `json:"resealed"`
+	// Unopened names each sealed value that the old key did not open, because it was altered. It is left as it was.
+	Unopened []string `json:"unopened,omitzero"`
 	// Lingering, if set, says why the database's files may still hold old copies of them.
 	Lingering string `json:"lingering,omitzero"`
 	// UpgradedFrom and UpgradedTo are as Authority.Upgrade returns them.
@@ -105,8 +106,7 @@ func (a *Authority) rotate(ctx context.Context, next string) (done MasterKeyRota
 		if err != nil {
 			return unusable("cannot write the new master key: %w", err)
 		}
-		done.Resealed, err = a.reseal(ctx, tx, successor)
-		return err
+		return a.reseal(ctx, tx, successor, &done)
 	})
 	if err != nil {
 		return MasterKeyRotation{}, reword(ctx, err)
@@ -206,47 +206,42 @@ func (a *Authority) logInEveryCompany(tx *store.Tx, actionType string) error {
 	return nil
 }
 
-func (a *Authority) reseal(ctx context.Context, tx *store.Tx, next *vault.Vault) (count int64, _ error) {
+// reseal rewrites every sealed value and MAC for the next master key, and counts them in done.
+func (a *Authority) reseal(ctx context.Context, tx *store.Tx, next *vault.Vault, done *MasterKeyRotation) error {
 	if err := a.logInEveryCompany(tx, masterKeyRotated); err != nil {
-		return 0, err
+		return err
 	}
 	digestKey := a.vault.Bequeath(next)
 	err := tx.Reprotect(func(p store.Protected) ([]byte, error) {
-		count++
+		declared, ok := tables[p.Table]
+		if !ok || (p.Sealed && declared.sealedAs == nil) {
+			return nil, errors.New("it depends on the master key, and declareTable does not say how")
+		}
+		done.Resealed++
 		if !p.Sealed {
 			return next.Adopt(p.Value, a.vault), ctx.Err()
 		}
-		name := sealedName(p)
+		name := declared.sealedAs(p.Name)
 		plain, err := a.vault.OpenData(p.Value, p.CompanyID, name)
-		if err != nil {
-			return []byte{}, ctx.Err() // what was altered opens for nobody, before or after
+		if err == nil {
+			return next.SealData(plain, p.CompanyID, name), ctx.Err()
 		}
-		return next.SealData(plain, p.CompanyID, name), ctx.Err()
+		if len(p.Value) > 0 { // an empty value was deleted on purpose
+			done.Resealed--
+			done.Unopened = append(
+				done.Unopened,
+				fmt.Sprintf("%s %s of %s", p.Table, text.Quote(name), cmp.Or(p.CompanyID, "the home")),
+			)
+		}
+		return append([]byte{}, p.Value...), ctx.Err() // never nil, which would be NULL
 	})
 	if err != nil {
-		return 0, err
+		return err
 	}
 	if err := tx.SaveSecret("", vault.DigestKeyName, digestKey); err != nil {
-		return 0, err
+		return err
 	}
-	return count, tx.SetKeyCheck(next.Check())
-}
-
-// sealedName is what a stored value was sealed under.
-func sealedName(p store.Protected) string {
-	switch p.Table {
-	case "callers":
-		key, _ := verify.NewKey([]byte(p.Name)) // a bad one names nothing
-		return key.Thumbprint()
-	case "call_details":
-		index, _ := strconv.ParseInt(p.Name, 10, 64)
-		return detailName(index)
-	case "approvals":
-		return approvalName(p.Name)
-	case "webhooks":
-		return webhookName(p.Name)
-	}
-	return p.Name
+	return tx.SetKeyCheck(next.Check())
 }
 
 // checkKey keeps a process with an old master key from sealing anything, or from calling damage what it cannot open.

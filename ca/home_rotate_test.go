@@ -6,6 +6,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -106,6 +107,25 @@ func TestNothingThatTheOldKeyMadeIsLeftOrCanBePutBack(t *testing.T) {
 			t.Errorf("a digest that the old key can make: %v", err)
 		}
 		f.tamper(`DELETE FROM secrets`)
+	}
+}
+
+func TestARotationReportsAValueThatItCannotOpenAndKeepsIt(t *testing.T) {
+	f := setUpOn(t, "")
+	hook := must(f.AddWebhook(ctx, "https://hooks.example/a", nil))
+	must(f.authority.HostKey(ctx))
+	f.tamper(`UPDATE webhooks SET sealed = $1`, []byte("altered"))
+	check(f.authority.Close())
+	for range 2 { // the first rotation leaves an empty marker, which is no damage
+		rotation := must(ca.RotateMasterKey(ctx, f.config, ""))
+		if want := []string{`webhooks "webhook ` + hook.ID + `" of acme`}; !slices.Equal(rotation.Unopened, want) {
+			t.Errorf("got %q, want %q", rotation.Unopened, want)
+		}
+	}
+	db := must(sql.Open("sqlite", filepath.Join(f.config.Home, "vane.db")))
+	defer db.Close()
+	if kept := queryAll[string](db, `SELECT sealed FROM webhooks`); kept[0] != "altered" {
+		t.Errorf("the value is now %q", kept)
 	}
 }
 

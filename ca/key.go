@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"vane.local/console/store"
 	"vane.local/console/verify"
 	"vane.local/console/verify/text"
 )
@@ -15,6 +16,8 @@ var (
 
 // DefaultGrace is how long a rotated key should go on verifying tokens: the longest life of a passport.
 const DefaultGrace = MaxTTL
+
+func init() { declareTable("signing_keys", table{sealedAs: sealedAsKey, audit: auditSigningKeys}) }
 
 // KeyState is where a signing key is in its life. In every state it verifies the log records that it signed.
 type KeyState string
@@ -207,4 +210,23 @@ func (s *session) checkRevocableKey(kid string) error {
 
 func (s *session) keyFallout(kid string) ([]tokenRow, error) {
 	return s.fallingWithKey(kid, s.lately())
+}
+
+func auditSigningKeys(a *tableAudit) {
+	a.on(keyRevoked, func(record store.Record, change *Change) error {
+		a.logged.RevokedKeys++
+		key := a.ring.find(change.KeyID)
+		a.expect(
+			key != nil && key.RevokedAt == record.RecordedAt,
+			record.Index,
+			"the revocation of signing key "+change.KeyID,
+		)
+		return nil
+	})
+	a.on(keyRotated, func(record store.Record, change *Change) error {
+		key := a.ring.find(change.PreviousKeyID)
+		held := key != nil && key.TokensUntil == change.GraceUntil.UnixMilli()
+		a.expect(held, record.Index, "the end of the grace of key "+change.PreviousKeyID)
+		return nil
+	})
 }

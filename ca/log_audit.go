@@ -30,16 +30,7 @@ func (s *session) audit(since *verify.Checkpoint, progress Progress) (verify.Aud
 		return verify.Audit{}, err
 	}
 	head := verify.Checkpoint(row)
-	a := tableAudit{
-		session:        s,
-		Auditor:        verify.NewAuditor(ring.trusted(), since),
-		suspensions:    map[string]store.Record{},
-		secrets:        map[string]store.AgentSecret{},
-		modes:          map[string]store.Record{},
-		webhookRecords: map[string]int64{},
-		partners:       map[string]int64{},
-		paths:          map[string]string{},
-	}
+	a := s.newTableAudit(verify.NewAuditor(ring.trusted(), since))
 	if err := s.walk(head.TreeSize, progress, a.visit); err != nil {
 		return verify.Audit{}, err
 	}
@@ -64,28 +55,6 @@ func (s *session) audit(since *verify.Checkpoint, progress Progress) (verify.Aud
 	return *a.lost, nil
 }
 
-// tableAudit holds the tables against the log.
-type tableAudit struct {
-	*session
-	*verify.Auditor
-	// suspensions maps each agent that the log has suspended, and not resumed, to that record.
-	suspensions map[string]store.Record
-	// secrets maps each agent that has a secret to the record of its making.
-	secrets map[string]store.AgentSecret
-	// modes maps each tool to the record that last set its mode.
-	modes map[string]store.Record
-	// webhookRecords maps each webhook that was not removed to the record of its making.
-	webhookRecords map[string]int64
-	witnessRecords witnessRecords
-	// partners maps each partner that was not removed to the record of its adding.
-	partners map[string]int64
-	// logged counts what the log has issued and withdrawn so far.
-	logged store.Withdrawals
-	// paths has the tree paths of some delegations, each checked at its own record.
-	paths          map[string]string
-	lost, misfiled *verify.Audit
-}
-
 func (a *tableAudit) visit(row store.Record) (bool, error) {
 	record := recordOf(row)
 	completed, ok := a.Add(record)
@@ -108,7 +77,12 @@ func (a *tableAudit) visit(row store.Record) (bool, error) {
 	if a.lost != nil || change == nil {
 		return true, nil
 	}
-	return true, a.checkEffect(row, change)
+	for _, check := range a.recordChecks[row.ActionType] {
+		if err := check(row, change); err != nil {
+			return false, err
+		}
+	}
+	return true, nil
 }
 
 // PastAudit is an audit and when it was made.

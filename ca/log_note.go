@@ -18,6 +18,8 @@ import (
 
 const logKeyName = "log key"
 
+func init() { declareTable("secrets", table{sealedAs: sealedAsKey, audit: auditLogKey}) }
+
 // LogKey is how witnesses know a company's log. Rotating the CA's key or the master key leaves it alone.
 type LogKey struct {
 	// Origin is the log's name, and the name within Key.

@@ -18,6 +18,8 @@ var (
 	operatorRevoked = declareRecord("operator.revoked", recordType{did: "revoked the operator $name"})
 )
 
+func init() { declareTable("operators", table{audit: auditOperators}) }
+
 // Operator is a person who reaches one company's console over SSH.
 type Operator struct {
 	Name      string `json:"name"`
@@ -151,5 +153,14 @@ func (a *Authority) AuthenticateOperator(ctx context.Context, publicKey []byte) 
 			return nil, a.unauthorized(tx)
 		}
 		return &Authority{openHome: a.openHome, seat: &seat{row}}, nil
+	})
+}
+
+func auditOperators(a *tableAudit) {
+	a.on(operatorRevoked, func(record store.Record, change *Change) error {
+		operator, err := a.tx.Operator(a.ID, change.Name)
+		held := operator.RevokedAt != 0 || operator.RecordIndex > record.Index // the name may have been given again
+		a.expect(held, record.Index, "the revocation of operator "+change.Name)
+		return ignoreNotFound(err)
 	})
 }

@@ -5,7 +5,6 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
-	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -21,6 +20,8 @@ var (
 )
 
 const mostPartnerKeys = 16
+
+func init() { declareTable("partners", table{audit: auditPartners}) }
 
 // Partner is another company whose cross-org tokens this one's guards take.
 type Partner struct {
@@ -205,25 +206,15 @@ func (s *session) partner(org string) (*Partner, error) {
 	return new(s.describePartner(row)), nil
 }
 
-// checkPartners also finds a row that was put back after its removal, whose stamp is as good as ever.
-func (a *tableAudit) checkPartners() error {
-	rows, err := a.allPartners()
-	if err != nil {
+func auditPartners(a *tableAudit) {
+	logged := a.track(partnerAdded, partnerRemoved, func(_ store.Record, change *Change) string { return change.Partner })
+	a.atEnd(func() error {
+		rows, err := a.allPartners()
+		intact := map[string]bool{}
+		for _, row := range rows {
+			intact[row.Org] = !a.describePartner(row).Altered && row.RecordIndex == logged[row.Org].Index
+		}
+		a.expectRows("partner", logged, intact)
 		return err
-	}
-	sound := map[string]bool{}
-	for _, row := range rows {
-		sound[row.Org] = !a.describePartner(row).Altered && row.RecordIndex == a.partners[row.Org]
-	}
-	for _, org := range slices.Sorted(maps.Keys(a.partners)) {
-		if err := a.expect(sound[org], nil, a.partners[org], "the partner "+org); err != nil {
-			return err
-		}
-	}
-	for _, row := range rows {
-		if _, logged := a.partners[row.Org]; !logged {
-			a.unlogged("partner", row.Org)
-		}
-	}
-	return nil
+	})
 }

@@ -22,6 +22,8 @@ var (
 	toolAccepted = declareRecord("tool.accepted", recordType{did: "accepted $tool", chat: "$by accepted the tool $tool"})
 )
 
+func init() { declareTable("tool_modes", table{audit: auditToolModes}) }
+
 // Mode is what a call of a tool needs beside its scope. It goes by the tool's name, on every server, as scopes do.
 type Mode string
 
@@ -197,4 +199,12 @@ func (c *Company) AcceptTool(ctx context.Context, seen Tool) error {
 		return s.logChange(toolAccepted, "", Change{Server: row.Server, Tool: row.Name, Definition: row.BaselineDigest})
 	})
 	return err
+}
+
+func auditToolModes(a *tableAudit) {
+	modes := a.track(toolModeSet, "", func(_ store.Record, change *Change) string { return change.Tool })
+	a.expectEach(modes, "the mode of ", func(tool string, record store.Record) (bool, error) {
+		row, err := a.tx.ToolMode(a.ID, tool)
+		return Mode(row.Mode) == changeOf(record.ActionType, record.Payload).Mode, err
+	})
 }

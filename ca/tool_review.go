@@ -40,6 +40,8 @@ const (
 	maxDefinition   = 256 << 10
 )
 
+func init() { declareTable("tools", table{}) }
+
 // definition is what a model reads of a tool. Annotations are left out, since servers adjust them freely.
 type definition struct {
 	Title        jsontext.Value `json:"title,omitempty"`

@@ -11,6 +11,8 @@ import (
 	"vane.local/console/verify/text"
 )
 
+func init() { declareTable("webhooks", table{sealedAs: webhookName, audit: auditWebhooks}) }
+
 // receiver is what is sealed of a webhook: all that says where its deliveries go, and which.
 type receiver struct {
 	URL         string   `json:"url"`
@@ -61,26 +63,20 @@ func (s *session) vetWebhook(row store.Webhook, to receiver) store.Webhook {
 	}
 }
 
-// checkWebhooks finds a webhook that was dropped, altered, or put back after its removal.
-func (a *tableAudit) checkWebhooks() error {
-	rows, err := a.tx.Webhooks(a.ID)
-	if err != nil {
+func auditWebhooks(a *tableAudit) {
+	logged := a.track(
+		webhookAdded,
+		webhookRemoved,
+		func(_ store.Record, change *Change) string { return change.WebhookID },
+	)
+	a.atEnd(func() error {
+		rows, err := a.tx.Webhooks(a.ID)
+		intact := map[string]bool{}
+		for _, row := range rows {
+			_, fault := a.receiverOf(row)
+			intact[row.ID] = fault == nil && hmac.Equal(row.Stamp, a.webhookStamp(row))
+		}
+		a.expectRows("webhook", logged, intact)
 		return err
-	}
-	sound := map[string]bool{}
-	for _, row := range rows {
-		_, fault := a.receiverOf(row)
-		sound[row.ID] = fault == nil && hmac.Equal(row.Stamp, a.webhookStamp(row))
-	}
-	for id, index := range a.webhookRecords {
-		if err := a.expect(sound[id], nil, index, "the webhook "+id); err != nil {
-			return err
-		}
-	}
-	for _, row := range rows {
-		if _, logged := a.webhookRecords[row.ID]; !logged {
-			a.unlogged("webhook", row.ID)
-		}
-	}
-	return nil
+	})
 }

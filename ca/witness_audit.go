@@ -13,73 +13,54 @@ import (
 	"vane.local/console/verify/text"
 )
 
-// witnessRecords is what the log has said so far of its key and its witnesses.
-type witnessRecords struct {
-	logKey      string
-	logKeyIndex int64
-	// added and alarmed map a witness's name to the record of its adding, and of its standing alarm.
-	added, alarmed map[string]int64
-}
+func init() { declareTable("witnesses", table{audit: auditWitnesses}) }
 
-func (w *witnessRecords) note(row store.Record, change *Change) {
-	if w.added == nil {
-		w.added = map[string]int64{}
-		w.alarmed = map[string]int64{}
-	}
-	switch row.ActionType {
-	case witnessAdded:
-		w.added[change.Name] = row.Index
-	case witnessAlarmed:
-		w.alarmed[change.Name] = row.Index
-	case witnessRemoved:
-		delete(w.added, change.Name)
-		delete(w.alarmed, change.Name)
-	case witnessReset:
-		clear(w.alarmed)
-	}
-	// Only a reset may change the key.
-	if row.ActionType == witnessReset || w.logKey == "" {
-		w.logKey = change.LogKey
-		w.logKeyIndex = row.Index
-	}
-}
-
-// checkWitnesses finds a witness, an alarm or a log key that was dropped, altered or put back.
-func (a *tableAudit) checkWitnesses() error {
-	rows, err := a.tx.Witnesses(a.ID)
-	if err != nil {
-		return err
-	}
-	logged := a.witnessRecords
-	sound := map[string]store.Witness{}
-	for _, row := range rows {
-		if a.witnessSound(row) {
-			sound[row.Name] = row
-		}
-	}
-	for name, index := range logged.added {
-		if err := a.expect(sound[name].RecordIndex == index, nil, index, "the witness "+name); err != nil {
-			return err
-		}
-	}
-	for name, index := range logged.alarmed {
-		if err := a.expect(sound[name].Alarm != "", nil, index, "the alarm of the witness "+name); err != nil {
-			return err
-		}
-	}
-	for _, row := range rows {
-		if _, known := logged.added[row.Name]; !known {
-			a.unlogged("witness", row.Name)
-		}
-	}
-	if logged.logKey == "" {
+func auditWitnesses(a *tableAudit) {
+	name := func(_ store.Record, change *Change) string { return change.Name }
+	logged := a.track(witnessAdded, witnessRemoved, name)
+	a.alarms = a.track(witnessAlarmed, witnessRemoved, name)
+	a.on(witnessReset, func(store.Record, *Change) error {
+		clear(a.alarms)
 		return nil
+	})
+	a.atEnd(func() error {
+		rows, err := a.tx.Witnesses(a.ID)
+		intact, alarmed := map[string]bool{}, map[string]bool{}
+		for _, row := range rows {
+			intact[row.Name] = a.witnessSound(row) && row.RecordIndex == logged[row.Name].Index
+			alarmed[row.Name] = a.witnessSound(row) && row.Alarm != ""
+		}
+		for name, record := range a.alarms {
+			a.expect(alarmed[name], record.Index, "the alarm of the witness "+name)
+		}
+		a.expectRows("witness", logged, intact)
+		return err
+	})
+}
+
+// auditLogKey compares the key that signs checkpoints for witnesses with the log. Only a reset may change that key.
+func auditLogKey(a *tableAudit) {
+	var key string
+	var index int64
+	for _, recordType := range []string{witnessAdded, witnessRemoved, witnessAlarmed, witnessReset} {
+		a.on(recordType, func(record store.Record, change *Change) error {
+			if recordType == witnessReset || key == "" {
+				key, index = change.LogKey, record.Index
+			}
+			return nil
+		})
 	}
-	signer, err := a.logSigner()
-	if errors.Is(err, errNoLogKey) || errors.Is(err, store.ErrDamaged) {
-		err = nil
-	}
-	return a.expect(signer.Key == logged.logKey, err, logged.logKeyIndex, "its key for witnesses")
+	a.atEnd(func() error {
+		if key == "" {
+			return nil
+		}
+		signer, err := a.logSigner()
+		a.expect(signer.Key == key, index, "its key for witnesses")
+		if errors.Is(err, errNoLogKey) || errors.Is(err, store.ErrDamaged) {
+			return nil
+		}
+		return ignoreNotFound(err)
+	})
 }
 
 // holdToCosigned holds a log that has passed its own audit against each witness's newest cosigned checkpoint.
@@ -91,7 +72,7 @@ func (a *tableAudit) holdToCosigned(audit verify.Audit) (verify.Audit, error) {
 	}
 	for _, row := range rows {
 		if !a.witnessSound(row) {
-			continue // checkWitnesses reports it
+			continue // auditWitnesses reports it
 		}
 		alarm, err := a.holdAgainst(row.Note, audit.Records)
 		if err != nil {
@@ -101,7 +82,7 @@ func (a *tableAudit) holdToCosigned(audit verify.Audit) (verify.Audit, error) {
 			return verify.Audit{Records: audit.Records, Error: text.Clip(row.Name) + ": " + alarm.String()}, nil
 		}
 	}
-	if names := slices.Sorted(maps.Keys(a.witnessRecords.alarmed)); len(names) > 0 {
+	if names := slices.Sorted(maps.Keys(a.alarms)); len(names) > 0 {
 		const caveat = "the log agrees with itself, but an alarm stands that it was rolled back or rewritten, from %s"
 		audit.Caveat = fmt.Sprintf(caveat, text.Escape(strings.Join(names, " and ")))
 	}

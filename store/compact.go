@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 )
@@ -41,25 +40,29 @@ func (db *DB) Compact(ctx context.Context) (done bool, _ error) {
 // compactPostgres returns the tables that it could not rewrite. ANALYZE copies values into pg_statistic, which is
 // therefore rewritten too, and last.
 func compactPostgres(ctx context.Context, c *conn) (kept []string, _ error) {
-	columns := map[string][]string{}
-	for _, protected := range protectedColumns {
-		columns[protected.table] = append(columns[protected.table], protected.column)
+	tables, err := allTables()
+	if err != nil {
+		return nil, err
 	}
 	var statisticsKept bool
-	for _, table := range slices.Sorted(maps.Keys(columns)) {
-		dropped, err := dropStatistics(ctx, c, table, columns[table])
+	for _, table := range tables {
+		if len(table.protected) == 0 {
+			continue
+		}
+		dropped, err := dropStatistics(ctx, c, table.name, table.protected)
 		if err != nil {
 			return nil, err
 		}
 		statisticsKept = statisticsKept || !dropped
-		rewritten, err := vacuumFull(ctx, c, table)
+		rewritten, err := vacuumFull(ctx, c, table.name)
 		if err != nil {
 			return nil, err
 		}
 		if !rewritten {
-			kept = append(kept, table)
+			kept = append(kept, table.name)
 		}
 	}
+	slices.Sort(kept)
 	rewritten, err := vacuumFull(ctx, c, "pg_catalog.pg_statistic")
 	if statisticsKept || !rewritten {
 		kept = append(kept, "pg_statistic (which pg_stats shows)")

@@ -6,64 +6,31 @@ import (
 	"strings"
 )
 
-// tables is every table, each after those that it refers to.
-var tables = []string{
-	"home",
-	"companies",
-	"signing_keys",
-	"api_keys",
-	"agents",
-	"tokens",
-	"records",
-	"checkpoints",
-	"audits",
-	"hosts",
-	"callers",
-	"capabilities",
-	"grants",
-	"spent_tokens",
-	"call_stats",
-	"tallies",
-	"replay_floors",
-	"refused_attestations",
-	"refused_sign_ins",
-	"agent_secrets",
-	"call_details",
-	"call_counts",
-	"epochs",
-	"tool_modes",
-	"tools",
-	"approvals",
-	"webhooks",
-	"witnesses",
-	"operators",
-	"partners",
-	"secrets",
-}
-
 // IsEmpty reports whether no table has a row.
 func (t *Tx) IsEmpty() (bool, error) {
+	tables, err := allTables()
 	for _, table := range tables {
-		if used, err := one(t, scalar[bool], `SELECT EXISTS (SELECT 1 FROM `+table+`)`); used || err != nil {
+		if used, err := one(t, scalar[bool], `SELECT EXISTS (SELECT 1 FROM `+table.name+`)`); used || err != nil {
 			return false, err
 		}
 	}
-	return true, nil
+	return err == nil, err
 }
 
 // CopyFrom fills an empty store with every row of another, of either engine, in memory that does not grow with them.
 func (t *Tx) CopyFrom(source *Tx) error {
 	source.interruptible = true
+	tables, err := allTables()
 	for _, table := range tables {
-		batch := &insertion{Tx: t, table: table}
-		if err := source.each(`SELECT * FROM `+table, nil, batch.add); err != nil {
+		batch := &insertion{Tx: t, table: table.name}
+		if err := source.each(`SELECT * FROM `+table.name, nil, batch.add); err != nil {
 			return err
 		}
 		if err := batch.flush(); err != nil {
 			return err
 		}
 	}
-	return nil
+	return err
 }
 
 // insertion gathers rows into one statement, which saves round trips.

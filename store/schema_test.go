@@ -38,13 +38,36 @@ func writing(t *testing.T, db *DB) func(func(*Tx) error) error {
 	return func(fn func(*Tx) error) error { return db.Write(t.Context(), "", fn) }
 }
 
+func tableNames(t *testing.T) (names []string) {
+	t.Helper()
+	tables, err := allTables()
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, table := range tables {
+		names = append(names, table.name)
+	}
+	return names
+}
+
+func TestEachTableIsCopiedAfterThoseThatItRefersTo(t *testing.T) {
+	db, names := openNew(t), tableNames(t)
+	for i, name := range names {
+		for _, parent := range texts(t, writing(t, db), `SELECT "table" FROM pragma_foreign_key_list('`+name+`')`) {
+			if !slices.Contains(names[:i+1], parent) {
+				t.Errorf("%s is copied before %s", name, parent)
+			}
+		}
+	}
+}
+
 func TestACopyTakesEveryTable(t *testing.T) {
 	got := texts(
 		t,
 		writing(t, openNew(t)),
 		`SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT IN ('goose_db_version', 'sqlite_sequence') ORDER BY name`,
 	)
-	if want := slices.Sorted(slices.Values(tables)); !slices.Equal(got, want) {
+	if want := slices.Sorted(slices.Values(tableNames(t))); !slices.Equal(got, want) {
 		t.Errorf("the schema has %v, and a copy takes %v", got, want)
 	}
 }
@@ -69,7 +92,7 @@ func TestBothEnginesHaveTheSameColumnsInTheSameOrder(t *testing.T) {
 	}
 	defer postgres.Close()
 	sqlite := openNew(t)
-	for _, table := range tables {
+	for _, table := range tableNames(t) {
 		want := texts(t, writing(t, sqlite), `SELECT name FROM pragma_table_info('`+table+`')`)
 		got := texts(t, writing(t, postgres),
 			`SELECT attname FROM pg_attribute WHERE attrelid = '`+table+`'::regclass AND attnum > 0 ORDER BY attnum`)
@@ -94,8 +117,11 @@ func TestEveryColumnThatDependsOnTheMasterKeyIsRotated(t *testing.T) {
 		"spent_tokens.digest",
 		"tokens.signature_digest",
 	}
-	for _, c := range protectedColumns {
-		known = append(known, c.table+"."+c.column)
+	tables, _ := allTables() // with none, the lists differ
+	for _, table := range tables {
+		for _, column := range table.protected {
+			known = append(known, table.name+"."+column)
+		}
 	}
 	slices.Sort(known)
 	got := texts(
@@ -105,7 +131,8 @@ func TestEveryColumnThatDependsOnTheMasterKeyIsRotated(t *testing.T) {
 		WHERE s.type = 'table' AND c.type = 'BLOB' ORDER BY 1`,
 	)
 	if !slices.Equal(got, known) {
-		t.Errorf("the schema has the binary columns %v, and rotation knows of %v", got, known)
+		t.Errorf("the schema has the binary columns %v, and rotation knows of %v. Name a new one as isProtected does, "+
+			"or list it here if it does not depend on the master key", got, known)
 	}
 }
 

@@ -6,38 +6,8 @@ import (
 	"strings"
 )
 
-// protectedColumn is one that depends on the master key.
-type protectedColumn struct {
-	table, column string
-	// key is the table's primary key beside company_id, and name the column that a sealed value is bound to.
-	// A digest has no name.
-	key, name string
-}
-
-// protectedColumns has every column that Reprotect must rewrite. A test holds it to the schema.
-var protectedColumns = []protectedColumn{
-	{"signing_keys", "sealed", "kid", "kid"},
-	{"hosts", "sealed", "name", "thumbprint"},
-	{"callers", "sealed", "agent_id", "public_key"},
-	{"call_details", "sealed", "idx", "idx"},
-	{"approvals", "sealed", "id", "id"},
-	{"secrets", "sealed", "name", "name"},
-	{"webhooks", "sealed", "id", "id"},
-	{"api_keys", "digest", "id", ""},
-	{"agent_secrets", "digest", "agent_id", ""},
-	{"hosts", "stamp", "name", ""},
-	{"callers", "stamp", "agent_id", ""},
-	{"capabilities", "stamp", "name", ""},
-	{"grants", "stamp", "id", ""},
-	{"tool_modes", "stamp", "name", ""},
-	{"tools", "stamp", "name, server", ""},
-	{"approvals", "stamp", "id", ""},
-	{"approvals", "fingerprint", "id", ""},
-	{"operators", "stamp", "name", ""},
-	{"partners", "stamp", "org", ""},
-	{"webhooks", "stamp", "id", ""},
-	{"witnesses", "stamp", "name", ""},
-}
+// sealedUnder has the tables whose sealed values are not bound to the last column of their key.
+var sealedUnder = map[string]string{"hosts": "thumbprint", "callers": "public_key"}
 
 // Protected is a value that depends on the master key: a digest, or one that is sealed under its row's Name.
 type Protected struct {
@@ -48,12 +18,15 @@ type Protected struct {
 
 // Reprotect replaces every value that depends on the master key, in memory that does not grow with them.
 func (t *Tx) Reprotect(replace func(Protected) ([]byte, error)) error {
-	for _, column := range protectedColumns {
-		if err := t.reprotect(column, replace); err != nil {
-			return fmt.Errorf("%s: %w", column.table, err)
+	tables, err := allTables()
+	for _, table := range tables {
+		for _, column := range table.protected {
+			if err := t.reprotect(table, column, replace); err != nil {
+				return fmt.Errorf("%s: %w", table.name, err)
+			}
 		}
 	}
-	return nil
+	return err
 }
 
 // protectedRow has a row's primary key, as the driver gives it, beside its value.
@@ -62,14 +35,26 @@ type protectedRow struct {
 	key []any
 }
 
-func (t *Tx) reprotect(c protectedColumn, replace func(Protected) ([]byte, error)) error {
-	key := "company_id, " + c.key
-	marks := []string{"$1", "$2", "$3"}[:strings.Count(key, ",")+1]
+func (t *Tx) reprotect(table table, column string, replace func(Protected) ([]byte, error)) error {
+	name := "''"
+	if column == "sealed" {
+		name = cmp.Or(sealedUnder[table.name], table.key[len(table.key)-1])
+	}
+	key := strings.Join(table.key, ", ")
+	marks := make([]string, len(table.key))
+	for i := range marks {
+		marks[i] = fmt.Sprintf("$%d", i+1)
+	}
 	keyMarks := "(" + strings.Join(marks, ", ") + ")"
-	selecting := `SELECT company_id, ` + cmp.Or(c.name, "''") + `, ` + c.column +
-		`, ` + key + ` FROM ` + c.table + ` WHERE ` + c.column + ` IS NOT NULL`
+	selecting := fmt.Sprintf(
+		`SELECT company_id, %s, %s, %s FROM %s WHERE %[2]s IS NOT NULL`,
+		name,
+		column,
+		key,
+		table.name,
+	)
 	ordering := ` ORDER BY ` + key + ` LIMIT 256`
-	updating := fmt.Sprintf(`UPDATE %s SET %s = $%d WHERE (%s) = %s`, c.table, c.column, len(marks)+1, key, keyMarks)
+	updating := fmt.Sprintf(`UPDATE %s SET %s = $%d WHERE (%s) = %s`, table.name, column, len(marks)+1, key, keyMarks)
 	columns := func(r *protectedRow) []any {
 		r.key = make([]any, len(marks))
 		into := []any{&r.CompanyID, &r.Name, &r.Value}
@@ -82,8 +67,8 @@ func (t *Tx) reprotect(c protectedColumn, replace func(Protected) ([]byte, error
 	rows, err := many(t, columns, selecting+ordering)
 	for err == nil && len(rows) > 0 {
 		for _, row := range rows {
-			row.Table = c.table
-			row.Sealed = c.name != ""
+			row.Table = table.name
+			row.Sealed = column == "sealed"
 			value, err := replace(row.Protected)
 			if err != nil {
 				return err

@@ -34,6 +34,9 @@ func (a *app) rotateMasterKey(ctx context.Context, _ []string) error {
 			"PostgreSQL's write-ahead log, its archives and any base backup keep values under the old key until they expire.",
 		)
 	}
+	for _, name := range rotation.Unopened {
+		a.remark("A stored value was altered, so it could not be sealed again and is left as it was: %s.", name)
+	}
 	if rotation.Lingering != "" {
 		a.remark("The database's files may still hold values under the old key: %s.", rotation.Lingering)
 	}
