@@ -104,12 +104,12 @@ func (s *session) statusOf(row store.Approval) ApprovalStatus {
 
 // approval finds a request by its ID, or by as much of its start as is its own.
 func (s *session) approval(id string) (store.Approval, error) {
-	const shortest = 4
+	const minLength = 4
 	rows, err := s.tx.ApprovalsWithPrefix(s.ID, id, 2)
 	switch {
 	case err != nil:
 		return store.Approval{}, err
-	case len(rows) == 0 || len(id) < shortest:
+	case len(rows) == 0 || len(id) < minLength:
 		return store.Approval{}, fail(NotFound, "id", "Approval not found: %s", text.Clip(id))
 	case len(rows) > 1:
 		return store.Approval{}, invalid("id", "more than one request starts with %s", id).hint("Give more of it.")

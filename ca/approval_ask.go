@@ -20,8 +20,8 @@ import (
 const (
 	// approvalLife is how long a request waits after its call was last made, and how long a decision then counts.
 	approvalLife = 10 * time.Minute
-	longestHold  = 10 * time.Minute
-	mostWaiting  = 20
+	maxHold      = 10 * time.Minute
+	maxWaiting   = 20
 	holdPoll     = 50 * time.Millisecond
 )
 
@@ -157,7 +157,7 @@ func (s *session) newRequest(c *toolCall, r *ruling) error {
 	if err != nil {
 		return err
 	}
-	if waiting >= mostWaiting {
+	if waiting >= maxWaiting {
 		r.refusal = cannotAsk(
 			fmt.Sprintf("%s has %d waiting already", asker, waiting),
 			"Wait until some of those are decided.",

@@ -140,9 +140,9 @@ func (s *session) describeCall(row store.Record) (Call, error) {
 }
 
 // CountCallsAfter counts the calls that came after a record, and stops counting at most.
-func (c *Company) CountCallsAfter(ctx context.Context, index, most int64) (int64, error) {
+func (c *Company) CountCallsAfter(ctx context.Context, index, maximum int64) (int64, error) {
 	return read(ctx, c, func(s *session) (int64, error) {
-		return s.tx.CountRecords(c.ID, store.RecordFilter{Calls: true, From: index + 1}, most)
+		return s.tx.CountRecords(c.ID, store.RecordFilter{Calls: true, From: index + 1}, maximum)
 	})
 }
 

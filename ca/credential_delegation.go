@@ -40,17 +40,17 @@ type DelegationRequest struct {
 	TTL *time.Duration
 }
 
-func checkTTL(ttl *time.Duration, most time.Duration) error {
-	if ttl == nil || (*ttl >= time.Second && *ttl <= most && *ttl%time.Second == 0) {
+func checkTTL(ttl *time.Duration, maximum time.Duration) error {
+	if ttl == nil || (*ttl >= time.Second && *ttl <= maximum && *ttl%time.Second == 0) {
 		return nil
 	}
 	limit := "24h"
-	if most != 24*time.Hour {
-		limit = text.Span(most)
+	if maximum != 24*time.Hour {
+		limit = text.Span(maximum)
 	}
 	seconds := strconv.FormatFloat(ttl.Seconds(), 'f', -1, 64)
 	return invalid("ttl", "ttl is %s seconds, and must be a whole number from 1 to %d (%s)",
-		seconds, most/time.Second, limit)
+		seconds, maximum/time.Second, limit)
 }
 
 // Delegation is a delegation token just issued.

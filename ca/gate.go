@@ -116,13 +116,13 @@ func (c *Company) SessionKey(context.Context) ([]byte, error) {
 	return c.authority.vault.Digest(c.ID, "guard sessions"), nil
 }
 
-const mostOutcomes = 1024
+const maxOutcomes = 1024
 
 // Report implements guard.Decider. It takes up to 1,024 outcomes.
 func (g *Gate) Report(ctx context.Context, report guard.Report) error {
 	endings := []guard.Ending{guard.Succeeded, guard.Failed, guard.Abandoned, guard.CutOff, guard.Unanswered}
-	if len(report.Outcomes) > mostOutcomes || report.Strangers < 0 || report.Strangers > math.MaxInt32 {
-		return invalid("outcomes", "a report has at most %d outcomes, and a count of strangers from 0 to 2^31", mostOutcomes)
+	if len(report.Outcomes) > maxOutcomes || report.Strangers < 0 || report.Strangers > math.MaxInt32 {
+		return invalid("outcomes", "a report has at most %d outcomes, and a count of strangers from 0 to 2^31", maxOutcomes)
 	}
 	for _, outcome := range report.Outcomes {
 		if !slices.Contains(endings, outcome.Ending) || outcome.Micros < 0 {

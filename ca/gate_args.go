@@ -16,7 +16,7 @@ import (
 const (
 	// DefaultKeepArgs is how long a call's arguments are usually kept.
 	DefaultKeepArgs = 7 * 24 * time.Hour
-	longestKept     = 3650 * 24 * time.Hour
+	maxKeepArgs     = 3650 * 24 * time.Hour
 	maxKeptArgs     = 64 << 10
 )
 

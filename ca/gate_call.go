@@ -60,16 +60,16 @@ func (g *Gate) newToolCall(asked guard.Call) (*toolCall, error) {
 		started: time.Now(), // for a duration, so it is on the real clock
 	}
 	switch {
-	case asked.HoldMs < 0 || asked.HoldMs > longestHold.Milliseconds():
-		return nil, invalid("holdMs", "a call is held for at most %s", text.Span(longestHold))
+	case asked.HoldMs < 0 || asked.HoldMs > maxHold.Milliseconds():
+		return nil, invalid("holdMs", "a call is held for at most %s", text.Span(maxHold))
 	case asked.Resource == (asked.Tool != ""):
 		return nil, invalid("tool", "a call names a tool or reads a resource, and not both")
 	case !isCode(asked.Refused):
 		return nil, invalid("refused", "a code is up to 64 capitals and underscores")
 	case asked.LeewayMs < 0 || asked.LeewayMs > MaxTTL.Milliseconds():
 		return nil, invalid("leewayMs", "the leeway must be from 0 to 24h")
-	case asked.KeepArgsMs < 0 || asked.KeepArgsMs > longestKept.Milliseconds():
-		return nil, invalid("keepArgsMs", "arguments are kept for at most %s", text.Span(longestKept))
+	case asked.KeepArgsMs < 0 || asked.KeepArgsMs > maxKeepArgs.Milliseconds():
+		return nil, invalid("keepArgsMs", "arguments are kept for at most %s", text.Span(maxKeepArgs))
 	}
 	if err := checkServerName(asked.Server); err != nil {
 		return nil, err

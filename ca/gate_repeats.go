@@ -12,8 +12,8 @@ import (
 const (
 	// recordedRepeats is how many times in a minute one passport's same refusal gets a record of its own.
 	recordedRepeats = 10
-	// mostRepeaters bounds the memory. Past it, each refusal is recorded.
-	mostRepeaters = 4096
+	// maxRepeaters bounds the memory. Past it, each refusal is recorded.
+	maxRepeaters = 4096
 )
 
 // repeatedRefusals keeps a retry loop from filling the disk. Each process counts for itself.
@@ -49,7 +49,7 @@ func (rr *repeatedRefusals) fold(company *Company, c *toolCall, r *ruling, now t
 		minute = nil
 	}
 	if minute == nil {
-		if len(rr.current) >= mostRepeaters {
+		if len(rr.current) >= maxRepeaters {
 			return false
 		}
 		if rr.current == nil {

@@ -142,13 +142,13 @@ func (c *Company) Records(ctx context.Context, from int64, limit int) ([]verify.
 }
 
 // CountRecords counts the records that match, and stops counting at most.
-func (c *Company) CountRecords(ctx context.Context, f RecordFilter, most int64) (int64, error) {
+func (c *Company) CountRecords(ctx context.Context, f RecordFilter, maximum int64) (int64, error) {
 	return read(ctx, c, func(s *session) (int64, error) {
 		filter, err := s.recordFilter(f)
 		if err != nil {
 			return 0, err
 		}
-		return s.tx.CountRecords(c.ID, filter, most)
+		return s.tx.CountRecords(c.ID, filter, maximum)
 	})
 }
 

@@ -8,7 +8,7 @@ import (
 	"vane.local/console/store"
 )
 
-const mostActionTypes = 1000
+const maxActionTypes = 1000
 
 // records reads a page of the log under a filter's fields, apart from tool:, which each list reads in its own way.
 func (s *session) records(filter store.RecordFilter, q query, page store.Page[int64]) ([]store.Record, error) {
@@ -73,7 +73,7 @@ func nearest(rows []store.Record, oldestFirst bool, page store.Page[int64]) []st
 // actionsNamed takes an action type with or without the authority's prefix, its start and a "*", or one of its parts,
 // such as "passport" or "revoked".
 func (s *session) actionsNamed(name string) ([]string, error) {
-	types, err := s.tx.ActionTypes(s.ID, mostActionTypes)
+	types, err := s.tx.ActionTypes(s.ID, maxActionTypes)
 	named := slices.DeleteFunc(types, func(actionType string) bool {
 		bare := strings.TrimPrefix(actionType, ChangePrefix)
 		if start, open := strings.CutSuffix(name, "*"); open {

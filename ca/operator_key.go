@@ -59,7 +59,7 @@ func readOperatorKey(given []byte) (ssh.PublicKey, error) {
 }
 
 func checkOperatorKeyType(key ssh.PublicKey) error {
-	const shortestRSA = 2048
+	const minRSABits = 2048
 	if _, isCertificate := key.(*ssh.Certificate); isCertificate {
 		return errors.New("this is a certificate: give the key that it certifies")
 	}
@@ -72,8 +72,8 @@ func checkOperatorKeyType(key ssh.PublicKey) error {
 	}
 	switch public := plain.CryptoPublicKey().(type) {
 	case *rsa.PublicKey:
-		if public.N.BitLen() < shortestRSA {
-			return fmt.Errorf("the RSA key has %d bits, and needs at least %d", public.N.BitLen(), shortestRSA)
+		if public.N.BitLen() < minRSABits {
+			return fmt.Errorf("the RSA key has %d bits, and needs at least %d", public.N.BitLen(), minRSABits)
 		}
 	case ed25519.PublicKey:
 		_, err := verify.NewKey(public)

@@ -38,15 +38,22 @@ func (a *Authority) Seat() *Operator {
 }
 
 // May reports whether this view of the home has at least a role. Whoever opened the home itself has them all.
-func (a *Authority) May(least Role) bool {
-	return a.seat == nil || slices.Index(roles, Role(a.seat.Role)) >= slices.Index(roles, least)
+func (a *Authority) May(minRole Role) bool {
+	return a.seat == nil || slices.Index(roles, Role(a.seat.Role)) >= slices.Index(roles, minRole)
 }
 
-func (a *Authority) permit(least Role) error {
-	if a.May(least) {
+func (a *Authority) permit(minRole Role) error {
+	if a.May(minRole) {
 		return nil
 	}
-	return fail(Denied, "", "this needs the role %s, and %s is %s", least, a.seat.Name, a.seat.Role).hint("Ask an admin.")
+	return fail(
+		Denied,
+		"",
+		"this needs the role %s, and %s is %s",
+		minRole,
+		a.seat.Name,
+		a.seat.Role,
+	).hint("Ask an admin.")
 }
 
 // permitNoOperator guards what reaches beyond one company's console.
@@ -59,9 +66,9 @@ func (a *Authority) permitNoOperator() error {
 
 // openTo returns a handle through which a lesser role than admin may write. Any write that does not ask for one is
 // an admin's alone.
-func (c *Company) openTo(least Role) *Company {
+func (c *Company) openTo(minRole Role) *Company {
 	handle := *c
-	handle.needs = least
+	handle.needs = minRole
 	return &handle
 }
 

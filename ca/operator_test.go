@@ -45,8 +45,8 @@ func (f *fixture) seat(name string, role ca.Role) (*ca.Authority, *ca.Company) {
 
 // rule is the least role that may call a method, and a call of it that is right but for the role.
 type rule struct {
-	least ca.Role
-	call  func(*ca.Authority, *ca.Company) error
+	minRole ca.Role
+	call    func(*ca.Authority, *ca.Company) error
 }
 
 // nobody is the role that no operator has.
@@ -64,8 +64,8 @@ var reading = strings.Fields(
 
 func (f *fixture) rules(pay func(int) guard.Call) map[string]rule {
 	type company = ca.Company
-	on := func(least ca.Role, call func(c *company) error) rule {
-		return rule{least, func(_ *ca.Authority, c *company) error { return call(c) }}
+	on := func(minRole ca.Role, call func(c *company) error) rule {
+		return rule{minRole, func(_ *ca.Authority, c *company) error { return call(c) }}
 	}
 	admin := func(call func(c *company) error) rule { return on(ca.RoleAdmin, call) }
 	approver := func(call func(c *company) error) rule { return on(ca.RoleApprover, call) }
@@ -238,7 +238,7 @@ func TestEveryMethodIsHeldToEveryRole(t *testing.T) {
 			refusal, _ := errors.AsType[*ca.Error](err)
 			forbidden := errors.Is(err, ca.ErrUnauthorized) ||
 				(refusal != nil && refusal.Kind == ca.Denied && strings.HasPrefix(err.Error(), "this "))
-			if may := rank >= slices.Index(order, rules[name].least); (may && err != nil) || (!may && !forbidden) {
+			if may := rank >= slices.Index(order, rules[name].minRole); (may && err != nil) || (!may && !forbidden) {
 				t.Errorf("%s as %s: %v", name, role, err)
 			}
 		}
@@ -348,7 +348,7 @@ func TestTheManualListsAllThatAnApproverMayDo(t *testing.T) {
 	row := regexp.MustCompile("\\| `approver` .*").FindString(string(must(os.ReadFile("../docs/operators.md"))))
 	f, pay := paying(t, ca.ModeAsk)
 	for method, r := range f.rules(pay) {
-		if r.least == ca.RoleApprover && (phrases[method] == "" || !strings.Contains(row, phrases[method])) {
+		if r.minRole == ca.RoleApprover && (phrases[method] == "" || !strings.Contains(row, phrases[method])) {
 			t.Errorf("an approver may call %s, and the table of roles does not say so", method)
 		}
 	}

@@ -179,7 +179,7 @@ func listing[K, T any](
 
 // CompleteFilter offers what the last word of a filter might become: a field, or one of its values.
 func (c *Company) CompleteFilter(ctx context.Context, word string) ([]string, error) {
-	const mostOffered = 12
+	const maxOffered = 12
 	field, typed, hasColon := strings.Cut(word, ":")
 	return read(ctx, c, func(s *session) (offered []string, err error) {
 		var whole []string
@@ -198,7 +198,7 @@ func (c *Company) CompleteFilter(ctx context.Context, word string) ([]string, er
 				offered = append(offered, candidate)
 			}
 		}
-		return offered[:min(len(offered), mostOffered)], err
+		return offered[:min(len(offered), maxOffered)], err
 	})
 }
 
@@ -220,7 +220,7 @@ func (s *session) filterValues(field, typed string) ([]string, error) {
 		rows, err := s.tx.Tools(s.ID, "", store.Page[string]{From: &name, Limit: mostRead})
 		return convert(rows, err, func(row store.Tool) string { return prefix + row.Name })
 	case "action":
-		types, err := s.tx.ActionTypes(s.ID, mostActionTypes)
+		types, err := s.tx.ActionTypes(s.ID, maxActionTypes)
 		return convert(types, err, func(actionType string) string { return strings.TrimPrefix(actionType, ChangePrefix) })
 	case "by":
 		return []string{"agent", "apikey", "cli", "console", "guard", "oauth", "ssh", cmp.Or(s.person, "cli")}, nil

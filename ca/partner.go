@@ -19,7 +19,7 @@ var (
 	partnerRemoved = declareRecord("partner.removed", recordType{did: "removed the partner $partner"})
 )
 
-const mostPartnerKeys = 16
+const maxPartnerKeys = 16
 
 func init() { declareTable("partners", table{audit: auditPartners}) }
 
@@ -121,8 +121,8 @@ func (c *Company) checkPartner(org string, keys verify.KeySet, scopes verify.Sco
 		return missingField("key")
 	case slices.ContainsFunc(keys, func(key verify.Key) bool { return key.Revoked }):
 		return invalid("key", "one of the keys is marked as revoked").hint("Ask the partner for: vane ca show, without --all")
-	case len(keys) > mostPartnerKeys:
-		return invalid("key", "%d keys are over a partner's limit of %d", len(keys), mostPartnerKeys)
+	case len(keys) > maxPartnerKeys:
+		return invalid("key", "%d keys are over a partner's limit of %d", len(keys), maxPartnerKeys)
 	}
 	return checkScopes("scopes", scopes)
 }

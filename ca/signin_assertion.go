@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	longestAssertion = 5 * time.Minute
+	maxAssertionLife = 5 * time.Minute
 	assertionSkew    = 30 * time.Second
 )
 
@@ -74,8 +74,8 @@ func (a assertion) checkTimes(now time.Time) error {
 		return badAssertion("expired %s ago", text.Span(now.Sub(expires)))
 	case text.FromSeconds(max(a.IssuedAt, a.NotBefore)).Sub(now) > assertionSkew:
 		return badAssertion("is dated ahead of this server's clock")
-	case expires.Sub(now) > longestAssertion+assertionSkew,
-		a.IssuedAt != 0 && a.Expires-a.IssuedAt > longestAssertion.Seconds():
+	case expires.Sub(now) > maxAssertionLife+assertionSkew,
+		a.IssuedAt != 0 && a.Expires-a.IssuedAt > maxAssertionLife.Seconds():
 		return badAssertion("lasts over five minutes")
 	}
 	return nil

@@ -36,7 +36,7 @@ const (
 const wholeListSeen = ""
 
 const (
-	mostToolsInPage = 10_000
+	maxToolsPerPage = 10_000
 	maxDefinition   = 256 << 10
 )
 
@@ -124,8 +124,8 @@ func (g *Gate) Review(ctx context.Context, list guard.ToolList) ([]string, error
 	if err := checkServerName(list.Server); err != nil {
 		return nil, err
 	}
-	if len(list.Tools) > mostToolsInPage {
-		return nil, invalid("tools", "a page of %d tools is over the limit of %d", len(list.Tools), mostToolsInPage)
+	if len(list.Tools) > maxToolsPerPage {
+		return nil, invalid("tools", "a page of %d tools is over the limit of %d", len(list.Tools), maxToolsPerPage)
 	}
 	var sightings []sighting
 	var unreadable []string

@@ -26,7 +26,7 @@ var (
 )
 
 const (
-	mostWebhooks = 20
+	maxWebhooks = 20
 	// A listing and a summary read so many records past a cursor, and only count the rest.
 	listingLooksAt = 50_000
 	summaryLooksAt = 2 * skipsUnsaved
@@ -119,8 +119,8 @@ func (c *Company) AddWebhookWithFormat(
 		if err != nil {
 			return NewWebhook{}, err
 		}
-		if len(others) >= mostWebhooks {
-			return NewWebhook{}, fail(Denied, "", "a company may have %d webhooks", mostWebhooks).hint("Remove one first.")
+		if len(others) >= maxWebhooks {
+			return NewWebhook{}, fail(Denied, "", "a company may have %d webhooks", maxWebhooks).hint("Remove one first.")
 		}
 		id := vault.RandomHex(6)
 		index, err := s.logChange(webhookAdded, "", Change{WebhookID: id, Origin: origin, Events: events})

@@ -22,7 +22,7 @@ const (
 	turnLength   = time.Second
 	leaseLength  = turnLength + webhook.TimeLimit + 4*time.Second
 	postsPerTurn = 256
-	longestWait  = 30 * time.Second
+	maxWait      = 30 * time.Second
 	// skipsUnsaved is how many records a cursor passes over before that is worth a write.
 	skipsUnsaved = 500
 	// scanWindow is how many records one read looks through.
@@ -189,7 +189,7 @@ func (c *courier) look(ctx context.Context) (turn, error) {
 func mustWait(row store.Webhook, now time.Time) bool {
 	wait := stored(row.NotBefore).Sub(now)
 	askedFor := row.Holder == "" && row.FailedAt <= now.UnixMilli() // by the receiver, which may ask for longer
-	return wait > 0 && (wait <= 2*longestWait || askedFor)
+	return wait > 0 && (wait <= 2*maxWait || askedFor)
 }
 
 // update changes a webhook's row, or returns errOvertaken if that is not as it was read.
@@ -236,7 +236,7 @@ func (c *courier) deliver(ctx context.Context, t turn) error {
 			row.Failures = 0
 		}
 		if failure != nil {
-			backoff := min(time.Second<<min(row.Failures, 8), longestWait)
+			backoff := min(time.Second<<min(row.Failures, 8), maxWait)
 			row.NotBefore = now.Add(max(backoff, webhook.RetryAfter(failure))).UnixMilli()
 			row.Failures++
 			row.FailedAt = now.UnixMilli()

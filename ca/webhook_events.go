@@ -9,7 +9,7 @@ import (
 	"vane.local/console/verify/text"
 )
 
-const mostEventTypes = 32
+const maxEventTypes = 32
 
 // defaultEvents is approvals asked for, denials, changed tools and revocations.
 var defaultEvents = []string{
@@ -35,8 +35,8 @@ func readEventTypes(given []string) ([]string, error) {
 	if len(given) == 0 {
 		return slices.Clone(defaultEvents), nil
 	}
-	if len(given) > mostEventTypes {
-		return nil, invalid("events", "%d event types are over the limit of %d", len(given), mostEventTypes)
+	if len(given) > maxEventTypes {
+		return nil, invalid("events", "%d event types are over the limit of %d", len(given), maxEventTypes)
 	}
 	var types []string
 	for _, name := range given {

@@ -104,9 +104,9 @@ var inertWord = regexp.MustCompile(`[A-Za-z0-9]+(?:[_-][A-Za-z0-9]+)*`)
 // inert makes a name one word in which no chat service finds a mention, a link or markup. Their escapes differ, and
 // they link bare domains, so all else, dots included, gives way to a middle dot.
 func inert(name string) string {
-	const longest = 64
-	word := strings.Join(inertWord.FindAllString(name[:min(len(name), longest)], -1), "·")
-	if word == "" || len(name) > longest {
+	const maxLength = 64
+	word := strings.Join(inertWord.FindAllString(name[:min(len(name), maxLength)], -1), "·")
+	if word == "" || len(name) > maxLength {
 		return word + "…"
 	}
 	return word

@@ -22,7 +22,7 @@ var (
 )
 
 const (
-	mostWitnesses = 15 // so that a note has at most the 16 signatures that every reader takes
+	maxWitnesses = 15 // so that a note has at most the 16 signatures that every reader takes
 	// witnessLateAfter is how long a record may go uncovered before its witness needs attention.
 	witnessLateAfter = 3 * witnessInterval
 )
@@ -120,8 +120,8 @@ func (s *session) checkNewWitness(name string) error {
 		exists := fail(Conflict, "key", "Witness already exists: %s", text.Clip(name))
 		return exists.hint("To change its URL or key, remove it and add it again.")
 	}
-	if len(others) >= mostWitnesses {
-		return fail(Denied, "", "a company may have %d witnesses", mostWitnesses).hint("Remove one first.")
+	if len(others) >= maxWitnesses {
+		return fail(Denied, "", "a company may have %d witnesses", maxWitnesses).hint("Remove one first.")
 	}
 	return nil
 }

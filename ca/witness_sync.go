@@ -14,8 +14,8 @@ import (
 	"vane.local/console/verify/text"
 )
 
-// mostSubmissions is how often one sync follows a witness that other servers keep moving on.
-const mostSubmissions = 8
+// maxSubmissions is how often one sync follows a witness that other servers keep moving on.
+const maxSubmissions = 8
 
 // SyncWitnesses asks every witness at once to cosign the log, and returns how each then stands. A witness's failure
 // or alarm is in that, and is no error. No lock is held meanwhile, and any number of processes may sync together.
@@ -92,7 +92,7 @@ func (c *Company) converse(ctx context.Context, name string) (submission, error)
 		case !isConflict:
 			next.failure = err
 			return next, nil
-		case attempt == mostSubmissions:
+		case attempt == maxSubmissions:
 			next.failure = fmt.Errorf("the witness answered 409 to %d requests in a row", attempt)
 			return next, nil
 		}

@@ -195,9 +195,9 @@ func (t *Tx) Records(company string, f RecordFilter, p Page[int64]) ([]Record, e
 }
 
 // CountRecords counts matching records, and stops at most.
-func (t *Tx) CountRecords(company string, f RecordFilter, most int64) (int64, error) {
+func (t *Tx) CountRecords(company string, f RecordFilter, maximum int64) (int64, error) {
 	s := f.selection(`1`, company)
-	query := `SELECT count(*) FROM (` + s.sql() + s.bind(` LIMIT ?) AS counted`, most)
+	query := `SELECT count(*) FROM (` + s.sql() + s.bind(` LIMIT ?) AS counted`, maximum)
 	return one(t, scalar[int64], query, s.args...)
 }
 

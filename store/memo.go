@@ -52,8 +52,8 @@ func (l lookup) args() (args []any) {
 
 // Callers choose the arguments, so these bound the memory.
 const (
-	mostAnswers = 4096
-	longestID   = 256
+	maxAnswers  = 4096
+	maxIDLength = 256
 )
 
 func (m *memo) find(mark commitMark, asked lookup) any {
@@ -67,14 +67,14 @@ func (m *memo) find(mark commitMark, asked lookup) any {
 
 func (m *memo) keep(mark commitMark, asked lookup, rows any) {
 	for i, id := range asked.ids {
-		if len(id) > longestID {
+		if len(id) > maxIDLength {
 			return
 		}
 		asked.ids[i] = strings.Clone(id) // it may be cut from a secret, or from a large request
 	}
 	m.lock.Lock()
 	defer m.lock.Unlock()
-	if mark != m.mark || len(m.answers) >= mostAnswers {
+	if mark != m.mark || len(m.answers) >= maxAnswers {
 		m.mark = mark
 		m.answers = map[lookup]any{}
 	}

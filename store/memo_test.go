@@ -83,7 +83,7 @@ func TestTheMemoAnswersNoSnapshotAndStaysSmall(t *testing.T) {
 	}
 	db, _ := openFollowed(t)
 	m := db.engine.(sqliteEngine).memo.Load()
-	glanceAtEpoch(t, db, strings.Repeat("a", longestID+1))
+	glanceAtEpoch(t, db, strings.Repeat("a", maxIDLength+1))
 	glanceAtEpoch(t, db, "acme")
 	if len(m.answers) != 1 {
 		t.Fatalf("it holds %d answers, want only that with a short argument", len(m.answers))
@@ -107,10 +107,10 @@ func TestTheMemoAnswersNoSnapshotAndStaysSmall(t *testing.T) {
 		return fresh(tx)
 	}))
 
-	for i := range mostAnswers + 1 {
+	for i := range maxAnswers + 1 {
 		glanceAtEpoch(t, db, strconv.Itoa(i))
 	}
-	if len(m.answers) > mostAnswers {
+	if len(m.answers) > maxAnswers {
 		t.Errorf("it holds %d answers", len(m.answers))
 	}
 }

@@ -56,8 +56,8 @@ func cases(letter rune) []rune {
 
 type spelling struct{ other, letter string }
 
-// mostSpellings keeps a query within the nesting that SQLite parses. Letters past it match only in lower case.
-const mostSpellings = 80
+// maxSpellings keeps a query within the nesting that SQLite parses. Letters past it match only in lower case.
+const maxSpellings = 80
 
 // otherSpellings lists how each letter beyond ASCII may stand in a row: in another case, or with its accent apart.
 func otherSpellings(word string) (found []spelling) {
@@ -74,5 +74,5 @@ func otherSpellings(word string) (found []spelling) {
 			}
 		}
 	}
-	return found[:min(len(found), mostSpellings)]
+	return found[:min(len(found), maxSpellings)]
 }

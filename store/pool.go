@@ -18,8 +18,8 @@ type pool struct {
 	slots chan struct{}
 	// admit, if set, may refuse a new connection or prepare it.
 	admit func(*conn) error
-	// patience, if set, bounds the wait for a slot, for a new connection and for each answer.
-	patience time.Duration
+	// timeout, if set, bounds the wait for a slot, for a new connection and for each answer.
+	timeout time.Duration
 
 	lock   sync.Mutex
 	idle   []*conn
@@ -30,13 +30,13 @@ type conn struct {
 	*sql.Conn
 	statements map[string]*sql.Stmt
 	socket     net.Conn // nil on SQLite
-	patience   time.Duration
+	timeout    time.Duration
 }
 
 // expectAnswer limits the server's silence, and not the length of a transaction or of a result.
 func (c *conn) expectAnswer() {
 	if c.socket != nil {
-		_ = c.socket.SetDeadline(time.Now().Add(c.patience)) // a closed socket fails its next use
+		_ = c.socket.SetDeadline(time.Now().Add(c.timeout)) // a closed socket fails its next use
 	}
 }
 
@@ -46,8 +46,8 @@ func (c *conn) expectNothing() {
 	}
 }
 
-// mostStatements bounds a connection's cache, which filters of many shapes could grow.
-const mostStatements = 512
+// maxStatements bounds a connection's cache, which filters of many shapes could grow.
+const maxStatements = 512
 
 func newPool(db *sql.DB, size int) *pool { return &pool{db: db, slots: make(chan struct{}, size)} }
 
@@ -91,8 +91,8 @@ func (p *pool) takeSlot(ctx context.Context) error {
 	default:
 	}
 	var expired <-chan time.Time
-	if p.patience > 0 {
-		expired = time.After(p.patience)
+	if p.timeout > 0 {
+		expired = time.After(p.timeout)
 	}
 	select {
 	case p.slots <- struct{}{}:
@@ -136,16 +136,16 @@ func (p *pool) next(ctx context.Context) (c *conn, reused bool, _ error) {
 }
 
 func (p *pool) connect(ctx context.Context) (*conn, error) {
-	if p.patience > 0 {
+	if p.timeout > 0 {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, p.patience)
+		ctx, cancel = context.WithTimeout(ctx, p.timeout)
 		defer cancel()
 	}
 	fresh, err := p.db.Conn(ctx)
 	if err != nil {
 		return nil, err
 	}
-	c := &conn{Conn: fresh, statements: map[string]*sql.Stmt{}, patience: p.patience}
+	c := &conn{Conn: fresh, statements: map[string]*sql.Stmt{}, timeout: p.timeout}
 	if p.admit != nil {
 		if err := p.admit(c); err != nil {
 			c.discard()
@@ -159,7 +159,7 @@ func (p *pool) release(c *conn, sound bool) {
 	defer func() { <-p.slots }()
 	p.lock.Lock()
 	defer p.lock.Unlock()
-	if sound && !p.closed && len(c.statements) < mostStatements {
+	if sound && !p.closed && len(c.statements) < maxStatements {
 		p.idle = append(p.idle, c)
 	} else {
 		c.discard()

@@ -144,7 +144,7 @@ func OpenPostgres(ctx context.Context, address Address, create, readOnly bool) (
 	if err != nil {
 		return nil, engine.explain(err)
 	}
-	db := newDB(engine, address.pool(place, false), address.patience)
+	db := newDB(engine, address.pool(place, false), address.timeout)
 	if !readOnly {
 		db.writers = address.pool(place, true)
 	}

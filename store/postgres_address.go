@@ -17,8 +17,8 @@ import (
 // Address is a PostgreSQL URL or key=value string that has been read. Printing it never shows the password.
 type Address struct {
 	config *pgx.ConnConfig
-	// patience is how long a writer waits for its turn. The other time limits follow from it.
-	patience time.Duration
+	// timeout is how long a writer waits for its turn. The other time limits follow from it.
+	timeout time.Duration
 	// doubtful means that part of a password may have been read as something else, so that no part may be shown.
 	doubtful bool
 }
@@ -38,7 +38,7 @@ func ParseAddress(address string) (Address, error) {
 	if err != nil {
 		return Address{}, errMalformedAddress
 	}
-	a := Address{config: config, patience: defaultPatience}
+	a := Address{config: config, timeout: defaultTimeout}
 	if slices.ContainsFunc(a.hosts(), impossibleHost.MatchString) {
 		return Address{}, errMalformedAddress // and no name server hears of it
 	}
@@ -103,8 +103,8 @@ func (a *Address) takeClientOptions() error {
 			a.config.DialFunc = dialAt(value, a.config.Port, a.config.DialFunc)
 			a.config.LookupFunc = func(context.Context, string) ([]string, error) { return []string{value}, nil }
 		case "lock_timeout":
-			a.patience = parsePatience(value)
-			if a.patience < 10*time.Millisecond || a.patience > 24*time.Hour {
+			a.timeout = parseTimeout(value)
+			if a.timeout < 10*time.Millisecond || a.timeout > 24*time.Hour {
 				return errors.New("the database address has a lock_timeout that is not a time from 10ms to 24h")
 			}
 		default:
@@ -127,13 +127,13 @@ func dialAt(ip string, port uint16, dial dialer) dialer {
 	}
 }
 
-// parsePatience reads a time as PostgreSQL writes it, or returns 0.
-func parsePatience(value string) time.Duration {
+// parseTimeout reads a time as PostgreSQL writes it, or returns 0.
+func parseTimeout(value string) time.Duration {
 	if _, err := strconv.Atoi(value); err == nil {
 		value += "ms"
 	}
-	patience, _ := time.ParseDuration(strings.NewReplacer(" ", "", "min", "m").Replace(value))
-	return patience
+	timeout, _ := time.ParseDuration(strings.NewReplacer(" ", "", "min", "m").Replace(value))
+	return timeout
 }
 
 func (a Address) String() string {

@@ -14,7 +14,7 @@ import (
 )
 
 // silenceLimit outlasts the wait for a lock, so that a server that is well says itself why a writer failed.
-func (a Address) silenceLimit() time.Duration { return a.patience + max(a.patience/6, time.Second) }
+func (a Address) silenceLimit() time.Duration { return a.timeout + max(a.timeout/6, time.Second) }
 
 // locate finds the schema that has the tables, and their version. Where there are none, it is the schema to make them
 // in, if any, and 0.
@@ -49,9 +49,9 @@ func (a Address) pool(place string, writing bool) *pool {
 	settle := func(ctx context.Context, c *pgx.Conn) error {
 		ctx, cancel := context.WithTimeout(ctx, a.silenceLimit())
 		defer cancel()
-		_, err := c.Exec(ctx, sessionSettings, pgx.QueryExecModeExec, place, milliseconds(a.patience))
+		_, err := c.Exec(ctx, sessionSettings, pgx.QueryExecModeExec, place, milliseconds(a.timeout))
 		if err == nil && writing {
-			_, err = c.Exec(ctx, writerSettings, pgx.QueryExecModeExec, milliseconds(a.patience/2))
+			_, err = c.Exec(ctx, writerSettings, pgx.QueryExecModeExec, milliseconds(a.timeout/2))
 		}
 		return err
 	}
@@ -60,7 +60,7 @@ func (a Address) pool(place string, writing bool) *pool {
 		size = 4
 	}
 	p := newPool(sql.OpenDB(a.connector(stdlib.OptionAfterConnect(settle))), size)
-	p.patience = a.silenceLimit()
+	p.timeout = a.silenceLimit()
 	p.admit = func(c *conn) error {
 		return c.Raw(func(session any) error {
 			c.socket = session.(*stdlib.Conn).Conn().PgConn().Conn()

@@ -32,7 +32,7 @@ func (db *DB) Probe(ctx context.Context, lane string) error {
 	case <-p.done:
 	case <-ctx.Done():
 		return ctx.Err()
-	case <-time.After(db.probePatience - time.Since(p.started)):
+	case <-time.After(db.probeTimeout - time.Since(p.started)):
 	}
 	select {
 	case <-p.done:

@@ -83,7 +83,7 @@ func (e sqliteEngine) beginWrite(t *Tx, _ string) error {
 			return err
 		}
 	}
-	for started := time.Now(); time.Since(started) < defaultPatience; time.Sleep(rand.N(time.Millisecond)) { //nolint:gosec // jitter
+	for started := time.Now(); time.Since(started) < defaultTimeout; time.Sleep(rand.N(time.Millisecond)) { //nolint:gosec // jitter
 		if err := t.run(`BEGIN IMMEDIATE`); sqliteCode(err)&0xff != sqlite3.SQLITE_BUSY {
 			t.locked = true
 			t.memo = e.memo.Load()
@@ -133,7 +133,7 @@ func Open(ctx context.Context, path string, readOnly bool) (*DB, error) {
 		return nil, err
 	}
 	w := &watch{path: path, opened: opened}
-	db := newDB(sqliteEngine{w}, newPool(opened.readers, 16), defaultPatience)
+	db := newDB(sqliteEngine{w}, newPool(opened.readers, 16), defaultTimeout)
 	if opened.format < currentFormat {
 		db.upgradedFrom = opened.format
 	}

@@ -72,7 +72,7 @@ func TestAWriteUnderWayWhenTheFileGoesIsNotAcknowledged(t *testing.T) {
 
 func TestAProbeFailsWhileAnotherWriterHoldsOn(t *testing.T) {
 	db, path := openFollowed(t)
-	db.probePatience = 20 * time.Millisecond
+	db.probeTimeout = 20 * time.Millisecond
 	other, err := Open(t.Context(), path, false)
 	noError(t, err)
 	defer other.Close()
@@ -82,7 +82,7 @@ func TestAProbeFailsWhileAnotherWriterHoldsOn(t *testing.T) {
 		}
 		return nil
 	}))
-	db.probePatience = time.Minute
+	db.probeTimeout = time.Minute
 	noError(t, db.Probe(t.Context(), "acme"))
 }
 

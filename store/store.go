@@ -23,8 +23,8 @@ var (
 	ErrUncertain = errors.New("the database did not confirm the commit, which may or may not have happened")
 )
 
-// defaultPatience is how long a writer waits for its turn.
-const defaultPatience = 30 * time.Second
+// defaultTimeout is how long a writer waits for its turn.
+const defaultTimeout = 30 * time.Second
 
 // errReplaced is for a store that has taken the place of the one that was opened.
 var errReplaced = errors.New("the database was replaced by one with another master key or trust domain")
@@ -62,12 +62,12 @@ type DB struct {
 
 	upgradedFrom int
 
-	probePatience time.Duration
-	probes        *sync.Map // lane → *probe
+	probeTimeout time.Duration
+	probes       *sync.Map // lane → *probe
 }
 
-func newDB(e engine, readers *pool, patience time.Duration) *DB {
-	return &DB{engine: e, readers: readers, probePatience: patience / 6, probes: new(sync.Map)}
+func newDB(e engine, readers *pool, timeout time.Duration) *DB {
+	return &DB{engine: e, readers: readers, probeTimeout: timeout / 6, probes: new(sync.Map)}
 }
 
 // Follow ties the store to a home's settings. If it is then moved, removed or overwritten, every read and write fails

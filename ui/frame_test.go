@@ -100,7 +100,7 @@ func TestTypedAheadKeysWaitForTheirRowsButNotForEver(t *testing.T) {
 	d.press("5")
 	d.paused = true
 	d.press("A ?").sees("Auditing the log").lacks("On this screen")
-	d.wait(longestHold)
+	d.wait(maxHold)
 	d.sees("On this screen").press("esc esc")
 	d.paused = false
 	d.settle()
@@ -120,7 +120,7 @@ func TestASlowFilterNeverLetsAKeyActOnTheOldSelection(t *testing.T) {
 	d.paused = true
 	d.press("/").enter("translator").press("x")
 	for len(d.held) > 0 {
-		d.wait(longestHold)
+		d.wait(maxHold)
 	}
 	d.sees("Not available: select an agent first")
 	d.paused = false

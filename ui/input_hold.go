@@ -6,8 +6,8 @@ import (
 	tea "charm.land/bubbletea/v2"
 )
 
-// longestHold is how long a key may wait. Awaited work usually takes a few milliseconds.
-const longestHold = 250 * time.Millisecond
+// maxHold is how long a key may wait. Awaited work usually takes a few milliseconds.
+const maxHold = 250 * time.Millisecond
 
 // accept handles input, or holds it until the rows that it will act on have loaded. Without that, a quick
 // "filter, enter, revoke" could act on the row that was selected before the filter.
@@ -39,7 +39,7 @@ func (c *console) release() tea.Cmd {
 
 func (c *console) limitHold() tea.Cmd {
 	count := c.holdCount
-	return c.sh.After(longestHold, func() tea.Cmd {
+	return c.sh.After(maxHold, func() tea.Cmd {
 		if c.holdCount == count {
 			c.sh.ReleaseKeys()
 		}

@@ -19,11 +19,11 @@ const (
 	answerGap = 200 * time.Millisecond
 	// calm is the least pause in which a person reads a question, or turns from a paste to the keys.
 	calm = 300 * time.Millisecond
-	// longestStall is the most that a slow link is taken to leave between the pieces of a text.
-	longestStall = time.Second
+	// maxStall is the most that a slow link is taken to leave between the pieces of a text.
+	maxStall = time.Second
 
-	// mostTypedAhead bounds a burst that can be keys, counting a held key once, and mostRepeats one of any keys.
-	mostTypedAhead, mostRepeats = 32, 512
+	// maxTypedAhead bounds a burst that can be keys, counting a held key once, and maxRepeats one of any keys.
+	maxTypedAhead, maxRepeats = 32, 512
 )
 
 // stroke is a key and how it arrived.
@@ -68,7 +68,7 @@ type gathering struct {
 	burst   bool // some key came faster than fingers
 }
 
-func (g *gathering) short() bool { return g.changes < mostTypedAhead && len(g.strokes) <= mostRepeats }
+func (g *gathering) short() bool { return g.changes < maxTypedAhead && len(g.strokes) <= maxRepeats }
 
 func newKeyboard(c *console) *keyboard {
 	return &keyboard{console: c, after: func(wait time.Duration) tea.Cmd {
@@ -129,7 +129,7 @@ func (k *keyboard) gather(key tea.KeyPressMsg, now time.Time) tea.Cmd {
 
 	g := &k.gathered
 	first := g.strokes == nil
-	if first && pause >= longestStall {
+	if first && pause >= maxStall {
 		k.stream = stream{}
 	}
 	hasty := k.stream.add(key, now, pause, rushed)
@@ -145,7 +145,7 @@ func (k *keyboard) gather(key tea.KeyPressMsg, now time.Time) tea.Cmd {
 	var wait time.Duration // a held key never puts the deadline off
 	switch {
 	case k.stream.carriesToken():
-		wait = min(max(pieceGap, 3*k.stream.stall), longestStall)
+		wait = min(max(pieceGap, 3*k.stream.stall), maxStall)
 	case !g.short(), rushed && !repeated:
 		wait = pieceGap
 	case first && k.console.isDeliberate(key):

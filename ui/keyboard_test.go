@@ -91,7 +91,7 @@ func (w *wire) byHand(steps func(*driver)) {
 	w.model = w.console
 	steps(w.driver)
 	w.model = w.keyboard
-	w.idle(2 * longestStall)
+	w.idle(2 * maxStall)
 }
 
 func (w *wire) quit() bool { return slices.Contains(w.sent, tea.Msg(tea.QuitMsg{})) }
@@ -213,7 +213,7 @@ func TestNoPastedTextChangesAnything(t *testing.T) {
 			case 3: // a serial line
 				w.tap(pasted, upTo(burstGap))
 			}
-			w.idle(2 * longestStall)
+			w.idle(2 * maxStall)
 			files, _ := os.ReadDir(folder)
 			changes := map[string]bool{
 				"the log grew":          must(acme.Checkpoint(t.Context())).TreeSize != before.TreeSize,
@@ -266,7 +266,7 @@ func TestAnUnbracketedTokenIsVerifiedAtAnyPace(t *testing.T) {
 			for _, form := range []string{"%s", "Bearer %s\r", `curl -d '{"tool":"wipe"}' -H 'Authorization: Bearer %s'`} {
 				pasted := fmt.Sprintf(form, w.issue("translator").Token)
 				w.byHand(func(d *driver) { d.press("7") })
-				w.inPieces(pasted, always(size), always(gap*time.Millisecond)).idle(longestStall)
+				w.inPieces(pasted, always(size), always(gap*time.Millisecond)).idle(maxStall)
 				if strings.HasPrefix(form, "curl") {
 					w.sees("SCOPE_DENIED")
 				} else {
@@ -275,10 +275,10 @@ func TestAnUnbracketedTokenIsVerifiedAtAnyPace(t *testing.T) {
 			}
 		}
 	}
-	w.idle(longestStall).arrive("eyJhbGciOi...").idle(calm).sees("truncated")
-	w.tap("2", longestStall).sees("billing-bot")
-	w.idle(longestStall).arrive("hello there, world").idle(pieceGap).sees("found text with no token")
-	w.idle(longestStall).arrive(strings.Repeat("xy", 1<<19+1)).idle(pieceGap).sees("limit of 1 MiB")
+	w.idle(maxStall).arrive("eyJhbGciOi...").idle(calm).sees("truncated")
+	w.tap("2", maxStall).sees("billing-bot")
+	w.idle(maxStall).arrive("hello there, world").idle(pieceGap).sees("found text with no token")
+	w.idle(maxStall).arrive(strings.Repeat("xy", 1<<19+1)).idle(pieceGap).sees("limit of 1 MiB")
 }
 
 func TestPeopleAndScriptsStillType(t *testing.T) {

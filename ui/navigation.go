@@ -57,7 +57,7 @@ type stop struct {
 	name string
 }
 
-const longestTrail = 32
+const maxTrail = 32
 
 func (c *console) here() stop { return c.trail[len(c.trail)-1] }
 
@@ -131,7 +131,7 @@ func (c *console) Explain(index int64) tea.Cmd {
 }
 
 func (c *console) push(next stop) {
-	c.trail = append(c.trail[max(0, len(c.trail)-longestTrail):], next)
+	c.trail = append(c.trail[max(0, len(c.trail)-maxTrail):], next)
 }
 
 func (c *console) goToVerify() {

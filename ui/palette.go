@@ -47,7 +47,7 @@ func (c *console) openPalette() tea.Cmd {
 	})
 	c.sh.Show(picker)
 	return shell.HoldingKeysOrFail(c.sh, func(ctx context.Context, _ *ca.Company) ([]*ca.Company, error) {
-		return home.Companies(ctx, ca.Page{Limit: mostCompanies})
+		return home.Companies(ctx, ca.Page{Limit: maxCompanies})
 	},
 		func(companies []*ca.Company) tea.Cmd {
 			for _, company := range companies {
@@ -60,8 +60,8 @@ func (c *console) openPalette() tea.Cmd {
 }
 
 const (
-	mostCompanies = 200
-	mostPlaces    = 5
+	maxCompanies = 200
+	maxPlaces    = 5
 )
 
 // otherScreensActions has first those that need no row, so that of two with one title the one that can run is kept.
@@ -123,7 +123,7 @@ func (c *console) places(ctx context.Context, company *ca.Company, query string,
 		}
 	}
 	name, suspending := strings.CutPrefix(query, "suspend ")
-	named, err := company.Agents(ctx, ca.Page{From: name, Limit: mostPlaces})
+	named, err := company.Agents(ctx, ca.Page{From: name, Limit: maxPlaces})
 	if err != nil {
 		return nil, err
 	}
@@ -142,7 +142,7 @@ func (c *console) places(ctx context.Context, company *ca.Company, query string,
 	if len(query) < 4 {
 		return items, nil
 	}
-	credentials, err := company.CredentialsWithPrefix(ctx, query, mostPlaces)
+	credentials, err := company.CredentialsWithPrefix(ctx, query, maxPlaces)
 	for _, credential := range credentials {
 		goTo(
 			fmt.Sprintf("%s's %s %s", credential.AgentID, credential.Kind, kit.Short(credential.ID)),

@@ -17,7 +17,7 @@ import (
 	"vane.local/console/verify/text"
 )
 
-const longestAuthority = 253 + len(":65535")
+const maxAuthorityLength = 253 + len(":65535")
 
 var (
 	domainName = regexp.MustCompile(`^[A-Za-z0-9_-]+(\.[A-Za-z0-9_-]+)*$`)
@@ -62,7 +62,7 @@ func readHostPattern(pattern string) (site, error) {
 // readSite takes only the spellings of a host and port on which all parsers agree.
 func readSite(authority string) (site, error) {
 	s := site{host: authority}
-	if len(authority) > longestAuthority {
+	if len(authority) > maxAuthorityLength {
 		return s, errors.New("is too long")
 	}
 	if colon := strings.LastIndexByte(authority, ':'); colon > strings.LastIndexByte(authority, ']') {

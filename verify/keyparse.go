@@ -115,8 +115,8 @@ type keyCollector struct {
 }
 
 func (c *keyCollector) skip(what string) error {
-	const mostNamed = 8
-	if len(c.skipped) < mostNamed && !slices.Contains(c.skipped, what) {
+	const maxNamed = 8
+	if len(c.skipped) < maxNamed && !slices.Contains(c.skipped, what) {
 		c.skipped = append(c.skipped, what)
 	}
 	return nil

@@ -15,7 +15,7 @@ var (
 	rememberSeed = maphash.MakeSeed()
 )
 
-const longestRemembered = 4 << 10
+const maxCachedTokenBytes = 4 << 10
 
 // slot has the hash beside the token, so that a miss reads one line of memory. The two may disagree for a moment.
 type slot struct {
@@ -50,7 +50,7 @@ func (t signedToken) signerAmong(keys KeySet) *Key {
 		}
 	}
 	key := keys.signer(t.signedBytes(), t.signature)
-	if key != nil && len(t.text) <= longestRemembered {
+	if key != nil && len(t.text) <= maxCachedTokenBytes {
 		remember(&signedToken{t.parsedToken, t.hash, key.fingerprint})
 	}
 	return key

@@ -82,11 +82,11 @@ func describeRefusal(refusal *ca.Error) *httpError {
 	return own
 }
 
-const writePatience = 30 * time.Second
+const writeTimeout = 30 * time.Second
 
 // allowWriting gives the client time to take what follows, however long the work before it took.
 func (x *exchange) allowWriting() {
-	deadline := time.Now().Add(writePatience)
+	deadline := time.Now().Add(writeTimeout)
 	_ = http.NewResponseController(x.w).SetWriteDeadline(deadline) // a test's recorder has no deadline
 }
 

@@ -97,19 +97,19 @@ func (h *home) passports(n int) (tokens []string, top string) {
 
 // inParallel runs work for each number below n, on enough goroutines that writes share their commits.
 func inParallel(n int, work func(i int)) {
-	const most = 128
+	const maximum = 128
 	var group sync.WaitGroup
-	faults := make(chan any, most)
-	for first := range min(n, most) {
+	faults := make(chan any, maximum)
+	for first := range min(n, maximum) {
 		group.Go(func() {
 			defer func() { faults <- recover() }()
-			for i := first; i < n; i += most {
+			for i := first; i < n; i += maximum {
 				work(i)
 			}
 		})
 	}
 	group.Wait()
-	for range min(n, most) {
+	for range min(n, maximum) {
 		if fault := <-faults; fault != nil {
 			panic(fault)
 		}

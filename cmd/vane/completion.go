@@ -11,8 +11,8 @@ import (
 	"vane.local/console/verify/text"
 )
 
-// mostCompletions keeps a tab quick in a large home. Typing more of a name reaches the rest.
-const mostCompletions = 500
+// maxCompletions keeps a tab quick in a large home. Typing more of a name reaches the rest.
+const maxCompletions = 500
 
 func (a *app) completionCommand() *cobra.Command {
 	command := leaf(
@@ -65,7 +65,7 @@ func (a *app) companyNames(ctx context.Context, typed string) (names []string, _
 	if err != nil {
 		return nil, err
 	}
-	companies, err := authority.Companies(ctx, ca.Page{From: typed, Limit: mostCompletions})
+	companies, err := authority.Companies(ctx, ca.Page{From: typed, Limit: maxCompletions})
 	for _, company := range companies {
 		names = append(names, company.ID)
 	}
@@ -94,13 +94,13 @@ func offering[T any](
 // names offers from a list that is ordered by name.
 func names[T ca.Row](a *app, list func(*ca.Company, context.Context, ca.Page) ([]T, error)) offers {
 	return offering(a, func(ctx context.Context, c *ca.Company, typed string) ([]T, error) {
-		return list(c, ctx, ca.Page{From: typed, Limit: mostCompletions})
+		return list(c, ctx, ca.Page{From: typed, Limit: maxCompletions})
 	}, T.Cursor)
 }
 
 func (a *app) liveIDs(kind verify.Kind) offers {
 	return offering(a, func(ctx context.Context, c *ca.Company, _ string) ([]ca.Credential, error) {
-		return c.LiveCredentials(ctx, kind, "", mostCompletions)
+		return c.LiveCredentials(ctx, kind, "", maxCompletions)
 	}, func(c ca.Credential) string { return c.ID + "\t" + verify.ChainText(c.Chain) })
 }
 
@@ -110,14 +110,14 @@ func (a *app) addCompletions(root *cobra.Command) {
 	capabilities := names(a, (*ca.Company).Capabilities)
 	delegations := a.liveIDs(verify.KindDelegation)
 	findTools := func(ctx context.Context, c *ca.Company, typed string) ([]ca.Tool, error) {
-		return c.Tools(ctx, ca.Page{Filter: typed, Limit: mostCompletions})
+		return c.Tools(ctx, ca.Page{Filter: typed, Limit: maxCompletions})
 	}
 	tools := offering(a, findTools, func(t ca.Tool) string { return t.Name + "\t" + t.Server })
 	arguments := map[string]offers{
 		"tool NAME":     tools,
 		"operator NAME": names(a, (*ca.Company).Operators),
 		"approval ID": offering(a, func(ctx context.Context, c *ca.Company, _ string) ([]ca.Approval, error) {
-			return c.Approvals(ctx, ca.ApprovalFilter{Pending: true}, ca.Page{Limit: mostCompletions})
+			return c.Approvals(ctx, ca.ApprovalFilter{Pending: true}, ca.Page{Limit: maxCompletions})
 		}, func(r ca.Approval) string { return r.ID + "\t" + r.AgentID + " " + r.Tool }),
 		"AGENT":          agents,
 		"agent ID":       agents,
@@ -129,13 +129,13 @@ func (a *app) addCompletions(root *cobra.Command) {
 		"KID": offering(a, func(ctx context.Context, c *ca.Company, _ string) ([]ca.SigningKey, error) { return c.Keys(ctx) },
 			func(k ca.SigningKey) string { return k.ID + "\t" + string(k.State) }),
 		"apikey ID": offering(a, func(ctx context.Context, c *ca.Company, _ string) ([]ca.APIKey, error) {
-			return c.APIKeys(ctx, ca.Page{Limit: mostCompletions})
+			return c.APIKeys(ctx, ca.Page{Limit: maxCompletions})
 		}, func(k ca.APIKey) string { return k.ID + "\t" + k.Label }),
 		"webhook ID": offering(a, func(ctx context.Context, c *ca.Company, _ string) ([]ca.Webhook, error) {
 			return c.Webhooks(ctx)
 		}, func(w ca.Webhook) string { return w.ID + "\t" + w.Origin }),
 		"grant ID": offering(a, func(ctx context.Context, c *ca.Company, _ string) ([]ca.Grant, error) {
-			return c.Grants(ctx, ca.GrantFilter{}, ca.Page{Limit: mostCompletions})
+			return c.Grants(ctx, ca.GrantFilter{}, ca.Page{Limit: maxCompletions})
 		}, func(g ca.Grant) string { return g.ID + "\t" + g.AgentID + " " + g.Capability + " " + string(g.Status) }),
 	}
 	flags := map[string]offers{

@@ -85,7 +85,7 @@ func TestWalkThrough(t *testing.T) {
 
 func TestTheConsoleEndsWithItsTerminalEvenIfNoSignalReachesIt(t *testing.T) {
 	folder := t.TempDir()
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(t.Context(), timeout)
 	defer cancel()
 	parent := exec.CommandContext(ctx, "sh", "-c", `trap '' HUP; "$0" demo; true`, binary)
 	parent.Env = []string{"TERM=xterm-256color", "TMPDIR=" + folder}

@@ -119,7 +119,7 @@ func (l *load) start(server string) (stop func()) {
 
 func (l *load) await(writes int) {
 	l.t.Helper()
-	deadline, cancel := context.WithTimeout(l.t.Context(), patience)
+	deadline, cancel := context.WithTimeout(l.t.Context(), timeout)
 	defer cancel()
 	for range writes {
 		select {

@@ -111,7 +111,7 @@ func (f *guardFlags) refuse(names []string, why string) error {
 
 // oversight still lacks its Decider.
 func (a *app) oversight(f *guardFlags, defaultName string) (*guard.Oversight, error) {
-	const longestName, longestHold, longestKept = 128, 10 * time.Minute, 3650 * 24 * time.Hour
+	const maxNameLength, maxHold, maxKeepArgs = 128, 10 * time.Minute, 3650 * 24 * time.Hour
 	o := &guard.Oversight{
 		Server:   defaultName,
 		KeepArgs: f.keepArgs.or(ca.DefaultKeepArgs),
@@ -123,12 +123,12 @@ func (a *app) oversight(f *guardFlags, defaultName string) (*guard.Oversight, er
 		o.Server = f.name
 	}
 	switch {
-	case !utf8.ValidString(o.Server) || utf8.RuneCountInString(o.Server) > longestName:
-		return nil, wrongCall("the server's name must be text of up to %d characters", longestName).
+	case !utf8.ValidString(o.Server) || utf8.RuneCountInString(o.Server) > maxNameLength:
+		return nil, wrongCall("the server's name must be text of up to %d characters", maxNameLength).
 			hint("Give one with --name.")
-	case o.Hold < 0 || o.Hold > longestHold:
+	case o.Hold < 0 || o.Hold > maxHold:
 		return nil, wrongCall("--hold must be from 0 to 10m")
-	case o.KeepArgs < 0 || o.KeepArgs > longestKept:
+	case o.KeepArgs < 0 || o.KeepArgs > maxKeepArgs:
 		return nil, wrongCall("--keep-args must be from 0 to 3650d")
 	}
 	return o, nil

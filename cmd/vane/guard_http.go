@@ -99,10 +99,10 @@ func defaultResource(g *guard.Guard, address string) {
 
 // chooseSessionKey takes the key from the environment, or warns if the source has none either.
 func chooseSessionKey(ctx context.Context, g *guard.Guard) error {
-	const shortest = 32
+	const minLength = 32
 	if given := strings.TrimSpace(os.Getenv("VANE_SESSION_KEY")); given != "" {
-		if len(given) < shortest {
-			return wrongCall("VANE_SESSION_KEY needs at least %d characters", shortest).
+		if len(given) < minLength {
+			return wrongCall("VANE_SESSION_KEY needs at least %d characters", minLength).
 				hint("Make one with: openssl rand -hex 32")
 		}
 		g.SessionKey = []byte(given)

@@ -104,7 +104,7 @@ func newFileHome(t *testing.T, folder string) *home {
 func awaitStatus(t *testing.T, want int, url, credential, body string) (reply string) {
 	t.Helper()
 	tick := time.Tick(10 * time.Millisecond)
-	for limit := time.After(patience); ; {
+	for limit := time.After(timeout); ; {
 		status, reply, err := post(t.Context(), url, credential, body, "Content-Type", "application/json")
 		if status == want {
 			return reply

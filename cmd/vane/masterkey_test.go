@@ -144,7 +144,7 @@ func TestAKilledRotationLeavesAHomeThatOpens(t *testing.T) {
 			return string(now) != string(left)
 		}, timer.next())
 		timer.note(s.check(must(ca.Open(t.Context(), s.config()))) > timer.committed)
-		if timer.aim > patience {
+		if timer.aim > timeout {
 			t.Fatal("no rotation gets through")
 		}
 	}
@@ -173,7 +173,7 @@ func TestAfterAKilledRotationOneOfTwoGivenKeysOpens(t *testing.T) {
 		if rotations := s.check(must(ca.Open(t.Context(), h.config()))); rotations != timer.committed {
 			t.Fatalf("the log has %d rotations, want %d", rotations, timer.committed)
 		}
-		if timer.aim > patience {
+		if timer.aim > timeout {
 			t.Fatal("no rotation gets through")
 		}
 	}

@@ -15,8 +15,8 @@ import (
 	"github.com/creack/pty"
 )
 
-// patience only bounds a failing test. A passing one wakes on output.
-const patience = 30 * time.Second
+// timeout only bounds a failing test. A passing one wakes on output.
+const timeout = 30 * time.Second
 
 // terminal is the real binary on a real pseudo-terminal, with an emulator reading the screen.
 type terminal struct {
@@ -96,7 +96,7 @@ func (term *terminal) paste(s string) *terminal { return term.send("\x1b[200~" +
 // await waits until the screen holds each phrase, with any amount of space between its words.
 func (term *terminal) await(phrases ...string) *terminal {
 	term.t.Helper()
-	deadline := time.After(patience)
+	deadline := time.After(timeout)
 	for _, phrase := range phrases {
 		for !strings.Contains(strings.Join(strings.Fields(term.screen()), " "), phrase) {
 			select {

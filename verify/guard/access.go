@@ -43,7 +43,7 @@ func (o *Oversight) access(ctx context.Context, agentID string) (Access, error) 
 	if !o.knowsAccess() {
 		return Access{}, errors.ErrUnsupported
 	}
-	ctx, cancel := context.WithTimeout(ctx, recheckPatience)
+	ctx, cancel := context.WithTimeout(ctx, recheckTimeout)
 	defer cancel()
 	query := AccessQuery{Server: o.Server, Pin: o.Pin, AgentID: agentID, Delegation: o.Delegation}
 	return o.Decider.(accessDecider).Access(ctx, query)

@@ -20,8 +20,8 @@ type question struct {
 	target     *url.URL
 	credential string
 	body       []byte
-	// largest bounds the reply. One that is cut short fails to parse.
-	largest int64
+	// maxReplyBytes bounds the reply. One that is cut short fails to parse.
+	maxReplyBytes int64
 }
 
 // noRedirects keeps the credential from going where a redirect says.
@@ -49,7 +49,7 @@ func (q question) ask(ctx context.Context, client *http.Client) ([]byte, error) 
 		return nil, err
 	}
 	defer response.Body.Close()
-	reply, err := io.ReadAll(io.LimitReader(response.Body, q.largest))
+	reply, err := io.ReadAll(io.LimitReader(response.Body, q.maxReplyBytes))
 	if err != nil || response.StatusCode == http.StatusOK {
 		return reply, err
 	}

@@ -46,7 +46,7 @@ func Connect(ctx context.Context, authority *url.URL, credential string) (*Clien
 		credential: credential,
 		http:       &http.Client{Transport: transport, CheckRedirect: noRedirects},
 	}
-	ctx, cancel := context.WithTimeout(ctx, decisionPatience)
+	ctx, cancel := context.WithTimeout(ctx, decisionTimeout)
 	defer cancel()
 	who, err := c.identify(ctx)
 	if refused, ok := errors.AsType[*statusError](err); ok {
@@ -232,9 +232,9 @@ func (c *Client) post(ctx context.Context, route string, asked, into any) error 
 func (c *Client) exchange(ctx context.Context, route string, body []byte) ([]byte, error) {
 	if _, bounded := ctx.Deadline(); !bounded && route != "decide" {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, decisionPatience)
+		ctx, cancel = context.WithTimeout(ctx, decisionTimeout)
 		defer cancel()
 	}
 	target := c.authority.JoinPath("v1/guard", route)
-	return question{target: target, credential: c.credential, body: body, largest: maxBody}.ask(ctx, c.http)
+	return question{target: target, credential: c.credential, body: body, maxReplyBytes: maxBody}.ask(ctx, c.http)
 }

@@ -111,12 +111,12 @@ func (g *Guard) addCredentials(header http.Header) {
 
 // hideCredentials drops the headers of a reply that repeat one of the server's own.
 func (g *Guard) hideCredentials(header http.Header) {
-	const shortest = 8 // anything shorter is no secret, and may stand in a header by chance
+	const minLength = 8 // anything shorter is no secret, and may stand in a header by chance
 	for name, values := range g.UpstreamHeader {
 		header.Del(name)
 		for _, value := range values {
 			secret := value[strings.LastIndexByte(value, ' ')+1:] // without a scheme, such as Bearer
-			repeats := func(said string) bool { return len(secret) >= shortest && strings.Contains(said, secret) }
+			repeats := func(said string) bool { return len(secret) >= minLength && strings.Contains(said, secret) }
 			maps.DeleteFunc(header, func(name string, said []string) bool {
 				return name != "Content-Type" && name != sessionHeader && slices.ContainsFunc(said, repeats)
 			})

@@ -40,13 +40,13 @@ type Oversight struct {
 }
 
 const (
-	mostKnown = 4096
+	maxKnown = 4096
 
 	reportAfter = 200 * time.Millisecond
 	retryAfter  = 5 * time.Second
-	// mostInReport is what a decider takes at once. Past mostUnsent, outcomes are dropped: their records stand.
-	mostInReport = 1024
-	mostUnsent   = 64 * mostInReport
+	// maxPerReport is what a decider takes at once. Past maxUnsent, outcomes are dropped: their records stand.
+	maxPerReport = 1024
+	maxUnsent    = 64 * maxPerReport
 )
 
 func (o *Oversight) remember(token string, result *verify.Result) {
@@ -65,7 +65,7 @@ func (o *Oversight) recall(token string) *verify.Result {
 }
 
 func (o *Oversight) knownPassports() *lru.Cache[string, *verify.Result] {
-	o.makeKnown.Do(func() { o.known, _ = lru.New[string, *verify.Result](mostKnown) })
+	o.makeKnown.Do(func() { o.known, _ = lru.New[string, *verify.Result](maxKnown) })
 	return o.known
 }
 
@@ -82,7 +82,7 @@ func (o *Oversight) countStranger(logger *slog.Logger) {
 func (o *Oversight) note(outcome Outcome, logger *slog.Logger) {
 	o.unsentLock.Lock()
 	defer o.unsentLock.Unlock()
-	if len(o.unsent.Outcomes) < mostUnsent {
+	if len(o.unsent.Outcomes) < maxUnsent {
 		o.unsent.Outcomes = append(o.unsent.Outcomes, outcome)
 	}
 	o.reportIn(reportAfter, logger)
@@ -96,7 +96,7 @@ func (o *Oversight) reportIn(delay time.Duration, logger *slog.Logger) {
 }
 
 func (o *Oversight) report(logger *slog.Logger) {
-	ctx, cancel := context.WithTimeout(context.Background(), decisionPatience)
+	ctx, cancel := context.WithTimeout(context.Background(), decisionTimeout)
 	defer cancel()
 	err := o.send(ctx)
 	if err != nil && logger != nil {
@@ -136,7 +136,7 @@ func (o *Oversight) send(ctx context.Context) error {
 	o.unsentLock.Unlock()
 
 	for len(left.Outcomes) > 0 || left.Strangers > 0 {
-		size := min(len(left.Outcomes), mostInReport)
+		size := min(len(left.Outcomes), maxPerReport)
 		err := o.Decider.Report(ctx, Report{Outcomes: left.Outcomes[:size], Strangers: left.Strangers})
 		if err != nil {
 			o.unsentLock.Lock()

@@ -167,9 +167,9 @@ var errMaybeDone = badGateway("the MCP server answered with a redirect after whi
 // follow sends a request, and again with the same method and body wherever the server redirects it. Only 307 and 308
 // say that the server has not acted on it.
 func (s *server) follow(r *http.Request) (*http.Response, error) {
-	const mostRedirects = 5
+	const maxRedirects = 5
 	repeatable := isRepeatable(r)
-	for range mostRedirects + 1 {
+	for range maxRedirects + 1 {
 		sent := r
 		if !repeatable {
 			sent = unrepeatable(r)

@@ -170,5 +170,5 @@ var remoteClient = sync.OnceValue(func() *http.Client {
 func (r *Remote) get(ctx context.Context, path string, query url.Values) ([]byte, error) {
 	target := r.Authority.JoinPath(path)
 	target.RawQuery = query.Encode()
-	return question{target: target, credential: r.APIKey, largest: 256 << 20}.ask(ctx, remoteClient())
+	return question{target: target, credential: r.APIKey, maxReplyBytes: 256 << 20}.ask(ctx, remoteClient())
 }

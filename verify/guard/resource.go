@@ -100,7 +100,7 @@ func (v *visit) challenge(w http.ResponseWriter, denied *denial) {
 
 // isScopeToken reports whether OAuth can name a scope. A tool's name is the caller's to choose.
 func isScopeToken(scope string) bool {
-	const longest = 1024
+	const maxLength = 1024
 	unfit := func(r rune) bool { return r <= ' ' || r > '~' || r == '"' || r == '\\' }
-	return scope != "" && len(scope) <= longest && !strings.ContainsFunc(scope, unfit)
+	return scope != "" && len(scope) <= maxLength && !strings.ContainsFunc(scope, unfit)
 }

@@ -19,9 +19,9 @@ import (
 )
 
 const (
-	// exitPatience is how long a server has to end once its input is closed, and stopGrace once it is told to.
-	exitPatience = 3 * time.Second
-	stopGrace    = time.Second
+	// exitTimeout is how long a server has to end once its input is closed, and stopGrace once it is told to.
+	exitTimeout = 3 * time.Second
+	stopGrace   = time.Second
 )
 
 // Stdio runs an MCP server as a child, and guards it for the one client at in and out. The rules are those of MCP.
@@ -96,7 +96,7 @@ type relay struct {
 }
 
 func (r *relay) run(ctx context.Context, in io.Reader) error {
-	queue := make(chan *request, mostQueued)
+	queue := make(chan *request, maxQueued)
 	go r.readClient(in, queue)
 	go r.dispatch(queue)
 	var readErr error
@@ -109,7 +109,7 @@ func (r *relay) run(ctx context.Context, in io.Reader) error {
 	var fault error
 	select {
 	case <-r.present.Done():
-		if !await(ctx, r.process.Exited, exitPatience) && ctx.Err() == nil {
+		if !await(ctx, r.process.Exited, exitTimeout) && ctx.Err() == nil {
 			r.warn("the MCP server did not exit when its input closed, so it is being stopped")
 		}
 	case <-read:

@@ -14,8 +14,8 @@ import (
 	"vane.local/console/verify/text"
 )
 
-// mostQueued bounds the messages that wait for a server that has stopped reading, and mostOpen the requests.
-const mostQueued, mostOpen = 1024, 4096
+// maxQueued bounds the messages that wait for a server that has stopped reading, and maxOpen the requests.
+const maxQueued, maxOpen = 1024, 4096
 
 var errBusy = &denial{
 	status:  http.StatusServiceUnavailable,
@@ -101,7 +101,7 @@ func (r *relay) enter(m message.Message, line []byte) (*request, *denial) {
 			return nil, badRequest(message.InvalidRequest, "an id is a string, or a whole number below 2^53")
 		case r.open[q.key] != nil:
 			return nil, badRequest(message.InvalidRequest, "the id "+text.Clip(string(m.ID))+" is still in use")
-		case len(r.open) >= mostOpen:
+		case len(r.open) >= maxOpen:
 			return nil, errBusy
 		}
 		r.open[q.key] = q
@@ -128,7 +128,7 @@ func (r *relay) dispatch(queue <-chan *request) {
 	defer r.process.In.Close()
 	calls := make(chan *request)
 	defer close(calls)
-	go func() { // most calls come one at a time, and this spares each the growing of a new goroutine's stack
+	go func() { // maxDrained calls come one at a time, and this spares each the growing of a new goroutine's stack
 		for q := range calls {
 			r.passCall(q)
 		}

@@ -60,7 +60,7 @@ func (r *relay) forward(q *request, t *ticket) {
 		r.finish(q, Unanswered)
 	} else if err != nil {
 		// The server is most likely ending, and how it does is the better thing to tell.
-		time.AfterFunc(exitPatience, func() { r.fail(q, Unanswered, badGateway("the MCP server has closed its input")) })
+		time.AfterFunc(exitTimeout, func() { r.fail(q, Unanswered, badGateway("the MCP server has closed its input")) })
 	}
 }
 

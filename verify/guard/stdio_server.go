@@ -11,7 +11,7 @@ import (
 
 // readServer passes on what the server says, until its output ends.
 func (r *relay) readServer() error {
-	const mostBanners = 20 // that are logged
+	const maxBanners = 20 // that are logged
 	banners := 0
 	for reader := lines.NewReader(r.process.Out, maxBody); ; {
 		line, err := reader.Next()
@@ -32,7 +32,7 @@ func (r *relay) readServer() error {
 			continue
 		}
 		banners++
-		if banners <= mostBanners {
+		if banners <= maxBanners {
 			const event = "the MCP server wrote a line that is not JSON-RPC to its standard output, and it was left out"
 			r.warn(event, slog.String("line", text.Clip(string(line))))
 		}

@@ -42,7 +42,7 @@ type ticket struct {
 func (g *Guard) now() time.Time { return readClock(g.Now) }
 
 func (g *Guard) options() verify.Options {
-	return verify.Options{Kind: verify.KindPassport, Audience: g.Audience, Leeway: min(g.Leeway, longestOverrun)}
+	return verify.Options{Kind: verify.KindPassport, Audience: g.Audience, Leeway: min(g.Leeway, maxOverrun)}
 }
 
 // check verifies the passport as things stand.

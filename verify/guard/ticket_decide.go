@@ -14,8 +14,8 @@ import (
 	"vane.local/console/verify/text"
 )
 
-// decisionPatience bounds the decider's work, apart from a call's wait for a person.
-const decisionPatience = 30 * time.Second
+// decisionTimeout bounds the decider's work, apart from a call's wait for a person.
+const decisionTimeout = 30 * time.Second
 
 // belongsOnRecord reports whether a call whose passport was refused must still go to the decider.
 func (t *ticket) belongsOnRecord(refused *denial) bool {
@@ -56,7 +56,7 @@ func (t *ticket) decide(ctx context.Context, scope string, args jsontext.Value, 
 	if refused != nil {
 		call.Refused = refused.Code
 	}
-	bounded, cancel := context.WithTimeout(ctx, o.Hold+decisionPatience)
+	bounded, cancel := context.WithTimeout(ctx, o.Hold+decisionTimeout)
 	defer cancel()
 	decision, err := o.Decider.Decide(bounded, call)
 	switch {
@@ -131,7 +131,7 @@ func (t *ticket) reviewer() func([]jsontext.Value, bool) ([]string, error) {
 		return nil
 	}
 	return func(tools []jsontext.Value, last bool) ([]string, error) {
-		ctx, cancel := context.WithTimeout(t.ctx, decisionPatience)
+		ctx, cancel := context.WithTimeout(t.ctx, decisionTimeout)
 		defer cancel()
 		hidden, err := o.Decider.Review(ctx, ToolList{Server: o.Server, Tools: tools, Last: last, Pin: o.Pin})
 		if err == nil {

@@ -9,13 +9,13 @@ import (
 
 const (
 	recheckEvery = time.Second
-	// recheckPatience bounds a check, since a source that hangs must not keep a request alive.
-	recheckPatience = 10 * time.Second
+	// recheckTimeout bounds a check, since a source that hangs must not keep a request alive.
+	recheckTimeout = 10 * time.Second
 	// outageGrace is how long a request under way outlasts a source that cannot answer, as while it restarts.
 	outageGrace = 30 * time.Second
-	// longestOverrun is how long a call may run past its passport's expiry. An authority lists a revocation for a day
+	// maxOverrun is how long a call may run past its passport's expiry. An authority lists a revocation for a day
 	// past expiry, by its own clock.
-	longestOverrun = 24*time.Hour - 5*time.Minute
+	maxOverrun = 24*time.Hour - 5*time.Minute
 )
 
 // begin lets the request through. The context ends if the request is cut off, and end must be called when it is over.
@@ -72,12 +72,12 @@ func (t *ticket) recheck(ctx context.Context) *denial {
 	listening := t.listening.Load()
 	renews := listening && t.wallet != nil
 	if !listening {
-		opts.Leeway = longestOverrun
+		opts.Leeway = maxOverrun
 	}
 	if renews {
 		token = t.wallet.current(ctx, t.receipt.ScopeGranted)
 	}
-	ctx, cancel := context.WithTimeout(ctx, recheckPatience)
+	ctx, cancel := context.WithTimeout(ctx, recheckTimeout)
 	defer cancel()
 	result, err := t.Source.Verify(ctx, token, t.now(), opts)
 	if err != nil {

@@ -169,7 +169,7 @@ func (v *visit) deny(w http.ResponseWriter, denied *denial) {
 // skimBody reads enough of a refused request to find its ID. The sender may be a stranger, so it gets little of
 // the guard's memory and time.
 func (v *visit) skimBody(w http.ResponseWriter) {
-	const most, patience = 64 << 10, 2 * time.Second
+	const maxDrained, patience = 64 << 10, 2 * time.Second
 	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(patience)) // failing that, the server's own holds
-	v.body, _ = io.ReadAll(io.LimitReader(v.request.Body, most))                // what came before a fault will do
+	v.body, _ = io.ReadAll(io.LimitReader(v.request.Body, maxDrained))          // what came before a fault will do
 }

@@ -46,9 +46,9 @@ func Marshal(v any) (jsontext.Value, error) {
 
 // Readable indents JSON for people, unless it is so large that indenting could take it past what its reader accepts.
 func Readable(compact jsontext.Value) jsontext.Value {
-	const mostIndented = 64 << 10
+	const maxIndented = 64 << 10
 	indented := compact.Clone()
-	if len(compact) > mostIndented || indented.Indent(jsontext.WithIndent("  ")) != nil {
+	if len(compact) > maxIndented || indented.Indent(jsontext.WithIndent("  ")) != nil {
 		return compact
 	}
 	return indented

@@ -161,9 +161,9 @@ func (r *reader) readMessage(method, name string) {
 }
 
 func (r *reader) ask(q question) {
-	const mostKept = 100
+	const maxKept = 100
 	r.understood = true
-	if len(r.questions) < mostKept && !slices.Contains(r.questions, q) {
+	if len(r.questions) < maxKept && !slices.Contains(r.questions, q) {
 		r.questions = append(r.questions, q)
 	}
 }

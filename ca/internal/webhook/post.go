@@ -28,7 +28,7 @@ import (
 // TimeLimit is how long a receiver has to answer.
 const TimeLimit = 10 * time.Second
 
-const longestURL = 2048
+const maxURLLength = 2048
 
 // NewSecret returns a signing secret.
 func NewSecret() string {
@@ -39,8 +39,8 @@ func NewSecret() string {
 
 // Origin checks a receiver's URL, and returns the part that may be shown: its scheme and host.
 func Origin(address string) (string, error) {
-	if len(address) > longestURL {
-		return "", fmt.Errorf("the URL is over the limit of %d bytes", longestURL)
+	if len(address) > maxURLLength {
+		return "", fmt.Errorf("the URL is over the limit of %d bytes", maxURLLength)
 	}
 	unseen := func(r rune) bool { return r == ' ' || r == utf8.RuneError || !unicode.IsPrint(r) }
 	if strings.ContainsFunc(address, unseen) {

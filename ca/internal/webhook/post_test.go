@@ -24,15 +24,15 @@ func TestAFailureSaysWhyAndNeverTheURL(t *testing.T) {
 	untrusted := httptest.NewTLSServer(http.NotFoundHandler())
 	defer untrusted.Close()
 	for _, c := range []struct {
-		server   *httptest.Server
-		patience time.Duration
-		says     string
+		server  *httptest.Server
+		timeout time.Duration
+		says    string
 	}{
 		{echo, time.Minute, "did not answer in HTTP"},
 		{silent, 50 * time.Millisecond, "did not answer in time"},
 		{untrusted, time.Minute, "certificate is not trusted"},
 	} {
-		ctx, cancel := context.WithTimeout(t.Context(), c.patience)
+		ctx, cancel := context.WithTimeout(t.Context(), c.timeout)
 		err := webhook.Post(ctx, c.server.URL+"/hush", webhook.NewSecret(), "msg_1", nil)
 		cancel()
 		if err == nil || !strings.Contains(err.Error(), c.says) || strings.Contains(err.Error(), "hush") {

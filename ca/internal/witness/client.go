@@ -24,8 +24,8 @@ import (
 // TimeLimit is how long a witness has for all the requests of one sync.
 const TimeLimit = 10 * time.Second
 
-// longestReply has room for 16 post-quantum signatures.
-const longestReply = 128 << 10
+// maxReplyBytes has room for 16 post-quantum signatures.
+const maxReplyBytes = 128 << 10
 
 const route = "/add-checkpoint"
 
@@ -87,7 +87,7 @@ func Submit(ctx context.Context, prefix string, r Request) (string, error) {
 		return "", unreachable(ctx, err)
 	}
 	defer response.Body.Close()
-	body, err := io.ReadAll(io.LimitReader(response.Body, longestReply+1))
+	body, err := io.ReadAll(io.LimitReader(response.Body, maxReplyBytes+1))
 	if err != nil {
 		return "", unreachable(ctx, err)
 	}
@@ -96,7 +96,7 @@ func Submit(ctx context.Context, prefix string, r Request) (string, error) {
 
 func readReply(status int, body []byte) (string, error) {
 	switch {
-	case len(body) > longestReply:
+	case len(body) > maxReplyBytes:
 		return "", errors.New("the witness's answer is over the limit of 128 KiB")
 	case status == http.StatusOK:
 		return string(body), nil

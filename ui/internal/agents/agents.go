@@ -18,7 +18,7 @@ import (
 	"vane.local/console/verify/text"
 )
 
-const mostListed, mostRecords = 6, 20
+const maxListed, maxRecords = 6, 20
 
 // holdings is a sample of what an agent holds and has done.
 type holdings struct {
@@ -60,7 +60,7 @@ func New(sh *shell.Shell, link shell.Link) kit.Screen {
 
 func load(ctx context.Context, c *ca.Company, agent ca.Agent) (h holdings, err error) {
 	for _, kind := range []verify.Kind{verify.KindDelegation, verify.KindPassport} {
-		live, err := c.LiveCredentials(ctx, kind, agent.ID, mostListed)
+		live, err := c.LiveCredentials(ctx, kind, agent.ID, maxListed)
 		if err != nil {
 			return h, err
 		}
@@ -69,12 +69,12 @@ func load(ctx context.Context, c *ca.Company, agent ca.Agent) (h holdings, err e
 	h.grants, err = c.Grants(
 		ctx,
 		ca.GrantFilter{AgentID: agent.ID, Status: verify.GrantActive},
-		ca.Page{Limit: mostListed},
+		ca.Page{Limit: maxListed},
 	)
 	if err != nil {
 		return h, err
 	}
-	h.records, err = c.Entries(ctx, ca.RecordFilter{AgentID: agent.ID}, ca.Page{Limit: mostRecords})
+	h.records, err = c.Entries(ctx, ca.RecordFilter{AgentID: agent.ID}, ca.Page{Limit: maxRecords})
 	return h, err
 }
 
@@ -142,7 +142,7 @@ func (s *screen) describe(d *kit.Doc, a ca.Agent, h holdings) string {
 
 	d.Heading("Latest records")
 	const restOfDetail = 10
-	for _, e := range h.records[:min(len(h.records), max(mostListed, s.sh.Height-len(d.Lines)-restOfDetail))] {
+	for _, e := range h.records[:min(len(h.records), max(maxListed, s.sh.Height-len(d.Lines)-restOfDetail))] {
 		d.Line(d.Dim(fmt.Sprintf("#%-4d %9s", e.Record.Index, kit.Clock(e.At.Time, d.Now))) + "  " + draw.Deed(d, e))
 	}
 	d.Line(d.Hint("L", "shows them all") + d.Faint(" · ") + d.Hint("T", "its tool calls"))

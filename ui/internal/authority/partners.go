@@ -114,7 +114,7 @@ func (s *partners) add() tea.Cmd {
 	form.Submit = func() tea.Cmd {
 		name := org.Value()
 		typed := key.Value()
-		most := flow.ScopesOf(scopes.Value())
+		maxScopes := flow.ScopesOf(scopes.Value())
 		var skipped string
 		save := func(ctx context.Context, c *ca.Company) (ca.Partner, error) {
 			content, err := flow.ReadPublicKey(ctx, typed)
@@ -126,7 +126,7 @@ func (s *partners) add() tea.Cmd {
 				return ca.Partner{}, err
 			}
 			skipped = flow.SkippedKeys(content)
-			return c.AddPartner(ctx, name, keys, most)
+			return c.AddPartner(ctx, name, keys, maxScopes)
 		}
 		return shell.Save(sh, form, save, func(added ca.Partner) tea.Cmd {
 			sh.Say("Added the partner " + added.Org + " with " + text.Count(len(added.Keys), "key") + skipped)

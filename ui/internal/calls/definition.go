@@ -58,7 +58,7 @@ func whatHappened(t ca.Tool) string {
 
 // writeDefinition writes a tool's definition, as a diff if it has changed. Unless most is 0, it stops after about so
 // many bytes, and says so.
-func writeDefinition(d *kit.Doc, t ca.ToolDetail, most int) {
+func writeDefinition(d *kit.Doc, t ca.ToolDetail, maximum int) {
 	before := readable(t.Baseline)
 	after := before
 	if t.Latest != nil {
@@ -71,7 +71,7 @@ func writeDefinition(d *kit.Doc, t ca.ToolDetail, most int) {
 	for _, line := range diffLines(before, after) {
 		content := strings.TrimSuffix(line.Content, "\n")
 		written += len(content)
-		if most > 0 && written > most {
+		if maximum > 0 && written > maximum {
 			d.Line(d.Warn("! The rest is not shown here."))
 			return
 		}

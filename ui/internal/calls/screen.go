@@ -14,8 +14,8 @@ import (
 	"vane.local/console/verify/text"
 )
 
-// mostCounted bounds the cost of counting calls.
-const mostCounted = 10_000
+// maxCounted bounds the cost of counting calls.
+const maxCounted = 10_000
 
 // traffic is what the banner shows.
 type traffic struct {
@@ -77,7 +77,7 @@ func (s *screen) loadTraffic() tea.Cmd {
 		}
 		t.waiting, err = c.Waiting(ctx)
 		if err == nil && held && after >= 0 {
-			t.arrived, err = c.CountCallsAfter(ctx, after, mostCounted)
+			t.arrived, err = c.CountCallsAfter(ctx, after, maxCounted)
 		}
 		return t, err
 	}
@@ -107,7 +107,7 @@ func (s *screen) pace() string {
 }
 
 func atLeast(count int64) string {
-	if count >= mostCounted {
+	if count >= maxCounted {
 		return text.Number(count) + "+"
 	}
 	return text.Number(count)

@@ -18,7 +18,7 @@ import (
 	"vane.local/console/verify/text"
 )
 
-const mostListed, mostRecent = 8, 100
+const maxListed, maxRecent = 8, 100
 
 // toolUse is a tool's definitions, a sample of who may call it, and its latest calls.
 type toolUse struct {
@@ -82,19 +82,19 @@ func loadUse(ctx context.Context, c *ca.Company, t ca.Tool) (use toolUse, err er
 	if err != nil {
 		return use, err
 	}
-	use.holders, err = c.Holders(ctx, scopeOf(t.Name), mostListed+1)
+	use.holders, err = c.Holders(ctx, scopeOf(t.Name), maxListed+1)
 	if err != nil {
 		return use, err
 	}
 	use.grants, err = c.Grants(
 		ctx,
 		ca.GrantFilter{Capability: t.Name, Status: verify.GrantActive},
-		ca.Page{Limit: mostListed},
+		ca.Page{Limit: maxListed},
 	)
 	if err != nil {
 		return use, err
 	}
-	use.recent, err = c.Calls(ctx, ca.CallFilter{Tool: t.Name}, ca.Page{Limit: mostRecent})
+	use.recent, err = c.Calls(ctx, ca.CallFilter{Tool: t.Name}, ca.Page{Limit: maxRecent})
 	return use, err
 }
 
@@ -186,12 +186,12 @@ func writeHolders(d *kit.Doc, t ca.Tool, use toolUse) {
 		d.Line(d.Dim("Nobody."))
 		return
 	}
-	for _, c := range use.holders[:min(len(use.holders), mostListed)] {
+	for _, c := range use.holders[:min(len(use.holders), maxListed)] {
 		state := draw.StateOf(d, c, d.Now)
 		holder := state.Ink(state.Symbol) + " " + kit.Fit(d.Text(c.AgentID), 16) + " " + draw.Scopes(d, c.Scopes)
 		d.Line(kit.Spread(kit.Clip(holder, d.Width-6), draw.Remaining(d, c, d.Now), d.Width))
 	}
-	if len(use.holders) > mostListed {
+	if len(use.holders) > maxListed {
 		d.Para(d.Dim("… and more  ") + d.Hint("D", "delegations") + "  " + d.Hint("P", "passports"))
 	}
 	if t.Mode == ca.ModeOpen {

@@ -89,7 +89,7 @@ func Allows(on kit.Themed, c ca.Credential, now time.Time) string {
 }
 
 // Token draws a token in three colours. Past most characters, it leaves out the middle of the longest parts.
-func Token(on kit.Themed, token string, most int) string {
+func Token(on kit.Themed, token string, maximum int) string {
 	t := on.Inks()
 	parts := strings.SplitN(token, ".", 3)
 	runes := make([][]rune, len(parts))
@@ -97,10 +97,10 @@ func Token(on kit.Themed, token string, most int) string {
 	total := len(parts) - 1
 	for i, part := range parts {
 		runes[i] = []rune(text.Escape(part[:min(len(part), verify.MaxTokenBytes)]))
-		room[i] = min(len(runes[i]), most)
+		room[i] = min(len(runes[i]), maximum)
 		total += room[i]
 	}
-	for ; total > max(most, 8); total-- {
+	for ; total > max(maximum, 8); total-- {
 		longest := 0
 		for i := range room {
 			if room[i] > room[longest] {

@@ -42,7 +42,7 @@ func DraftLike(ctx context.Context, c *ca.Company, old ca.Credential, now time.T
 	if parent.StatusAt(now) == ca.Live {
 		draft.Parent = &parent
 	}
-	others, err := c.LiveCredentials(ctx, verify.KindDelegation, parent.AgentID, mostOffered)
+	others, err := c.LiveCredentials(ctx, verify.KindDelegation, parent.AgentID, maxOffered)
 	for _, other := range others {
 		covers := other.Scopes == nil || (old.Scopes != nil && len(other.Scopes.Uncovered(old.Scopes)) == 0)
 		if covers && slices.Equal(other.Chain, parent.Chain) {

@@ -11,8 +11,8 @@ import (
 	"vane.local/console/verify/text"
 )
 
-// mostCounted bounds the cost of counting the records under a delegation.
-const mostCounted = 10_000
+// maxCounted bounds the cost of counting the records under a delegation.
+const maxCounted = 10_000
 
 // Provenance is where a credential's authority comes from, and what was done with it.
 type Provenance struct {
@@ -24,7 +24,7 @@ type Provenance struct {
 func LoadProvenance(ctx context.Context, company *ca.Company, c ca.Credential) (p Provenance, err error) {
 	p.lineage, err = company.Lineage(ctx, c.ID)
 	if err == nil && c.Kind == verify.KindDelegation {
-		p.records, err = company.CountRecords(ctx, ca.RecordFilter{DelegationID: c.ID}, mostCounted)
+		p.records, err = company.CountRecords(ctx, ca.RecordFilter{DelegationID: c.ID}, maxCounted)
 	}
 	return p, err
 }
@@ -40,7 +40,7 @@ func DescribeCredential(d *kit.Doc, company *ca.Company, c ca.Credential, p Prov
 	}
 	if c.Kind == verify.KindDelegation {
 		count := text.Number(p.records)
-		if p.records == mostCounted {
+		if p.records == maxCounted {
 			count += " or more"
 		}
 		d.Link("records", count+d.Dim(" here and below"), "enter", "to see them")

@@ -19,8 +19,8 @@ import (
 	"vane.local/console/verify/text"
 )
 
-// mostOffered bounds what a form loads to offer. Anything else is reached from its own row.
-const mostOffered = 50
+// maxOffered bounds what a form loads to offer. Anything else is reached from its own row.
+const maxOffered = 50
 
 // AgentField is a field that completes the IDs of active agents.
 func AgentField(sh *shell.Shell, agentID string) *kit.Field {
@@ -89,7 +89,7 @@ func ScopesField(sh *shell.Shell) *kit.Field {
 			inUse := map[string]bool{}
 			credentials := []ca.Credential{{Scopes: ca.DefaultScopes()}}
 			for _, kind := range []verify.Kind{verify.KindPassport, verify.KindDelegation} {
-				recent, err := c.Credentials(ctx, ca.CredentialFilter{Kind: kind}, ca.Page{Limit: mostOffered})
+				recent, err := c.Credentials(ctx, ca.CredentialFilter{Kind: kind}, ca.Page{Limit: maxOffered})
 				if err != nil {
 					return nil, err
 				}
@@ -156,7 +156,7 @@ func (s *source) load(holder *kit.Field, loaded func()) tea.Cmd {
 		if holder != nil && agentID == "" {
 			return nil, nil
 		}
-		return c.LiveCredentials(ctx, verify.KindDelegation, agentID, mostOffered)
+		return c.LiveCredentials(ctx, verify.KindDelegation, agentID, maxOffered)
 	}, func(live []ca.Credential) tea.Cmd {
 		if holder != nil && holder.Value() != agentID {
 			return nil

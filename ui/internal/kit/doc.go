@@ -91,20 +91,20 @@ func (d *Doc) Error(err error) {
 	}
 }
 
-// mostShown keeps a frame quick beside a payload of a megabyte.
-const mostShown = 8 << 10
+// maxShown keeps a frame quick beside a payload of a megabyte.
+const maxShown = 8 << 10
 
 // Bytes adds text broken only at the edge. It says so if there is too much to show.
 func (d *Doc) Bytes(data []byte, ink Ink) {
-	d.Line(Chop(ink(string(data[:min(len(data), mostShown)])), d.Width)...)
-	if len(data) > mostShown {
+	d.Line(Chop(ink(string(data[:min(len(data), maxShown)])), d.Width)...)
+	if len(data) > maxShown {
 		d.Para(d.Warn("! Only the first 8 KiB of " + text.Count(len(data), "byte") + " are shown."))
 	}
 }
 
 // JSON adds a value, indented and coloured.
 func (d *Doc) JSON(value []byte) {
-	if len(value) > mostShown || !jsontext.Value(value).IsValid() {
+	if len(value) > maxShown || !jsontext.Value(value).IsValid() {
 		d.Bytes(value, d.Text)
 		return
 	}

@@ -176,21 +176,21 @@ func (w *jsonWriter) line(pointer string, depth int, styled string) {
 }
 
 // BriefJSON draws the members of an object on one line, as far as about most bytes of it.
-func (t *Theme) BriefJSON(object []byte, most int) string {
+func (t *Theme) BriefJSON(object []byte, maximum int) string {
 	var parts []string
 	members := membersOf(object)
 	shortFirst(members)
 	for _, member := range members {
-		if most <= 0 {
+		if maximum <= 0 {
 			return strings.Join(parts, t.Dim(", ")) + t.Dim("…")
 		}
 		shown := withPathEnd(string(member.value))
-		value := t.Text(strings.ToValidUTF8(shown[:min(len(shown), most)], ""))
-		if len(shown) > most {
+		value := t.Text(strings.ToValidUTF8(shown[:min(len(shown), maximum)], ""))
+		if len(shown) > maximum {
 			value += t.Dim("…")
 		}
 		parts = append(parts, t.Dim(text.Clip(member.key))+" "+value)
-		most -= len(member.key) + len(member.value)
+		maximum -= len(member.key) + len(member.value)
 	}
 	return strings.Join(parts, t.Dim(", "))
 }

@@ -43,8 +43,8 @@ func (r *Review) layout() (head []string, bodyHeight int) {
 	r.Head(d)
 	d.Line(st.Faint(strings.Repeat("─", width)))
 	head = d.Lines
-	if most := st.Height - 5; len(head) > most {
-		head = append(head[:most-1], st.Warn("! Make the window taller to see the rest of these lines."))
+	if maximum := st.Height - 5; len(head) > maximum {
+		head = append(head[:maximum-1], st.Warn("! Make the window taller to see the rest of these lines."))
 	}
 	return head, st.Height - 2 - len(head)
 }

@@ -87,10 +87,10 @@ func (s *Sections) Actions() []Action {
 
 const (
 	folded = 1
-	// leastUseful is the height below which part of a list is not worth showing.
-	leastUseful = 6
-	// leastInFocus has room for what an empty list says.
-	leastInFocus = 9
+	// minUseful is the height below which part of a list is not worth showing.
+	minUseful = 6
+	// minInFocus has room for what an empty list says.
+	minInFocus = 9
 )
 
 // heights unfolds as many lists as fit beside the one in focus, and gives what is left to that one or, if it has enough,
@@ -106,19 +106,19 @@ func (s *Sections) heights() []int {
 	}
 	wanted, _ := s.Lists[s.focus].Room()
 	if wanted == 0 {
-		wanted = leastInFocus
+		wanted = minInFocus
 	}
 	grow(s.focus, min(wanted, room/2))
-	most := max(leastUseful-1, room/4) // for a list that is not in focus
+	maximum := max(minUseful-1, room/4) // for a list that is not in focus
 	for i, list := range s.Lists {
 		whole, pressing := list.Room()
-		height := min(whole, most)
-		if i != s.focus && height-folded <= spare && (height == whole || height >= leastUseful || pressing) {
+		height := min(whole, maximum)
+		if i != s.focus && height-folded <= spare && (height == whole || height >= minUseful || pressing) {
 			grow(i, height)
 		}
 	}
 	grow(s.focus, wanted)
-	if first, _ := s.Lists[0].Room(); heights[0]+spare >= leastUseful {
+	if first, _ := s.Lists[0].Room(); heights[0]+spare >= minUseful {
 		grow(0, first)
 	}
 	grow(s.focus, room)

@@ -46,7 +46,7 @@ func abridge(d *kit.Doc, hash string) string { return hash[:min(len(hash), hashW
 
 // draw adds the path from the leaf down the page to the signed root. It leaves out middle nodes to fit in most lines
 // and one more for the checkpoint.
-func (a ascent) draw(d *kit.Doc, most int) {
+func (a ascent) draw(d *kit.Doc, maximum int) {
 	ink, mark := d.Good, "✓"
 	if !a.anchored {
 		ink = d.Bad
@@ -57,8 +57,8 @@ func (a ascent) draw(d *kit.Doc, most int) {
 	d.Line(margin + d.Faint("┌ ") + hash(0) + margin + " " + d.Dim(fmt.Sprintf("leaf #%d", a.proof.Index)))
 	nodes := merkle.Path(a.proof.Index, a.proof.TreeSize)
 	hidden := 0
-	if len(a.hashes) > max(most, 4) {
-		hidden = len(a.hashes) - max(most, 4) + 1
+	if len(a.hashes) > max(maximum, 4) {
+		hidden = len(a.hashes) - max(maximum, 4) + 1
 	}
 	for i := 0; i < len(nodes); i++ {
 		if hidden > 0 && i == (len(nodes)-hidden)/2 {

@@ -13,7 +13,7 @@ import (
 	"vane.local/console/verify/text"
 )
 
-const mostEditable = 64 << 10
+const maxEditable = 64 << 10
 
 const (
 	actionField = iota

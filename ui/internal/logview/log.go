@@ -206,7 +206,7 @@ func (s *screen) Actions() []kit.Action {
 	})
 	lab = lab.Unless(!ok, "select a record first").
 		Unless(e.Redacted, "a viewer does not see all of this record").
-		Unless(len(e.Action.Payload) > mostEditable, "this record's payload is too large to edit by hand")
+		Unless(len(e.Action.Payload) > maxEditable, "this record's payload is too large to edit by hand")
 	attest := sh.Changing(kit.Act("n", "attest", "Attest an action", func() tea.Cmd {
 		return flow.Attest(sh, "", nil, func(r verify.Record) tea.Cmd { return s.Reveal(strconv.FormatInt(r.Index, 10)) })
 	})).Global()

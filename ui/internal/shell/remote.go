@@ -28,9 +28,9 @@ func (sh *Shell) Local(a kit.Action) kit.Action {
 }
 
 // ForRole blocks an action for any lesser role.
-func (sh *Shell) ForRole(least ca.Role, a kit.Action) kit.Action {
-	if !sh.Authority.May(least) {
-		a.Blocked = "this needs the role " + string(least)
+func (sh *Shell) ForRole(minRole ca.Role, a kit.Action) kit.Action {
+	if !sh.Authority.May(minRole) {
+		a.Blocked = "this needs the role " + string(minRole)
 	}
 	return a
 }

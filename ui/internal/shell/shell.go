@@ -48,8 +48,8 @@ func (sh *Shell) Changing(a kit.Action) kit.Action { return sh.writing(ca.RoleAd
 // Withdrawing is Changing for what an approver may do too: to decide a call, to revoke and to suspend.
 func (sh *Shell) Withdrawing(a kit.Action) kit.Action { return sh.writing(ca.RoleApprover, a) }
 
-func (sh *Shell) writing(least ca.Role, a kit.Action) kit.Action {
-	a = sh.ForRole(least, a)
+func (sh *Shell) writing(minRole ca.Role, a kit.Action) kit.Action {
+	a = sh.ForRole(minRole, a)
 	if sh.Authority.ReadOnly() {
 		a.Blocked = "the console is read-only"
 	}

@@ -18,8 +18,8 @@ import (
 	"vane.local/console/ca"
 )
 
-// patience only bounds a failing test.
-const patience = 30 * time.Second
+// timeout only bounds a failing test.
+const timeout = 30 * time.Second
 
 func must[T any](v T, err error) T {
 	if err != nil {
@@ -147,7 +147,7 @@ func (s *transcript) look() (string, <-chan struct{}) {
 
 func (s *transcript) await(t *testing.T, phrases ...string) {
 	t.Helper()
-	deadline := time.After(patience)
+	deadline := time.After(timeout)
 	for _, phrase := range phrases {
 		for text, changed := s.look(); !strings.Contains(text, phrase); text, changed = s.look() {
 			select {

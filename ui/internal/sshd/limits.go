@@ -23,8 +23,8 @@ var errCrowdedOut = errors.New("too many connections from this address have not 
 // lobby holds the connections that have not logged in. It never turns a newcomer away, since a flood would then keep
 // everyone out: when it is full, the source with the most connections loses its oldest.
 type lobby struct {
-	most int
-	seed maphash.Seed
+	maximum int
+	seed    maphash.Seed
 	// paces is shared among the sources by their hash, so that it does not grow with them.
 	paces [1024]*rate.Limiter
 
@@ -32,8 +32,8 @@ type lobby struct {
 	waiting []*visit // oldest first
 }
 
-func newLobby(most int) *lobby {
-	l := &lobby{most: most, seed: maphash.MakeSeed()}
+func newLobby(maximum int) *lobby {
+	l := &lobby{maximum: maximum, seed: maphash.MakeSeed()}
 	for i := range l.paces {
 		l.paces[i] = rate.NewLimiter(handshakeRate, handshakeRate)
 	}
@@ -51,7 +51,7 @@ func (l *lobby) enter(v *visit) {
 	l.lock.Lock()
 	defer l.lock.Unlock()
 	l.waiting = append(l.waiting, v)
-	if len(l.waiting) <= l.most {
+	if len(l.waiting) <= l.maximum {
 		return
 	}
 	counts := map[netip.Prefix]int{}

@@ -164,7 +164,7 @@ func TestADroppedOrStalledClientIsFreed(t *testing.T) {
 	f.log.await(t, "operator=stalled"+silent, "operator=gone"+silent)
 	bystander.press("y").await(t, "key y;")
 	// A console's place may be freed just after its connection's end is logged.
-	for deadline := time.Now().Add(patience); f.consoles.count() != 1 || f.connections.count() != 1; runtime.Gosched() {
+	for deadline := time.Now().Add(timeout); f.consoles.count() != 1 || f.connections.count() != 1; runtime.Gosched() {
 		if time.Now().After(deadline) {
 			t.Fatalf("%d consoles and %d connections are left, want 1", f.consoles.count(), f.connections.count())
 		}
@@ -271,7 +271,7 @@ func TestALoginHasATimeLimit(t *testing.T) {
 	f := serve(t, limits)
 	conn := must(new(net.Dialer).DialContext(t.Context(), "tcp", f.Address))
 	defer conn.Close()
-	must(0, conn.SetDeadline(time.Now().Add(patience)))
+	must(0, conn.SetDeadline(time.Now().Add(timeout)))
 	if _, err := io.Copy(io.Discard, conn); err != nil {
 		t.Errorf("the server did not close a silent connection: %v", err)
 	}

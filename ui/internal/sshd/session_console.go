@@ -14,8 +14,8 @@ import (
 	"github.com/charmbracelet/colorprofile"
 )
 
-// mostInput bounds a paste that never ends, which is kept until it does.
-const mostInput = 64 << 20
+// maxInput bounds a paste that never ends, which is kept until it does.
+const maxInput = 64 << 20
 
 // serve runs a console, and tells its user why it ends, unless they ended it.
 func (v *visit) serve(session ssh.Session) {
@@ -105,7 +105,7 @@ type terminal struct {
 }
 
 func (t *terminal) Read(p []byte) (int, error) {
-	if t.read > mostInput {
+	if t.read > maxInput {
 		return 0, errTooMuchInput
 	}
 	n, err := t.session.Read(p)

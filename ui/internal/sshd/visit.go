@@ -20,8 +20,8 @@ const (
 	seatInterval = 200 * time.Millisecond
 	// farewell is how long a console has to put its terminal back, and say why it closes.
 	farewell = 600 * time.Millisecond
-	// mostKeysTried leaves room for an agent that holds many.
-	mostKeysTried = 20
+	// maxKeysTried leaves room for an agent that holds many.
+	maxKeysTried = 20
 )
 
 var (
@@ -99,7 +99,7 @@ func (v *visit) loginConfig() *gossh.ServerConfig {
 	return &gossh.ServerConfig{
 		Config:                    gossh.Config{KeyExchanges: keyExchanges},
 		PublicKeyAuthAlgorithms:   gossh.SupportedAlgorithms().PublicKeyAuths,
-		MaxAuthTries:              mostKeysTried,
+		MaxAuthTries:              maxKeysTried,
 		PublicKeyCallback:         v.considerKey,
 		VerifiedPublicKeyCallback: v.logIn,
 	}

@@ -18,8 +18,8 @@ import (
 	"vane.local/console/verify/text"
 )
 
-// mostKept bounds the history. It is never saved.
-const mostKept = 50
+// maxKept bounds the history. It is never saved.
+const maxKept = 50
 
 // trial is a token and the question asked of it.
 type trial struct {
@@ -107,7 +107,7 @@ func (s *Screen) try(t *trial) tea.Cmd {
 		slices.DeleteFunc(s.history, func(old *trial) bool { return old.token == t.token && old.source == t.source }),
 		t,
 	)
-	s.history = s.history[max(0, len(s.history)-mostKept):]
+	s.history = s.history[max(0, len(s.history)-maxKept):]
 	return s.show(t)
 }
 

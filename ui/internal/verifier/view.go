@@ -126,12 +126,12 @@ func (s *Screen) questionView() string {
 
 func (s *Screen) tokenView() []string {
 	sh, t := s.sh, s.current
-	draw := func(most int) string {
+	draw := func(maximum int) string {
 		// What does not even look like a token may be a secret pasted by mistake, and the room is watching.
 		if t.last.header == nil && t.last.payload == nil && !strings.HasPrefix(t.token, "ey") {
 			return sh.Dim(text.Count(len(t.token), "byte") + " that are no token, and are not shown")
 		}
-		return draw.Token(sh, t.token, most)
+		return draw.Token(sh, t.token, maximum)
 	}
 	spare := sh.Height - 1 - (t.last.rows() + 2) - 10
 	if spare < 3 {

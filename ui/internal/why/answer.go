@@ -66,7 +66,7 @@ func refusalOf(d *kit.Doc, code verify.Code) string {
 	return d.Bad("It was refused: ") + d.Strong(string(code)) + "."
 }
 
-func writeSince(d *kit.Doc, e *ca.Explanation, most int) {
+func writeSince(d *kit.Doc, e *ca.Explanation, maximum int) {
 	subject := e.Subject()
 	if len(e.Since) == 0 && (len(e.Steps) > 1 || subject.Credential != nil) {
 		d.Para(d.Dim("Since then: none of this has been revoked."))
@@ -79,10 +79,10 @@ func writeSince(d *kit.Doc, e *ca.Explanation, most int) {
 		before := len(d.Lines)
 		d.Hang(d.Bad(lead), d.Bad(ended.String()+"."))
 		rest := len(e.Since) - 1 - i
-		if i > 0 && len(d.Lines)+min(1, rest) > most {
+		if i > 0 && len(d.Lines)+min(1, rest) > maximum {
 			d.Lines = append(d.Lines[:before], d.Bad("✗ … and "+text.Number(rest+1)+" more: each is marked above."))
 			return
 		}
-		d.Lines = d.Lines[:min(len(d.Lines), most)] // a reason may be long
+		d.Lines = d.Lines[:min(len(d.Lines), maximum)] // a reason may be long
 	}
 }

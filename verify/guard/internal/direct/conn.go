@@ -9,8 +9,8 @@ import (
 	"net/http"
 )
 
-// mostHeaderBytes bounds a reply's headers, together with any interim replies before it.
-const mostHeaderBytes = 10 << 20
+// maxHeaderBytes bounds a reply's headers, together with any interim replies before it.
+const maxHeaderBytes = 10 << 20
 
 type conn struct {
 	socket  net.Conn
@@ -25,7 +25,7 @@ type conn struct {
 func newConn(socket net.Conn, address string) *conn {
 	c := &conn{socket: socket, address: address, limit: io.LimitedReader{R: socket}}
 	// A request goes in one write, since a second would fail if the server had answered the headers and closed.
-	c.out = bufio.NewWriterSize(socket, 2*largestBody)
+	c.out = bufio.NewWriterSize(socket, 2*maxBodyBytes)
 	c.in = bufio.NewReader(&c.limit)
 	return c
 }
@@ -44,7 +44,7 @@ func (c *conn) exchange(r *http.Request) (*http.Response, error) {
 	if err := c.out.Flush(); err != nil {
 		return nil, err
 	}
-	c.limit.N = mostHeaderBytes
+	c.limit.N = maxHeaderBytes
 	for {
 		response, err := http.ReadResponse(c.in, r)
 		switch {

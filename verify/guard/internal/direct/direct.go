@@ -14,8 +14,8 @@ import (
 	"time"
 )
 
-// largestBody is about what a socket takes at once, so that writing need not wait on a server that answers early.
-const largestBody = 16 << 10
+// maxBodyBytes is about what a socket takes at once, so that writing need not wait on a server that answers early.
+const maxBodyBytes = 16 << 10
 
 // Transport is an http.RoundTripper. It never sends a request twice, unless General does.
 type Transport struct {
@@ -30,7 +30,7 @@ type Transport struct {
 }
 
 func suits(r *http.Request) bool {
-	small := r.Body != nil && r.ContentLength > 0 && r.ContentLength <= largestBody
+	small := r.Body != nil && r.ContentLength > 0 && r.ContentLength <= maxBodyBytes
 	ordinary := r.Header["Expect"] == nil && r.Header["Upgrade"] == nil && !r.Close
 	plain := r.URL.Scheme == "http" && isPrintableASCII(r.URL.Host) && isPlain(r.Header)
 	return canSeeClosure && r.Method == http.MethodPost && small && inMemory(r) && ordinary && plain

@@ -157,7 +157,7 @@ func TestRepliesOfEveryForm(t *testing.T) {
 		"not HTTP":        {reply: "SSH-2.0-OpenSSH\r\n", fault: "malformed HTTP response"},
 		"an upgrade":      {reply: "HTTP/1.1 101 Switching Protocols\r\n\r\n", fault: "switched protocols"},
 		"a broken chunk":  {reply: "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\nzz\r\n", fault: "chunk length"},
-		"endless headers": {reply: "HTTP/1.1 200 OK\r\nA: " + strings.Repeat("a", mostHeaderBytes), fault: "over the limit"},
+		"endless headers": {reply: "HTTP/1.1 200 OK\r\nA: " + strings.Repeat("a", maxHeaderBytes), fault: "over the limit"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			server := serve(t, says(c.reply))
