@@ -46,7 +46,7 @@ func (a Agent) Cursor() string { return a.ID }
 // Suspended reports whether the agent is cut off.
 func (a Agent) Suspended() bool { return !a.SuspendedAt.IsZero() }
 
-func (s *session) describeAgent(row store.Agent) (agent Agent, err error) {
+func (s *txn) describeAgent(row store.Agent) (agent Agent, err error) {
 	agent = Agent{
 		ID:           row.ID,
 		SpiffeID:     s.agentSpiffeID(row.ID),
@@ -82,7 +82,7 @@ func (s *session) describeAgent(row store.Agent) (agent Agent, err error) {
 	return agent, err
 }
 
-func (s *session) agent(id string) (store.Agent, error) {
+func (s *txn) agent(id string) (store.Agent, error) {
 	if err := CheckID("agentId", id); err != nil {
 		return store.Agent{}, err
 	}
@@ -91,7 +91,7 @@ func (s *session) agent(id string) (store.Agent, error) {
 }
 
 // checkActive refuses an agent that is not registered or is suspended.
-func (s *session) checkActive(id string) error {
+func (s *txn) checkActive(id string) error {
 	if err := CheckID("agentId", id); err != nil {
 		return err
 	}
@@ -103,7 +103,7 @@ func (s *session) checkActive(id string) error {
 }
 
 // checkNotSuspended is checkActive for an agent that need not be registered.
-func (s *session) checkNotSuspended(id string) error {
+func (s *txn) checkNotSuspended(id string) error {
 	err := s.checkActive(id)
 	if refusal, ok := errors.AsType[*Error](err); ok && refusal.Kind == NotFound {
 		return nil
@@ -145,7 +145,7 @@ func (c *Company) RegisterAgent(ctx context.Context, request AgentRequest) (Regi
 	if err != nil {
 		return Registration{}, err
 	}
-	return write(ctx, c, func(s *session) (Registration, error) {
+	return write(ctx, c, func(s *txn) (Registration, error) {
 		if err := s.checkNotSuspended(request.AgentID); err != nil {
 			return Registration{}, err
 		}
@@ -169,14 +169,14 @@ func (c *Company) RegisterAgent(ctx context.Context, request AgentRequest) (Regi
 		if err != nil {
 			return Registration{}, err
 		}
-		identity, err := s.equip(request, given)
+		identity, err := s.assignCallIdentity(request, given)
 		return Registration{svid, stored(row.RegisteredAt), identity, change == agentUpdated}, err
 	})
 }
 
 // Agent returns one agent.
 func (c *Company) Agent(ctx context.Context, id string) (Agent, error) {
-	return read(ctx, c, func(s *session) (Agent, error) {
+	return read(ctx, c, func(s *txn) (Agent, error) {
 		row, err := s.agent(id)
 		if err != nil {
 			return Agent{}, err
@@ -187,7 +187,7 @@ func (c *Company) Agent(ctx context.Context, id string) (Agent, error) {
 
 // Agents lists the company's agents by ID. A page's filter takes agent: and scope:.
 func (c *Company) Agents(ctx context.Context, p Page) ([]Agent, error) {
-	return listing(ctx, c, p, byName, "agent scope", func(s *session, q query, page store.Page[string]) ([]Agent, error) {
+	return listing(ctx, c, p, byName, "agent scope", func(s *txn, q query, page store.Page[string]) ([]Agent, error) {
 		rows, err := s.tx.AgentsWhere(c.ID,
 			store.AgentFilter{ID: q.values["agent"], Scope: q.values["scope"], Now: s.millis()}, page)
 		agents := make([]Agent, len(rows))
@@ -210,10 +210,10 @@ func (c *Company) SuspendAgent(ctx context.Context, id, reason string) (Suspensi
 	if err := checkText("reason", reason, maxNoteLength); err != nil {
 		return Suspension{}, err
 	}
-	return write(ctx, c.openTo(RoleApprover), func(s *session) (Suspension, error) { return s.suspend(id, reason) })
+	return write(ctx, c.openTo(RoleApprover), func(s *txn) (Suspension, error) { return s.suspend(id, reason) })
 }
 
-func (s *session) suspend(id, reason string) (Suspension, error) {
+func (s *txn) suspend(id, reason string) (Suspension, error) {
 	falling, err := s.agentFallout(id)
 	if err != nil {
 		return Suspension{}, err
@@ -228,10 +228,10 @@ func (s *session) suspend(id, reason string) (Suspension, error) {
 
 // AgentFallout lists what SuspendAgent would revoke now.
 func (c *Company) AgentFallout(ctx context.Context, id string) ([]Credential, error) {
-	return read(ctx, c, func(s *session) ([]Credential, error) { return s.credentials(s.agentFallout(id)) })
+	return read(ctx, c, func(s *txn) ([]Credential, error) { return s.credentials(s.agentFallout(id)) })
 }
 
-func (s *session) agentFallout(id string) ([]tokenRow, error) {
+func (s *txn) agentFallout(id string) ([]tokenRow, error) {
 	row, err := s.agent(id)
 	if err != nil {
 		return nil, err
@@ -239,12 +239,12 @@ func (s *session) agentFallout(id string) ([]tokenRow, error) {
 	if row.SuspendedAt != 0 {
 		return nil, fail(Conflict, "agentId", "Agent is already suspended: %s", id)
 	}
-	return s.fallingWithAgent(id, s.lately())
+	return s.fallingWithAgent(id, s.skewCutoff())
 }
 
 // ResumeAgent lifts a suspension. What was revoked stays revoked.
 func (c *Company) ResumeAgent(ctx context.Context, id string) (Agent, error) {
-	return write(ctx, c, func(s *session) (Agent, error) {
+	return write(ctx, c, func(s *txn) (Agent, error) {
 		row, err := s.agent(id)
 		if err != nil {
 			return Agent{}, err
@@ -253,18 +253,18 @@ func (c *Company) ResumeAgent(ctx context.Context, id string) (Agent, error) {
 			return Agent{}, fail(Conflict, "agentId", "Agent is not suspended: %s", id)
 		}
 		// What a fast clock hid from the suspension must not come back to life.
-		overlooked, err := s.fallingWithAgent(id, s.lately())
+		skippedAsExpired, err := s.fallingWithAgent(id, s.skewCutoff())
 		if err != nil {
 			return Agent{}, err
 		}
-		if _, err := s.revokeAll(overlooked, because(id+" was suspended", row.Reason), id); err != nil {
+		if _, err := s.revokeAll(skippedAsExpired, because(id+" was suspended", row.Reason), id); err != nil {
 			return Agent{}, err
 		}
 		return s.setSuspension(id, agentResumed, 0, "")
 	})
 }
 
-func (s *session) setSuspension(id, change string, at int64, reason string) (Agent, error) {
+func (s *txn) setSuspension(id, change string, at int64, reason string) (Agent, error) {
 	row, err := s.agent(id)
 	if err != nil {
 		return Agent{}, err

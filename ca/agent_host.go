@@ -38,7 +38,7 @@ func (c *Company) AddHost(ctx context.Context, name string, publicKey []byte) (H
 	if err != nil {
 		return Host{}, err
 	}
-	return write(ctx, c, func(s *session) (Host, error) {
+	return write(ctx, c, func(s *txn) (Host, error) {
 		if _, err := s.tx.Host(c.ID, name); !errors.Is(err, store.ErrNotFound) {
 			return Host{}, cmp.Or[error](err, fail(Conflict, "name", "Host already exists: %s", name))
 		}
@@ -47,7 +47,7 @@ func (c *Company) AddHost(ctx context.Context, name string, publicKey []byte) (H
 			return Host{}, err
 		}
 		row := store.Host{CompanyID: c.ID, Name: name, Thumbprint: key.Thumbprint(), Sealed: sealed, CreatedAt: s.millis()}
-		row.Stamp = s.stamp("host", name, row.Thumbprint)
+		row.Stamp = s.rowMAC("host", name, row.Thumbprint)
 		if _, err := s.logChange(hostAdded, "", Change{Host: name, Thumbprint: row.Thumbprint}); err != nil {
 			return Host{}, err
 		}
@@ -61,7 +61,7 @@ func (c *Company) Hosts(ctx context.Context, p Page) ([]Host, error) {
 	if err != nil {
 		return nil, err
 	}
-	return read(ctx, c, func(s *session) ([]Host, error) {
+	return read(ctx, c, func(s *txn) ([]Host, error) {
 		rows, err := s.tx.Hosts(c.ID, page)
 		hosts, err := convert(rows, err, describeHost)
 		for i := 0; err == nil && i < len(hosts); i++ {

@@ -29,7 +29,7 @@ func readOwnKey(given []byte) (*verify.Key, error) {
 }
 
 // ownKey returns the key that was given or, given none, makes one and seals it.
-func (s *session) ownKey(given *verify.Key) (key verify.Key, sealed []byte, err error) {
+func (s *txn) ownKey(given *verify.Key) (key verify.Key, sealed []byte, err error) {
 	if given != nil {
 		return *given, nil, nil
 	}
@@ -62,12 +62,12 @@ func (c caller) identity() CallIdentity {
 	return CallIdentity{c.Host, c.HostThumbprint, c.key.Thumbprint(), len(c.Sealed) > 0}
 }
 
-func (s *session) callerStamp(row store.Caller) []byte {
-	return s.stamp("caller", row.AgentID, row.Host, row.HostThumbprint, string(row.PublicKey))
+func (s *txn) callerMAC(row store.Caller) []byte {
+	return s.rowMAC("caller", row.AgentID, row.Host, row.HostThumbprint, string(row.PublicKey))
 }
 
 // caller returns the zero caller for an agent with no key.
-func (s *session) caller(agentID string) (c caller, err error) {
+func (s *txn) caller(agentID string) (c caller, err error) {
 	c.Caller, err = s.tx.Caller(s.ID, agentID)
 	if errors.Is(err, store.ErrNotFound) {
 		return c, nil
@@ -75,15 +75,15 @@ func (s *session) caller(agentID string) (c caller, err error) {
 	if err != nil {
 		return c, err
 	}
-	if err := checkStamp(c.Stamp, s.callerStamp(c.Caller), "key of agent", agentID); err != nil {
+	if err := checkMAC(c.Stamp, s.callerMAC(c.Caller), "key of agent", agentID); err != nil {
 		return c, err
 	}
 	c.key, err = verify.NewKey(c.PublicKey)
 	return c, err
 }
 
-// equip gives an agent the host or the key that a request names. An agent with a host always has a key.
-func (s *session) equip(request AgentRequest, given *verify.Key) (CallIdentity, error) {
+// assignCallIdentity gives an agent the host or the key that a request names. An agent with a host always has a key.
+func (s *txn) assignCallIdentity(request AgentRequest, given *verify.Key) (CallIdentity, error) {
 	c, err := s.caller(request.AgentID)
 	if request.Host != "" && request.PublicKey != nil {
 		c = caller{}
@@ -98,7 +98,7 @@ func (s *session) equip(request AgentRequest, given *verify.Key) (CallIdentity, 
 		}
 		host, err := s.tx.Host(s.ID, request.Host)
 		err = cmp.Or(orNotFound(err, "host", "Host", request.Host),
-			checkStamp(host.Stamp, s.stamp("host", host.Name, host.Thumbprint), "host", host.Name))
+			checkMAC(host.Stamp, s.rowMAC("host", host.Name, host.Thumbprint), "host", host.Name))
 		if err != nil {
 			return CallIdentity{}, err
 		}
@@ -114,7 +114,7 @@ func (s *session) equip(request AgentRequest, given *verify.Key) (CallIdentity, 
 	c.CompanyID = s.ID
 	c.AgentID = request.AgentID
 	c.PublicKey = c.key.Public()
-	c.Stamp = s.callerStamp(c.Caller)
+	c.Stamp = s.callerMAC(c.Caller)
 	change := Change{Host: c.Host, Thumbprint: c.key.Thumbprint()}
 	if _, err := s.logChange(agentEquipped, request.AgentID, change); err != nil {
 		return CallIdentity{}, err

@@ -29,7 +29,7 @@ type ClientSecret struct {
 
 // CreateAgentSecret gives an agent a secret, in place of any that it had.
 func (c *Company) CreateAgentSecret(ctx context.Context, agentID string) (ClientSecret, error) {
-	return write(ctx, c, func(s *session) (ClientSecret, error) {
+	return write(ctx, c, func(s *txn) (ClientSecret, error) {
 		if err := s.checkActive(agentID); err != nil {
 			return ClientSecret{}, err
 		}
@@ -47,7 +47,7 @@ func (c *Company) CreateAgentSecret(ctx context.Context, agentID string) (Client
 
 // RevokeAgentSecret removes an agent's secret. The passports that it already got with it stay as they are.
 func (c *Company) RevokeAgentSecret(ctx context.Context, agentID string) error {
-	_, err := write(ctx, c.openTo(RoleApprover), func(s *session) (int64, error) {
+	_, err := write(ctx, c.openTo(RoleApprover), func(s *txn) (int64, error) {
 		if _, err := s.agent(agentID); err != nil {
 			return 0, err
 		}
@@ -77,7 +77,7 @@ func (a *Authority) secretOwner(tx *store.Tx, secret string) (store.AgentSecret,
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
 		return store.AgentSecret{}, err
 	}
-	if !hmac.Equal(row.Digest, a.agentSecretDigest(row, secret)) || a.seat != nil {
+	if !hmac.Equal(row.Digest, a.agentSecretDigest(row, secret)) || a.principal != nil {
 		return store.AgentSecret{}, a.unauthorized(tx)
 	}
 	return row, nil

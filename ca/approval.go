@@ -76,34 +76,34 @@ type Approval struct {
 // Cursor implements Row.
 func (a Approval) Cursor() string { return strconv.FormatInt(a.RecordIndex, 10) }
 
-func (s *session) approvalStamp(row store.Approval) []byte {
+func (s *txn) approvalMAC(row store.Approval) []byte {
 	numbers := fmt.Sprint(row.RecordIndex, row.DecidedIndex, row.LapsesAt)
-	return s.stamp("approval", row.ID, row.AgentID,
-		string(s.authority.vault.Lasting(row.Fingerprint)), row.Status, numbers)
+	return s.rowMAC("approval", row.ID, row.AgentID,
+		string(s.authority.vault.DecryptMAC(row.Fingerprint)), row.Status, numbers)
 }
 
-func (s *session) approvalIsSound(row store.Approval) bool {
-	return hmac.Equal(row.Stamp, s.approvalStamp(row))
+func (s *txn) approvalIsIntact(row store.Approval) bool {
+	return hmac.Equal(row.Stamp, s.approvalMAC(row))
 }
 
 // saveApproval keeps the arguments for at least as long as someone may have to read them.
-func (s *session) saveApproval(row store.Approval) error {
+func (s *txn) saveApproval(row store.Approval) error {
 	row.KeptUntil = max(row.KeptUntil, row.LapsesAt)
-	row.Stamp = s.approvalStamp(row)
+	row.Stamp = s.approvalMAC(row)
 	return s.tx.SaveApproval(s.ID, row)
 }
 
 // statusOf takes a row that was altered for lapsed.
-func (s *session) statusOf(row store.Approval) ApprovalStatus {
+func (s *txn) statusOf(row store.Approval) ApprovalStatus {
 	status := ApprovalStatus(row.Status)
-	if !s.approvalIsSound(row) || (status != ApprovalUsed && s.millis() >= row.LapsesAt) {
+	if !s.approvalIsIntact(row) || (status != ApprovalUsed && s.millis() >= row.LapsesAt) {
 		return ApprovalLapsed
 	}
 	return status
 }
 
 // approval finds a request by its ID, or by as much of its start as is its own.
-func (s *session) approval(id string) (store.Approval, error) {
+func (s *txn) approval(id string) (store.Approval, error) {
 	const minLength = 4
 	rows, err := s.tx.ApprovalsWithPrefix(s.ID, id, 2)
 	switch {
@@ -119,7 +119,7 @@ func (s *session) approval(id string) (store.Approval, error) {
 
 func approvalName(id string) string { return "approval " + id }
 
-func (s *session) openApproval(row store.Approval) (kept keptArgs, _ error) {
+func (s *txn) openApproval(row store.Approval) (kept keptArgs, _ error) {
 	plain, err := s.authority.vault.OpenData(row.Sealed, s.ID, approvalName(row.ID))
 	if err != nil {
 		return kept, damaged("the arguments of request %s do not open: %v", text.Clip(row.ID), err)
@@ -128,7 +128,7 @@ func (s *session) openApproval(row store.Approval) (kept keptArgs, _ error) {
 	return kept, err
 }
 
-func (s *session) describeApproval(row store.Approval) (Approval, error) {
+func (s *txn) describeApproval(row store.Approval) (Approval, error) {
 	asked, err := s.changeAt(row.RecordIndex)
 	if err != nil {
 		return Approval{}, err
@@ -157,7 +157,7 @@ func (s *session) describeApproval(row store.Approval) (Approval, error) {
 		RecordIndex:  row.RecordIndex,
 	}
 	if s.isOpen(row) {
-		approval.Withdrawn, err = s.askedInVain(asked)
+		approval.Withdrawn, err = s.authorityWithdrawn(asked)
 		if err != nil {
 			return Approval{}, err
 		}
@@ -187,10 +187,10 @@ func (c *Company) Approvals(ctx context.Context, f ApprovalFilter, p Page) ([]Ap
 	if err != nil {
 		return nil, err
 	}
-	return read(ctx, c, func(s *session) ([]Approval, error) { return s.approvals(f, page) })
+	return read(ctx, c, func(s *txn) ([]Approval, error) { return s.approvals(f, page) })
 }
 
-func (s *session) approvals(f ApprovalFilter, page store.Page[int64]) ([]Approval, error) {
+func (s *txn) approvals(f ApprovalFilter, page store.Page[int64]) ([]Approval, error) {
 	rows, err := s.tx.Approvals(s.ID, f.Pending, s.millis(), page)
 	approvals := make([]Approval, len(rows))
 	for i := 0; err == nil && i < len(rows); i++ {
@@ -201,7 +201,7 @@ func (s *session) approvals(f ApprovalFilter, page store.Page[int64]) ([]Approva
 
 // Approval returns one request, given its ID or at least four characters that start no other's.
 func (c *Company) Approval(ctx context.Context, id string) (Approval, error) {
-	return read(ctx, c, func(s *session) (Approval, error) {
+	return read(ctx, c, func(s *txn) (Approval, error) {
 		row, err := s.approval(id)
 		if err != nil {
 			return Approval{}, err
@@ -212,7 +212,7 @@ func (c *Company) Approval(ctx context.Context, id string) (Approval, error) {
 
 // Waiting counts the requests that wait for a person. It is cheap enough to poll.
 func (c *Company) Waiting(ctx context.Context) (int64, error) {
-	return read(ctx, c, func(s *session) (int64, error) { return s.tx.CountPending(s.ID, "", s.millis()) })
+	return read(ctx, c, func(s *txn) (int64, error) { return s.tx.CountPending(s.ID, "", s.millis()) })
 }
 
 // Approve lets the call of a pending request be made once, within ten minutes, if its passport still stands then.
@@ -229,7 +229,7 @@ func (c *Company) answer(ctx context.Context, id, reason, actionType string, to 
 	if err := checkText("reason", reason, maxNoteLength); err != nil {
 		return Approval{}, err
 	}
-	return write(ctx, c.openTo(RoleApprover), func(s *session) (Approval, error) {
+	return write(ctx, c.openTo(RoleApprover), func(s *txn) (Approval, error) {
 		row, err := s.approval(id)
 		if err != nil {
 			return Approval{}, err
@@ -256,7 +256,7 @@ func (c *Company) answer(ctx context.Context, id, reason, actionType string, to 
 		if err := s.saveApproval(row); err != nil {
 			return Approval{}, err
 		}
-		row.Stamp = s.approvalStamp(row)
+		row.Stamp = s.approvalMAC(row)
 		return s.describeApproval(row)
 	})
 }

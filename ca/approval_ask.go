@@ -33,12 +33,12 @@ type question struct {
 	because string
 }
 
-func (s *session) fingerprint(c *toolCall, claims *verify.Claims) []byte {
+func (s *txn) fingerprint(c *toolCall, claims *verify.Claims) []byte {
 	fields := []string{strings.Join(claims.Chain, " "), c.Server, c.Tool, digestOf(string(c.canonical))}
 	if c.Target != "" || c.TargetDigest != "" { // an older guard sends neither, and its stored requests still count
 		fields = append(fields, c.Target, c.TargetDigest)
 	}
-	return s.stamp("call", fields...)
+	return s.rowMAC("call", fields...)
 }
 
 func cannotAsk(why, hint string) *verify.Refusal {
@@ -50,7 +50,7 @@ func cannotAsk(why, hint string) *verify.Refusal {
 }
 
 // ask settles a question. It runs under the write lock, so that an approval is used once however many calls race.
-func (s *session) ask(c *toolCall, r *ruling) error {
+func (s *txn) ask(c *toolCall, r *callResult) error {
 	if len(c.canonical) > maxKeptArgs {
 		r.refusal = cannotAsk("its arguments are over the 64 KiB that can be shown", "Make the call with smaller arguments.")
 		return nil
@@ -101,7 +101,7 @@ func (s *session) ask(c *toolCall, r *ruling) error {
 }
 
 // requestFor finds the request that a call waited for, or else the one that it joins.
-func (s *session) requestFor(c *toolCall, q *question) (row store.Approval, err error) {
+func (s *txn) requestFor(c *toolCall, q *question) (row store.Approval, err error) {
 	if c.awaited != "" {
 		row, err = s.approval(c.awaited)
 		if err == nil && ApprovalStatus(row.Status) == ApprovalUsed {
@@ -113,7 +113,7 @@ func (s *session) requestFor(c *toolCall, q *question) (row store.Approval, err 
 		return row, err
 	}
 	// A hold may last as long as a request does, and the call that waited keeps its own alive.
-	if row.ID == c.awaited && ApprovalStatus(row.Status) == ApprovalPending && s.approvalIsSound(row) {
+	if row.ID == c.awaited && ApprovalStatus(row.Status) == ApprovalPending && s.approvalIsIntact(row) {
 		return row, nil
 	}
 	if status := s.statusOf(row); status == ApprovalUsed || status == ApprovalLapsed {
@@ -130,7 +130,7 @@ func stillPending(id string, q *question) *verify.Refusal {
 	}
 }
 
-func (s *session) denialOf(row store.Approval) (*verify.Refusal, error) {
+func (s *txn) denialOf(row store.Approval) (*verify.Refusal, error) {
 	decision, err := s.changeAt(row.DecidedIndex)
 	if err != nil {
 		return nil, err
@@ -143,7 +143,7 @@ func (s *session) denialOf(row store.Approval) (*verify.Refusal, error) {
 }
 
 // waitingFor counts a partner's agents as one, since a partner can name as many as it likes.
-func (s *session) waitingFor(r *ruling) (asker string, waiting int64, err error) {
+func (s *txn) waitingFor(r *callResult) (asker string, waiting int64, err error) {
 	if partner := r.change.Partner; partner != "" {
 		waiting, err = s.tx.CountPendingOfPartner(s.ID, partner, s.millis())
 		return partner, waiting, err
@@ -152,7 +152,7 @@ func (s *session) waitingFor(r *ruling) (asker string, waiting int64, err error)
 	return r.agentID, waiting, err
 }
 
-func (s *session) newRequest(c *toolCall, r *ruling) error {
+func (s *txn) newRequest(c *toolCall, r *callResult) error {
 	asker, waiting, err := s.waitingFor(r)
 	if err != nil {
 		return err

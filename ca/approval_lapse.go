@@ -10,18 +10,18 @@ import (
 
 // A request lapses before its time where a yes to it would allow more than the person was asked.
 
-func (s *session) isOpen(row store.Approval) bool {
+func (s *txn) isOpen(row store.Approval) bool {
 	status := s.statusOf(row)
 	return status == ApprovalPending || status == ApprovalApproved
 }
 
-func (s *session) lapse(row store.Approval) error {
+func (s *txn) lapse(row store.Approval) error {
 	row.LapsesAt = s.millis()
 	return s.saveApproval(row)
 }
 
 // openRequest returns the ID of the pending or approved request for a call, or "".
-func (s *session) openRequest(fingerprint []byte) (string, error) {
+func (s *txn) openRequest(fingerprint []byte) (string, error) {
 	row, err := s.tx.LatestApproval(s.ID, fingerprint)
 	if errors.Is(err, store.ErrNotFound) {
 		return "", nil
@@ -32,8 +32,8 @@ func (s *session) openRequest(fingerprint []byte) (string, error) {
 	return row.ID, nil
 }
 
-// lapseOvertaken ends the request for a call that is now being made without it.
-func (s *session) lapseOvertaken(id string) error {
+// lapseObsolete ends the request for a call that is now being made without it.
+func (s *txn) lapseObsolete(id string) error {
 	row, err := s.approval(id)
 	if err != nil || !s.isOpen(row) {
 		return err
@@ -43,7 +43,7 @@ func (s *session) lapseOvertaken(id string) error {
 
 // lapseIfWithdrawn keeps a request from passing to new authority of the same names, once its own has been revoked.
 // It then returns store.ErrNotFound.
-func (s *session) lapseIfWithdrawn(row store.Approval) error {
+func (s *txn) lapseIfWithdrawn(row store.Approval) error {
 	if !s.isOpen(row) {
 		return nil
 	}
@@ -51,15 +51,15 @@ func (s *session) lapseIfWithdrawn(row store.Approval) error {
 	if err != nil {
 		return err
 	}
-	withdrawn, err := s.askedInVain(asked)
+	withdrawn, err := s.authorityWithdrawn(asked)
 	if err != nil || !withdrawn {
 		return err
 	}
 	return cmp.Or(s.lapse(row), store.ErrNotFound)
 }
 
-// askedInVain reports whether the authority under which a request was made has since been withdrawn.
-func (s *session) askedInVain(asked Entry) (bool, error) {
+// authorityWithdrawn reports whether the authority under which a request was made has since been withdrawn.
+func (s *txn) authorityWithdrawn(asked Entry) (bool, error) {
 	if asked.Change.Partner == "" {
 		revocation, err := s.withdrawalOfStored(cmp.Or(asked.Binding.TokenID, asked.Change.TokenID))
 		if err != nil || revocation == nil {
@@ -79,7 +79,7 @@ func (s *session) askedInVain(asked Entry) (bool, error) {
 
 // cutOffSince reports whether an agent of a request's chain has since been suspended, or had a token revoked by hand.
 // Neither leaves a mark on the request's own token, if a rotation has revoked that already.
-func (s *session) cutOffSince(asked Entry) (bool, error) {
+func (s *txn) cutOffSince(asked Entry) (bool, error) {
 	const maxRead = 1024
 	byHand := func(row store.Record) bool {
 		change := changeOf(row.ActionType, row.Payload)

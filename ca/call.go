@@ -42,7 +42,7 @@ func (c *Company) MintCall(ctx context.Context, agentID, capability string) (Cal
 	if c.authority.ReadOnly() {
 		return CallToken{}, errReadOnly()
 	}
-	return read(ctx, c, func(s *session) (CallToken, error) {
+	return read(ctx, c, func(s *txn) (CallToken, error) {
 		agent, err := s.callingAgent(agentID)
 		if err != nil {
 			return CallToken{}, err
@@ -52,7 +52,7 @@ func (c *Company) MintCall(ctx context.Context, agentID, capability string) (Cal
 	})
 }
 
-func (s *session) callingAgent(agentID string) (*call.Agent, error) {
+func (s *txn) callingAgent(agentID string) (*call.Agent, error) {
 	if err := s.checkActive(agentID); err != nil {
 		return nil, err
 	}
@@ -100,11 +100,11 @@ func (c *Company) SpendCall(ctx context.Context, token, capability string, args 
 
 // RecordCall logs a call that a call.Verifier enforced. It fits that type's Audit field.
 func (c *Company) RecordCall(ctx context.Context, entry call.Entry) error {
-	_, err := write(ctx, c, func(s *session) (struct{}, error) { return struct{}{}, s.recordCall(entry) })
+	_, err := write(ctx, c, func(s *txn) (struct{}, error) { return struct{}{}, s.recordCall(entry) })
 	return err
 }
 
-func (s *session) recordCall(entry call.Entry) error {
+func (s *txn) recordCall(entry call.Entry) error {
 	// Both may come from a token, at any length.
 	bounded := func(claim string) string {
 		if checkText("", claim, maxIDLength) != nil {
@@ -132,7 +132,7 @@ func (s *session) recordCall(entry call.Entry) error {
 
 // CallStats sums up the company's guarded calls and enforced call tokens.
 func (c *Company) CallStats(ctx context.Context) (call.Stats, error) {
-	return read(ctx, c, func(s *session) (call.Stats, error) {
+	return read(ctx, c, func(s *txn) (call.Stats, error) {
 		stats, err := s.callStats()
 		if err != nil {
 			return stats, err
@@ -142,7 +142,7 @@ func (c *Company) CallStats(ctx context.Context) (call.Stats, error) {
 	})
 }
 
-func (s *session) callStats() (call.Stats, error) {
+func (s *txn) callStats() (call.Stats, error) {
 	row, err := s.tx.CallStats(s.ID)
 	if errors.Is(err, store.ErrNotFound) {
 		err = nil

@@ -56,7 +56,7 @@ func (c *Company) AddCapability(ctx context.Context, name string, required []str
 			return Capability{}, cmp.Or[error](err, invalid("required", "a required field needs a name"))
 		}
 	}
-	return write(ctx, c, func(s *session) (Capability, error) {
+	return write(ctx, c, func(s *txn) (Capability, error) {
 		row, err := s.tx.Capability(c.ID, name)
 		change := capabilityUpdated
 		if errors.Is(err, store.ErrNotFound) {
@@ -69,7 +69,7 @@ func (c *Company) AddCapability(ctx context.Context, name string, required []str
 			return Capability{}, err
 		}
 		row.Required = string(encoded)
-		row.Stamp = s.stamp("capability", name, string(encoded))
+		row.Stamp = s.rowMAC("capability", name, string(encoded))
 		if _, err := s.logChange(change, "", Change{Capability: name, Required: required}); err != nil {
 			return Capability{}, err
 		}
@@ -79,22 +79,22 @@ func (c *Company) AddCapability(ctx context.Context, name string, required []str
 
 func describeCapability(row store.Capability) Capability {
 	capability := Capability{Name: row.Name, CreatedAt: stored(row.CreatedAt)}
-	_ = json.Unmarshal([]byte(row.Required), &capability.Required) // wherever it matters, the stamp is checked too
+	_ = json.Unmarshal([]byte(row.Required), &capability.Required) // wherever it matters, the MAC is checked too
 	return capability
 }
 
-func (s *session) capability(name string) (Capability, error) {
+func (s *txn) capability(name string) (Capability, error) {
 	if err := checkCapabilityName(name); err != nil {
 		return Capability{}, err
 	}
 	row, err := s.tx.Capability(s.ID, name)
 	return describeCapability(row), cmp.Or(orNotFound(err, "capability", "Capability", name),
-		checkStamp(row.Stamp, s.stamp("capability", name, row.Required), "capability", name))
+		checkMAC(row.Stamp, s.rowMAC("capability", name, row.Required), "capability", name))
 }
 
 // Capability returns one capability.
 func (c *Company) Capability(ctx context.Context, name string) (Capability, error) {
-	return read(ctx, c, func(s *session) (Capability, error) { return s.capability(name) })
+	return read(ctx, c, func(s *txn) (Capability, error) { return s.capability(name) })
 }
 
 // Capabilities lists the company's capabilities by name.
@@ -103,7 +103,7 @@ func (c *Company) Capabilities(ctx context.Context, p Page) ([]Capability, error
 	if err != nil {
 		return nil, err
 	}
-	return read(ctx, c, func(s *session) ([]Capability, error) {
+	return read(ctx, c, func(s *txn) ([]Capability, error) {
 		rows, err := s.tx.Capabilities(c.ID, page)
 		return convert(rows, err, describeCapability)
 	})

@@ -24,13 +24,13 @@ type callDecision struct {
 
 func (c *Company) enforce(ctx context.Context, token string, opts verify.CallOptions) (Enforcement, error) {
 	opts.Spend = true
-	decide := func(s *session) (callDecision, error) { return s.decideCall(token, opts) }
-	return decideThenWrite(ctx, c, decide, (*session).settleCall)
+	decide := func(s *txn) (callDecision, error) { return s.decideCall(token, opts) }
+	return decideThenWrite(ctx, c, decide, (*txn).commitCall)
 }
 
-func (s *session) decideCall(token string, opts verify.CallOptions) (callDecision, error) {
+func (s *txn) decideCall(token string, opts verify.CallOptions) (callDecision, error) {
 	started := time.Now() // a duration, so it is measured on the real clock
-	from := &sources{session: s}
+	from := &sources{txn: s}
 	result, err := from.run(token, s.now, verify.Options{Call: opts})
 	if err != nil {
 		return callDecision{}, err
@@ -39,7 +39,7 @@ func (s *session) decideCall(token string, opts verify.CallOptions) (callDecisio
 	return callDecision{Enforcement{result, entry}, from.spending}, nil
 }
 
-func (s *session) settleCall(d callDecision) (Enforcement, error) {
+func (s *txn) commitCall(d callDecision) (Enforcement, error) {
 	if err := s.spendOrRetry(d.spending); err != nil {
 		return Enforcement{}, err
 	}
@@ -47,7 +47,7 @@ func (s *session) settleCall(d callDecision) (Enforcement, error) {
 }
 
 // spendOrRetry spends what a decision found fresh, if anything. Where another caller was first, it must be made again.
-func (s *session) spendOrRetry(found *spending) error {
+func (s *txn) spendOrRetry(found *spending) error {
 	if found == nil {
 		return nil
 	}
@@ -56,7 +56,7 @@ func (s *session) spendOrRetry(found *spending) error {
 		return err
 	}
 	if !fresh {
-		return errOvertaken
+		return errStale
 	}
 	return nil
 }

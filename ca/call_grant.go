@@ -66,8 +66,8 @@ func describeGrant(row store.Grant) Grant {
 	}
 }
 
-func (s *session) grantStamp(row store.Grant) []byte {
-	return s.stamp("grant", row.ID, row.AgentID, row.Capability,
+func (s *txn) grantMAC(row store.Grant) []byte {
+	return s.rowMAC("grant", row.ID, row.AgentID, row.Capability,
 		row.Status, strconv.FormatInt(row.ExpiresAt, 10), row.Constraints)
 }
 
@@ -105,7 +105,7 @@ func (c *Company) AddGrant(ctx context.Context, request GrantRequest) (Grant, er
 		row.Constraints = string(compact)
 	}
 	row.ExpiresAt = millisOrNever(request.ExpiresAt)
-	return write(ctx, c, func(s *session) (_ Grant, err error) {
+	return write(ctx, c, func(s *txn) (_ Grant, err error) {
 		if err := s.checkActive(row.AgentID); err != nil {
 			return Grant{}, err
 		}
@@ -113,7 +113,7 @@ func (c *Company) AddGrant(ctx context.Context, request GrantRequest) (Grant, er
 			return Grant{}, err
 		}
 		row.CreatedAt = s.millis()
-		row.Stamp = s.grantStamp(row)
+		row.Stamp = s.grantMAC(row)
 		row.RecordIndex, err = s.logChange(grantAdded, row.AgentID, Change{
 			GrantID:     row.ID,
 			Capability:  row.Capability,
@@ -157,10 +157,10 @@ func (c *Company) moveGrant(
 	if err := cmp.Or(checkText("id", id, maxIDLength), checkText("reason", reason, maxNoteLength)); err != nil {
 		return Grant{}, err
 	}
-	return write(ctx, c, func(s *session) (Grant, error) { return s.moveGrant(id, reason, change, to, from...) })
+	return write(ctx, c, func(s *txn) (Grant, error) { return s.moveGrant(id, reason, change, to, from...) })
 }
 
-func (s *session) moveGrant(
+func (s *txn) moveGrant(
 	id, reason, change string,
 	to verify.GrantStatus,
 	from ...verify.GrantStatus,
@@ -172,15 +172,15 @@ func (s *session) moveGrant(
 	if !slices.Contains(from, verify.GrantStatus(row.Status)) {
 		return Grant{}, fail(Conflict, "id", "Grant is %s, so it cannot become %s", text.Clip(row.Status), to)
 	}
-	// An altered row may be withdrawn, but a new stamp must never make it good.
+	// An altered row may be withdrawn, but it must never get a valid MAC while it is active.
 	if to == verify.GrantActive {
-		if err := cmp.Or(checkStamp(row.Stamp, s.grantStamp(row), "grant", id), s.checkActive(row.AgentID)); err != nil {
+		if err := cmp.Or(checkMAC(row.Stamp, s.grantMAC(row), "grant", id), s.checkActive(row.AgentID)); err != nil {
 			return Grant{}, err
 		}
 	}
 	row.Status = string(to)
 	row.Reason = reason
-	row.Stamp = s.grantStamp(row)
+	row.Stamp = s.grantMAC(row)
 	index, err := s.logChange(change, row.AgentID, Change{GrantID: id, Capability: row.Capability, Reason: reason})
 	if err != nil {
 		return Grant{}, err
@@ -205,13 +205,13 @@ func (c *Company) Grants(ctx context.Context, f GrantFilter, p Page) ([]Grant, e
 		p,
 		byNumber,
 		"agent tool since until",
-		func(s *session, q query, page store.Page[int64]) ([]Grant, error) {
+		func(s *txn, q query, page store.Page[int64]) ([]Grant, error) {
 			return s.grants(f, q, page)
 		},
 	)
 }
 
-func (s *session) grants(f GrantFilter, q query, page store.Page[int64]) ([]Grant, error) {
+func (s *txn) grants(f GrantFilter, q query, page store.Page[int64]) ([]Grant, error) {
 	filter := store.GrantFilter{
 		AgentID:    q.narrow("agent", f.AgentID),
 		Capability: q.narrow("tool", f.Capability),

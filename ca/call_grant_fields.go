@@ -26,12 +26,12 @@ func (g Grant) Warning() string {
 
 // fieldChecker holds grants against the known schemas of their tools. It reads each tool once.
 type fieldChecker struct {
-	*session
+	*txn
 	// schemas has, for a tool's name, its fields on each server.
 	schemas map[string][][]string
 }
 
-func (s *session) newFieldChecker() *fieldChecker { return &fieldChecker{s, map[string][][]string{}} }
+func (s *txn) newFieldChecker() *fieldChecker { return &fieldChecker{s, map[string][][]string{}} }
 
 // mark sets a grant's UnknownFields and ToolFields, by the first server whose tool lacks a constrained field.
 func (f *fieldChecker) mark(grant *Grant) error {

@@ -79,7 +79,7 @@ func (c *Company) Calls(ctx context.Context, f CallFilter, p Page) ([]Call, erro
 		OldestFirst: f.OldestFirst,
 	}
 	const takes = "agent tool action by since until"
-	return listing(ctx, c, p, byNumber, takes, func(s *session, q query, page store.Page[int64]) ([]Call, error) {
+	return listing(ctx, c, p, byNumber, takes, func(s *txn, q query, page store.Page[int64]) ([]Call, error) {
 		filter.Tool = q.narrow("tool", f.Tool)
 		page.Words = slices.DeleteFunc(page.Words, func(word string) bool {
 			refused := strings.EqualFold(word, "refused") || strings.EqualFold(word, "denied")
@@ -93,7 +93,7 @@ func (c *Company) Calls(ctx context.Context, f CallFilter, p Page) ([]Call, erro
 	})
 }
 
-func (s *session) calls(filter store.RecordFilter, q query, page store.Page[int64]) ([]Call, error) {
+func (s *txn) calls(filter store.RecordFilter, q query, page store.Page[int64]) ([]Call, error) {
 	rows, err := s.records(filter, q, page)
 	calls := make([]Call, len(rows))
 	for i := 0; err == nil && i < len(rows); i++ {
@@ -102,7 +102,7 @@ func (s *session) calls(filter store.RecordFilter, q query, page store.Page[int6
 	return calls, err
 }
 
-func (s *session) describeCall(row store.Record) (Call, error) {
+func (s *txn) describeCall(row store.Record) (Call, error) {
 	change := cmp.Or(changeOf(row.ActionType, s.redacted(row).Payload), &Change{})
 	binding, _ := recordOf(row).Binding() // an audit reports one that does not decode
 	c := Call{
@@ -141,7 +141,7 @@ func (s *session) describeCall(row store.Record) (Call, error) {
 
 // CountCallsAfter counts the calls that came after a record, and stops counting at most.
 func (c *Company) CountCallsAfter(ctx context.Context, index, maximum int64) (int64, error) {
-	return read(ctx, c, func(s *session) (int64, error) {
+	return read(ctx, c, func(s *txn) (int64, error) {
 		return s.tx.CountRecords(c.ID, store.RecordFilter{Calls: true, From: index + 1}, maximum)
 	})
 }
@@ -151,10 +151,10 @@ type CallCount struct{ Allowed, Denied, Strangers int64 }
 
 // CallActivity counts the calls in each of the last minutes, up to a day's, oldest first.
 func (c *Company) CallActivity(ctx context.Context, minutes int) ([]CallCount, error) {
-	return read(ctx, c, func(s *session) ([]CallCount, error) { return s.callActivity(minutes) })
+	return read(ctx, c, func(s *txn) ([]CallCount, error) { return s.callActivity(minutes) })
 }
 
-func (s *session) callActivity(minutes int) ([]CallCount, error) {
+func (s *txn) callActivity(minutes int) ([]CallCount, error) {
 	counts := make([]CallCount, min(max(minutes, 0), 24*60))
 	first := s.now.Unix()/60 - int64(len(counts)) + 1
 	rows, err := s.tx.CallCounts(s.ID, max(0, first))

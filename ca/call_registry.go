@@ -19,7 +19,7 @@ var (
 
 // Caller implements verify.Registry.
 func (c *Company) Caller(ctx context.Context, agentID string) (*verify.Caller, error) {
-	return read(ctx, c, func(s *session) (*verify.Caller, error) { return s.lookUpCaller(agentID) })
+	return read(ctx, c, func(s *txn) (*verify.Caller, error) { return s.lookUpCaller(agentID) })
 }
 
 // GrantsFor implements verify.Registry.
@@ -27,7 +27,7 @@ func (c *Company) GrantsFor(ctx context.Context, agentID, capability string) ([]
 	if agentID == "" || capability == "" {
 		return nil, nil
 	}
-	return read(ctx, c, func(s *session) ([]verify.Grant, error) {
+	return read(ctx, c, func(s *txn) ([]verify.Grant, error) {
 		filter := store.GrantFilter{AgentID: agentID, Capability: capability}
 		return s.trustedGrants(s.tx.Grants(s.ID, filter, 0, store.Page[int64]{Limit: math.MaxInt32}))
 	})
@@ -36,20 +36,20 @@ func (c *Company) GrantsFor(ctx context.Context, agentID, capability string) ([]
 // GrantsAt is GrantsFor without the grants that decide nothing at a time, however many those are. The call pipeline
 // prefers it.
 func (c *Company) GrantsAt(ctx context.Context, agentID, capability string, at time.Time) ([]verify.Grant, error) {
-	return read(ctx, c, func(s *session) ([]verify.Grant, error) { return s.grantsAt(agentID, capability, at) })
+	return read(ctx, c, func(s *txn) ([]verify.Grant, error) { return s.grantsAt(agentID, capability, at) })
 }
 
 // Spend implements replay.Window in the store, so that a restart forgets nothing.
 func (c *Company) Spend(ctx context.Context, key replay.Key, now, until time.Time) (bool, error) {
-	return write(ctx, c, func(s *session) (bool, error) { return s.spend(key, now, until) })
+	return write(ctx, c, func(s *txn) (bool, error) { return s.spend(key, now, until) })
 }
 
 // Fresh implements replay.Window.
 func (c *Company) Fresh(ctx context.Context, key replay.Key, now time.Time) (bool, error) {
-	return read(ctx, c, func(s *session) (bool, error) { return s.fresh(key, now) })
+	return read(ctx, c, func(s *txn) (bool, error) { return s.fresh(key, now) })
 }
 
-func (s *session) lookUpCaller(agentID string) (*verify.Caller, error) {
+func (s *txn) lookUpCaller(agentID string) (*verify.Caller, error) {
 	if CheckID("agentId", agentID) != nil {
 		return nil, nil
 	}
@@ -64,12 +64,12 @@ func (s *session) lookUpCaller(agentID string) (*verify.Caller, error) {
 	return &verify.Caller{Key: c.key, HostThumbprint: c.HostThumbprint, Suspended: agent.SuspendedAt != 0}, err
 }
 
-func (s *session) grantsAt(agentID, capability string, at time.Time) ([]verify.Grant, error) {
+func (s *txn) grantsAt(agentID, capability string, at time.Time) ([]verify.Grant, error) {
 	return s.trustedGrants(s.tx.GrantsAt(s.ID, agentID, capability, at.UnixMilli()))
 }
 
 // trustedGrants reads grants of one capability, and fails if an active one was altered.
-func (s *session) trustedGrants(rows []store.Grant, err error) ([]verify.Grant, error) {
+func (s *txn) trustedGrants(rows []store.Grant, err error) ([]verify.Grant, error) {
 	if err != nil || len(rows) == 0 {
 		return nil, err
 	}
@@ -88,7 +88,7 @@ func (s *session) trustedGrants(rows []store.Grant, err error) ([]verify.Grant, 
 		if grants[i].Status != verify.GrantActive {
 			continue
 		}
-		if err := checkStamp(row.Stamp, s.grantStamp(row), "grant", row.ID); err != nil {
+		if err := checkMAC(row.Stamp, s.grantMAC(row), "grant", row.ID); err != nil {
 			return nil, err
 		}
 		grants[i].Constraints, err = verify.ParseConstraints([]byte(row.Constraints))
@@ -102,7 +102,7 @@ func (s *session) trustedGrants(rows []store.Grant, err error) ([]verify.Grant, 
 // forgetLag is replay.Lag for a store, where a caller may wait long for its turn after reading its clock.
 const forgetLag = time.Minute
 
-func (s *session) spend(key replay.Key, now, until time.Time) (bool, error) {
+func (s *txn) spend(key replay.Key, now, until time.Time) (bool, error) {
 	if err := s.tx.ForgetSpent(s.ID, now.Add(-forgetLag).UnixMilli()); err != nil {
 		return false, err
 	}
@@ -115,7 +115,7 @@ func (s *session) spend(key replay.Key, now, until time.Time) (bool, error) {
 
 var errClockBehind = errors.New("the clock has gone back to a time whose tokens are already forgotten")
 
-func (s *session) fresh(key replay.Key, now time.Time) (bool, error) {
+func (s *txn) fresh(key replay.Key, now time.Time) (bool, error) {
 	spent, err := s.tx.IsSpent(s.ID, key[:])
 	if spent || err != nil {
 		return false, err

@@ -11,7 +11,7 @@ import (
 )
 
 // searchCalls reads on until it has a page of calls that hold every word. Arguments are sealed, so SQL cannot look.
-func (s *session) searchCalls(filter store.RecordFilter, q query, page store.Page[int64]) ([]Call, error) {
+func (s *txn) searchCalls(filter store.RecordFilter, q query, page store.Page[int64]) ([]Call, error) {
 	var found []Call
 	words := strings.Fields(foldCase(strings.Join(page.Words, " ")))
 	batch := store.Page[int64]{From: page.From, Backward: page.Backward, Limit: max(page.Limit, 128)}

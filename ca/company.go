@@ -40,9 +40,9 @@ func (a *Authority) company(row store.Company) *Company {
 		operator:     a.config.Operator,
 		person:       a.config.Person,
 	}
-	if a.seat != nil {
+	if a.principal != nil {
 		company.operator = bySSH
-		company.person = a.seat.Name
+		company.person = a.principal.Name
 	}
 	return company
 }
@@ -76,7 +76,7 @@ func (c *Company) Operator() string { return c.operator }
 
 // actingAs returns a handle whose changes the log credits to a program, and to no person.
 func (c *Company) actingAs(operator string) *Company {
-	if c.authority.seat != nil {
+	if c.authority.principal != nil {
 		return c // an operator cannot shed their name
 	}
 	handle := *c
@@ -109,7 +109,7 @@ func (a *Authority) CreateCompany(ctx context.Context, id string, profile verify
 		return NewCompany{}, invalid("profile", "%w", err)
 	}
 	row := store.Company{ID: id, Profile: string(profile), CreatedAt: a.Now().UnixMilli()}
-	return write(ctx, a.company(row), func(s *session) (NewCompany, error) {
+	return write(ctx, a.company(row), func(s *txn) (NewCompany, error) {
 		if _, err := s.tx.Company(id); !errors.Is(err, store.ErrNotFound) {
 			return NewCompany{}, cmp.Or[error](err, fail(Conflict, "companyId", "Company already exists: %s", id))
 		}
@@ -154,7 +154,7 @@ func (a *Authority) Companies(ctx context.Context, p Page) ([]*Company, error) {
 		return nil, err
 	}
 	return inTransaction(ctx, a.db.Read, func(tx *store.Tx) ([]*Company, error) {
-		if a.seat != nil {
+		if a.principal != nil {
 			return a.ownCompany(tx, page)
 		}
 		rows, err := tx.Companies(page)

@@ -72,7 +72,7 @@ func (c *Company) CreateAPIKeyWithRole(ctx context.Context, label, role string) 
 	if err := checkText("label", label, maxIDLength); err != nil {
 		return APIKey{}, err
 	}
-	return write(ctx, c, func(s *session) (APIKey, error) { return s.createAPIKey(label, role) })
+	return write(ctx, c, func(s *txn) (APIKey, error) { return s.createAPIKey(label, role) })
 }
 
 // apiKeyDigest covers the role, so that editing it voids the key. No key starts with a role's name.
@@ -83,7 +83,7 @@ func (a *Authority) apiKeyDigest(companyID, role, secret string) []byte {
 	return a.vault.Digest(companyID, role+secret)
 }
 
-func (s *session) createAPIKey(label, role string) (APIKey, error) {
+func (s *txn) createAPIKey(label, role string) (APIKey, error) {
 	id := vault.RandomHex(6)
 	secret := apiKeyPrefix + id + "_" + vault.RandomHex(32)
 	index, err := s.logChange(apiKeyCreated, "", Change{APIKeyID: id, Label: label, Role: role})
@@ -110,7 +110,7 @@ func (c *Company) APIKeys(ctx context.Context, p Page) ([]APIKey, error) {
 	if err != nil {
 		return nil, err
 	}
-	return read(ctx, c, func(s *session) ([]APIKey, error) {
+	return read(ctx, c, func(s *txn) ([]APIKey, error) {
 		rows, err := s.tx.APIKeys(c.ID, page)
 		return convert(rows, err, describeAPIKey)
 	})
@@ -122,7 +122,7 @@ func (c *Company) RevokeAPIKey(ctx context.Context, keyOrID, reason string) (API
 		return APIKey{}, err
 	}
 	id := apiKeyID(keyOrID)
-	return write(ctx, c.openTo(RoleApprover), func(s *session) (APIKey, error) {
+	return write(ctx, c.openTo(RoleApprover), func(s *txn) (APIKey, error) {
 		row, err := s.tx.APIKey(id)
 		if err == nil && row.CompanyID != c.ID {
 			err = store.ErrNotFound
@@ -171,7 +171,7 @@ func (a *Authority) unauthorized(tx *store.Tx) error {
 // apiKeyOwner proves that a key was made here, whether or not it is revoked.
 func (a *Authority) apiKeyOwner(ctx context.Context, apiKey string) (*Company, store.APIKey, error) {
 	var key store.APIKey
-	if a.seat != nil {
+	if a.principal != nil {
 		return nil, key, ErrUnauthorized
 	}
 	company, err := inTransaction(ctx, a.db.Glance, func(tx *store.Tx) (*Company, error) {

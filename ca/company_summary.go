@@ -48,7 +48,7 @@ type Summary struct {
 
 // Summary describes the company, with up to limit members in each list.
 func (c *Company) Summary(ctx context.Context, limit int) (Summary, error) {
-	return read(ctx, c, func(s *session) (Summary, error) {
+	return read(ctx, c, func(s *txn) (Summary, error) {
 		var summary Summary
 		for _, fill := range []func(*Summary, int) error{
 			s.summariseCredentials, s.summariseLog, s.summariseRefusals, s.summariseCalls, s.summariseWebhooks,
@@ -62,7 +62,7 @@ func (c *Company) Summary(ctx context.Context, limit int) (Summary, error) {
 	})
 }
 
-func (s *session) summariseCredentials(summary *Summary, limit int) error {
+func (s *txn) summariseCredentials(summary *Summary, limit int) error {
 	passports, err := s.tx.CountTokens(s.ID, string(verify.KindPassport), s.millis(), s.soon())
 	if err != nil {
 		return err
@@ -105,7 +105,7 @@ func (s *session) summariseCredentials(summary *Summary, limit int) error {
 	return err
 }
 
-func (s *session) summariseLog(summary *Summary, limit int) (err error) {
+func (s *txn) summariseLog(summary *Summary, limit int) (err error) {
 	summary.Checkpoint, err = s.checkpoint()
 	if err != nil {
 		return err
@@ -123,7 +123,7 @@ func (s *session) summariseLog(summary *Summary, limit int) (err error) {
 	return err
 }
 
-func (s *session) summariseCalls(summary *Summary, limit int) (err error) {
+func (s *txn) summariseCalls(summary *Summary, limit int) (err error) {
 	summary.Waiting, err = s.approvals(ApprovalFilter{Pending: true}, store.Page[int64]{Limit: limit})
 	if err != nil {
 		return err
@@ -137,7 +137,7 @@ func (s *session) summariseCalls(summary *Summary, limit int) (err error) {
 }
 
 // activity takes each count as the difference of two indexes, so its cost does not depend on the counts.
-func (s *session) activity(size int64) ([]int64, error) {
+func (s *txn) activity(size int64) ([]int64, error) {
 	const buckets, width = 48, 30 * time.Minute
 	counts := make([]int64, buckets)
 	end := size

@@ -69,7 +69,7 @@ func (c Credential) StatusAt(now time.Time) Status {
 	return Expired
 }
 
-func (s *session) credential(row tokenRow) Credential {
+func (s *txn) credential(row tokenRow) Credential {
 	c := Credential{
 		ID: row.ID, Kind: verify.Kind(row.Kind), AgentID: row.AgentID, Chain: strings.Fields(row.Chain),
 		DelegationID: row.ParentID, RotatedFrom: row.RotatedFrom, SourceID: row.SourceID, KeyID: row.KeyID,
@@ -84,7 +84,7 @@ func (s *session) credential(row tokenRow) Credential {
 	return c
 }
 
-func (s *session) credentials(rows []tokenRow, err error) ([]Credential, error) {
+func (s *txn) credentials(rows []tokenRow, err error) ([]Credential, error) {
 	return convert(rows, err, s.credential)
 }
 
@@ -103,7 +103,7 @@ func noun(kind verify.Kind) string {
 }
 
 // row returns the stored token with this jti, which must be of the given kind if there is one.
-func (s *session) row(field string, kind verify.Kind, jti string) (tokenRow, error) {
+func (s *txn) row(field string, kind verify.Kind, jti string) (tokenRow, error) {
 	row, err := s.tx.Token(s.ID, jti)
 	if err == nil && kind != "" && verify.Kind(row.Kind) != kind {
 		return row, fail(NotFound, field, "%s not found: %s", noun(kind), jti).
@@ -114,7 +114,7 @@ func (s *session) row(field string, kind verify.Kind, jti string) (tokenRow, err
 
 // Credential returns the credential of this kind and jti. The empty kind stands for any.
 func (c *Company) Credential(ctx context.Context, kind verify.Kind, jti string) (Credential, error) {
-	return read(ctx, c, func(s *session) (Credential, error) {
+	return read(ctx, c, func(s *txn) (Credential, error) {
 		row, err := s.row("jti", kind, jti)
 		return s.credential(row), err
 	})
@@ -122,7 +122,7 @@ func (c *Company) Credential(ctx context.Context, kind verify.Kind, jti string) 
 
 // Lineage returns the delegations above a credential, from the top down, and then the credential itself.
 func (c *Company) Lineage(ctx context.Context, jti string) ([]Credential, error) {
-	return read(ctx, c, func(s *session) (lineage []Credential, _ error) {
+	return read(ctx, c, func(s *txn) (lineage []Credential, _ error) {
 		for jti != "" && len(lineage) <= verify.MaxChainHops {
 			row, err := s.row("jti", "", jti)
 			if err != nil {
@@ -148,7 +148,7 @@ const recentlyEnded = 10 * time.Minute
 
 const credentialFields = "agent scope since until"
 
-func (s *session) tokenFilter(f CredentialFilter, q query) store.TokenFilter {
+func (s *txn) tokenFilter(f CredentialFilter, q query) store.TokenFilter {
 	filter := store.TokenFilter{
 		Kind:     string(f.Kind),
 		AgentID:  q.narrow("agent", f.AgentID),
@@ -165,7 +165,7 @@ func (s *session) tokenFilter(f CredentialFilter, q query) store.TokenFilter {
 	return filter
 }
 
-func (s *session) soon() int64 { return s.now.Add(ExpiringWithin).UnixMilli() }
+func (s *txn) soon() int64 { return s.now.Add(ExpiringWithin).UnixMilli() }
 
 // Credentials lists credentials, newest first. A page's filter also matches "live", "expiring", "expired" and "revoked",
 // and takes agent:, scope:, since: and until:.
@@ -176,7 +176,7 @@ func (c *Company) Credentials(ctx context.Context, f CredentialFilter, p Page) (
 		p,
 		byNumber,
 		credentialFields,
-		func(s *session, q query, page store.Page[int64]) ([]Credential, error) {
+		func(s *txn, q query, page store.Page[int64]) ([]Credential, error) {
 			return s.credentials(s.tx.Tokens(c.ID, s.tokenFilter(f, q), page))
 		},
 	)
@@ -185,7 +185,7 @@ func (c *Company) Credentials(ctx context.Context, f CredentialFilter, p Page) (
 // Holders lists by agent up to limit of the credentials from which a scope flows now: the live delegations that cover
 // it, and the live passports that do and come from no delegation. Revoking them all takes it from everyone.
 func (c *Company) Holders(ctx context.Context, scope string, limit int) ([]Credential, error) {
-	return read(ctx, c, func(s *session) ([]Credential, error) {
+	return read(ctx, c, func(s *txn) ([]Credential, error) {
 		return s.credentials(s.tx.Holders(c.ID, scope, s.millis(), limit))
 	})
 }
@@ -198,14 +198,14 @@ func (c *Company) LiveCredentials(
 	agentID string,
 	limit int,
 ) ([]Credential, error) {
-	return read(ctx, c, func(s *session) ([]Credential, error) {
+	return read(ctx, c, func(s *txn) ([]Credential, error) {
 		return s.credentials(s.tx.LiveTokens(c.ID, string(kind), agentID, s.millis(), limit))
 	})
 }
 
 // CredentialsWithPrefix lists up to limit credentials whose jti starts with prefix.
 func (c *Company) CredentialsWithPrefix(ctx context.Context, prefix string, limit int) ([]Credential, error) {
-	return read(ctx, c, func(s *session) ([]Credential, error) {
+	return read(ctx, c, func(s *txn) ([]Credential, error) {
 		return s.credentials(s.tx.TokensWithPrefix(c.ID, prefix, limit))
 	})
 }

@@ -65,10 +65,10 @@ func (c *Company) IssueCrossOrg(ctx context.Context, request CrossOrgRequest) (C
 	if err := request.check(c.ID); err != nil {
 		return CrossOrgToken{}, err
 	}
-	return write(ctx, c, func(s *session) (CrossOrgToken, error) { return s.issueCrossOrg(request) })
+	return write(ctx, c, func(s *txn) (CrossOrgToken, error) { return s.issueCrossOrg(request) })
 }
 
-func (s *session) issueCrossOrg(request CrossOrgRequest) (CrossOrgToken, error) {
+func (s *txn) issueCrossOrg(request CrossOrgRequest) (CrossOrgToken, error) {
 	allowed, err := s.termsOf(request.PassportRequest)
 	if err != nil {
 		return CrossOrgToken{}, err

@@ -79,11 +79,11 @@ func (c *Company) Delegate(ctx context.Context, request DelegationRequest) (Dele
 	if err := CheckID("actingOn", actingOn); err != nil {
 		return Delegation{}, err
 	}
-	return write(ctx, c, func(s *session) (Delegation, error) {
+	return write(ctx, c, func(s *txn) (Delegation, error) {
 		if request.From == "" {
 			return s.delegate([]string{c.authority.companySpiffeID(actingOn)}, nil, request, origin{})
 		}
-		subject, err := s.mandate("delegation", "", request.From)
+		subject, err := s.parentToken("delegation", "", request.From)
 		if err != nil {
 			return Delegation{}, err
 		}
@@ -108,7 +108,7 @@ func (c *Company) ExchangeFor(
 	if err := checkTTL(ttl, maxDelegationTTL); err != nil {
 		return Delegation{}, err
 	}
-	return write(ctx, c, func(s *session) (Delegation, error) {
+	return write(ctx, c, func(s *txn) (Delegation, error) {
 		subject, err := s.presented("subject_token", "", subjectToken)
 		if err != nil {
 			return Delegation{}, err
@@ -126,7 +126,7 @@ func (c *Company) ExchangeFor(
 	})
 }
 
-func (s *session) delegateFrom(subject *mandate, request DelegationRequest) (Delegation, error) {
+func (s *txn) delegateFrom(subject *parentToken, request DelegationRequest) (Delegation, error) {
 	if subject.kind == verify.KindSVID {
 		// An SVID proves who the subject is. It is no parent: it limits neither scope nor time.
 		return s.delegate(subject.Chain, nil, request, origin{})
@@ -134,9 +134,9 @@ func (s *session) delegateFrom(subject *mandate, request DelegationRequest) (Del
 	return s.delegate(subject.Chain, subject, request, origin{})
 }
 
-func (s *session) delegate(
+func (s *txn) delegate(
 	above []string,
-	parent *mandate,
+	parent *parentToken,
 	request DelegationRequest,
 	from origin,
 ) (Delegation, error) {
@@ -180,7 +180,7 @@ func (s *session) delegate(
 }
 
 // endingDelegations lists standing delegations in their last tenth that no later one of the same agent covers.
-func (s *session) endingDelegations(limit int) ([]Credential, error) {
+func (s *txn) endingDelegations(limit int) ([]Credential, error) {
 	until := s.now.Add(maxDelegationTTL / 10).UnixMilli()
 	candidates, err := s.credentials(s.tx.DelegationsInLastTenth(s.ID, s.millis(), until, 8*limit))
 	if err != nil {

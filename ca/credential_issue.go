@@ -25,7 +25,7 @@ type issuance struct {
 	chain    []string
 	scopes   verify.Scopes
 	audience string
-	parent   *mandate
+	parent   *parentToken
 	origin
 }
 
@@ -48,7 +48,7 @@ type draft struct {
 	parentPath string
 }
 
-func (s *session) issue(i issuance) (string, error) {
+func (s *txn) issue(i issuance) (string, error) {
 	signed, err := s.sign(i)
 	if err != nil {
 		return "", err
@@ -57,7 +57,7 @@ func (s *session) issue(i issuance) (string, error) {
 }
 
 // sign writes nothing.
-func (s *session) sign(i issuance) (*draft, error) {
+func (s *txn) sign(i issuance) (*draft, error) {
 	if hops := len(i.chain) - 1; hops > verify.MaxChainHops {
 		return nil, fail(Denied, "", "the chain would have %d hops, over the limit of %d", hops, verify.MaxChainHops).
 			coded(verify.ChainIncoherent)
@@ -108,7 +108,7 @@ func (s *session) sign(i issuance) (*draft, error) {
 }
 
 // file logs a token, and stores it without its signature.
-func (s *session) file(signed *draft) error {
+func (s *txn) file(signed *draft) error {
 	index, err := s.appendChange(signed.record)
 	if err != nil {
 		return err
@@ -151,10 +151,10 @@ func (c *Company) Token(ctx context.Context, jti string) (string, error) {
 	if err := c.authority.permit(RoleAdmin); err != nil {
 		return "", err
 	}
-	return read(ctx, c, func(s *session) (string, error) { return s.token("jti", "", jti) })
+	return read(ctx, c, func(s *txn) (string, error) { return s.token("jti", "", jti) })
 }
 
-func (s *session) token(field string, kind verify.Kind, jti string) (string, error) {
+func (s *txn) token(field string, kind verify.Kind, jti string) (string, error) {
 	row, err := s.row(field, kind, jti)
 	if err != nil {
 		return "", err
@@ -189,12 +189,12 @@ type SVID struct {
 
 // CompanySVID issues an SVID for the company itself.
 func (c *Company) CompanySVID(ctx context.Context) (SVID, error) {
-	return write(ctx, c, func(s *session) (SVID, error) { return s.issueSVID("", svidIssued) })
+	return write(ctx, c, func(s *txn) (SVID, error) { return s.issueSVID("", svidIssued) })
 }
 
 // AgentSVID issues an SVID for a registered agent.
 func (c *Company) AgentSVID(ctx context.Context, agentID string) (SVID, error) {
-	return write(ctx, c, func(s *session) (SVID, error) {
+	return write(ctx, c, func(s *txn) (SVID, error) {
 		if err := s.checkActive(agentID); err != nil {
 			return SVID{}, err
 		}
@@ -202,7 +202,7 @@ func (c *Company) AgentSVID(ctx context.Context, agentID string) (SVID, error) {
 	})
 }
 
-func (s *session) issueSVID(agentID, change string) (svid SVID, err error) {
+func (s *txn) issueSVID(agentID, change string) (svid SVID, err error) {
 	svid = SVID{CompanyID: s.ID, SpiffeID: s.SpiffeID}
 	if agentID != "" {
 		svid = SVID{AgentID: agentID, SpiffeID: s.agentSpiffeID(agentID)}

@@ -77,17 +77,17 @@ func (c *Company) IssuePassport(ctx context.Context, request PassportRequest) (P
 	if err := request.check(); err != nil {
 		return Passport{}, err
 	}
-	return write(ctx, c, func(s *session) (Passport, error) { return s.issuePassport(request, origin{}) })
+	return write(ctx, c, func(s *txn) (Passport, error) { return s.issuePassport(request, origin{}) })
 }
 
 // terms is what a passport may say, and for how long.
 type terms struct {
 	object  *mint.Passport
-	parent  *mandate
+	parent  *parentToken
 	expires time.Time
 }
 
-func (s *session) termsOf(request PassportRequest) (terms, error) {
+func (s *txn) termsOf(request PassportRequest) (terms, error) {
 	if err := s.checkActive(request.AgentID); err != nil {
 		return terms{}, err
 	}
@@ -121,7 +121,7 @@ func (s *session) termsOf(request PassportRequest) (terms, error) {
 	return terms{object, parent, expires}, nil
 }
 
-func (s *session) issuePassport(request PassportRequest, from origin) (Passport, error) {
+func (s *txn) issuePassport(request PassportRequest, from origin) (Passport, error) {
 	passport, signed, err := s.draftPassport(request, from)
 	if err != nil {
 		return Passport{}, err
@@ -129,7 +129,7 @@ func (s *session) issuePassport(request PassportRequest, from origin) (Passport,
 	return passport, s.file(signed)
 }
 
-func (s *session) draftPassport(request PassportRequest, from origin) (Passport, *draft, error) {
+func (s *txn) draftPassport(request PassportRequest, from origin) (Passport, *draft, error) {
 	allowed, err := s.termsOf(request)
 	if err != nil {
 		return Passport{}, nil, err
@@ -175,7 +175,7 @@ func (s *session) draftPassport(request PassportRequest, from origin) (Passport,
 // RotatePassport revokes a valid passport, given by its jti or its text, and issues one with the same scopes, TTL,
 // delegation and bindings. Of any number of rotations of one passport, exactly one succeeds.
 func (c *Company) RotatePassport(ctx context.Context, ref string) (Passport, error) {
-	return write(ctx, c, func(s *session) (Passport, error) {
+	return write(ctx, c, func(s *txn) (Passport, error) {
 		token, err := s.tokenText("passport", verify.KindPassport, ref)
 		if err != nil {
 			return Passport{}, err
@@ -186,7 +186,7 @@ func (c *Company) RotatePassport(ctx context.Context, ref string) (Passport, err
 
 // RotatePresented is RotatePassport for an agent that presents its own passport, which must be given as text.
 func (c *Company) RotatePresented(ctx context.Context, agentID, token string) (Passport, error) {
-	return write(ctx, c, func(s *session) (Passport, error) {
+	return write(ctx, c, func(s *txn) (Passport, error) {
 		if _, err := s.agent(agentID); err != nil {
 			return Passport{}, err
 		}
@@ -201,7 +201,7 @@ func (c *Company) RotatePresented(ctx context.Context, agentID, token string) (P
 	})
 }
 
-func (s *session) rotatePassport(token string) (Passport, error) {
+func (s *txn) rotatePassport(token string) (Passport, error) {
 	old, err := s.presented("passport", verify.KindPassport, token)
 	if err != nil {
 		return Passport{}, s.whyNotRotated(token, err)
@@ -213,7 +213,7 @@ func (s *session) rotatePassport(token string) (Passport, error) {
 	if err != nil {
 		return Passport{}, err
 	}
-	exchanged, err := s.descendants(old.row, s.lately())
+	exchanged, err := s.descendants(old.row, s.skewCutoff())
 	if err != nil {
 		return Passport{}, err
 	}
@@ -227,7 +227,7 @@ func (s *session) rotatePassport(token string) (Passport, error) {
 }
 
 // whyNotRotated gives the protocol's own answers for a revoked passport and for another company's.
-func (s *session) whyNotRotated(token string, err error) error {
+func (s *txn) whyNotRotated(token string, err error) error {
 	refusal, _ := errors.AsType[*Error](err)
 	switch {
 	case refusal == nil:

@@ -33,7 +33,7 @@ func (c *Company) Revoke(ctx context.Context, kind verify.Kind, jti, reason stri
 	if err := checkText("reason", reason, maxNoteLength); err != nil {
 		return Revocation{}, err
 	}
-	return write(ctx, c.openTo(RoleApprover), func(s *session) (Revocation, error) {
+	return write(ctx, c.openTo(RoleApprover), func(s *txn) (Revocation, error) {
 		root, derived, err := s.fallout(kind, jti)
 		if err != nil {
 			return Revocation{}, err
@@ -55,7 +55,7 @@ func (c *Company) Revoke(ctx context.Context, kind verify.Kind, jti, reason stri
 	})
 }
 
-func (s *session) revokeWith(root tokenRow, derived []tokenRow, reason string) (Credential, []Credential, error) {
+func (s *txn) revokeWith(root tokenRow, derived []tokenRow, reason string) (Credential, []Credential, error) {
 	cascade, err := s.revokeAll(derived, because("fell with "+root.AgentID+"'s "+root.Kind, reason), root.ID)
 	if err != nil {
 		return Credential{}, nil, err
@@ -69,13 +69,13 @@ func (s *session) revokeWith(root tokenRow, derived []tokenRow, reason string) (
 
 // Fallout lists what Revoke would revoke now, beside the credential itself.
 func (c *Company) Fallout(ctx context.Context, kind verify.Kind, jti string) ([]Credential, error) {
-	return read(ctx, c, func(s *session) ([]Credential, error) {
+	return read(ctx, c, func(s *txn) ([]Credential, error) {
 		_, derived, err := s.fallout(kind, jti)
 		return s.credentials(derived, err)
 	})
 }
 
-func (s *session) fallout(kind verify.Kind, jti string) (root tokenRow, derived []tokenRow, err error) {
+func (s *txn) fallout(kind verify.Kind, jti string) (root tokenRow, derived []tokenRow, err error) {
 	if kind != verify.KindPassport && kind != verify.KindDelegation {
 		return root, nil, invalid("kind", "only a passport or a delegation can be revoked")
 	}
@@ -86,12 +86,12 @@ func (s *session) fallout(kind verify.Kind, jti string) (root tokenRow, derived 
 	if root.RevokedAt != 0 {
 		return root, nil, fail(Conflict, "jti", "%s is already revoked", noun(kind))
 	}
-	derived, err = s.descendants(root, s.lately())
+	derived, err = s.descendants(root, s.skewCutoff())
 	return root, derived, err
 }
 
 // descendants lists, in tree order, the unrevoked tokens that were derived from one and expire after a time.
-func (s *session) descendants(row tokenRow, expiringAfter int64) ([]tokenRow, error) {
+func (s *txn) descendants(row tokenRow, expiringAfter int64) ([]tokenRow, error) {
 	if verify.Kind(row.Kind) == verify.KindDelegation {
 		rows, err := s.tx.StandingBelow(s.ID, row.ID, expiringAfter)
 		slices.SortFunc(rows, inTreeOrder)
@@ -112,7 +112,7 @@ func inTreeOrder(a, b tokenRow) int {
 }
 
 // fallingWithAgent lists what an agent holds or gave, and all that was derived from that.
-func (s *session) fallingWithAgent(id string, expiringAfter int64) ([]tokenRow, error) {
+func (s *txn) fallingWithAgent(id string, expiringAfter int64) ([]tokenRow, error) {
 	rows, err := s.tx.StandingOfAgent(s.ID, id, expiringAfter)
 	if err != nil {
 		return nil, err
@@ -121,7 +121,7 @@ func (s *session) fallingWithAgent(id string, expiringAfter int64) ([]tokenRow, 
 }
 
 // fallingWithKey lists what a key signed, and all that was derived from that.
-func (s *session) fallingWithKey(kid string, expiringAfter int64) ([]tokenRow, error) {
+func (s *txn) fallingWithKey(kid string, expiringAfter int64) ([]tokenRow, error) {
 	rows, err := s.tx.StandingOfKey(s.ID, kid, expiringAfter)
 	if err != nil {
 		return nil, err
@@ -130,7 +130,7 @@ func (s *session) fallingWithKey(kid string, expiringAfter int64) ([]tokenRow, e
 }
 
 // withDescendants adds what was derived from the rows, giving each token once and in tree order.
-func (s *session) withDescendants(rows []tokenRow, expiringAfter int64) ([]tokenRow, error) {
+func (s *txn) withDescendants(rows []tokenRow, expiringAfter int64) ([]tokenRow, error) {
 	slices.SortFunc(rows, inTreeOrder)
 	var all []tokenRow
 	var covered store.PathRange
@@ -152,11 +152,11 @@ func (s *session) withDescendants(rows []tokenRow, expiringAfter int64) ([]token
 	return slices.CompactFunc(all, func(a, b tokenRow) bool { return a.ID == b.ID }), nil
 }
 
-// lately is the time since which an expired token might still pass at a verifier with leeway or a slow clock.
-func (s *session) lately() int64 { return s.now.Add(-5 * time.Minute).UnixMilli() }
+// skewCutoff is the time since which an expired token might still pass at a verifier with leeway or a slow clock.
+func (s *txn) skewCutoff() int64 { return s.now.Add(-5 * time.Minute).UnixMilli() }
 
 // revokeAll revokes each row under a log record of its own. Leaves go first, so the log's newest record is the top.
-func (s *session) revokeAll(rows []tokenRow, reason, cause string) ([]Credential, error) {
+func (s *txn) revokeAll(rows []tokenRow, reason, cause string) ([]Credential, error) {
 	if err := s.tx.RevokeTokens(s.ID, rows, s.millis(), reason); err != nil {
 		return nil, err
 	}

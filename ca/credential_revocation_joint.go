@@ -19,7 +19,7 @@ type Cut struct {
 
 // CutFallout lists every credential that Withdraw would revoke now, each once: the cut's own, and all that falls with it.
 func (c *Company) CutFallout(ctx context.Context, cut Cut) ([]Credential, error) {
-	return read(ctx, c, func(s *session) ([]Credential, error) {
+	return read(ctx, c, func(s *txn) ([]Credential, error) {
 		rows, err := s.standingOf(cut.Tokens)
 		if err != nil {
 			return nil, err
@@ -29,13 +29,13 @@ func (c *Company) CutFallout(ctx context.Context, cut Cut) ([]Credential, error)
 			return nil, err
 		}
 		for _, id := range agents {
-			held, err := s.tx.StandingOfAgent(s.ID, id, s.lately())
+			held, err := s.tx.StandingOfAgent(s.ID, id, s.skewCutoff())
 			if err != nil {
 				return nil, err
 			}
 			rows = append(rows, held...)
 		}
-		return s.credentials(s.withDescendants(rows, s.lately()))
+		return s.credentials(s.withDescendants(rows, s.skewCutoff()))
 	})
 }
 
@@ -45,7 +45,7 @@ func (c *Company) Withdraw(ctx context.Context, cut Cut, reason string) ([]Crede
 	if err := checkText("reason", reason, maxNoteLength); err != nil {
 		return nil, err
 	}
-	return write(ctx, c.openTo(RoleApprover), func(s *session) ([]Credential, error) {
+	return write(ctx, c.openTo(RoleApprover), func(s *txn) ([]Credential, error) {
 		fell, err := s.revokeTogether(cut.Tokens, reason)
 		if err != nil {
 			return nil, err
@@ -72,7 +72,7 @@ func (c *Company) Withdraw(ctx context.Context, cut Cut, reason string) ([]Crede
 }
 
 // revokeTogether takes the upper tokens first, so that one below another falls with it.
-func (s *session) revokeTogether(jtis []string, reason string) (fell []Credential, _ error) {
+func (s *txn) revokeTogether(jtis []string, reason string) (fell []Credential, _ error) {
 	roots, err := s.standingOf(jtis)
 	if err != nil {
 		return nil, err
@@ -83,7 +83,7 @@ func (s *session) revokeTogether(jtis []string, reason string) (fell []Credentia
 		if gone[root.ID] {
 			continue
 		}
-		derived, err := s.descendants(root, s.lately())
+		derived, err := s.descendants(root, s.skewCutoff())
 		if err != nil {
 			return nil, err
 		}
@@ -99,7 +99,7 @@ func (s *session) revokeTogether(jtis []string, reason string) (fell []Credentia
 	return fell, nil
 }
 
-func (s *session) standingOf(jtis []string) (rows []tokenRow, _ error) {
+func (s *txn) standingOf(jtis []string) (rows []tokenRow, _ error) {
 	for _, jti := range jtis {
 		row, err := s.row("jti", "", jti)
 		switch {
@@ -114,7 +114,7 @@ func (s *session) standingOf(jtis []string) (rows []tokenRow, _ error) {
 	return rows, nil
 }
 
-func (s *session) activeOf(ids []string) (active []string, _ error) {
+func (s *txn) activeOf(ids []string) (active []string, _ error) {
 	for _, id := range slices.Compact(slices.Sorted(slices.Values(ids))) {
 		row, err := s.agent(id)
 		if err != nil {

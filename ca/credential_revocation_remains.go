@@ -10,7 +10,7 @@ import (
 // StillHolds lists some of the authority that a token's agent would keep if the token were revoked: its other live
 // delegations, and its live passports that come from no delegation.
 func (c *Company) StillHolds(ctx context.Context, jti string) ([]Credential, error) {
-	return read(ctx, c, func(s *session) ([]Credential, error) {
+	return read(ctx, c, func(s *txn) ([]Credential, error) {
 		row, err := s.row("jti", "", jti)
 		if err != nil {
 			return nil, err
@@ -19,7 +19,7 @@ func (c *Company) StillHolds(ctx context.Context, jti string) ([]Credential, err
 	})
 }
 
-func (s *session) stillHolds(revoked tokenRow) ([]Credential, error) {
+func (s *txn) stillHolds(revoked tokenRow) ([]Credential, error) {
 	const maxOfEachKind = 50
 	var held []tokenRow
 	for _, kind := range []verify.Kind{verify.KindDelegation, verify.KindPassport} {

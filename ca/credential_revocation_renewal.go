@@ -11,7 +11,7 @@ import (
 // RenewsUnder returns the delegation under which a passport's agent could sign in for another, or nil. Where there is
 // one, revoking the passport alone does not cut the agent off.
 func (c *Company) RenewsUnder(ctx context.Context, jti string) (*Credential, error) {
-	return read(ctx, c, func(s *session) (*Credential, error) {
+	return read(ctx, c, func(s *txn) (*Credential, error) {
 		row, err := s.row("jti", "", jti)
 		if err != nil {
 			return nil, err
@@ -20,7 +20,7 @@ func (c *Company) RenewsUnder(ctx context.Context, jti string) (*Credential, err
 	})
 }
 
-func (s *session) renewsUnder(passport tokenRow) (*Credential, error) {
+func (s *txn) renewsUnder(passport tokenRow) (*Credential, error) {
 	if verify.Kind(passport.Kind) != verify.KindPassport || passport.TargetOrg != "" {
 		return nil, nil
 	}
@@ -55,7 +55,7 @@ func (s *session) renewsUnder(passport tokenRow) (*Credential, error) {
 }
 
 // canSignIn reports whether a passport's agent has a secret or a key of its own, or got it from a guard on this home.
-func (s *session) canSignIn(passport tokenRow) (bool, error) {
+func (s *txn) canSignIn(passport tokenRow) (bool, error) {
 	holds, err := s.tx.Holdings(s.ID, passport.AgentID, s.millis())
 	if err != nil || holds.HasSecret {
 		return holds.HasSecret, err

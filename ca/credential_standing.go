@@ -20,7 +20,7 @@ type RevocationList struct {
 
 // Revocations returns the revocation list. With liveOnly it leaves out tokens that expired over a day ago.
 func (c *Company) Revocations(ctx context.Context, liveOnly bool) (RevocationList, error) {
-	return read(ctx, c, func(s *session) (RevocationList, error) {
+	return read(ctx, c, func(s *txn) (RevocationList, error) {
 		dayAgo := s.now.Add(-24 * time.Hour).UnixMilli()
 		var expiringAfter int64
 		if liveOnly {
@@ -30,8 +30,8 @@ func (c *Company) Revocations(ctx context.Context, liveOnly bool) (RevocationLis
 		if err != nil {
 			return RevocationList{}, err
 		}
-		overlooked, err := s.overlooked(dayAgo)
-		rows = append(rows, overlooked...)
+		skippedAsExpired, err := s.skippedAsExpired(dayAgo)
+		rows = append(rows, skippedAsExpired...)
 		slices.SortStableFunc(rows, func(a, b store.Revocation) int { return cmp.Compare(a.RevokedAt, b.RevokedAt) })
 		rotated := onlyRotated(rows, dayAgo)
 		revoked, err := convert(rows, err, func(r store.Revocation) verify.Revocation {
@@ -57,9 +57,9 @@ func onlyRotated(list []store.Revocation, since int64) map[string]bool {
 	return rotated
 }
 
-// overlooked lists what a revocation or a suspension passed over as expired, and a verifier may still hold for good:
+// skippedAsExpired lists what a revocation or a suspension passed over as expired, and a verifier may still hold for good:
 // the clock was fast then, or the verifier forgives skew, or a call that began in time is still running.
-func (s *session) overlooked(expiringAfter int64) (found []store.Revocation, _ error) {
+func (s *txn) skippedAsExpired(expiringAfter int64) (found []store.Revocation, _ error) {
 	listed := map[string]bool{}
 	add := func(rows []tokenRow, at int64, reason string) {
 		for _, row := range rows {
@@ -114,7 +114,7 @@ func (c *Company) TokenStatus(ctx context.Context, jti string) (verify.TokenStat
 	if err := checkText("jti", jti, maxIDLength); err != nil {
 		return verify.TokenStatus{}, err
 	}
-	return read(ctx, c, func(s *session) (verify.TokenStatus, error) {
+	return read(ctx, c, func(s *txn) (verify.TokenStatus, error) {
 		status := verify.TokenStatus{ID: jti, CompanyID: c.ID, Status: "valid", CheckedAt: text.Timestamp(s.now)}
 		revoked, err := s.withdrawalOfStored(jti)
 		switch {
@@ -141,7 +141,7 @@ func (c *Company) TokenStatus(ctx context.Context, jti string) (verify.TokenStat
 var errNeverIssued = errors.New("this company's key signed the token, but its store has no record of it")
 
 // withdrawalOfStored is withdrawal for a token of which only the jti is known.
-func (s *session) withdrawalOfStored(jti string) (*verify.Revocation, error) {
+func (s *txn) withdrawalOfStored(jti string) (*verify.Revocation, error) {
 	row, err := s.tx.Token(s.ID, jti)
 	if errors.Is(err, store.ErrNotFound) {
 		return nil, errNeverIssued
@@ -153,7 +153,7 @@ func (s *session) withdrawalOfStored(jti string) (*verify.Revocation, error) {
 }
 
 // withdrawal returns why a token no longer stands, or nil.
-func (s *session) withdrawal(jti string, chain []string) (*verify.Revocation, error) {
+func (s *txn) withdrawal(jti string, chain []string) (*verify.Revocation, error) {
 	row, err := s.standing(jti)
 	if err != nil {
 		return nil, err
@@ -168,7 +168,7 @@ func (s *session) withdrawal(jti string, chain []string) (*verify.Revocation, er
 	return &revoked, err
 }
 
-func (s *session) standing(jti string) (store.Standing, error) {
+func (s *txn) standing(jti string) (store.Standing, error) {
 	row, err := s.tx.Standing(s.ID, jti)
 	if errors.Is(err, store.ErrNotFound) {
 		return row, errNeverIssued
@@ -177,7 +177,7 @@ func (s *session) standing(jti string) (store.Standing, error) {
 }
 
 // replacementStands follows a token that a rotation revoked to the latest passport, through any further rotations.
-func (s *session) replacementStands(row store.Standing, chain []string) (bool, error) {
+func (s *txn) replacementStands(row store.Standing, chain []string) (bool, error) {
 	const maxRotations = 1024
 	for range maxRotations {
 		replacement := row.ReplacedBy
@@ -198,7 +198,7 @@ func (s *session) replacementStands(row store.Standing, chain []string) (bool, e
 }
 
 // inheritedWithdrawal looks beyond a token's own mark, since a cascade passes over what the clock then showed as expired.
-func (s *session) inheritedWithdrawal(jti string, row store.Standing, chain []string) (*verify.Revocation, error) {
+func (s *txn) inheritedWithdrawal(jti string, row store.Standing, chain []string) (*verify.Revocation, error) {
 	for _, member := range slices.Backward(chain) {
 		agentID := s.agentOf(member)
 		if agentID == "" || (agentID == row.Holder && row.HolderSuspendedAt == 0) {
@@ -218,7 +218,7 @@ func (s *session) inheritedWithdrawal(jti string, row store.Standing, chain []st
 }
 
 // withdrawalAbove looks for a revoked token above this one, and for a revoked key behind any of them.
-func (s *session) withdrawalAbove(jti string, row store.Standing) (*verify.Revocation, error) {
+func (s *txn) withdrawalAbove(jti string, row store.Standing) (*verify.Revocation, error) {
 	ring, err := s.keys()
 	if err != nil {
 		return nil, err

@@ -89,7 +89,7 @@ func (c *Company) Tree(ctx context.Context, view TreeView, p Page) ([]TreeNode, 
 		p,
 		byName,
 		credentialFields,
-		func(s *session, q query, page store.Page[string]) ([]TreeNode, error) {
+		func(s *txn, q query, page store.Page[string]) ([]TreeNode, error) {
 			shown := s.tokenFilter(CredentialFilter{Current: view.Current}, query{})
 			matching := s.tokenFilter(CredentialFilter{Current: view.Current, AgentID: view.AgentID}, q)
 			rows, err := s.treeRows(view.Folded, matching, page)
@@ -106,7 +106,7 @@ func (c *Company) Tree(ctx context.Context, view TreeView, p Page) ([]TreeNode, 
 }
 
 // treeRows queries the stretches between folded subtrees, so that a folded one costs nothing however large it is.
-func (s *session) treeRows(
+func (s *txn) treeRows(
 	folded []string,
 	filter store.TokenFilter,
 	page store.Page[string],
@@ -149,7 +149,7 @@ func unfolded(folded []string) (stretches []store.PathRange) {
 }
 
 // markParents asks the store only about a delegation that no descendant follows in the list.
-func (s *session) markParents(nodes []TreeNode, filter store.TokenFilter) (err error) {
+func (s *txn) markParents(nodes []TreeNode, filter store.TokenFilter) (err error) {
 	for i := range nodes {
 		node := &nodes[i]
 		if node.Kind != verify.KindDelegation {
@@ -168,7 +168,7 @@ func (s *session) markParents(nodes []TreeNode, filter store.TokenFilter) (err e
 }
 
 // markSiblings asks the store about the last node only. Each earlier node's answer follows from the node after it.
-func (s *session) markSiblings(nodes []TreeNode, filter store.TokenFilter) (err error) {
+func (s *txn) markSiblings(nodes []TreeNode, filter store.TokenFilter) (err error) {
 	for i := range slices.Backward(nodes) {
 		path := nodes[i].TreePath
 		nodes[i].Continues = make([]bool, len(path)/segmentWidth)

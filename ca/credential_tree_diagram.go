@@ -30,7 +30,7 @@ func (c *Company) DrawTree(ctx context.Context, w io.Writer, format DiagramForma
 		return invalid("format", "the format is %s, expected mermaid or dot", text.Quote(string(format)))
 	}
 	d := &treeDiagram{Writer: diagram.NewWriter(w, notation), company: c, subjects: map[string]int{}}
-	_, err := readLong(ctx, c, func(s *session) (struct{}, error) { return struct{}{}, d.addTree(s) })
+	_, err := readLong(ctx, c, func(s *txn) (struct{}, error) { return struct{}{}, d.addTree(s) })
 	if err != nil {
 		return err
 	}
@@ -46,7 +46,7 @@ type treeDiagram struct {
 	above []int
 }
 
-func (d *treeDiagram) addTree(s *session) error {
+func (d *treeDiagram) addTree(s *txn) error {
 	d.subject(s.SpiffeID)
 	page := store.Page[string]{Limit: 500}
 	for {

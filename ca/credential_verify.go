@@ -30,7 +30,7 @@ func (c *Company) Verify(ctx context.Context, token string, at time.Time, opts v
 		func(tx *store.Tx) (*verify.Result, error) { return c.begin(tx).verify(token, at, opts) })
 }
 
-func (s *session) verify(token string, at time.Time, opts verify.Options) (*verify.Result, error) {
+func (s *txn) verify(token string, at time.Time, opts verify.Options) (*verify.Result, error) {
 	if opts.Kind == verify.KindCrossOrg {
 		opts.CrossOrg = verify.CrossOrgOptions{Org: cmp.Or(opts.CrossOrg.Org, s.ID)}
 		if origin, is := verify.CrossOrgOrigin(token); is && origin != s.ID {
@@ -38,7 +38,7 @@ func (s *session) verify(token string, at time.Time, opts verify.Options) (*veri
 			return result, err
 		}
 	}
-	from := &sources{session: s, alsoRevoked: opts.Revocations}
+	from := &sources{txn: s, alsoRevoked: opts.Revocations}
 	return from.run(token, at, opts)
 }
 
@@ -65,7 +65,7 @@ func (s *sources) run(token string, at time.Time, opts verify.Options) (*verify.
 
 // outlastsGrace reports whether a token is a standing delegation, letter for letter as it was issued. A rotated key is
 // believed for no more than that, so whoever has since got hold of the key can make nothing new with it.
-func (s *session) outlastsGrace(token string) bool {
+func (s *txn) outlastsGrace(token string) bool {
 	said := peek(token)
 	issued, err := s.token("delegation", verify.KindDelegation, said.ID)
 	return err == nil && issued == token && isStandingLife(time.Duration(said.Expires-said.IssuedAt)*time.Second)

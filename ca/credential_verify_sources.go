@@ -12,7 +12,7 @@ import (
 // sources answers every question that a pipeline asks, from one transaction. It keeps the first failure of the store,
 // which must end the transaction and not pass for a verdict.
 type sources struct {
-	*session
+	*txn
 	alsoRevoked verify.RevocationSource
 	storeErr    error
 	// spending is the token that the pipeline found fresh and wants spent, which its caller must then do.

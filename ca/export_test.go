@@ -9,12 +9,12 @@ import (
 // KeepWitnessedAt is KeepWitnessed with the test's own minutes.
 var KeepWitnessedAt = (*Authority).keepWitnessed
 
-// CopyWitness carries a witness's row, with its stamp, from one copy of a home to another.
+// CopyWitness carries a witness's row, with its MAC, from one copy of a home to another.
 func CopyWitness(from, to *Company, name string) {
 	ctx := context.Background()
-	row, err := read(ctx, from, func(s *session) (store.Witness, error) { return s.tx.Witness(s.ID, name) })
+	row, err := read(ctx, from, func(s *txn) (store.Witness, error) { return s.tx.Witness(s.ID, name) })
 	if err == nil {
-		_, err = write(ctx, to, func(s *session) (struct{}, error) { return struct{}{}, s.tx.SaveWitness(row) })
+		_, err = write(ctx, to, func(s *txn) (struct{}, error) { return struct{}{}, s.tx.SaveWitness(row) })
 	}
 	if err != nil {
 		panic(err)

@@ -94,7 +94,7 @@ func (g *Gate) SignIn(ctx context.Context, agentID string, request SignInRequest
 	if !g.local {
 		return Passport{}, ErrUnauthorized
 	}
-	return g.company.signIn(ctx, request, func(*session) (admission, error) {
+	return g.company.signIn(ctx, request, func(*txn) (admission, error) {
 		return admission{agentID: agentID, method: byHome}, nil
 	})
 }
@@ -130,7 +130,7 @@ func (g *Gate) Report(ctx context.Context, report guard.Report) error {
 				text.Quote(string(outcome.Ending)), outcome.Micros)
 		}
 	}
-	_, err := write(ctx, g.company, func(s *session) (struct{}, error) {
+	_, err := write(ctx, g.company, func(s *txn) (struct{}, error) {
 		for _, outcome := range report.Outcomes {
 			detail := store.CallDetail{Index: outcome.Index, Outcome: string(outcome.Ending), Micros: outcome.Micros}
 			if err := s.tx.EndCall(s.ID, g.AgentID, detail); err != nil {
@@ -138,7 +138,7 @@ func (g *Gate) Report(ctx context.Context, report guard.Report) error {
 			}
 		}
 		if g.AgentID == "" {
-			s.pending.strangers += report.Strangers
+			s.pending.unauthenticated += report.Strangers
 		}
 		return struct{}{}, nil
 	})

@@ -26,7 +26,7 @@ func (g *Gate) Access(ctx context.Context, query guard.AccessQuery) (guard.Acces
 	return access, err
 }
 
-func (s *session) access(query guard.AccessQuery) (access guard.Access, _ error) {
+func (s *txn) access(query guard.AccessQuery) (access guard.Access, _ error) {
 	hidden, err := s.tx.BlockedTools(s.ID, query.Server)
 	if err != nil {
 		return access, err

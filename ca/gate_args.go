@@ -47,7 +47,7 @@ func keepArgs(c *toolCall) keptArgs {
 func detailName(index string) string { return "call " + index }
 
 // saveDetail keeps how a call ends for the usual time, even where its arguments are not kept.
-func (s *session) saveDetail(index int64, c *toolCall, r *ruling) error {
+func (s *txn) saveDetail(index int64, c *toolCall, r *callResult) error {
 	kept := r.kept
 	detail := store.CallDetail{Index: index, KeptUntil: s.millis() + c.KeepArgsMs}
 	if c.KeepArgsMs == 0 {
@@ -71,7 +71,7 @@ func (s *session) saveDetail(index int64, c *toolCall, r *ruling) error {
 
 // detail returns what is still kept of a call. Both are zero once it is erased, or if it does not open.
 // A viewer gets nothing of what is sealed.
-func (s *session) detail(index int64) (detail store.CallDetail, kept keptArgs, err error) {
+func (s *txn) detail(index int64) (detail store.CallDetail, kept keptArgs, err error) {
 	detail, err = s.tx.CallDetail(s.ID, index, s.millis())
 	if errors.Is(err, store.ErrNotFound) {
 		return detail, kept, nil

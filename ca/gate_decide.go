@@ -18,7 +18,7 @@ func (g *Gate) Decide(ctx context.Context, asked guard.Call) (guard.Decision, er
 	}
 
 	// Many calls run this at once, so it only reads.
-	decide := func(s *session) (*ruling, error) {
+	decide := func(s *txn) (*callResult, error) {
 		r, err := s.checkPassport(c)
 		if err != nil || r.refusal != nil || c.Resource {
 			return r, err
@@ -32,9 +32,9 @@ func (g *Gate) Decide(ctx context.Context, asked guard.Call) (guard.Decision, er
 	}
 
 	// One call at a time runs this, under the write lock. It gets a copy of the result, because it may run twice.
-	commit := func(s *session, r ruling) (guard.Decision, error) {
-		if r.stranger {
-			s.pending.strangers++
+	commit := func(s *txn, r callResult) (guard.Decision, error) {
+		if r.unauthenticated {
+			s.pending.unauthenticated++
 			return r.decision(0), nil
 		}
 		if err := s.charge(c, &r); err != nil {
@@ -49,44 +49,44 @@ func (g *Gate) Decide(ctx context.Context, asked guard.Call) (guard.Decision, er
 
 // charge takes what the call uses up, which today is an approval, and may turn the result into a refusal. A limit that
 // calls draw on belongs here too, after the approval: only under the lock can two calls not both take the last of it.
-func (s *session) charge(c *toolCall, r *ruling) error {
+func (s *txn) charge(c *toolCall, r *callResult) error {
 	switch {
-	case (r.refusal == nil || r.question != nil) && !s.now.Before(r.lastsUntil):
-		return errOvertaken // the passport expired while the call waited for the lock
+	case (r.refusal == nil || r.question != nil) && !s.now.Before(r.validUntil):
+		return errStale // the passport expired while the call waited for the lock
 	case r.question != nil:
 		return s.ask(c, r)
-	case r.overtakes != "":
-		return s.lapseOvertaken(r.overtakes)
+	case r.obsoleteRequest != "":
+		return s.lapseObsolete(r.obsoleteRequest)
 	}
 	return nil
 }
 
 // needsCharge reports whether charge has work to do. If it has none, a call that is not recorded skips the commit.
-func (r *ruling) needsCharge() bool { return r.question != nil || r.overtakes != "" }
+func (r *callResult) needsCharge() bool { return r.question != nil || r.obsoleteRequest != "" }
 
-// ruling is a decision on a guarded call, with all that its record needs.
-type ruling struct {
+// callResult is a decision on a guarded call, with all that its record needs.
+type callResult struct {
 	// refusal is nil where the call is allowed.
 	refusal *verify.Refusal
-	// stranger means that the passport's signature did not pass, so the call cannot be attributed to anyone.
-	stranger bool
-	agentID  string
+	// unauthenticated means that the passport's signature did not pass, so the call cannot be attributed to anyone.
+	unauthenticated bool
+	agentID         string
 	// claims is nil unless the passport is valid.
 	claims  *verify.Claims
 	binding *verify.Binding
 	change  Change
-	// lastsUntil is when an allowed call's passport ends.
-	lastsUntil time.Time
+	// validUntil is when an allowed call's passport ends.
+	validUntil time.Time
 	kept       keptArgs
 	// question is set where only a person can allow the call.
 	question *question
-	// overtakes is the ID of an open approval request for this call, which a grant or a mode has since made needless.
-	overtakes string
+	// obsoleteRequest is the ID of an open approval request for this call, which a grant or a mode has since made needless.
+	obsoleteRequest string
 	// row is the record of a call that is simply allowed, made before the write lock is taken.
 	row *store.Record
 }
 
-func (r *ruling) decision(index int64) guard.Decision {
+func (r *callResult) decision(index int64) guard.Decision {
 	decision := guard.Decision{Allowed: r.refusal == nil, ApprovalID: r.change.ApprovalID, Index: index}
 	if r.refusal != nil {
 		decision.Code = r.refusal.Code

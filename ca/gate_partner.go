@@ -10,7 +10,7 @@ import (
 )
 
 // verifyAsPartners trusts only the partner that a cross-org token names, and returns it too, or nil.
-func (s *session) verifyAsPartners(token string, at time.Time, opts verify.Options) (*verify.Result, *Partner, error) {
+func (s *txn) verifyAsPartners(token string, at time.Time, opts verify.Options) (*verify.Result, *Partner, error) {
 	var partner *Partner
 	var err error
 	opts.Kind = verify.KindCrossOrg
@@ -29,7 +29,7 @@ func (s *session) verifyAsPartners(token string, at time.Time, opts verify.Optio
 // Partners is for a remote guard, which checks their tokens itself. Given a name it has that partner alone, if there is
 // one. An agent's own guard gets none.
 func (g *Gate) Partners(ctx context.Context, org string) ([]Partner, error) {
-	return read(ctx, g.company, func(s *session) ([]Partner, error) {
+	return read(ctx, g.company, func(s *txn) ([]Partner, error) {
 		if g.AgentID != "" || (org != "" && CheckID("org", org) != nil) {
 			return nil, nil
 		}
@@ -46,7 +46,7 @@ func (g *Gate) Partners(ctx context.Context, org string) ([]Partner, error) {
 }
 
 // verifyAtGate takes a passport, or a partner's token. One that this company issued for another is neither.
-func (s *session) verifyAtGate(token string, at time.Time, opts verify.Options) (*verify.Result, *Partner, error) {
+func (s *txn) verifyAtGate(token string, at time.Time, opts verify.Options) (*verify.Result, *Partner, error) {
 	if isCrossOrg(token) {
 		opts.CrossOrg.Org = s.ID
 		return s.verifyAsPartners(token, at, opts)
@@ -57,7 +57,7 @@ func (s *session) verifyAtGate(token string, at time.Time, opts verify.Options) 
 
 // attributeToPartner is attribute for a token that a partner signed. The partner chose every word of it, so the record
 // takes none that could stand for something of this company's: no chain or delegation, and no jti in use here.
-func (s *session) attributeToPartner(r *ruling, token string, partner *Partner, claims *verify.Claims) error {
+func (s *txn) attributeToPartner(r *callResult, token string, partner *Partner, claims *verify.Claims) error {
 	if r.refusal != nil && r.refusal.Code == verify.TokenExpired {
 		r.refusal.Hint = "Get a new cross-org token from your own company's authority."
 	} else if r.refusal != nil {

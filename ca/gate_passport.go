@@ -14,8 +14,8 @@ import (
 )
 
 // checkPassport verifies the call's passport and its scopes, and finds out whose call it is. It writes nothing.
-func (s *session) checkPassport(c *toolCall) (*ruling, error) {
-	r := &ruling{change: Change{Server: c.Server, Tool: c.Tool, Resource: c.Resource}}
+func (s *txn) checkPassport(c *toolCall) (*callResult, error) {
+	r := &callResult{change: Change{Server: c.Server, Tool: c.Tool, Resource: c.Resource}}
 	if c.Resource {
 		r.change.Tool = resourceTool
 	}
@@ -28,9 +28,9 @@ func (s *session) checkPassport(c *toolCall) (*ruling, error) {
 	}
 	if !result.Valid() {
 		r.refusal = forTheAgent(result.Refusal)
-		r.stranger = slices.Contains(unsigned, result.Refusal.Code)
+		r.unauthenticated = slices.Contains(unsigned, result.Refusal.Code)
 	}
-	if r.stranger {
+	if r.unauthenticated {
 		return r, nil
 	}
 	if partner != nil {
@@ -43,7 +43,7 @@ func (s *session) checkPassport(c *toolCall) (*ruling, error) {
 	}
 	if result.Valid() {
 		r.claims = result.Claims
-		r.lastsUntil = result.Claims.ExpiresAt.Add(leeway)
+		r.validUntil = result.Claims.ExpiresAt.Add(leeway)
 		if !s.now.Add(time.Second).Before(result.Claims.ExpiresAt) {
 			r.change.LeewayMs = c.LeewayMs
 		}
@@ -88,26 +88,26 @@ func checkResourceScope(c *toolCall, claims *verify.Claims) *verify.Refusal {
 
 // forTheAgent replaces a hint for an operator with one that the agent's model can act on.
 func forTheAgent(refusal *verify.Refusal) *verify.Refusal {
-	reworded := *refusal
+	forAgent := *refusal
 	switch refusal.Code {
 	case verify.ScopeDenied:
-		reworded.Hint = "Do not retry: use another tool, or ask the person you work for to widen your delegation."
+		forAgent.Hint = "Do not retry: use another tool, or ask the person you work for to widen your delegation."
 	case verify.PassportRevoked:
-		reworded.Hint = "Do not retry: stop, and tell the person you work for that your authority was withdrawn."
+		forAgent.Hint = "Do not retry: stop, and tell the person you work for that your authority was withdrawn."
 		if refusal.Rotated {
-			reworded.Hint = "Make the call again with the passport that replaced this one, or sign in again."
+			forAgent.Hint = "Make the call again with the passport that replaced this one, or sign in again."
 		}
 	case verify.TokenExpired:
-		reworded.Hint = "Sign in again; if that fails, ask the person you work for to renew your delegation."
+		forAgent.Hint = "Sign in again; if that fails, ask the person you work for to renew your delegation."
 	default:
-		reworded.Hint = "Do not retry with this passport: tell the person you work for that it was refused."
+		forAgent.Hint = "Do not retry with this passport: tell the person you work for that it was refused."
 	}
-	return &reworded
+	return &forAgent
 }
 
 // attribute says whose call it is, and under which delegation. The passport's signature has passed, and claims is nil
 // if a later step refused it.
-func (s *session) attribute(r *ruling, passport string, claims *verify.Claims) error {
+func (s *txn) attribute(r *callResult, passport string, claims *verify.Claims) error {
 	if claims == nil {
 		said := peek(passport)
 		claims = &verify.Claims{

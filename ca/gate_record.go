@@ -12,7 +12,7 @@ var (
 )
 
 // prepareRecord does the slow part of recording, before the write lock is taken.
-func (s *session) prepareRecord(c *toolCall, r *ruling) error {
+func (s *txn) prepareRecord(c *toolCall, r *callResult) error {
 	r.kept = keepArgs(c)
 	r.change.ArgsDigest = verify.SaltedDigest(r.kept.Salt, c.canonical)
 	if r.refusal != nil || r.question != nil {
@@ -24,7 +24,7 @@ func (s *session) prepareRecord(c *toolCall, r *ruling) error {
 }
 
 // recordToolCall returns the index of the call's record, or 0 if it gets none of its own.
-func (s *session) recordToolCall(c *toolCall, r *ruling) (int64, error) {
+func (s *txn) recordToolCall(c *toolCall, r *callResult) (int64, error) {
 	if c.Unrecorded || (c.holding && r.refusal != nil && r.refusal.Code == guard.ApprovalPending) {
 		return 0, nil
 	}
@@ -41,9 +41,9 @@ func (s *session) recordToolCall(c *toolCall, r *ruling) (int64, error) {
 	return s.logToolCall(c, r)
 }
 
-func (s *session) logToolCall(c *toolCall, r *ruling) (int64, error) {
+func (s *txn) logToolCall(c *toolCall, r *callResult) (int64, error) {
 	entry := call.Entry{Allowed: r.refusal == nil, AuthOverheadMs: float64(c.overhead.Nanoseconds()) / 1e6}
-	index, err := s.logRuling(r)
+	index, err := s.logCallResult(r)
 	if err != nil {
 		return 0, err
 	}
@@ -59,7 +59,7 @@ func (s *session) logToolCall(c *toolCall, r *ruling) (int64, error) {
 	return index, nil
 }
 
-func (s *session) logRuling(r *ruling) (int64, error) {
+func (s *txn) logCallResult(r *callResult) (int64, error) {
 	switch {
 	case r.refusal != nil:
 		return s.logBoundChange(toolDenied, r.agentID, r.change, r.binding)

@@ -12,7 +12,7 @@ import (
 const (
 	// recordedRepeats is how many times in a minute one passport's same refusal gets a record of its own.
 	recordedRepeats = 10
-	// maxRepeaters bounds the memory. Past it, each refusal is recorded.
+	// maxRepeaters bounds the cachery. Past it, each refusal is recorded.
 	maxRepeaters = 4096
 )
 
@@ -33,13 +33,13 @@ type repeats struct {
 	since time.Time
 	seen  int64
 	// These are of the latest refusal that was folded.
-	company *Company
-	call    toolCall
-	ruling  ruling
+	company    *Company
+	call       toolCall
+	callResult callResult
 }
 
 // fold counts a refusal, and reports whether it will be part of a later record in place of having its own.
-func (rr *repeatedRefusals) fold(company *Company, c *toolCall, r *ruling, now time.Time) bool {
+func (rr *repeatedRefusals) fold(company *Company, c *toolCall, r *callResult, now time.Time) bool {
 	key := repeatKey{company.ID, r.agentID, r.change.TokenID, r.change.Server, r.change.Tool, r.change.Code}
 	rr.lock.Lock()
 	defer rr.lock.Unlock()
@@ -64,8 +64,8 @@ func (rr *repeatedRefusals) fold(company *Company, c *toolCall, r *ruling, now t
 	}
 	minute.company = company
 	minute.call = toolCall{Call: guard.Call{KeepArgsMs: c.KeepArgsMs}, overhead: c.overhead}
-	minute.ruling = *r
-	minute.ruling.change.Count = minute.seen - recordedRepeats
+	minute.callResult = *r
+	minute.callResult.change.Count = minute.seen - recordedRepeats
 	return true
 }
 
@@ -91,8 +91,8 @@ func (rr *repeatedRefusals) record(ctx context.Context, isOver func(*repeats) bo
 	rr.lock.Unlock()
 
 	for i, minute := range due {
-		_, err := write(ctx, minute.company, func(s *session) (int64, error) {
-			return s.logToolCall(&minute.call, &minute.ruling)
+		_, err := write(ctx, minute.company, func(s *txn) (int64, error) {
+			return s.logToolCall(&minute.call, &minute.callResult)
 		})
 		if err != nil {
 			rr.lock.Lock()

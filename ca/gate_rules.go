@@ -9,7 +9,7 @@ import (
 )
 
 // loadRules reads the input of policy.Decide. It runs outside the write lock.
-func (s *session) loadRules(c *toolCall, r *ruling) (rules policy.Rules, call policy.Call, err error) {
+func (s *txn) loadRules(c *toolCall, r *callResult) (rules policy.Rules, call policy.Call, err error) {
 	call = policy.Call{Tool: c.Tool, Args: c.canonical, FromPartner: r.change.Partner != "", Time: s.now}
 	for _, member := range r.claims.Chain {
 		if id := s.agentOf(member); id != "" && !call.FromPartner {
@@ -28,7 +28,7 @@ func (s *session) loadRules(c *toolCall, r *ruling) (rules policy.Rules, call po
 }
 
 // pinOf counts a tool that no list has shown as new, once the server's whole list has been seen.
-func (s *session) pinOf(server, tool string) (policy.Pin, error) {
+func (s *txn) pinOf(server, tool string) (policy.Pin, error) {
 	row, err := s.tool(server, tool)
 	if errors.Is(err, store.ErrNotFound) {
 		listed, err := s.hasWholeList(server)
@@ -46,7 +46,7 @@ func (s *session) pinOf(server, tool string) (policy.Pin, error) {
 	return policy.PinChanged, err
 }
 
-func (s *session) grantsOfEach(agents []string, tool string) (map[string][]verify.Grant, error) {
+func (s *txn) grantsOfEach(agents []string, tool string) (map[string][]verify.Grant, error) {
 	all := make(map[string][]verify.Grant, len(agents))
 	for _, agent := range agents {
 		grants, err := s.grantsAt(agent, tool, s.now)
@@ -59,7 +59,7 @@ func (s *session) grantsOfEach(agents []string, tool string) (map[string][]verif
 }
 
 // noteVerdict copies a verdict into the call's result, and finds the approval request that it concerns.
-func (s *session) noteVerdict(c *toolCall, r *ruling, mode policy.Mode, verdict policy.Verdict) (err error) {
+func (s *txn) noteVerdict(c *toolCall, r *callResult, mode policy.Mode, verdict policy.Verdict) (err error) {
 	if mode != policy.Open {
 		r.change.Mode = Mode(mode)
 	}
@@ -71,7 +71,7 @@ func (s *session) noteVerdict(c *toolCall, r *ruling, mode policy.Mode, verdict 
 	case verdict.Outcome == policy.Ask:
 		r.question = &question{fingerprint: s.fingerprint(c, r.claims), because: verdict.Refusal.Message}
 	case mode != policy.Open || c.awaited != "":
-		r.overtakes, err = s.openRequest(s.fingerprint(c, r.claims))
+		r.obsoleteRequest, err = s.openRequest(s.fingerprint(c, r.claims))
 	}
 	return err
 }

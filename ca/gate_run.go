@@ -12,8 +12,8 @@ import (
 
 // decideFunc and commitFunc are the two halves of Gate.Decide.
 type (
-	decideFunc func(*session) (*ruling, error)
-	commitFunc func(*session, ruling) (guard.Decision, error)
+	decideFunc func(*txn) (*callResult, error)
+	commitFunc func(*txn, callResult) (guard.Decision, error)
 )
 
 // run decides and commits a call. While the call waits for an approval, it does both again after each change.
@@ -52,7 +52,7 @@ func (g *Gate) runOnce(
 	ctx context.Context, c *toolCall, decide decideFunc, commit commitFunc,
 ) (_ guard.Decision, epoch int64, _ error) {
 	if readOnly := g.company.authority.ReadOnly(); readOnly || c.Unrecorded {
-		r, err := inTransaction(ctx, g.company.authority.db.Glance, func(tx *store.Tx) (*ruling, error) {
+		r, err := inTransaction(ctx, g.company.authority.db.Glance, func(tx *store.Tx) (*callResult, error) {
 			return decide(g.company.begin(tx))
 		})
 		if err != nil {
@@ -65,16 +65,16 @@ func (g *Gate) runOnce(
 			return r.decision(0), 0, nil
 		}
 	}
-	prepare := func(s *session) (*ruling, error) {
+	prepare := func(s *txn) (*callResult, error) {
 		r, err := decide(s)
-		if err == nil && !r.stranger {
+		if err == nil && !r.unauthenticated {
 			err = s.prepareRecord(c, r)
 		}
 		c.overhead = time.Since(c.started)
 		c.counted = false
 		return r, err
 	}
-	decision, err := decideThenWrite(ctx, g.company, prepare, func(s *session, r *ruling) (_ guard.Decision, err error) {
+	decision, err := decideThenWrite(ctx, g.company, prepare, func(s *txn, r *callResult) (_ guard.Decision, err error) {
 		if r.question != nil {
 			epoch, err = s.tx.Epoch(s.ID)
 		}

@@ -27,8 +27,8 @@ const DefaultTrustDomain = "vane.local"
 const (
 	databaseFile  = "vane.db"
 	masterKeyFile = "master.key"
-	// homeLane is for writes that belong to no company. No ID is empty.
-	homeLane = ""
+	// homeLockKey is for writes that belong to no company. No ID is empty.
+	homeLockKey = ""
 )
 
 // ErrNoHome is wrapped by Open's error when the home does not exist and Config.Create is not set.
@@ -59,8 +59,8 @@ type Config struct {
 // Authority is an open home.
 type Authority struct {
 	*openHome
-	// seat is set on the view that one operator has of the home.
-	seat *seat
+	// principal is set on the view that one operator has of the home.
+	principal *principal
 }
 
 // openHome is what all views of a home share.
@@ -199,7 +199,7 @@ func makePrivateFolder(path string) error {
 
 // Close records the refusals that are still folded, and releases the home.
 func (a *Authority) Close() error {
-	if a.seat != nil {
+	if a.principal != nil {
 		return nil // the home is not an operator's to close
 	}
 	err := a.repeats.record(context.Background(), func(*repeats) bool { return true })

@@ -85,7 +85,7 @@ func isLink(path string) bool {
 
 func (a *Authority) rotate(ctx context.Context, next string) (done MasterKeyRotation, err error) {
 	// The files are written under the lock, so that two rotations at once cannot take each other's.
-	err = a.db.Write(ctx, homeLane, func(tx *store.Tx) error {
+	err = a.db.Write(ctx, homeLockKey, func(tx *store.Tx) error {
 		if err := tx.ExcludeWriters(); err != nil {
 			return err
 		}
@@ -109,7 +109,7 @@ func (a *Authority) rotate(ctx context.Context, next string) (done MasterKeyRota
 		return a.reseal(ctx, tx, successor, &done)
 	})
 	if err != nil {
-		return MasterKeyRotation{}, reword(ctx, err)
+		return MasterKeyRotation{}, normaliseError(ctx, err)
 	}
 	if done.KeyFile != "" {
 		if err := a.promoteKeyFile(); err != nil {
@@ -153,14 +153,14 @@ func (a *Authority) promoteKeyFile() error {
 	return err
 }
 
-// finishRotation takes up a new key that the store is sealed under, and that has not yet replaced the old one's file.
-func (a *Authority) finishRotation(home store.Home) bool {
+// loadRotatedKey takes up a new key that the store is sealed under, and that has not yet replaced the old one's file.
+func (a *Authority) loadRotatedKey(home store.Home) bool {
 	if a.config.MasterKey != "" {
 		return false
 	}
 	for _, name := range []string{nextKeyFile, masterKeyFile} { // it may have been renamed a moment ago
-		spelled, _ := os.ReadFile(filepath.Join(a.config.Home, name))
-		candidate, err := vault.Parse(spelled)
+		hexKey, _ := os.ReadFile(filepath.Join(a.config.Home, name))
+		candidate, err := vault.Parse(hexKey)
 		if err != nil || !bytes.Equal(candidate.Check(), home.KeyCheck) {
 			continue
 		}
@@ -173,7 +173,7 @@ func (a *Authority) finishRotation(home store.Home) bool {
 	return false
 }
 
-func (a *Authority) inheritDigestKey(ctx context.Context) error {
+func (a *Authority) loadDigestKey(ctx context.Context) error {
 	sealed, err := inTransaction(ctx, a.db.Read,
 		func(tx *store.Tx) ([]byte, error) { return tx.Secret("", vault.DigestKeyName) })
 	if errors.Is(err, store.ErrNotFound) {
@@ -182,7 +182,7 @@ func (a *Authority) inheritDigestKey(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := a.vault.Inherit(sealed); err != nil {
+	if err := a.vault.ImportDigestKey(sealed); err != nil {
 		return damaged("the key of its digests does not open: %v", err)
 	}
 	return nil
@@ -211,7 +211,7 @@ func (a *Authority) reseal(ctx context.Context, tx *store.Tx, next *vault.Vault,
 	if err := a.logInEveryCompany(tx, masterKeyRotated); err != nil {
 		return err
 	}
-	digestKey := a.vault.Bequeath(next)
+	digestKey := a.vault.ExportDigestKey(next)
 	err := tx.Reprotect(func(p store.Protected) ([]byte, error) {
 		declared, ok := tables[p.Table]
 		if !ok || (p.Sealed && declared.sealedAs == nil) {
@@ -219,7 +219,7 @@ func (a *Authority) reseal(ctx context.Context, tx *store.Tx, next *vault.Vault,
 		}
 		done.Resealed++
 		if !p.Sealed {
-			return next.Adopt(p.Value, a.vault), ctx.Err()
+			return next.ReencryptMAC(p.Value, a.vault), ctx.Err()
 		}
 		name := declared.sealedAs(p.Name)
 		plain, err := a.vault.OpenData(p.Value, p.CompanyID, name)

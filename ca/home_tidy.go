@@ -11,7 +11,7 @@ import (
 // Tidy does what falls due with time: it erases the arguments that have been kept for long enough, and records the
 // refusals that were folded in a minute that is over. Call it now and then, or run KeepTidy.
 func (a *Authority) Tidy(ctx context.Context) error {
-	if a.ReadOnly() || a.seat != nil {
+	if a.ReadOnly() || a.principal != nil {
 		return nil
 	}
 	now := a.Now()
@@ -57,21 +57,21 @@ func (a *Authority) KeepTidy(ctx context.Context) error {
 	}
 }
 
-// chore is work that falls due with time, a company at a time.
-type chore struct {
+// periodicTask is work that falls due with time, a company at a time.
+type periodicTask struct {
 	// find names a company that has some, and do does up to limit rows of it.
 	find func(tx *store.Tx, due int64) (string, error)
 	do   func(tx *store.Tx, company string, due int64, limit int) error
 }
 
 var (
-	erasingArguments = chore{(*store.Tx).CompanyWithDueDetails, (*store.Tx).EraseCallDetails}
-	markingPast      = chore{(*store.Tx).CompanyWithPastTokens, (*store.Tx).MarkPast}
-	unmarkingPast    = chore{(*store.Tx).CompanyWithReturnedTokens, (*store.Tx).UnmarkPast}
+	erasingArguments = periodicTask{(*store.Tx).CompanyWithDueDetails, (*store.Tx).EraseCallDetails}
+	markingPast      = periodicTask{(*store.Tx).CompanyWithPastTokens, (*store.Tx).MarkPast}
+	unmarkingPast    = periodicTask{(*store.Tx).CompanyWithReturnedTokens, (*store.Tx).UnmarkPast}
 )
 
 // finish works in small transactions, so that calls go on between them. It reports whether there was anything to do.
-func (a *Authority) finish(ctx context.Context, work chore, due time.Time) (did bool, _ error) {
+func (a *Authority) finish(ctx context.Context, work periodicTask, due time.Time) (did bool, _ error) {
 	const atOnce = 500
 	for {
 		company, err := inTransaction(ctx, a.db.Glance, func(tx *store.Tx) (*Company, error) {
@@ -84,7 +84,7 @@ func (a *Authority) finish(ctx context.Context, work chore, due time.Time) (did 
 		if err != nil {
 			return did, err
 		}
-		_, err = write(ctx, company, func(s *session) (struct{}, error) {
+		_, err = write(ctx, company, func(s *txn) (struct{}, error) {
 			return struct{}{}, work.do(s.tx, s.ID, due.UnixMilli(), atOnce)
 		})
 		if err != nil {
@@ -97,7 +97,7 @@ func (a *Authority) finish(ctx context.Context, work chore, due time.Time) (did 
 // Index takes what has ended out of the indexes of current credentials, and puts back what a fast clock took out. It
 // changes what no list shows, only how quickly, and may take a while on a home that has lain unused.
 func (a *Authority) Index(ctx context.Context) error {
-	if a.ReadOnly() || a.seat != nil {
+	if a.ReadOnly() || a.principal != nil {
 		return nil
 	}
 	const clockSkew = 5 * time.Minute // or two machines would undo each other's work

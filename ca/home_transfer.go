@@ -43,7 +43,7 @@ func (a *Authority) heads(tx *store.Tx, audit bool) (heads []LogHead, _ error) {
 // and fails if the source has moved on meanwhile.
 func (a *Authority) copyInto(ctx context.Context, target *store.DB, prove bool) ([]LogHead, error) {
 	return inTransaction(ctx, a.db.Read, func(source *store.Tx) (heads []LogHead, err error) {
-		err = target.Write(ctx, homeLane, func(copied *store.Tx) error {
+		err = target.Write(ctx, homeLockKey, func(copied *store.Tx) error {
 			if empty, err := copied.IsEmpty(); !empty {
 				return cmp.Or[error](
 					err,

@@ -20,7 +20,7 @@ func (a *Authority) unlock(ctx context.Context) error {
 	home, err := inTransaction(ctx, a.db.Read, a.readHome)
 	if errors.Is(err, store.ErrNotFound) && a.config.Create && !a.config.ReadOnly {
 		home, err = inTransaction(ctx,
-			func(ctx context.Context, fn func(*store.Tx) error) error { return a.db.Write(ctx, homeLane, fn) }, a.initHome)
+			func(ctx context.Context, fn func(*store.Tx) error) error { return a.db.Write(ctx, homeLockKey, fn) }, a.initHome)
 	}
 	if errors.Is(err, store.ErrNotFound) {
 		return noHome(a.config.place())
@@ -31,12 +31,12 @@ func (a *Authority) unlock(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if !a.isKeyOf(home) && !a.finishRotation(home) {
+	if !a.isKeyOf(home) && !a.loadRotatedKey(home) {
 		return unusable("the master key is not the one that sealed this store").
 			hint("Put back its master.key, or set VANE_MASTER_KEY to it. After a rotation the home needs the new key, " +
 				"and an older backup the older one. Nothing was changed.")
 	}
-	if err := a.inheritDigestKey(ctx); err != nil {
+	if err := a.loadDigestKey(ctx); err != nil {
 		return err
 	}
 	if asked := a.config.TrustDomain; asked != "" && asked != home.TrustDomain {
@@ -105,16 +105,16 @@ func writeKeyFile(path, key string) error {
 
 func (a *Authority) loadVault() (err error) {
 	path := filepath.Join(a.config.Home, masterKeyFile)
-	spelled := []byte(a.config.MasterKey)
-	if len(spelled) == 0 {
-		spelled, err = os.ReadFile(path)
+	hexKey := []byte(a.config.MasterKey)
+	if len(hexKey) == 0 {
+		hexKey, err = os.ReadFile(path)
 	}
 	if errors.Is(err, fs.ErrNotExist) {
 		return unusable("the master key is missing: there is no %s", path).
 			hint("Put the file back, or set VANE_MASTER_KEY. A new key could not open this home, so none was made.")
 	}
 	if err == nil {
-		a.vault, err = vault.Parse(spelled)
+		a.vault, err = vault.Parse(hexKey)
 	}
 	if err != nil {
 		return unusable("the master key in %s cannot be used: %w", path, err)

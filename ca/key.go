@@ -45,7 +45,7 @@ type SigningKey struct {
 // Cursor implements Row.
 func (k SigningKey) Cursor() string { return k.ID }
 
-func (s *session) describeKey(key *signingKey) SigningKey {
+func (s *txn) describeKey(key *signingKey) SigningKey {
 	view := SigningKey{
 		ID: key.ID, State: KeyActive, Fingerprint: key.public.Fingerprint(), Key: key.trusted(),
 		CreatedAt: stored(key.CreatedAt), GraceUntil: stored(key.TokensUntil), RevokedAt: stored(key.RevokedAt),
@@ -63,7 +63,7 @@ func (s *session) describeKey(key *signingKey) SigningKey {
 
 // Keys lists every key that the company has had, the active one first.
 func (c *Company) Keys(ctx context.Context) ([]SigningKey, error) {
-	return read(ctx, c, func(s *session) ([]SigningKey, error) {
+	return read(ctx, c, func(s *txn) ([]SigningKey, error) {
 		ring, err := s.keys()
 		return convert(ring, err, s.describeKey)
 	})
@@ -72,7 +72,7 @@ func (c *Company) Keys(ctx context.Context) ([]SigningKey, error) {
 // PublicKeys returns the keys that verify tokens now, the active one first. With all, it returns every key that the
 // company has had, which is what an audit of its log needs.
 func (c *Company) PublicKeys(ctx context.Context, all bool) (PublicKeys, error) {
-	return read(ctx, c, func(s *session) (PublicKeys, error) {
+	return read(ctx, c, func(s *txn) (PublicKeys, error) {
 		ring, err := s.keys()
 		if err != nil {
 			return PublicKeys{}, err
@@ -115,10 +115,10 @@ func (c *Company) RotateKey(ctx context.Context, grace time.Duration) (KeyRotati
 	if grace < 0 {
 		return KeyRotation{}, invalid("grace", "the grace period cannot be negative")
 	}
-	return write(ctx, c, func(s *session) (KeyRotation, error) { return s.rotateKey(grace) })
+	return write(ctx, c, func(s *txn) (KeyRotation, error) { return s.rotateKey(grace) })
 }
 
-func (s *session) rotateKey(grace time.Duration) (KeyRotation, error) {
+func (s *txn) rotateKey(grace time.Duration) (KeyRotation, error) {
 	// The head is checked against the key that signed it, so it is loaded while that key is still the active one.
 	if err := s.openLog(); err != nil {
 		return KeyRotation{}, err
@@ -158,7 +158,7 @@ func (c *Company) RevokeKey(ctx context.Context, kid, reason string) (KeyRevocat
 	if err := checkText("reason", reason, maxNoteLength); err != nil {
 		return KeyRevocation{}, err
 	}
-	return write(ctx, c, func(s *session) (KeyRevocation, error) {
+	return write(ctx, c, func(s *txn) (KeyRevocation, error) {
 		if err := s.checkRevocableKey(kid); err != nil {
 			return KeyRevocation{}, err
 		}
@@ -186,7 +186,7 @@ func (c *Company) RevokeKey(ctx context.Context, kid, reason string) (KeyRevocat
 
 // KeyFallout lists what RevokeKey would revoke now.
 func (c *Company) KeyFallout(ctx context.Context, kid string) ([]Credential, error) {
-	return read(ctx, c, func(s *session) ([]Credential, error) {
+	return read(ctx, c, func(s *txn) ([]Credential, error) {
 		if err := s.checkRevocableKey(kid); err != nil {
 			return nil, err
 		}
@@ -194,7 +194,7 @@ func (c *Company) KeyFallout(ctx context.Context, kid string) ([]Credential, err
 	})
 }
 
-func (s *session) checkRevocableKey(kid string) error {
+func (s *txn) checkRevocableKey(kid string) error {
 	ring, err := s.keys()
 	if err != nil {
 		return err
@@ -208,8 +208,8 @@ func (s *session) checkRevocableKey(kid string) error {
 	return nil
 }
 
-func (s *session) keyFallout(kid string) ([]tokenRow, error) {
-	return s.fallingWithKey(kid, s.lately())
+func (s *txn) keyFallout(kid string) ([]tokenRow, error) {
+	return s.fallingWithKey(kid, s.skewCutoff())
 }
 
 func auditSigningKeys(a *tableAudit) {

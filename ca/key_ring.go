@@ -19,12 +19,12 @@ type unsealedKey struct {
 	private ed25519.PrivateKey
 	public  verify.Key
 
-	remade *lru.Cache[[sha256.Size]byte, remade] // by the digest of the signed text
+	signedToken *lru.Cache[[sha256.Size]byte, signedToken] // by the digest of the signed text
 }
 
 func newUnsealedKey(sealed []byte, private ed25519.PrivateKey, public verify.Key) *unsealedKey {
-	cache, _ := lru.New[[sha256.Size]byte, remade](4096) // it fails only for a size below one
-	return &unsealedKey{sealed: sealed, private: private, public: public, remade: cache}
+	cache, _ := lru.New[[sha256.Size]byte, signedToken](4096) // it fails only for a size below one
+	return &unsealedKey{sealed: sealed, private: private, public: public, signedToken: cache}
 }
 
 // signingKey is a key with its state as this transaction read it.
@@ -35,18 +35,18 @@ type signingKey struct {
 
 func (k *signingKey) sign(message []byte) string { return mint.Signature(k.private, message) }
 
-// remade is a stored token with its signature, and the jti that its text names.
-type remade struct{ signature, jti string }
+// signedToken is a stored token with its signature, and the jti that its text names.
+type signedToken struct{ signature, jti string }
 
 // signAgain caches its results, since each sign-in needs its delegation.
-func (k *signingKey) signAgain(signedText string) remade {
+func (k *signingKey) signAgain(signedText string) signedToken {
 	message := []byte(signedText)
 	digest := sha256.Sum256(message)
-	token, known := k.remade.Get(digest)
+	token, known := k.signedToken.Get(digest)
 	if !known {
 		token.signature = k.sign(message)
 		token.jti = peek(signedText + "." + token.signature).ID
-		k.remade.Add(digest, token)
+		k.signedToken.Add(digest, token)
 	}
 	return token
 }
@@ -90,7 +90,7 @@ func (r keyring) trusted() verify.KeySet {
 	return set
 }
 
-func (s *session) keys() (keyring, error) {
+func (s *txn) keys() (keyring, error) {
 	if s.ring != nil {
 		return s.ring, nil
 	}
@@ -135,7 +135,7 @@ func (a *Authority) unseal(row store.SigningKey) (*unsealedKey, error) {
 }
 
 // addSigningKey makes a new active key. Any earlier keys must be loaded already.
-func (s *session) addSigningKey() error {
+func (s *txn) addSigningKey() error {
 	raw, private, err := ed25519.GenerateKey(nil)
 	if err != nil {
 		return err

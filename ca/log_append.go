@@ -39,7 +39,7 @@ func marshalCanonical(v any) (string, error) {
 }
 
 // append completes a row that has its action, and adds it to the log.
-func (s *session) append(row store.Record) (verify.Record, error) {
+func (s *txn) append(row store.Record) (verify.Record, error) {
 	if err := s.openLog(); err != nil {
 		return verify.Record{}, err
 	}
@@ -102,7 +102,7 @@ type logHead struct {
 
 // openLog readies the tree for appending. It builds only on what the last checkpoint signed, so a new checkpoint
 // can never put the authority's signature on someone else's edit.
-func (s *session) openLog() error {
+func (s *txn) openLog() error {
 	if s.tree != nil {
 		return nil
 	}
@@ -132,7 +132,7 @@ func (s *session) openLog() error {
 	return nil
 }
 
-func (s *session) checkpoint() (verify.Checkpoint, error) {
+func (s *txn) checkpoint() (verify.Checkpoint, error) {
 	row, err := s.tx.Checkpoint(s.ID)
 	if errors.Is(err, store.ErrNotFound) {
 		err = damaged("the log of %s has no checkpoint", s.ID)
@@ -141,7 +141,7 @@ func (s *session) checkpoint() (verify.Checkpoint, error) {
 }
 
 // signCheckpoint covers whatever this transaction appended.
-func (s *session) signCheckpoint() error {
+func (s *txn) signCheckpoint() error {
 	if err := s.savePending(); err != nil {
 		return err
 	}

@@ -41,20 +41,20 @@ func (c *Company) AttestAll(ctx context.Context, attestations []Attestation) ([]
 			return nil, err
 		}
 	}
-	return write(ctx, c, func(s *session) ([]verify.Record, error) {
+	return write(ctx, c, func(s *txn) ([]verify.Record, error) {
 		type claimed struct{ agentID, delegation string }
-		vetted := map[claimed]*verify.Binding{}
+		checked := map[claimed]*verify.Binding{}
 		latest := map[string]string{}
 		records := make([]verify.Record, len(attestations))
 		for i, a := range attestations {
 			var err error
-			binding, known := vetted[claimed{a.AgentID, a.Delegation}]
+			binding, known := checked[claimed{a.AgentID, a.Delegation}]
 			if !known {
 				binding, err = s.bind(a.AgentID, a.Delegation)
 				if err != nil {
 					return nil, err
 				}
-				vetted[claimed{a.AgentID, a.Delegation}] = binding
+				checked[claimed{a.AgentID, a.Delegation}] = binding
 			}
 			row := store.Record{AgentID: a.AgentID, ActionType: a.ActionType, Payload: string(payloads[i])}
 			row, err = withBinding(row, binding)
@@ -97,7 +97,7 @@ func (a Attestation) check() (jsontext.Value, error) {
 }
 
 // bind checks that the agent may attest under the delegation, and returns what the record keeps of it, or nil.
-func (s *session) bind(agentID, ref string) (*verify.Binding, error) {
+func (s *txn) bind(agentID, ref string) (*verify.Binding, error) {
 	if err := s.checkNotSuspended(agentID); err != nil {
 		return nil, err
 	}

@@ -19,7 +19,7 @@ func (c *Company) Audit(ctx context.Context, since *verify.Checkpoint, progress 
 	return c.AuditWitnessed(ctx, since, nil, progress)
 }
 
-func (s *session) audit(since *verify.Checkpoint, progress Progress) (verify.Audit, error) {
+func (s *txn) audit(since *verify.Checkpoint, progress Progress) (verify.Audit, error) {
 	ring, err := s.keys()
 	if err != nil {
 		return verify.Audit{}, err
@@ -31,7 +31,7 @@ func (s *session) audit(since *verify.Checkpoint, progress Progress) (verify.Aud
 	}
 	head := verify.Checkpoint(row)
 	a := s.newTableAudit(verify.NewAuditor(ring.trusted(), since))
-	if err := s.walk(head.TreeSize, progress, a.visit); err != nil {
+	if err := s.walk(head.TreeSize, progress, a.visitRecord); err != nil {
 		return verify.Audit{}, err
 	}
 	// A sound record whose effect is lost matters only once the log itself is known to be sound.
@@ -45,7 +45,7 @@ func (s *session) audit(since *verify.Checkpoint, progress Progress) (verify.Aud
 			Error:   "the checkpoint is signed by a key that is no longer the active one",
 		}, nil
 	}
-	audit, err = a.holdToCosigned(audit)
+	audit, err = a.checkCosigned(audit)
 	if err != nil || !audit.Valid {
 		return audit, err
 	}
@@ -55,7 +55,7 @@ func (s *session) audit(since *verify.Checkpoint, progress Progress) (verify.Aud
 	return *a.lost, nil
 }
 
-func (a *tableAudit) visit(row store.Record) (bool, error) {
+func (a *tableAudit) visitRecord(row store.Record) (bool, error) {
 	record := recordOf(row)
 	completed, ok := a.Add(record)
 	if !ok {
@@ -94,7 +94,7 @@ type PastAudit struct {
 // rememberAudit keeps an outcome for Summary. Where the store cannot take it, this process alone remembers:
 // a verdict must not be lost to a full disk or a read-only home.
 func (c *Company) rememberAudit(ctx context.Context, audit verify.Audit) {
-	_, err := write(ctx, c.openTo(RoleViewer), func(s *session) (struct{}, error) {
+	_, err := write(ctx, c.openTo(RoleViewer), func(s *txn) (struct{}, error) {
 		outcome, err := json.Marshal(audit)
 		if err == nil {
 			err = s.tx.SaveAudit(c.ID, store.Audit{AuditedAt: s.millis(), Outcome: string(outcome)})
@@ -106,7 +106,7 @@ func (c *Company) rememberAudit(ctx context.Context, audit verify.Audit) {
 	}
 }
 
-func (s *session) lastAudit() (*PastAudit, error) {
+func (s *txn) lastAudit() (*PastAudit, error) {
 	row, err := s.tx.Audit(s.ID)
 	if unsaved, ok := s.authority.unsavedAudits.Load(s.ID); ok && unsaved.(*PastAudit).At.UnixMilli() >= row.AuditedAt {
 		return unsaved.(*PastAudit), nil

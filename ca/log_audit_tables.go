@@ -14,7 +14,7 @@ import (
 
 // tableAudit compares the tables with the log. Each table registers its own checks: see declareTable.
 type tableAudit struct {
-	*session
+	*txn
 	*verify.Auditor
 	recordChecks map[string][]recordCheck // by record type
 	finalChecks  []func() error
@@ -29,8 +29,8 @@ type tableAudit struct {
 // recordCheck returns an error only if the store failed. It reports a fault through expect.
 type recordCheck func(store.Record, *Change) error
 
-func (s *session) newTableAudit(auditor *verify.Auditor) *tableAudit {
-	a := &tableAudit{session: s, Auditor: auditor, recordChecks: map[string][]recordCheck{}}
+func (s *txn) newTableAudit(auditor *verify.Auditor) *tableAudit {
+	a := &tableAudit{txn: s, Auditor: auditor, recordChecks: map[string][]recordCheck{}}
 	for _, name := range slices.Sorted(maps.Keys(tables)) {
 		if register := tables[name].audit; register != nil {
 			register(a)

@@ -106,11 +106,11 @@ type Change struct {
 }
 
 // logChange appends the record of a change, and returns its index.
-func (s *session) logChange(actionType, agentID string, change Change) (int64, error) {
+func (s *txn) logChange(actionType, agentID string, change Change) (int64, error) {
 	return s.logBoundChange(actionType, agentID, change, nil)
 }
 
-func (s *session) logBoundChange(actionType, agentID string, change Change, binding *verify.Binding) (int64, error) {
+func (s *txn) logBoundChange(actionType, agentID string, change Change, binding *verify.Binding) (int64, error) {
 	row, err := s.changeRow(actionType, agentID, change, binding)
 	if err != nil {
 		return 0, err
@@ -131,7 +131,7 @@ func (c *Company) changeRow(actionType, agentID string, change Change, binding *
 	return withBinding(row, binding)
 }
 
-func (s *session) appendChange(row store.Record) (int64, error) {
+func (s *txn) appendChange(row store.Record) (int64, error) {
 	declared, known := recordTypes[row.ActionType]
 	if !known {
 		return 0, fmt.Errorf("internal error: the record type %s is not declared", row.ActionType)

@@ -40,7 +40,7 @@ func (n noteSigner) Sign(message []byte) ([]byte, error) {
 }
 
 // signerOf names the log after its key, so that no two homes or resets share an origin.
-func (s *session) signerOf(private ed25519.PrivateKey) (noteSigner, error) {
+func (s *txn) signerOf(private ed25519.PrivateKey) (noteSigner, error) {
 	public := private.Public().(ed25519.PublicKey)
 	digest := sha256.Sum256(public)
 	// A post-quantum cosignature has room for an origin of 255 bytes.
@@ -55,7 +55,7 @@ func (s *session) signerOf(private ed25519.PrivateKey) (noteSigner, error) {
 
 var errNoLogKey = errors.New("the log has no key")
 
-func (s *session) logSigner() (noteSigner, error) {
+func (s *txn) logSigner() (noteSigner, error) {
 	sealed, err := s.tx.Secret(s.ID, logKeyName)
 	if errors.Is(err, store.ErrNotFound) {
 		return noteSigner{}, s.explainMissingLogKey()
@@ -74,7 +74,7 @@ func (s *session) logSigner() (noteSigner, error) {
 }
 
 // explainMissingLogKey keeps a lost key from being replaced in silence, which would be a reset off the record.
-func (s *session) explainMissingLogKey() error {
+func (s *txn) explainMissingLogKey() error {
 	rows, err := s.tx.Witnesses(s.ID)
 	if err != nil {
 		return err
@@ -85,7 +85,7 @@ func (s *session) explainMissingLogKey() error {
 	return errNoLogKey
 }
 
-func (s *session) makeLogKey() (noteSigner, error) {
+func (s *txn) makeLogKey() (noteSigner, error) {
 	_, private, err := ed25519.GenerateKey(nil)
 	if err != nil {
 		return noteSigner{}, err
@@ -97,7 +97,7 @@ func (s *session) makeLogKey() (noteSigner, error) {
 }
 
 // ensureLogKey makes the key of a company that is older than log keys.
-func (s *session) ensureLogKey() (noteSigner, error) {
+func (s *txn) ensureLogKey() (noteSigner, error) {
 	signer, err := s.logSigner()
 	if errors.Is(err, errNoLogKey) {
 		return s.makeLogKey()
@@ -107,7 +107,7 @@ func (s *session) ensureLogKey() (noteSigner, error) {
 
 // LogKey returns the log's verifier key. A company that has none gets one, unless the home is read-only.
 func (c *Company) LogKey(ctx context.Context) (LogKey, error) {
-	signer, err := read(ctx, c, (*session).logSigner)
+	signer, err := read(ctx, c, (*txn).logSigner)
 	if !errors.Is(err, errNoLogKey) {
 		return signer.LogKey, err
 	}
@@ -115,7 +115,7 @@ func (c *Company) LogKey(ctx context.Context) (LogKey, error) {
 		refusal := fail(Denied, "", "the log of %s has no key yet, and the home is open read-only", c.ID)
 		return LogKey{}, refusal.hint(`Run "vane log key" once without --read-only.`)
 	}
-	signer, err = write(ctx, c.openTo(RoleViewer), (*session).ensureLogKey)
+	signer, err = write(ctx, c.openTo(RoleViewer), (*txn).ensureLogKey)
 	return signer.LogKey, err
 }
 
@@ -124,7 +124,7 @@ func (c *Company) Note(ctx context.Context) (string, error) {
 	if _, err := c.LogKey(ctx); err != nil {
 		return "", err
 	}
-	return read(ctx, c, func(s *session) (string, error) {
+	return read(ctx, c, func(s *txn) (string, error) {
 		head, signed, err := s.signNote()
 		if err != nil {
 			return "", err
@@ -140,7 +140,7 @@ func (c *Company) Note(ctx context.Context) (string, error) {
 }
 
 // signNote signs only a head that the CA's key signed, and that the stored hashes give.
-func (s *session) signNote() (head verify.Note, signed string, _ error) {
+func (s *txn) signNote() (head verify.Note, signed string, _ error) {
 	signer, err := s.logSigner()
 	if err != nil {
 		return head, "", err
@@ -160,11 +160,11 @@ type cosignedNote struct {
 	signed string
 }
 
-func (s *session) cosignedNotes() (notes []cosignedNote, _ error) {
+func (s *txn) cosignedNotes() (notes []cosignedNote, _ error) {
 	rows, err := s.tx.Witnesses(s.ID)
 	places := map[string]int{}
 	for _, row := range rows {
-		if row.Note == "" || !s.witnessSound(row) {
+		if row.Note == "" || !s.witnessIsIntact(row) {
 			continue
 		}
 		// The cosignature is the last line.
@@ -181,7 +181,7 @@ func (s *session) cosignedNotes() (notes []cosignedNote, _ error) {
 
 // cosignedCovering gives the cosigned checkpoints that hold a record, each with its proof up to the log's head.
 // It leaves out one that the log does not extend, which is for an audit to report.
-func (s *session) cosignedCovering(index int64, head verify.Checkpoint) ([]verify.CosignedCheckpoint, error) {
+func (s *txn) cosignedCovering(index int64, head verify.Checkpoint) ([]verify.CosignedCheckpoint, error) {
 	notes, err := s.cosignedNotes()
 	if err != nil || len(notes) == 0 {
 		return nil, err
@@ -192,7 +192,7 @@ func (s *session) cosignedCovering(index int64, head verify.Checkpoint) ([]verif
 	}
 	var covering []verify.CosignedCheckpoint
 	for _, cosigned := range notes {
-		alarm, err := s.holdAgainst(cosigned.signed, head.TreeSize)
+		alarm, err := s.checkAgainstNote(cosigned.signed, head.TreeSize)
 		if err != nil {
 			return nil, err
 		}

@@ -13,7 +13,7 @@ import (
 )
 
 // hashReader reads tree hashes from the records that completed them, each record at most once.
-func (s *session) hashReader() tlog.HashReader {
+func (s *txn) hashReader() tlog.HashReader {
 	loaded := map[int64][]byte{}
 	return tlog.HashReaderFunc(func(indexes []int64) ([]tlog.Hash, error) {
 		hashes := make([]tlog.Hash, len(indexes))
@@ -47,10 +47,10 @@ type Checkpoint struct {
 
 // Checkpoint returns the log's latest checkpoint. Keep one somewhere else, and an audit can prove growth since it.
 func (c *Company) Checkpoint(ctx context.Context) (Checkpoint, error) {
-	return read(ctx, c, (*session).signedHead)
+	return read(ctx, c, (*txn).signedHead)
 }
 
-func (s *session) signedHead() (Checkpoint, error) {
+func (s *txn) signedHead() (Checkpoint, error) {
 	ring, err := s.keys()
 	if err != nil {
 		return Checkpoint{}, err
@@ -61,7 +61,7 @@ func (s *session) signedHead() (Checkpoint, error) {
 
 // Proof returns the proof that a record is in the log. It reads O(log n) rows.
 func (c *Company) Proof(ctx context.Context, index int64) (verify.Proof, error) {
-	return read(ctx, c, func(s *session) (verify.Proof, error) {
+	return read(ctx, c, func(s *txn) (verify.Proof, error) {
 		head, err := s.signedHead()
 		if err != nil {
 			return verify.Proof{}, err
@@ -101,7 +101,7 @@ func pathOf(index, size int64, hashes tlog.HashReader) (path []verify.ProofStep,
 
 // Consistency returns the proof that the log at size to extends the log at size from. A to of 0 means its size now.
 func (c *Company) Consistency(ctx context.Context, from, to int64) (verify.Consistency, error) {
-	return read(ctx, c, func(s *session) (verify.Consistency, error) {
+	return read(ctx, c, func(s *txn) (verify.Consistency, error) {
 		head, err := s.signedHead()
 		if err != nil {
 			return verify.Consistency{}, err

@@ -51,7 +51,7 @@ type RecordFilter struct {
 	WithoutSignIns bool
 }
 
-func (s *session) recordFilter(f RecordFilter) (store.RecordFilter, error) {
+func (s *txn) recordFilter(f RecordFilter) (store.RecordFilter, error) {
 	filter := store.RecordFilter{AgentID: f.AgentID, OldestFirst: f.OldestFirst, WithoutSignIns: f.WithoutSignIns}
 	if f.DelegationID == "" {
 		return filter, nil
@@ -69,7 +69,7 @@ func (c *Company) Entries(ctx context.Context, f RecordFilter, p Page) ([]Entry,
 		p,
 		byNumber,
 		strings.Join(filterFields, " "),
-		func(s *session, q query, page store.Page[int64]) ([]Entry, error) {
+		func(s *txn, q query, page store.Page[int64]) ([]Entry, error) {
 			return s.entries(f, q, page)
 		},
 	)
@@ -77,7 +77,7 @@ func (c *Company) Entries(ctx context.Context, f RecordFilter, p Page) ([]Entry,
 
 // RecordAt returns the index of the first record made at or after a time or, where there is none, of the last.
 func (c *Company) RecordAt(ctx context.Context, at time.Time) (int64, error) {
-	return read(ctx, c, func(s *session) (int64, error) {
+	return read(ctx, c, func(s *txn) (int64, error) {
 		index, err := s.tx.FirstRecordSince(s.ID, at.UnixMilli())
 		if !errors.Is(err, store.ErrNotFound) {
 			return index, err
@@ -87,7 +87,7 @@ func (c *Company) RecordAt(ctx context.Context, at time.Time) (int64, error) {
 	})
 }
 
-func (s *session) entries(f RecordFilter, q query, page store.Page[int64]) ([]Entry, error) {
+func (s *txn) entries(f RecordFilter, q query, page store.Page[int64]) ([]Entry, error) {
 	ring, err := s.keys()
 	if err != nil {
 		return nil, err
@@ -100,11 +100,11 @@ func (s *session) entries(f RecordFilter, q query, page store.Page[int64]) ([]En
 	return convert(rows, err, s.entryMaker(ring))
 }
 
-func (s *session) entryMaker(ring keyring) func(store.Record) Entry {
+func (s *txn) entryMaker(ring keyring) func(store.Record) Entry {
 	keys := ring.trusted()
 	hashes := s.hashReader()
 	return func(row store.Record) Entry {
-		unsound := recordOf(row).Verify(keys)
+		invalidLog := recordOf(row).Verify(keys)
 		row = s.redacted(row)
 		entry := Entry{
 			Record: recordOf(row),
@@ -124,14 +124,14 @@ func (s *session) entryMaker(ring keyring) func(store.Record) Entry {
 		if rootErr == nil {
 			entry.Root = merkle.Hex(root)
 		}
-		entry.Fault = cmp.Or(unsound, bindingErr, rootErr)
+		entry.Fault = cmp.Or(invalidLog, bindingErr, rootErr)
 		return entry
 	}
 }
 
 // Records returns up to limit records from an index on, as they are stored and with nothing checked.
 func (c *Company) Records(ctx context.Context, from int64, limit int) ([]verify.Record, error) {
-	return read(ctx, c, func(s *session) ([]verify.Record, error) {
+	return read(ctx, c, func(s *txn) ([]verify.Record, error) {
 		rows, err := s.tx.Records(
 			c.ID,
 			store.RecordFilter{OldestFirst: true},
@@ -143,7 +143,7 @@ func (c *Company) Records(ctx context.Context, from int64, limit int) ([]verify.
 
 // CountRecords counts the records that match, and stops counting at most.
 func (c *Company) CountRecords(ctx context.Context, f RecordFilter, maximum int64) (int64, error) {
-	return read(ctx, c, func(s *session) (int64, error) {
+	return read(ctx, c, func(s *txn) (int64, error) {
 		filter, err := s.recordFilter(f)
 		if err != nil {
 			return 0, err
@@ -156,7 +156,7 @@ func (c *Company) CountRecords(ctx context.Context, f RecordFilter, maximum int6
 type Progress func(done, total int64)
 
 // walk visits every row of the log in order, a page at a time, until visit returns false.
-func (s *session) walk(total int64, progress Progress, visit func(store.Record) (bool, error)) error {
+func (s *txn) walk(total int64, progress Progress, visitRecord func(store.Record) (bool, error)) error {
 	page := store.Page[int64]{Limit: 128}
 	for {
 		rows, err := s.tx.Records(s.ID, store.RecordFilter{OldestFirst: true}, page)
@@ -164,7 +164,7 @@ func (s *session) walk(total int64, progress Progress, visit func(store.Record) 
 			return err
 		}
 		for _, row := range rows {
-			if more, err := visit(row); !more || err != nil {
+			if more, err := visitRecord(row); !more || err != nil {
 				return err
 			}
 		}
@@ -177,7 +177,7 @@ func (s *session) walk(total int64, progress Progress, visit func(store.Record) 
 
 // Export writes one snapshot of the log as JSON Lines, in memory that does not grow with it.
 func (c *Company) Export(ctx context.Context, w io.Writer, progress Progress) (verify.Checkpoint, error) {
-	return readLong(ctx, c, func(s *session) (verify.Checkpoint, error) {
+	return readLong(ctx, c, func(s *txn) (verify.Checkpoint, error) {
 		head, err := s.signedHead()
 		if err != nil {
 			return head.Checkpoint, err
@@ -215,7 +215,7 @@ func writeLine(out *bufio.Writer, v any) error {
 }
 
 // changeAt reads one of the authority's own records, and proves that it signed it.
-func (s *session) changeAt(index int64) (Entry, error) {
+func (s *txn) changeAt(index int64) (Entry, error) {
 	ring, err := s.keys()
 	if err != nil {
 		return Entry{}, err

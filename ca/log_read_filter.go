@@ -11,7 +11,7 @@ import (
 const maxActionTypes = 1000
 
 // records reads a page of the log under a filter's fields, apart from tool:, which each list reads in its own way.
-func (s *session) records(filter store.RecordFilter, q query, page store.Page[int64]) ([]store.Record, error) {
+func (s *txn) records(filter store.RecordFilter, q query, page store.Page[int64]) ([]store.Record, error) {
 	filter.AgentID = q.narrow("agent", filter.AgentID)
 	filter.By = q.values["by"]
 	filter.Redacted = !s.authority.May(RoleApprover)
@@ -42,7 +42,7 @@ func (s *session) records(filter store.RecordFilter, q query, page store.Page[in
 
 // recordsOfTool is records with the log's tool:, which finds the tool's calls, and the other records that mention it.
 // Where the calls fill a page, the others are sought only as far as the calls reach.
-func (s *session) recordsOfTool(filter store.RecordFilter, q query, page store.Page[int64]) ([]store.Record, error) {
+func (s *txn) recordsOfTool(filter store.RecordFilter, q query, page store.Page[int64]) ([]store.Record, error) {
 	tool := q.values["tool"]
 	filter.Tool = tool
 	calls, err := s.records(filter, q, page)
@@ -72,7 +72,7 @@ func nearest(rows []store.Record, oldestFirst bool, page store.Page[int64]) []st
 
 // actionsNamed takes an action type with or without the authority's prefix, its start and a "*", or one of its parts,
 // such as "passport" or "revoked".
-func (s *session) actionsNamed(name string) ([]string, error) {
+func (s *txn) actionsNamed(name string) ([]string, error) {
 	types, err := s.tx.ActionTypes(s.ID, maxActionTypes)
 	named := slices.DeleteFunc(types, func(actionType string) bool {
 		bare := strings.TrimPrefix(actionType, ChangePrefix)

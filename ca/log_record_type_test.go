@@ -87,7 +87,7 @@ func TestWebhooksKnowEachOfTheAuthoritysTypes(t *testing.T) {
 }
 
 func TestTheLogRefusesARecordTypeThatIsNotDeclared(t *testing.T) {
-	_, err := new(session).appendChange(store.Record{ActionType: ChangePrefix + "limit.spent"})
+	_, err := new(txn).appendChange(store.Record{ActionType: ChangePrefix + "limit.spent"})
 	if err == nil || !strings.Contains(err.Error(), "not declared") {
 		t.Errorf("got %v", err)
 	}

@@ -7,12 +7,12 @@ import (
 // The record of a call token has an unsalted digest of its arguments, so trying likely values recovers them. A viewer
 // does not see that digest. Nor do they see the token's random jti, or they could test guesses against the record's hash.
 
-func (s *session) mustRedact(row store.Record) bool {
+func (s *txn) mustRedact(row store.Record) bool {
 	return (row.ActionType == callAllowed || row.ActionType == callDenied) && !s.authority.May(RoleApprover)
 }
 
 // redacted returns a record as this operator may see it.
-func (s *session) redacted(row store.Record) store.Record {
+func (s *txn) redacted(row store.Record) store.Record {
 	if !s.mustRedact(row) {
 		return row
 	}

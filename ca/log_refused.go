@@ -58,7 +58,7 @@ func (u *unsavedRefusals) save(ctx context.Context, c *Company, keyID string) {
 	u.lock.Lock()
 	row := store.RefusedAttestations{APIKeyID: keyID, Total: u.count, Reason: u.reason}
 	u.lock.Unlock()
-	_, err := write(ctx, c, func(s *session) (struct{}, error) {
+	_, err := write(ctx, c, func(s *txn) (struct{}, error) {
 		row.LastAt = s.millis()
 		return struct{}{}, s.tx.AddRefusedAttestations(s.ID, row, s.now.Add(-refusalsShownFor).UnixMilli())
 	})
@@ -74,7 +74,7 @@ func (u *unsavedRefusals) save(ctx context.Context, c *Company, keyID string) {
 	}
 }
 
-func (s *session) summariseRefusals(summary *Summary, limit int) error {
+func (s *txn) summariseRefusals(summary *Summary, limit int) error {
 	rows, err := s.tx.RefusedAttestations(s.ID, s.now.Add(-refusalsShownFor).UnixMilli(), limit)
 	if err != nil {
 		return err

@@ -57,12 +57,12 @@ type Step struct {
 
 // Why explains any record: who delegated, each hop, the passport, and the grants or the approval.
 func (c *Company) Why(ctx context.Context, index int64) (*Explanation, error) {
-	return read(ctx, c, func(s *session) (*Explanation, error) {
+	return read(ctx, c, func(s *txn) (*Explanation, error) {
 		ring, err := s.keys()
 		if err != nil {
 			return nil, err
 		}
-		w := &explainer{session: s, entryOf: s.entryMaker(ring)}
+		w := &explainer{txn: s, entryOf: s.entryMaker(ring)}
 		if err := w.explain(index); err != nil {
 			return nil, err
 		}
@@ -75,7 +75,7 @@ func (c *Company) Why(ctx context.Context, index int64) (*Explanation, error) {
 }
 
 type explainer struct {
-	*session
+	*txn
 	Explanation
 	entryOf func(store.Record) Entry
 }

@@ -66,7 +66,7 @@ func TestAConstraintOnAFieldThatTheToolLacksIsPointedOut(t *testing.T) {
 
 func TestWhyNamesWhoRevokedAndTheGrantThatRefused(t *testing.T) {
 	f, pay := paying(t, ca.ModeGranted)
-	_, kim := f.seat("kim", ca.RoleApprover)
+	_, kim := f.principal("kim", ca.RoleApprover)
 	allowed := f.decide("", pay(5))
 	refused := f.decide(verify.ConstraintViolated, pay(501))
 	wantAll(t, f.notes(refused.Index), "the nearest grant is #", "granted pay to a: amount", "at most 500", "fault <nil>")
@@ -94,7 +94,7 @@ func TestAViewerCannotGuessACallTokensArguments(t *testing.T) {
 	whole := must(f.Entries(ctx, ca.RecordFilter{}, ca.Page{Limit: 1}))[0]
 	index := whole.Record.Index
 	for _, role := range []ca.Role{ca.RoleViewer, ca.RoleApprover} {
-		_, c := f.seat(string(role), role)
+		_, c := f.principal(string(role), role)
 		why := must(c.Why(ctx, index))
 		entry := must(c.Entries(ctx, ca.RecordFilter{AgentID: "a"}, ca.Page{Limit: 1}))[0]
 		call := must(c.Calls(ctx, ca.CallFilter{}, ca.Page{}))[0]

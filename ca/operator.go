@@ -50,8 +50,8 @@ func describeOperator(row store.Operator) Operator {
 	return operator
 }
 
-func (s *session) operatorStamp(row store.Operator) []byte {
-	return s.stamp("operator", row.Name, row.Role, string(row.PublicKey), fmt.Sprint(row.RecordIndex, row.RevokedAt))
+func (s *txn) operatorMAC(row store.Operator) []byte {
+	return s.rowMAC("operator", row.Name, row.Role, string(row.PublicKey), fmt.Sprint(row.RecordIndex, row.RevokedAt))
 }
 
 // AddOperator gives a person a role in this company. The key is one line of an OpenSSH public key file, and alone says
@@ -67,7 +67,7 @@ func (c *Company) AddOperator(ctx context.Context, name string, publicKey []byte
 	if err != nil {
 		return Operator{}, invalid("publicKey", "publicKey: %w", err)
 	}
-	return write(ctx, c, func(s *session) (Operator, error) {
+	return write(ctx, c, func(s *txn) (Operator, error) {
 		if err := s.checkNewOperator(name, key); err != nil {
 			return Operator{}, err
 		}
@@ -78,12 +78,12 @@ func (c *Company) AddOperator(ctx context.Context, name string, publicKey []byte
 		if err != nil {
 			return Operator{}, err
 		}
-		row.Stamp = s.operatorStamp(row)
+		row.Stamp = s.operatorMAC(row)
 		return describeOperator(row), s.tx.SaveOperator(row)
 	})
 }
 
-func (s *session) checkNewOperator(name string, key ssh.PublicKey) error {
+func (s *txn) checkNewOperator(name string, key ssh.PublicKey) error {
 	named, err := s.tx.Operator(s.ID, name)
 	if err == nil && named.RevokedAt == 0 {
 		return fail(Conflict, "name", "Operator already exists: %s", name).
@@ -108,7 +108,7 @@ func (c *Company) RevokeOperator(ctx context.Context, name, reason string) (Oper
 	if err := checkText("reason", reason, maxNoteLength); err != nil {
 		return Operator{}, err
 	}
-	return write(ctx, c, func(s *session) (Operator, error) {
+	return write(ctx, c, func(s *txn) (Operator, error) {
 		row, err := s.tx.Operator(s.ID, name)
 		if err != nil {
 			return Operator{}, orNotFound(err, "name", "Operator", name)
@@ -117,7 +117,7 @@ func (c *Company) RevokeOperator(ctx context.Context, name, reason string) (Oper
 			return Operator{}, fail(Conflict, "name", "Operator is already revoked: %s", name)
 		}
 		row.RevokedAt = s.millis()
-		row.Stamp = s.operatorStamp(row)
+		row.Stamp = s.operatorMAC(row)
 		operator := describeOperator(row)
 		if _, err := s.logChange(operatorRevoked, "",
 			Change{Name: name, Fingerprint: operator.Fingerprint, Reason: reason}); err != nil {
@@ -133,7 +133,7 @@ func (c *Company) Operators(ctx context.Context, p Page) ([]Operator, error) {
 	if err != nil {
 		return nil, err
 	}
-	return read(ctx, c, func(s *session) ([]Operator, error) {
+	return read(ctx, c, func(s *txn) ([]Operator, error) {
 		rows, err := s.tx.Operators(s.ID, page)
 		return convert(rows, err, describeOperator)
 	})
@@ -149,10 +149,10 @@ func (a *Authority) AuthenticateOperator(ctx context.Context, publicKey []byte) 
 			return nil, err
 		}
 		s := a.company(store.Company{ID: row.CompanyID}).begin(tx)
-		if !hmac.Equal(row.Stamp, s.operatorStamp(row)) || a.seat != nil {
+		if !hmac.Equal(row.Stamp, s.operatorMAC(row)) || a.principal != nil {
 			return nil, a.unauthorized(tx)
 		}
-		return &Authority{openHome: a.openHome, seat: &seat{row}}, nil
+		return &Authority{openHome: a.openHome, principal: &principal{row}}, nil
 	})
 }
 

@@ -20,7 +20,7 @@ func (a *Authority) HostKey(ctx context.Context) (ed25519.PrivateKey, error) {
 	load := func(tx *store.Tx) ([]byte, error) { return tx.Secret("", hostKeyName) }
 	sealed, err := inTransaction(ctx, a.db.Read, load)
 	if errors.Is(err, store.ErrNotFound) {
-		sealed, err = write(ctx, a.company(store.Company{ID: homeLane}), func(s *session) ([]byte, error) {
+		sealed, err = write(ctx, a.company(store.Company{ID: homeLockKey}), func(s *txn) ([]byte, error) {
 			if sealed, err := load(s.tx); !errors.Is(err, store.ErrNotFound) {
 				return sealed, err // another process was first
 			}
@@ -52,7 +52,7 @@ func (a *Authority) RotateHostKey(ctx context.Context) error {
 	if err := a.permitNoOperator(); err != nil {
 		return err
 	}
-	return reword(ctx, a.db.Write(ctx, homeLane, func(tx *store.Tx) error {
+	return normaliseError(ctx, a.db.Write(ctx, homeLockKey, func(tx *store.Tx) error {
 		if err := tx.ExcludeWriters(); err != nil {
 			return err
 		}

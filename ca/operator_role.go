@@ -26,20 +26,20 @@ var roles = []Role{RoleViewer, RoleApprover, RoleAdmin}
 
 const bySSH = "ssh"
 
-// seat is the operator whose view of the home an Authority is.
-type seat struct{ store.Operator }
+// principal is the operator whose view of the home an Authority is.
+type principal struct{ store.Operator }
 
 // Seat returns the operator whose view of the home this is, or nil for whoever opened the home itself.
 func (a *Authority) Seat() *Operator {
-	if a.seat == nil {
+	if a.principal == nil {
 		return nil
 	}
-	return new(describeOperator(a.seat.Operator))
+	return new(describeOperator(a.principal.Operator))
 }
 
 // May reports whether this view of the home has at least a role. Whoever opened the home itself has them all.
 func (a *Authority) May(minRole Role) bool {
-	return a.seat == nil || slices.Index(roles, Role(a.seat.Role)) >= slices.Index(roles, minRole)
+	return a.principal == nil || slices.Index(roles, Role(a.principal.Role)) >= slices.Index(roles, minRole)
 }
 
 func (a *Authority) permit(minRole Role) error {
@@ -51,14 +51,14 @@ func (a *Authority) permit(minRole Role) error {
 		"",
 		"this needs the role %s, and %s is %s",
 		minRole,
-		a.seat.Name,
-		a.seat.Role,
+		a.principal.Name,
+		a.principal.Role,
 	).hint("Ask an admin.")
 }
 
 // permitNoOperator guards what reaches beyond one company's console.
 func (a *Authority) permitNoOperator() error {
-	if a.seat != nil {
+	if a.principal != nil {
 		return fail(Denied, "", "this can be done only on the server itself, not by an operator")
 	}
 	return nil
@@ -73,41 +73,41 @@ func (c *Company) openTo(minRole Role) *Company {
 }
 
 func (a *Authority) sees(companyID string) bool {
-	return a.seat == nil || a.seat.CompanyID == companyID
+	return a.principal == nil || a.principal.CompanyID == companyID
 }
 
 // ownCompany is a page of a list that has only the operator's company.
 func (a *Authority) ownCompany(tx *store.Tx, page store.Page[string]) ([]*Company, error) {
 	onPage := true
 	if page.From != nil && page.Backward {
-		onPage = a.seat.CompanyID < *page.From
+		onPage = a.principal.CompanyID < *page.From
 	} else if page.From != nil {
-		onPage = a.seat.CompanyID >= *page.From
+		onPage = a.principal.CompanyID >= *page.From
 	}
 	if !onPage {
 		return []*Company{}, nil
 	}
-	row, err := tx.Company(a.seat.CompanyID)
+	row, err := tx.Company(a.principal.CompanyID)
 	return []*Company{a.company(row)}, err
 }
 
 // CheckSeat fails, wrapping ErrUnauthorized, once the operator whose view this is has been revoked. Every write checks
 // that for itself; whoever shows the view should poll this too.
-func (a *Authority) CheckSeat(ctx context.Context) error { return a.db.Glance(ctx, a.checkSeat) }
+func (a *Authority) CheckSeat(ctx context.Context) error { return a.db.Glance(ctx, a.checkPrincipal) }
 
-func (a *Authority) checkSeat(tx *store.Tx) error {
-	if a.seat == nil {
+func (a *Authority) checkPrincipal(tx *store.Tx) error {
+	if a.principal == nil {
 		return nil
 	}
-	row, err := tx.Operator(a.seat.CompanyID, a.seat.Name)
+	row, err := tx.Operator(a.principal.CompanyID, a.principal.Name)
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
 		return err
 	}
-	if !hmac.Equal(row.Stamp, a.seat.Stamp) {
+	if !hmac.Equal(row.Stamp, a.principal.Stamp) {
 		if err := a.checkKey(tx); err != nil {
 			return err
 		}
-		return fail(Denied, "", "%w: the operator %s was revoked", ErrUnauthorized, a.seat.Name)
+		return fail(Denied, "", "%w: the operator %s was revoked", ErrUnauthorized, a.principal.Name)
 	}
 	return nil
 }

@@ -36,7 +36,7 @@ func newSSHKey() ssh.PublicKey {
 	return must(ssh.NewPublicKey(public))
 }
 
-func (f *fixture) seat(name string, role ca.Role) (*ca.Authority, *ca.Company) {
+func (f *fixture) principal(name string, role ca.Role) (*ca.Authority, *ca.Company) {
 	key := newSSHKey()
 	must(f.AddOperator(ctx, name, ssh.MarshalAuthorizedKey(key), role))
 	view := must(f.authority.AuthenticateOperator(ctx, key.Marshal()))
@@ -180,7 +180,7 @@ func (f *fixture) rules(pay func(int) guard.Call) map[string]rule {
 			return errorOf(c.RevokeKey(ctx, must(f.RotateKey(ctx, day)).PreviousKeyID, ""))
 		}),
 		"RevokeOperator": admin(func(c *company) error {
-			other, _ := f.seat(rand.Text(), ca.RoleViewer)
+			other, _ := f.principal(rand.Text(), ca.RoleViewer)
 			return errorOf(c.RevokeOperator(ctx, other.Seat().Name, ""))
 		}),
 		"RotateKey":      admin(func(c *company) error { return errorOf(c.RotateKey(ctx, day)) }),
@@ -232,7 +232,7 @@ func TestEveryMethodIsHeldToEveryRole(t *testing.T) {
 	}
 	order := []ca.Role{ca.RoleViewer, ca.RoleApprover, ca.RoleAdmin, nobody}
 	for rank, role := range order[:3] {
-		view, company := f.seat("a-"+string(role), role)
+		view, company := f.principal("a-"+string(role), role)
 		for _, name := range slices.Sorted(maps.Keys(rules)) {
 			err := rules[name].call(view, company)
 			refusal, _ := errors.AsType[*ca.Error](err)
@@ -256,7 +256,7 @@ func TestAnOperatorSeesOneCompanyAndAViewerNoArguments(t *testing.T) {
 	views := map[ca.Role]*ca.Company{}
 	var view *ca.Authority
 	for _, role := range []ca.Role{ca.RoleViewer, ca.RoleApprover} {
-		view, views[role] = f.seat(string(role), role)
+		view, views[role] = f.principal(string(role), role)
 	}
 	for role, c := range views {
 		why := must(c.Why(ctx, refused.Index))

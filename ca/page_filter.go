@@ -74,15 +74,15 @@ func strayField(name string, fields []string) error {
 		return invalid("filter", "this list has no field %s: it takes %s:", name, strings.Join(fields, ": "))
 	}
 	for _, field := range fields {
-		if len(field) > 2 && isSlipOf(name, field) {
+		if len(field) > 2 && isTypoOf(name, field) {
 			return invalid("filter", "there is no field %s: did you mean %s:", text.Clip(name), field)
 		}
 	}
 	return nil
 }
 
-// isSlipOf reports whether one letter added, dropped or changed, or two swapped, makes a word of another.
-func isSlipOf(typed, word string) bool {
+// isTypoOf reports whether one letter added, dropped or changed, or two swapped, makes a word of another.
+func isTypoOf(typed, word string) bool {
 	for typed != "" && word != "" && typed[0] == word[0] {
 		typed = typed[1:]
 		word = word[1:]
@@ -159,7 +159,7 @@ func (q query) narrow(field, already string) string {
 // listing reads one page of a list whose filter takes fields.
 func listing[K, T any](
 	ctx context.Context, c *Company, p Page, cursor func(string) (K, error), takes string,
-	list func(*session, query, store.Page[K]) ([]T, error),
+	list func(*txn, query, store.Page[K]) ([]T, error),
 ) ([]T, error) {
 	page, err := storePage(p, cursor)
 	if err != nil {
@@ -170,7 +170,7 @@ func listing[K, T any](
 		return nil, err
 	}
 	page.Words = q.words
-	rows, err := read(ctx, c, func(s *session) ([]T, error) { return list(s, q, page) })
+	rows, err := read(ctx, c, func(s *txn) ([]T, error) { return list(s, q, page) })
 	if err == nil && len(rows) == 0 && p.From == "" {
 		return rows, q.stray
 	}
@@ -181,7 +181,7 @@ func listing[K, T any](
 func (c *Company) CompleteFilter(ctx context.Context, word string) ([]string, error) {
 	const maxOffered = 12
 	field, typed, hasColon := strings.Cut(word, ":")
-	return read(ctx, c, func(s *session) (offered []string, err error) {
+	return read(ctx, c, func(s *txn) (offered []string, err error) {
 		var whole []string
 		if hasColon {
 			whole, err = s.filterValues(field, typed)
@@ -202,11 +202,11 @@ func (c *Company) CompleteFilter(ctx context.Context, word string) ([]string, er
 	})
 }
 
-func (s *session) filterValues(field, typed string) ([]string, error) {
-	const mostRead = 50
+func (s *txn) filterValues(field, typed string) ([]string, error) {
+	const maxRead = 50
 	switch field {
 	case "agent":
-		rows, err := s.tx.Agents(s.ID, store.Page[string]{From: &typed, Limit: mostRead})
+		rows, err := s.tx.Agents(s.ID, store.Page[string]{From: &typed, Limit: maxRead})
 		return convert(rows, err, func(row store.Agent) string { return row.ID })
 	case "tool", "scope":
 		prefix := ""
@@ -217,7 +217,7 @@ func (s *session) filterValues(field, typed string) ([]string, error) {
 		if strings.HasPrefix(prefix, typed) {
 			name = ""
 		}
-		rows, err := s.tx.Tools(s.ID, "", store.Page[string]{From: &name, Limit: mostRead})
+		rows, err := s.tx.Tools(s.ID, "", store.Page[string]{From: &name, Limit: maxRead})
 		return convert(rows, err, func(row store.Tool) string { return prefix + row.Name })
 	case "action":
 		types, err := s.tx.ActionTypes(s.ID, maxActionTypes)

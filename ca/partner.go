@@ -49,23 +49,23 @@ func (p Partner) KeyIDs() []string {
 	return ids
 }
 
-func (s *session) partnerStamp(row store.Partner) []byte {
-	return s.stamp("partner", row.Org, row.PublicKeys, row.Scopes, fmt.Sprint(row.RecordIndex, row.AddedAt))
+func (s *txn) partnerMAC(row store.Partner) []byte {
+	return s.rowMAC("partner", row.Org, row.PublicKeys, row.Scopes, fmt.Sprint(row.RecordIndex, row.AddedAt))
 }
 
-func (s *session) describePartner(row store.Partner) Partner {
+func (s *txn) describePartner(row store.Partner) Partner {
 	partner := Partner{
 		Org:         row.Org,
 		Scopes:      strings.Fields(row.Scopes),
 		AddedAt:     stored(row.AddedAt),
 		RecordIndex: row.RecordIndex,
-		Altered:     checkStamp(row.Stamp, s.partnerStamp(row), "partner", row.Org) != nil,
+		Altered:     checkMAC(row.Stamp, s.partnerMAC(row), "partner", row.Org) != nil,
 	}
 	if partner.Altered {
 		return partner
 	}
 	for encoded := range strings.FieldsSeq(row.PublicKeys) {
-		raw, _ := base64.RawURLEncoding.DecodeString(encoded) // the stamp vouches for it
+		raw, _ := base64.RawURLEncoding.DecodeString(encoded) // the MAC vouches for it
 		if key, err := verify.NewKey(raw); err == nil {
 			key.Owner = row.Org
 			partner.Set = append(partner.Set, key)
@@ -82,7 +82,7 @@ func (c *Company) AddPartner(
 	if err := c.checkPartner(org, keys, scopes); err != nil {
 		return Partner{}, err
 	}
-	return write(ctx, c, func(s *session) (Partner, error) {
+	return write(ctx, c, func(s *txn) (Partner, error) {
 		if err := s.checkNewPartner(org, keys); err != nil {
 			return Partner{}, err
 		}
@@ -104,7 +104,7 @@ func (c *Company) AddPartner(
 			RecordIndex: index,
 			AddedAt:     s.millis(),
 		}
-		row.Stamp = s.partnerStamp(row)
+		row.Stamp = s.partnerMAC(row)
 		return s.describePartner(row), s.tx.InsertPartner(row)
 	})
 }
@@ -128,7 +128,7 @@ func (c *Company) checkPartner(org string, keys verify.KeySet, scopes verify.Sco
 }
 
 // checkNewPartner keeps each key to one company, so that none can speak for another.
-func (s *session) checkNewPartner(org string, keys verify.KeySet) error {
+func (s *txn) checkNewPartner(org string, keys verify.KeySet) error {
 	ring, err := s.keys()
 	if err != nil {
 		return err
@@ -155,7 +155,7 @@ func (s *session) checkNewPartner(org string, keys verify.KeySet) error {
 	return nil
 }
 
-func (s *session) allPartners() ([]store.Partner, error) {
+func (s *txn) allPartners() ([]store.Partner, error) {
 	return s.tx.Partners(s.ID, store.Page[string]{Limit: math.MaxInt32})
 }
 
@@ -167,7 +167,7 @@ func (c *Company) RemovePartner(ctx context.Context, org, reason string) error {
 	if err := checkText("reason", reason, maxNoteLength); err != nil {
 		return err
 	}
-	_, err := write(ctx, c.openTo(RoleApprover), func(s *session) (int64, error) {
+	_, err := write(ctx, c.openTo(RoleApprover), func(s *txn) (int64, error) {
 		if _, err := s.tx.Partner(s.ID, org); err != nil {
 			return 0, orNotFound(err, "org", "Partner", org)
 		}
@@ -185,14 +185,14 @@ func (c *Company) Partners(ctx context.Context, p Page) ([]Partner, error) {
 	if err != nil {
 		return nil, err
 	}
-	return read(ctx, c, func(s *session) ([]Partner, error) {
+	return read(ctx, c, func(s *txn) ([]Partner, error) {
 		rows, err := s.tx.Partners(s.ID, page)
 		return convert(rows, err, s.describePartner)
 	})
 }
 
 // partner returns nil for a stranger.
-func (s *session) partner(org string) (*Partner, error) {
+func (s *txn) partner(org string) (*Partner, error) {
 	row, err := s.tx.Partner(s.ID, org)
 	if errors.Is(err, store.ErrNotFound) {
 		return nil, nil
@@ -200,7 +200,7 @@ func (s *session) partner(org string) (*Partner, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := checkStamp(row.Stamp, s.partnerStamp(row), "partner", org); err != nil {
+	if err := checkMAC(row.Stamp, s.partnerMAC(row), "partner", org); err != nil {
 		return nil, err
 	}
 	return new(s.describePartner(row)), nil

@@ -82,14 +82,14 @@ type admission struct {
 // A client that fails gets an error that wraps ErrUnauthorized, and that tells an unknown agent from a wrong secret in
 // no way. Any other refusal is an *Error whose Field is scope, delegation, resource, subject_token or agentId.
 func (c *Company) SignIn(ctx context.Context, client Client, request SignInRequest) (Passport, error) {
-	return c.actingAs("oauth").signIn(ctx, request, func(s *session) (admission, error) { return s.authenticate(client) })
+	return c.actingAs("oauth").signIn(ctx, request, func(s *txn) (admission, error) { return s.authenticate(client) })
 }
 
 func (c *Company) signIn(
-	ctx context.Context, request SignInRequest, authenticate func(*session) (admission, error),
+	ctx context.Context, request SignInRequest, authenticate func(*txn) (admission, error),
 ) (Passport, error) {
 	var agentID string // once it has proved itself
-	decide := func(s *session) (admission, error) {
+	decide := func(s *txn) (admission, error) {
 		admitted, err := authenticate(s)
 		if err != nil {
 			return admitted, err
@@ -114,7 +114,7 @@ func (c *Company) signIn(
 		admitted.passport, admitted.signed, err = s.draftPassport(asked, admitted.origin())
 		return admitted, inOAuthTerms(err)
 	}
-	passport, err := decideThenWrite(ctx, c, decide, func(s *session, admitted admission) (Passport, error) {
+	passport, err := decideThenWrite(ctx, c, decide, func(s *txn, admitted admission) (Passport, error) {
 		return s.admit(admitted, request)
 	})
 	if err != nil && agentID != "" {
@@ -123,7 +123,7 @@ func (c *Company) signIn(
 	return passport, err
 }
 
-func (s *session) authenticate(client Client) (admission, error) {
+func (s *txn) authenticate(client Client) (admission, error) {
 	if client.Assertion != "" {
 		return s.checkAssertion(client)
 	}
@@ -138,7 +138,7 @@ func (s *session) authenticate(client Client) (admission, error) {
 }
 
 // signInDelegations lists, newest first, an agent's live delegations or, given the start of a jti, that one alone.
-func (s *session) signInDelegations(agentID, only string) ([]Credential, error) {
+func (s *txn) signInDelegations(agentID, only string) ([]Credential, error) {
 	const minPrefix = 8
 	held, err := s.credentials(s.tx.OwnDelegations(s.ID, agentID, s.millis()))
 	if only == "" {
@@ -151,7 +151,7 @@ func (s *session) signInDelegations(agentID, only string) ([]Credential, error) 
 }
 
 // chooseDelegation goes by the stored columns. Issuing then checks the delegation's own signed claims.
-func (s *session) chooseDelegation(agentID string, request SignInRequest) (string, error) {
+func (s *txn) chooseDelegation(agentID string, request SignInRequest) (string, error) {
 	held, err := s.signInDelegations(agentID, request.Delegation)
 	if err != nil {
 		return "", err
@@ -200,11 +200,11 @@ func inOAuthTerms(err error) error {
 	return err
 }
 
-func (s *session) admit(admitted admission, request SignInRequest) (Passport, error) {
+func (s *txn) admit(admitted admission, request SignInRequest) (Passport, error) {
 	signed := admitted.signed
 	// A passport is on record within the second that it names as its first, or it is signed again.
 	if signed != nil && s.now.Unix() != signed.row.IssuedAt/1000 {
-		return Passport{}, errOvertaken
+		return Passport{}, errStale
 	}
 	if err := s.spendOrRetry(admitted.assertion); err != nil {
 		return Passport{}, err
@@ -221,7 +221,7 @@ func (s *session) admit(admitted admission, request SignInRequest) (Passport, er
 }
 
 // passOn makes the delegation of an exchange, and turns the request to it. The orchestrator's passport bounds it.
-func (s *session) passOn(asked *PassportRequest, subjectToken, method string) error {
+func (s *txn) passOn(asked *PassportRequest, subjectToken, method string) error {
 	const field = "subject_token"
 	subject, err := s.presented(field, verify.KindPassport, subjectToken)
 	switch {
@@ -236,7 +236,7 @@ func (s *session) passOn(asked *PassportRequest, subjectToken, method string) er
 		const sameRecipient = "the passport is for %s, and so is any that comes from it"
 		return fail(Denied, "resource", sameRecipient, text.Quote(subject.Audience))
 	}
-	parent, err := s.mandate(field, verify.KindDelegation, subject.DelegationID)
+	parent, err := s.parentToken(field, verify.KindDelegation, subject.DelegationID)
 	if err != nil {
 		return err
 	}

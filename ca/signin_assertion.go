@@ -81,7 +81,7 @@ func (a assertion) checkTimes(now time.Time) error {
 	return nil
 }
 
-func (s *session) checkAssertion(client Client) (admission, error) {
+func (s *txn) checkAssertion(client Client) (admission, error) {
 	claims, err := readAssertion(client.Assertion)
 	if err != nil {
 		return admission{}, err

@@ -73,8 +73,8 @@ func (c *Company) SetToolMode(ctx context.Context, name string, mode Mode) error
 	if !slices.Contains([]Mode{ModeOpen, ModeGranted, ModeAsk, ModeBlocked}, mode) {
 		return invalid("mode", "mode is %s, expected open, granted, ask or blocked", text.Quote(string(mode)))
 	}
-	_, err := write(ctx, c, func(s *session) (int64, error) {
-		row := store.ToolMode{Name: name, Mode: string(mode), Stamp: s.stamp("mode", name, string(mode))}
+	_, err := write(ctx, c, func(s *txn) (int64, error) {
+		row := store.ToolMode{Name: name, Mode: string(mode), Stamp: s.rowMAC("mode", name, string(mode))}
 		if err := s.tx.SaveToolMode(s.ID, row); err != nil {
 			return 0, err
 		}
@@ -84,25 +84,25 @@ func (c *Company) SetToolMode(ctx context.Context, name string, mode Mode) error
 }
 
 // modeOf takes a row that was altered for blocked.
-func (s *session) modeOf(name string) (Mode, error) {
+func (s *txn) modeOf(name string) (Mode, error) {
 	row, err := s.tx.ToolMode(s.ID, name)
 	switch {
 	case errors.Is(err, store.ErrNotFound):
 		return ModeOpen, nil
 	case err != nil:
 		return "", err
-	case !hmac.Equal(row.Stamp, s.stamp("mode", name, row.Mode)):
+	case !hmac.Equal(row.Stamp, s.rowMAC("mode", name, row.Mode)):
 		return ModeBlocked, nil
 	}
 	return Mode(row.Mode), nil
 }
 
-func (s *session) describeTools(rows []store.Tool, err error) ([]Tool, error) {
+func (s *txn) describeTools(rows []store.Tool, err error) ([]Tool, error) {
 	tools := make([]Tool, len(rows))
 	for i := 0; err == nil && i < len(rows); i++ {
 		row := rows[i]
 		if row.Server != "" {
-			row = s.vetTool(row)
+			row = s.flagIfAltered(row)
 		}
 		tools[i] = Tool{
 			Name:        row.Name,
@@ -125,7 +125,7 @@ func (c *Company) Tools(ctx context.Context, p Page) ([]Tool, error) {
 	if err != nil {
 		return nil, err
 	}
-	return read(ctx, c, func(s *session) ([]Tool, error) { return s.describeTools(s.tx.Tools(s.ID, "", page)) })
+	return read(ctx, c, func(s *txn) ([]Tool, error) { return s.describeTools(s.tx.Tools(s.ID, "", page)) })
 }
 
 // ToolDetail is a tool with its definitions: its title, description and schemas, as canonical JSON.
@@ -141,7 +141,7 @@ func (c *Company) ToolsNamed(ctx context.Context, name string) ([]ToolDetail, er
 	if err := checkToolName(name); err != nil {
 		return nil, err
 	}
-	return read(ctx, c, func(s *session) (details []ToolDetail, _ error) {
+	return read(ctx, c, func(s *txn) (details []ToolDetail, _ error) {
 		tools, err := s.describeTools(s.tx.Tools(s.ID, name, store.Page[string]{Limit: 1000}))
 		if err != nil {
 			return nil, err
@@ -171,7 +171,7 @@ func jsonOrNil(s string) jsontext.Value {
 // AcceptTool makes a changed or new tool's present definition its baseline. It takes the tool as it was read, and
 // refuses if that has changed again, so that nobody accepts what they have not seen.
 func (c *Company) AcceptTool(ctx context.Context, seen Tool) error {
-	_, err := write(ctx, c, func(s *session) (int64, error) {
+	_, err := write(ctx, c, func(s *txn) (int64, error) {
 		row, err := s.tool(seen.Server, seen.Name)
 		switch {
 		case err != nil:

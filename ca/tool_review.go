@@ -50,20 +50,20 @@ type definition struct {
 	OutputSchema jsontext.Value `json:"outputSchema,omitempty"`
 }
 
-// sighting is one tool of a list.
-type sighting struct{ name, definition, digest string }
+// listedTool is one tool of a list.
+type listedTool struct{ name, definition, digest string }
 
 func digestOf(definition string) string { return merkle.Hex(sha256.Sum256([]byte(definition))) }
 
-func readSighting(listed jsontext.Value) (sighting, error) {
+func parseListedTool(listed jsontext.Value) (listedTool, error) {
 	var tool struct {
 		Name string `json:"name"`
 		definition
 	}
 	if err := json.Unmarshal(listed, &tool); err != nil {
-		return sighting{}, err
+		return listedTool{}, err
 	}
-	seen := sighting{name: tool.Name}
+	seen := listedTool{name: tool.Name}
 	canonical, err := json.Marshal(tool.definition)
 	if err != nil {
 		return seen, err
@@ -80,26 +80,26 @@ func readSighting(listed jsontext.Value) (sighting, error) {
 	return seen, checkToolName(tool.Name)
 }
 
-func (s *session) toolStamp(row store.Tool) []byte {
-	return s.stamp("tool", row.Server, row.Name, row.State, row.BaselineDigest, row.LatestDigest)
+func (s *txn) toolMAC(row store.Tool) []byte {
+	return s.rowMAC("tool", row.Server, row.Name, row.State, row.BaselineDigest, row.LatestDigest)
 }
 
-// vetTool takes a row that was altered for a changed tool.
-func (s *session) vetTool(row store.Tool) store.Tool {
-	if !hmac.Equal(row.Stamp, s.toolStamp(row)) {
+// flagIfAltered takes a row that was altered for a changed tool.
+func (s *txn) flagIfAltered(row store.Tool) store.Tool {
+	if !hmac.Equal(row.Stamp, s.toolMAC(row)) {
 		row.State = toolIsReverted
 		row.ChangedAt = max(row.ChangedAt, row.FirstSeenAt, 1)
 	}
 	return row
 }
 
-func (s *session) tool(server, name string) (store.Tool, error) {
+func (s *txn) tool(server, name string) (store.Tool, error) {
 	row, err := s.tx.Tool(s.ID, server, name)
-	return s.vetTool(row), err
+	return s.flagIfAltered(row), err
 }
 
-func (s *session) saveTool(row store.Tool, definitions store.ToolDefinitions) error {
-	row.Stamp = s.toolStamp(row)
+func (s *txn) saveTool(row store.Tool, definitions store.ToolDefinitions) error {
+	row.Stamp = s.toolMAC(row)
 	return s.tx.SaveTool(s.ID, row, definitions)
 }
 
@@ -111,7 +111,7 @@ func acceptable(row store.Tool) string {
 	return row.BaselineDigest
 }
 
-func (s *session) hasWholeList(server string) (bool, error) {
+func (s *txn) hasWholeList(server string) (bool, error) {
 	_, err := s.tx.Tool(s.ID, server, wholeListSeen)
 	if errors.Is(err, store.ErrNotFound) {
 		return false, nil
@@ -127,25 +127,25 @@ func (g *Gate) Review(ctx context.Context, list guard.ToolList) ([]string, error
 	if len(list.Tools) > maxToolsPerPage {
 		return nil, invalid("tools", "a page of %d tools is over the limit of %d", len(list.Tools), maxToolsPerPage)
 	}
-	var sightings []sighting
+	var listedTools []listedTool
 	var unreadable []string
 	for _, listed := range list.Tools {
-		seen, err := readSighting(listed)
+		seen, err := parseListedTool(listed)
 		if err != nil {
 			unreadable = append(unreadable, seen.name)
 			continue
 		}
-		sightings = append(sightings, seen)
+		listedTools = append(listedTools, seen)
 	}
-	look := func(saving bool) func(*session) (*review, error) {
-		return func(s *session) (*review, error) {
+	look := func(saving bool) func(*txn) (*review, error) {
+		return func(s *txn) (*review, error) {
 			if g.AgentID != "" { // what it reports counts for every guard of that server
 				if err := s.checkActive(g.AgentID); err != nil {
 					return nil, err
 				}
 			}
-			r := &review{session: s, list: list, saving: saving, hidden: slices.Clone(unreadable)}
-			return r, r.run(sightings)
+			r := &review{txn: s, list: list, saving: saving, hidden: slices.Clone(unreadable)}
+			return r, r.run(listedTools)
 		}
 	}
 	r, err := read(ctx, g.company, look(false))
@@ -160,7 +160,7 @@ func (g *Gate) Review(ctx context.Context, list guard.ToolList) ([]string, error
 
 // review holds one page against what is known of its server.
 type review struct {
-	*session
+	*txn
 	list    guard.ToolList
 	saving  bool
 	settled bool
@@ -169,14 +169,14 @@ type review struct {
 	hidden  []string
 }
 
-func (r *review) run(sightings []sighting) (err error) {
+func (r *review) run(listedTools []listedTool) (err error) {
 	r.settled, err = r.hasWholeList(r.list.Server)
 	if err != nil {
 		return err
 	}
 	// A server that lists one name twice has the tool differ, unless both are the same.
 	differing := map[string]bool{}
-	for _, seen := range sightings {
+	for _, seen := range listedTools {
 		if differing[seen.name] {
 			continue
 		}
@@ -207,8 +207,8 @@ func (r *review) run(sightings []sighting) (err error) {
 	)
 }
 
-// learn returns the tool as it stands after this sighting.
-func (r *review) learn(seen sighting) (store.Tool, error) {
+// learn returns the tool as it stands after this listing.
+func (r *review) learn(seen listedTool) (store.Tool, error) {
 	was, err := r.tool(r.list.Server, seen.name)
 	unknown := errors.Is(err, store.ErrNotFound)
 	if err != nil && !unknown {
@@ -251,12 +251,12 @@ func (r *review) learn(seen sighting) (store.Tool, error) {
 }
 
 // matchKnown returns the stored definition in place of one that differs from it only in the order of its sets.
-func (r *review) matchKnown(seen sighting, row store.Tool) (sighting, error) {
+func (r *review) matchKnown(seen listedTool, row store.Tool) (listedTool, error) {
 	kept, err := r.tx.ToolDefinitions(r.ID, row.Server, row.Name)
 	if err != nil {
 		return seen, err
 	}
-	for _, known := range []sighting{{seen.name, kept.Baseline, row.BaselineDigest}, {seen.name, kept.Latest, row.LatestDigest}} {
+	for _, known := range []listedTool{{seen.name, kept.Baseline, row.BaselineDigest}, {seen.name, kept.Latest, row.LatestDigest}} {
 		if digestOf(known.definition) == known.digest && sameDefinition(known.definition, seen.definition) {
 			return known, nil
 		}
@@ -264,7 +264,7 @@ func (r *review) matchKnown(seen sighting, row store.Tool) (sighting, error) {
 	return seen, nil
 }
 
-func (r *review) save(row store.Tool, seen sighting, alarming bool) error {
+func (r *review) save(row store.Tool, seen listedTool, alarming bool) error {
 	kept, err := r.tx.ToolDefinitions(r.ID, row.Server, row.Name)
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
 		return err

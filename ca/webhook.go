@@ -114,7 +114,7 @@ func (c *Company) AddWebhookWithFormat(
 	if err != nil {
 		return NewWebhook{}, err
 	}
-	return write(ctx, c, func(s *session) (NewWebhook, error) {
+	return write(ctx, c, func(s *txn) (NewWebhook, error) {
 		others, err := s.tx.Webhooks(s.ID)
 		if err != nil {
 			return NewWebhook{}, err
@@ -135,7 +135,7 @@ func (c *Company) AddWebhookWithFormat(
 		}
 		row := store.Webhook{CompanyID: s.ID, ID: id, RecordIndex: index, NextIndex: index + 1}
 		row.Sealed = s.authority.vault.SealData(plain, s.ID, webhookName(id))
-		row.Stamp = s.webhookStamp(row)
+		row.Stamp = s.webhookMAC(row)
 		added := Webhook{ID: id, Origin: origin, Events: events, Format: format, CreatedAt: stored(to.CreatedAt)}
 		return NewWebhook{added, to.Secret}, s.tx.SaveWebhook(row)
 	})
@@ -146,7 +146,7 @@ func (c *Company) RemoveWebhook(ctx context.Context, id string) error {
 	if err := c.mayManageWebhooks(); err != nil {
 		return err
 	}
-	_, err := write(ctx, c, func(s *session) (int64, error) {
+	_, err := write(ctx, c, func(s *txn) (int64, error) {
 		row, err := s.tx.Webhook(s.ID, id)
 		if err != nil {
 			return 0, webhookNotFound(err, id)
@@ -174,7 +174,7 @@ func (c *Company) TestWebhook(ctx context.Context, id string) error {
 	if err := c.mayManageWebhooks(); err != nil {
 		return err
 	}
-	to, err := read(ctx, c, func(s *session) (receiver, error) {
+	to, err := read(ctx, c, func(s *txn) (receiver, error) {
 		row, err := s.tx.Webhook(s.ID, id)
 		if err != nil {
 			return receiver{}, webhookNotFound(err, id)
@@ -190,17 +190,17 @@ func (c *Company) TestWebhook(ctx context.Context, id string) error {
 	}
 	err = webhook.Post(ctx, to.URL, to.Secret, "msg_"+id+"_test_"+vault.RandomHex(8), body)
 	if err != nil {
-		return reword(ctx, fail(Denied, "", "%s: %w", text.Clip(to.origin()), err))
+		return normaliseError(ctx, fail(Denied, "", "%s: %w", text.Clip(to.origin()), err))
 	}
 	return nil
 }
 
 // Webhooks lists the webhooks, oldest first.
 func (c *Company) Webhooks(ctx context.Context) ([]Webhook, error) {
-	return read(ctx, c, func(s *session) ([]Webhook, error) { return s.webhooks(listingLooksAt) })
+	return read(ctx, c, func(s *txn) ([]Webhook, error) { return s.webhooks(listingLooksAt) })
 }
 
-func (s *session) webhooks(looksAt int64) ([]Webhook, error) {
+func (s *txn) webhooks(looksAt int64) ([]Webhook, error) {
 	rows, err := s.tx.Webhooks(s.ID)
 	hooks := make([]Webhook, len(rows))
 	for i := 0; err == nil && i < len(rows); i++ {
@@ -209,13 +209,13 @@ func (s *session) webhooks(looksAt int64) ([]Webhook, error) {
 	return hooks, err
 }
 
-func (s *session) describeWebhook(row store.Webhook, looksAt int64) (Webhook, error) {
+func (s *txn) describeWebhook(row store.Webhook, looksAt int64) (Webhook, error) {
 	to, fault := s.receiverOf(row)
 	if fault != nil {
 		//nolint:nilerr // it is listed, so that it can be removed
 		return Webhook{ID: row.ID, Failures: 1, LastError: fault.Error(), LastErrorAt: Time{s.now}}, nil
 	}
-	row = s.vetWebhook(row, to)
+	row = s.resetIfAltered(row, to)
 	head, err := s.tx.Checkpoint(s.ID)
 	if err != nil {
 		return Webhook{}, err
@@ -250,7 +250,7 @@ func (s *session) describeWebhook(row store.Webhook, looksAt int64) (Webhook, er
 	return hook, err
 }
 
-func (s *session) summariseWebhooks(summary *Summary, limit int) error {
+func (s *txn) summariseWebhooks(summary *Summary, limit int) error {
 	hooks, err := s.webhooks(summaryLooksAt)
 	for _, hook := range hooks {
 		late := !hook.BehindSince.IsZero() && s.now.Sub(hook.BehindSince.Time) >= lateAfter

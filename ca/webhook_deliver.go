@@ -47,7 +47,7 @@ func (a *Authority) DeliverWebhooks(ctx context.Context, logger *slog.Logger) (s
 	}
 }
 
-// deliverer gives each webhook a courier of its own, so that no receiver waits for another.
+// deliverer gives each webhook a worker of its own, so that no receiver waits for another.
 type deliverer struct {
 	authority *Authority
 	name      string
@@ -57,22 +57,22 @@ type deliverer struct {
 
 func (d *deliverer) watch(ctx context.Context) {
 	type key struct{ company, id string }
-	couriers := map[key]*courier{}
-	var complaints complainer
+	workers := map[key]*webhookWorker{}
+	var errorLog errorDeduper
 	for ticks := time.Tick(deliveryPoll); ctx.Err() == nil; {
 		marks, err := inTransaction(ctx, d.authority.db.Glance, (*store.Tx).WebhookMarks)
-		complaints.note(ctx, d.logger, err)
+		errorLog.note(ctx, d.logger, err)
 		present := map[key]bool{}
 		for _, mark := range marks {
 			k := key{mark.CompanyID, mark.ID}
 			present[k] = true
-			if couriers[k] == nil {
+			if workers[k] == nil {
 				logger := d.logger.With(slog.String("company", mark.CompanyID), slog.String("webhook", mark.ID))
-				couriers[k] = &courier{deliverer: d, id: mark.ID, logger: logger}
+				workers[k] = &webhookWorker{deliverer: d, id: mark.ID, logger: logger}
 			}
-			couriers[k].rouse(ctx, mark)
+			workers[k].wake(ctx, mark)
 		}
-		maps.DeleteFunc(couriers, func(k key, _ *courier) bool { return !present[k] })
+		maps.DeleteFunc(workers, func(k key, _ *webhookWorker) bool { return !present[k] })
 		select {
 		case <-ctx.Done():
 		case <-ticks:
@@ -80,10 +80,10 @@ func (d *deliverer) watch(ctx context.Context) {
 	}
 }
 
-// complainer logs an error that each poll meets only once.
-type complainer struct{ last string }
+// errorDeduper logs an error that each poll meets only once.
+type errorDeduper struct{ last string }
 
-func (c *complainer) note(ctx context.Context, logger *slog.Logger, err error) {
+func (c *errorDeduper) note(ctx context.Context, logger *slog.Logger, err error) {
 	if err == nil || ctx.Err() != nil {
 		c.last = ""
 		return
@@ -94,20 +94,20 @@ func (c *complainer) note(ctx context.Context, logger *slog.Logger, err error) {
 	}
 }
 
-// courier delivers to one webhook.
-type courier struct {
+// webhookWorker delivers to one webhook.
+type webhookWorker struct {
 	*deliverer
 	id     string
 	logger *slog.Logger
 
-	busy       sync.Mutex // guards the rest
-	company    *Company
-	idleAt     store.WebhookMark
-	complaints complainer
+	busy     sync.Mutex // guards the rest
+	company  *Company
+	idleAt   store.WebhookMark
+	errorLog errorDeduper
 }
 
-// rouse starts the courier, unless it is at work, or has found nothing to do at this very mark.
-func (c *courier) rouse(ctx context.Context, mark store.WebhookMark) {
+// wake starts the worker, unless it is running, or has already found nothing to do at this mark.
+func (c *webhookWorker) wake(ctx context.Context, mark store.WebhookMark) {
 	if !c.busy.TryLock() {
 		return
 	}
@@ -118,14 +118,14 @@ func (c *courier) rouse(ctx context.Context, mark store.WebhookMark) {
 	c.running.Go(func() {
 		defer c.busy.Unlock()
 		err := c.work(ctx, mark)
-		if errors.Is(err, errOvertaken) || errors.Is(err, store.ErrNotFound) {
+		if errors.Is(err, errStale) || errors.Is(err, store.ErrNotFound) {
 			return // another server has it, or it was removed
 		}
-		c.complaints.note(ctx, c.logger, err)
+		c.errorLog.note(ctx, c.logger, err)
 	})
 }
 
-func (c *courier) work(ctx context.Context, mark store.WebhookMark) (err error) {
+func (c *webhookWorker) work(ctx context.Context, mark store.WebhookMark) (err error) {
 	if c.company == nil {
 		c.company, err = c.authority.Company(ctx, mark.CompanyID)
 	}
@@ -158,8 +158,8 @@ type turn struct {
 	scannedTo int64
 }
 
-func (c *courier) look(ctx context.Context) (turn, error) {
-	return read(ctx, c.company, func(s *session) (turn, error) {
+func (c *webhookWorker) look(ctx context.Context) (turn, error) {
+	return read(ctx, c.company, func(s *txn) (turn, error) {
 		row, err := s.tx.Webhook(s.ID, c.id)
 		if err != nil {
 			return turn{}, err
@@ -168,7 +168,7 @@ func (c *courier) look(ctx context.Context) (turn, error) {
 		if err != nil {
 			return turn{}, err
 		}
-		t := turn{row: s.vetWebhook(row, to), to: to}
+		t := turn{row: s.resetIfAltered(row, to), to: to}
 		if mustWait(t.row, s.now) {
 			return turn{mustWait: true}, nil
 		}
@@ -192,27 +192,27 @@ func mustWait(row store.Webhook, now time.Time) bool {
 	return wait > 0 && (wait <= 2*maxWait || askedFor)
 }
 
-// update changes a webhook's row, or returns errOvertaken if that is not as it was read.
-func (c *courier) update(
+// update changes a webhook's row, or returns errStale if that is not as it was read.
+func (c *webhookWorker) update(
 	ctx context.Context, was store.Webhook, edit func(row *store.Webhook, now time.Time),
 ) (store.Webhook, error) {
-	return write(ctx, c.company, func(s *session) (store.Webhook, error) {
+	return write(ctx, c.company, func(s *txn) (store.Webhook, error) {
 		current, err := s.tx.Webhook(s.ID, c.id)
 		if err != nil {
 			return was, err
 		}
 		if !bytes.Equal(current.Stamp, was.Stamp) {
-			return was, errOvertaken
+			return was, errStale
 		}
 		row := was
 		edit(&row, s.now)
-		row.Stamp = s.webhookStamp(row)
+		row.Stamp = s.webhookMAC(row)
 		return row, s.tx.SaveWebhook(row)
 	})
 }
 
 // deliver takes the lease, posts with no lock held, and gives the lease back with the new cursor.
-func (c *courier) deliver(ctx context.Context, t turn) error {
+func (c *webhookWorker) deliver(ctx context.Context, t turn) error {
 	leased, err := c.update(ctx, t.row, func(row *store.Webhook, now time.Time) {
 		row.Holder = c.name
 		row.NotBefore = now.Add(leaseLength).UnixMilli()
@@ -250,7 +250,7 @@ func (c *courier) deliver(ctx context.Context, t turn) error {
 	return err
 }
 
-func (c *courier) post(ctx context.Context, t turn) (sent int, _ error) {
+func (c *webhookWorker) post(ctx context.Context, t turn) (sent int, _ error) {
 	for started := time.Now(); sent < len(t.events) && time.Since(started) < turnLength; sent++ {
 		if err := c.postRecord(ctx, t.to, t.events[sent]); err != nil {
 			return sent, err
@@ -259,8 +259,8 @@ func (c *courier) post(ctx context.Context, t turn) (sent int, _ error) {
 	return sent, nil
 }
 
-func (c *courier) postRecord(ctx context.Context, to receiver, event store.Event) error {
-	m, err := read(ctx, c.company, func(s *session) (message[verify.Record], error) { return s.messageAt(event.Index) })
+func (c *webhookWorker) postRecord(ctx context.Context, to receiver, event store.Event) error {
+	m, err := read(ctx, c.company, func(s *txn) (message[verify.Record], error) { return s.messageAt(event.Index) })
 	if err != nil {
 		return err
 	}

@@ -52,7 +52,7 @@ func readEventTypes(given []string) ([]string, error) {
 			name = attested
 		case isOwnType(short):
 			name = ChangePrefix + short
-		case prefixed || isSlip(short):
+		case prefixed || isTypo(short):
 			return nil, invalid("events", "no record has the type %s", text.Quote(name)).
 				hint("Give one such as tool.denied or approval.*. For an attestation's type, write attest:" + text.Clip(short))
 		}
@@ -74,10 +74,10 @@ func isOwnType(short string) bool {
 	return false
 }
 
-// isSlip reports whether a name is one letter away from one of the authority's own types, or is only its subject.
-func isSlip(short string) bool {
+// isTypo reports whether a name is one letter away from one of the authority's own types, or is only its subject.
+func isTypo(short string) bool {
 	for own := range recordTypes {
-		if isSlipOf(ChangePrefix+short, own) {
+		if isTypoOf(ChangePrefix+short, own) {
 			return true
 		}
 	}

@@ -38,13 +38,13 @@ func (c *Company) testMessage(id, format string) ([]byte, error) {
 	return message[about]{
 		Type:      ChangePrefix + "webhook.test",
 		Timestamp: Time{c.authority.Now()},
-		Text:      "In " + inert(c.ID) + ", an operator is testing webhook " + inert(id) + ".",
+		Text:      "In " + escapeForChat(c.ID) + ", an operator is testing webhook " + escapeForChat(id) + ".",
 		Data:      about{c.ID, id},
 	}.encode(format)
 }
 
 // messageAt refuses a record that the authority did not sign, since a delivery vouches for it.
-func (s *session) messageAt(index int64) (m message[verify.Record], _ error) {
+func (s *txn) messageAt(index int64) (m message[verify.Record], _ error) {
 	ring, err := s.keys()
 	if err != nil {
 		return m, err
@@ -60,7 +60,7 @@ func (s *session) messageAt(index int64) (m message[verify.Record], _ error) {
 	return message[verify.Record]{
 		Type:      row.ActionType,
 		Timestamp: stored(row.RecordedAt),
-		Text:      fmt.Sprintf("In %s, %s (record %d).", inert(s.ID), announce(row), index),
+		Text:      fmt.Sprintf("In %s, %s (record %d).", escapeForChat(s.ID), announce(row), index),
 		Data:      record,
 	}, nil
 }
@@ -95,17 +95,17 @@ func announce(row store.Record) string {
 	case change.SignIn != "" && row.ActionType == passportIssued:
 		sentence = "$agent signed in"
 	}
-	return narrator{row.ActionType, row.AgentID, change, inert}.tell(sentence)
+	return narrator{row.ActionType, row.AgentID, change, escapeForChat}.tell(sentence)
 }
 
-// inertWord has no two marks together and none at an edge, where Markdown would read them as emphasis.
-var inertWord = regexp.MustCompile(`[A-Za-z0-9]+(?:[_-][A-Za-z0-9]+)*`)
+// plainWord has no two marks together and none at an edge, where Markdown would read them as emphasis.
+var plainWord = regexp.MustCompile(`[A-Za-z0-9]+(?:[_-][A-Za-z0-9]+)*`)
 
-// inert makes a name one word in which no chat service finds a mention, a link or markup. Their escapes differ, and
+// escapeForChat makes a name one word in which no chat service finds a mention, a link or markup. Their escapes differ, and
 // they link bare domains, so all else, dots included, gives way to a middle dot.
-func inert(name string) string {
+func escapeForChat(name string) string {
 	const maxLength = 64
-	word := strings.Join(inertWord.FindAllString(name[:min(len(name), maxLength)], -1), "·")
+	word := strings.Join(plainWord.FindAllString(name[:min(len(name), maxLength)], -1), "·")
 	if word == "" || len(name) > maxLength {
 		return word + "…"
 	}

@@ -30,7 +30,7 @@ func (r receiver) origin() string {
 
 func webhookName(id string) string { return "webhook " + id }
 
-func (s *session) receiverOf(row store.Webhook) (receiver, error) {
+func (s *txn) receiverOf(row store.Webhook) (receiver, error) {
 	to := receiver{Format: webhook.JSON} // as for one that was stored before there were formats
 	plain, err := s.authority.vault.OpenData(row.Sealed, s.ID, webhookName(row.ID))
 	if err != nil {
@@ -40,14 +40,14 @@ func (s *session) receiverOf(row store.Webhook) (receiver, error) {
 	return to, err
 }
 
-func (s *session) webhookStamp(row store.Webhook) []byte {
+func (s *txn) webhookMAC(row store.Webhook) []byte {
 	numbers := fmt.Sprint(row.RecordIndex, row.NextIndex, row.NotBefore, row.DeliveredAt, row.Failures, row.FailedAt)
-	return s.stamp("webhook", row.ID, row.Holder, row.LastError, numbers)
+	return s.rowMAC("webhook", row.ID, row.Holder, row.LastError, numbers)
 }
 
-// vetWebhook takes a row that was altered back to its making, so that moving a cursor loses no record.
-func (s *session) vetWebhook(row store.Webhook, to receiver) store.Webhook {
-	if hmac.Equal(row.Stamp, s.webhookStamp(row)) {
+// resetIfAltered takes a row that was altered back to its making, so that moving a cursor loses no record.
+func (s *txn) resetIfAltered(row store.Webhook, to receiver) store.Webhook {
+	if hmac.Equal(row.Stamp, s.webhookMAC(row)) {
 		return row
 	}
 	return store.Webhook{
@@ -74,7 +74,7 @@ func auditWebhooks(a *tableAudit) {
 		intact := map[string]bool{}
 		for _, row := range rows {
 			_, fault := a.receiverOf(row)
-			intact[row.ID] = fault == nil && hmac.Equal(row.Stamp, a.webhookStamp(row))
+			intact[row.ID] = fault == nil && hmac.Equal(row.Stamp, a.webhookMAC(row))
 		}
 		a.expectRows("webhook", logged, intact)
 		return err

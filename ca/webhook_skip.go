@@ -8,7 +8,7 @@ func (c *Company) SkipWebhookRecord(ctx context.Context, id string, index int64)
 	if err := c.mayManageWebhooks(); err != nil {
 		return err
 	}
-	_, err := write(ctx, c, func(s *session) (int64, error) {
+	_, err := write(ctx, c, func(s *txn) (int64, error) {
 		row, err := s.tx.Webhook(s.ID, id)
 		if err != nil {
 			return 0, webhookNotFound(err, id)
@@ -26,13 +26,13 @@ func (c *Company) SkipWebhookRecord(ctx context.Context, id string, index int64)
 		case hook.NextRecord != index:
 			return 0, fail(Conflict, "id", "Record %d is no longer the next for webhook %s", index, id)
 		}
-		row = s.vetWebhook(row, to)
+		row = s.resetIfAltered(row, to)
 		row.NextIndex = index + 1
 		row.Failures = 0
 		if row.Holder == "" { // so the wait is after a failure, and is no lease
 			row.NotBefore = 0
 		}
-		row.Stamp = s.webhookStamp(row)
+		row.Stamp = s.webhookMAC(row)
 		if err := s.tx.SaveWebhook(row); err != nil {
 			return 0, err
 		}

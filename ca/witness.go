@@ -62,17 +62,17 @@ type Witness struct {
 // Cursor implements Row.
 func (w Witness) Cursor() string { return w.Name }
 
-func (s *session) witnessStamp(row store.Witness) []byte {
+func (s *txn) witnessMAC(row store.Witness) []byte {
 	numbers := fmt.Sprint(row.RecordIndex, row.AddedAt, row.TreeSize, row.CosignedAt, row.FailedAt)
-	return s.stamp("witness", row.Name, row.URL, row.Key, row.Note, row.LastError, row.Alarm, numbers)
+	return s.rowMAC("witness", row.Name, row.URL, row.Key, row.Note, row.LastError, row.Alarm, numbers)
 }
 
-func (s *session) witnessSound(row store.Witness) bool {
-	return hmac.Equal(row.Stamp, s.witnessStamp(row))
+func (s *txn) witnessIsIntact(row store.Witness) bool {
+	return hmac.Equal(row.Stamp, s.witnessMAC(row))
 }
 
-func (s *session) saveWitness(row store.Witness) error {
-	row.Stamp = s.witnessStamp(row)
+func (s *txn) saveWitness(row store.Witness) error {
+	row.Stamp = s.witnessMAC(row)
 	return s.tx.SaveWitness(row)
 }
 
@@ -87,7 +87,7 @@ func (c *Company) AddWitness(ctx context.Context, url, verifierKey string) (Witn
 	if err != nil {
 		return Witness{}, invalid("key", "%w", err)
 	}
-	return write(ctx, c, func(s *session) (Witness, error) {
+	return write(ctx, c, func(s *txn) (Witness, error) {
 		signer, err := s.ensureLogKey()
 		if err != nil {
 			return Witness{}, err
@@ -111,7 +111,7 @@ func (c *Company) AddWitness(ctx context.Context, url, verifierKey string) (Witn
 	})
 }
 
-func (s *session) checkNewWitness(name string) error {
+func (s *txn) checkNewWitness(name string) error {
 	others, err := s.tx.Witnesses(s.ID)
 	if err != nil {
 		return err
@@ -129,7 +129,7 @@ func (s *session) checkNewWitness(name string) error {
 // RemoveWitness drops a witness, given its name, key or URL, and with it its cosignature and any alarm.
 // It returns the name.
 func (c *Company) RemoveWitness(ctx context.Context, which string) (string, error) {
-	return write(ctx, c, func(s *session) (string, error) {
+	return write(ctx, c, func(s *txn) (string, error) {
 		name, err := s.findWitness(which)
 		if err != nil {
 			return "", err
@@ -141,7 +141,7 @@ func (c *Company) RemoveWitness(ctx context.Context, which string) (string, erro
 	})
 }
 
-func (s *session) findWitness(which string) (string, error) {
+func (s *txn) findWitness(which string) (string, error) {
 	rows, err := s.tx.Witnesses(s.ID)
 	if err != nil {
 		return "", err
@@ -172,7 +172,7 @@ func (c *Company) ResetWitnesses(ctx context.Context, reason string) (LogKey, er
 	if err := checkText("reason", reason, maxNoteLength); err != nil {
 		return LogKey{}, err
 	}
-	return write(ctx, c, func(s *session) (LogKey, error) {
+	return write(ctx, c, func(s *txn) (LogKey, error) {
 		previous, err := s.logSigner()
 		if err != nil && !errors.Is(err, errNoLogKey) && !errors.Is(err, store.ErrDamaged) {
 			return LogKey{}, err
@@ -189,14 +189,14 @@ func (c *Company) ResetWitnesses(ctx context.Context, reason string) (LogKey, er
 	})
 }
 
-func (s *session) forgetCosignatures() error {
+func (s *txn) forgetCosignatures() error {
 	rows, err := s.tx.Witnesses(s.ID)
 	if err != nil {
 		return err
 	}
 	for _, row := range rows {
-		if !s.witnessSound(row) {
-			continue // a new stamp would vouch for the edit
+		if !s.witnessIsIntact(row) {
+			continue // a new MAC would make the edit look real
 		}
 		fresh := store.Witness{
 			CompanyID:   s.ID,
@@ -215,10 +215,10 @@ func (s *session) forgetCosignatures() error {
 
 // Witnesses lists the witnesses by name.
 func (c *Company) Witnesses(ctx context.Context) ([]Witness, error) {
-	return read(ctx, c, (*session).witnesses)
+	return read(ctx, c, (*txn).witnesses)
 }
 
-func (s *session) witnesses() ([]Witness, error) {
+func (s *txn) witnesses() ([]Witness, error) {
 	rows, err := s.tx.Witnesses(s.ID)
 	if err != nil || len(rows) == 0 {
 		return []Witness{}, err
@@ -226,7 +226,7 @@ func (s *session) witnesses() ([]Witness, error) {
 	head, err := s.checkpoint()
 	described := make([]Witness, len(rows))
 	for i := 0; err == nil && i < len(rows); i++ {
-		if s.witnessSound(rows[i]) {
+		if s.witnessIsIntact(rows[i]) {
 			described[i], err = s.describeWitness(rows[i], head.TreeSize)
 			continue
 		}
@@ -248,7 +248,7 @@ func alteredWitness(name string, logSize int64, now time.Time) Witness {
 	}
 }
 
-func (s *session) describeWitness(row store.Witness, logSize int64) (Witness, error) {
+func (s *txn) describeWitness(row store.Witness, logSize int64) (Witness, error) {
 	w := Witness{
 		Name:        row.Name,
 		URL:         row.URL,
@@ -280,7 +280,7 @@ func (s *session) describeWitness(row store.Witness, logSize int64) (Witness, er
 	return w, nil
 }
 
-func (s *session) summariseWitnesses(summary *Summary, _ int) (err error) {
+func (s *txn) summariseWitnesses(summary *Summary, _ int) (err error) {
 	summary.Witnesses, err = s.witnesses()
 	return err
 }

@@ -51,8 +51,8 @@ func (a WitnessAlarm) String() string {
 	return "the log was rewritten: the witness has seen a different log, of " + seen + ", and this one does not extend it"
 }
 
-// holdAgainst returns an alarm if the log, at a size, does not extend a cosigned note. That may be empty.
-func (s *session) holdAgainst(signed string, logSize int64) (*WitnessAlarm, error) {
+// checkAgainstNote returns an alarm if the log, at a size, does not extend a cosigned note. That may be empty.
+func (s *txn) checkAgainstNote(signed string, logSize int64) (*WitnessAlarm, error) {
 	if signed == "" {
 		return nil, nil
 	}
@@ -73,7 +73,7 @@ func (s *session) holdAgainst(signed string, logSize int64) (*WitnessAlarm, erro
 }
 
 // raise puts an alarm in a row and on the record, unless the row has one of that kind.
-func (s *session) raise(row *store.Witness, alarm WitnessAlarm) error {
+func (s *txn) raise(row *store.Witness, alarm WitnessAlarm) error {
 	var standing WitnessAlarm
 	if json.Unmarshal([]byte(row.Alarm), &standing) == nil && standing.Kind == alarm.Kind {
 		return nil

@@ -27,8 +27,8 @@ func auditWitnesses(a *tableAudit) {
 		rows, err := a.tx.Witnesses(a.ID)
 		intact, alarmed := map[string]bool{}, map[string]bool{}
 		for _, row := range rows {
-			intact[row.Name] = a.witnessSound(row) && row.RecordIndex == logged[row.Name].Index
-			alarmed[row.Name] = a.witnessSound(row) && row.Alarm != ""
+			intact[row.Name] = a.witnessIsIntact(row) && row.RecordIndex == logged[row.Name].Index
+			alarmed[row.Name] = a.witnessIsIntact(row) && row.Alarm != ""
 		}
 		for name, record := range a.alarms {
 			a.expect(alarmed[name], record.Index, "the alarm of the witness "+name)
@@ -63,18 +63,18 @@ func auditLogKey(a *tableAudit) {
 	})
 }
 
-// holdToCosigned holds a log that has passed its own audit against each witness's newest cosigned checkpoint.
+// checkCosigned holds a log that has passed its own audit against each witness's newest cosigned checkpoint.
 // A standing alarm is only a caveat, since a home that has one must still be able to be restored and moved.
-func (a *tableAudit) holdToCosigned(audit verify.Audit) (verify.Audit, error) {
+func (a *tableAudit) checkCosigned(audit verify.Audit) (verify.Audit, error) {
 	rows, err := a.tx.Witnesses(a.ID)
 	if err != nil {
 		return audit, err
 	}
 	for _, row := range rows {
-		if !a.witnessSound(row) {
+		if !a.witnessIsIntact(row) {
 			continue // auditWitnesses reports it
 		}
-		alarm, err := a.holdAgainst(row.Note, audit.Records)
+		alarm, err := a.checkAgainstNote(row.Note, audit.Records)
 		if err != nil {
 			return audit, err
 		}
@@ -95,7 +95,7 @@ func (c *Company) AuditWitnessed(
 	ctx context.Context, since *verify.Checkpoint, witnesses []verify.WitnessKey, progress Progress,
 ) (verify.Audit, error) {
 	var demanded verify.Audit
-	audit, err := readLong(ctx, c, func(s *session) (verify.Audit, error) {
+	audit, err := readLong(ctx, c, func(s *txn) (verify.Audit, error) {
 		audit, err := s.audit(since, progress)
 		if err == nil {
 			demanded, err = s.demandCosignatures(audit, witnesses)
@@ -112,7 +112,7 @@ func (c *Company) AuditWitnessed(
 	return demanded, nil
 }
 
-func (s *session) demandCosignatures(audit verify.Audit, witnesses []verify.WitnessKey) (verify.Audit, error) {
+func (s *txn) demandCosignatures(audit verify.Audit, witnesses []verify.WitnessKey) (verify.Audit, error) {
 	if !audit.Valid || len(witnesses) == 0 {
 		return audit, nil
 	}
@@ -138,7 +138,7 @@ func (s *session) demandCosignatures(audit verify.Audit, witnesses []verify.Witn
 }
 
 // vouch takes a row that has passed an audit, or a blank one.
-func (s *session) vouch(row store.Witness, key verify.WitnessKey, logSize int64) (string, error) {
+func (s *txn) vouch(row store.Witness, key verify.WitnessKey, logSize int64) (string, error) {
 	if row.Alarm != "" {
 		alarmed, err := s.describeWitness(row, logSize)
 		if err != nil {

@@ -22,7 +22,7 @@ func (a *Authority) KeepWitnessed(ctx context.Context, logger *slog.Logger) (sto
 }
 
 func (a *Authority) keepWitnessed(ctx context.Context, logger *slog.Logger, ticks <-chan time.Time) (stop func()) {
-	if a.ReadOnly() || a.seat != nil {
+	if a.ReadOnly() || a.principal != nil {
 		return func() {}
 	}
 	if logger == nil {

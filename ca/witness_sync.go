@@ -66,23 +66,23 @@ type submission struct {
 }
 
 func (c *Company) syncWitness(ctx context.Context, name string) error {
-	done, err := c.converse(ctx, name)
+	done, err := c.submitCheckpoint(ctx, name)
 	if err != nil {
 		return err
 	}
-	_, err = write(ctx, c, func(s *session) (struct{}, error) { return struct{}{}, s.keepAnswer(done) })
+	_, err = write(ctx, c, func(s *txn) (struct{}, error) { return struct{}{}, s.keepAnswer(done) })
 	return err
 }
 
-// converse reads the log afresh after each conflict. Another server may have shown the witness a longer log than the
+// submitCheckpoint reads the log afresh after each conflict. Another server may have shown the witness a longer log than the
 // last snapshot had, but never a longer one than a snapshot taken after the witness said so.
-func (c *Company) converse(ctx context.Context, name string) (submission, error) {
+func (c *Company) submitCheckpoint(ctx context.Context, name string) (submission, error) {
 	limited, cancel := context.WithTimeout(ctx, witness.TimeLimit)
 	defer cancel()
 	var conflict *submission
 	var witnessSize int64
 	for attempt := 1; ; attempt++ {
-		next, err := read(ctx, c, func(s *session) (submission, error) { return s.prepare(name, conflict, witnessSize) })
+		next, err := read(ctx, c, func(s *txn) (submission, error) { return s.prepare(name, conflict, witnessSize) })
 		if err != nil || next.alarm != nil {
 			return next, err
 		}
@@ -102,8 +102,8 @@ func (c *Company) converse(ctx context.Context, name string) (submission, error)
 }
 
 // prepare makes a request from the size that the witness last cosigned or, after a conflict, from the size it gave.
-func (s *session) prepare(name string, conflict *submission, witnessSize int64) (next submission, err error) {
-	next.row, err = s.soundWitness(name)
+func (s *txn) prepare(name string, conflict *submission, witnessSize int64) (next submission, err error) {
+	next.row, err = s.intactWitness(name)
 	if err != nil {
 		return next, err
 	}
@@ -117,7 +117,7 @@ func (s *session) prepare(name string, conflict *submission, witnessSize int64) 
 		return next, errWitnessChanged
 	}
 	size := next.head.TreeSize
-	next.alarm, err = s.holdAgainst(next.row.Note, size)
+	next.alarm, err = s.checkAgainstNote(next.row.Note, size)
 	if err != nil || next.alarm != nil {
 		return next, err
 	}
@@ -131,9 +131,9 @@ func (s *session) prepare(name string, conflict *submission, witnessSize int64) 
 	return next, err
 }
 
-func (s *session) soundWitness(name string) (store.Witness, error) {
+func (s *txn) intactWitness(name string) (store.Witness, error) {
 	row, err := s.tx.Witness(s.ID, name)
-	if errors.Is(err, store.ErrNotFound) || (err == nil && !s.witnessSound(row)) {
+	if errors.Is(err, store.ErrNotFound) || (err == nil && !s.witnessIsIntact(row)) {
 		return row, errWitnessChanged
 	}
 	return row, err
@@ -144,7 +144,7 @@ func (sub *submission) isFor(row store.Witness, origin string) bool {
 }
 
 // proveGrowth checks its own proof, so that a damaged hash is not taken for a fork.
-func (s *session) proveGrowth(from int64, head verify.Note) (tlog.TreeProof, error) {
+func (s *txn) proveGrowth(from int64, head verify.Note) (tlog.TreeProof, error) {
 	if from == 0 {
 		return nil, nil
 	}
@@ -204,8 +204,8 @@ func cosignatureIn(signed string, head verify.Note, verifierKey string) (string,
 }
 
 // keepAnswer never replaces what another server has meanwhile got with something older.
-func (s *session) keepAnswer(sub submission) error {
-	row, err := s.soundWitness(sub.row.Name)
+func (s *txn) keepAnswer(sub submission) error {
+	row, err := s.intactWitness(sub.row.Name)
 	if err != nil {
 		return err
 	}

@@ -24,8 +24,8 @@ func answering(status int, body string) http.HandlerFunc {
 func TestAWitnessThatAnswersNonsenseIsBehind(t *testing.T) {
 	f, w := witnessed(t)
 	_, stale, _ := strings.Cut(must(f.Note(ctx)), "— witness.example")
-	stranger := witnesstest.Start(t, "witness.example/w1")
-	stranger.Learn(must(f.LogKey(ctx)).Key)
+	unauthenticated := witnesstest.Start(t, "witness.example/w1")
+	unauthenticated.Learn(must(f.LogKey(ctx)).Key)
 	cases := []struct {
 		handler http.HandlerFunc
 		says    string
@@ -43,7 +43,7 @@ func TestAWitnessThatAnswersNonsenseIsBehind(t *testing.T) {
 		{answering(422, ""), "422"},
 		{answering(500, "\x1b[2J"), "answered 500"},
 		{func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }, "the witness"},
-		{stranger.Answer, "no signature"},
+		{unauthenticated.Answer, "no signature"},
 	}
 	for _, c := range cases {
 		f.grow(1, "x")

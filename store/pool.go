@@ -155,11 +155,11 @@ func (p *pool) connect(ctx context.Context) (*conn, error) {
 	return c, nil
 }
 
-func (p *pool) release(c *conn, sound bool) {
+func (p *pool) release(c *conn, healthy bool) {
 	defer func() { <-p.slots }()
 	p.lock.Lock()
 	defer p.lock.Unlock()
-	if sound && !p.closed && len(c.statements) < maxStatements {
+	if healthy && !p.closed && len(c.statements) < maxStatements {
 		p.idle = append(p.idle, c)
 	} else {
 		c.discard()

@@ -14,9 +14,9 @@ import (
 
 var postgresSchema = schema{goose.DialectPostgres, "migrations/postgres", "vane_schema_version"}
 
-// laneLock is the key of a lane's advisory lock. Stores in other schemas of one database do not share it. Every
+// advisoryLockKey turns a lock key into the number of an advisory lock. Stores in other schemas of one database do not share it. Every
 // connection's current schema is the one that has the tables, whatever its role's search path.
-const laneLock = `hashtextextended('vane/' || current_schema() || '/' || $1, 0)`
+const advisoryLockKey = `hashtextextended('vane/' || current_schema() || '/' || $1, 0)`
 
 // selectIdentity tells one store from another. pg_restore makes indexes last, so one that is half restored has none.
 const selectIdentity = `SELECT trust_domain, key_check, (SELECT max(version_id) FROM vane_schema_version),
@@ -44,11 +44,11 @@ func (e *postgresEngine) beginGlance(t *Tx) error {
 }
 
 // beginWrite must read what was committed while it waited for the lock, so it takes no snapshot.
-func (e *postgresEngine) beginWrite(t *Tx, lane string) error {
+func (e *postgresEngine) beginWrite(t *Tx, lockKey string) error {
 	if err := t.run(`BEGIN ISOLATION LEVEL READ COMMITTED`); err != nil {
 		return err
 	}
-	if err := t.run(`SELECT pg_advisory_xact_lock(`+laneLock+`)`, lane); err != nil {
+	if err := t.run(`SELECT pg_advisory_xact_lock(`+advisoryLockKey+`)`, lockKey); err != nil {
 		return err
 	}
 	return e.identify(t) // whose lock on the table keeps the schema from being dropped before the commit
@@ -178,7 +178,7 @@ func upgradePostgres(ctx context.Context, db *sql.DB) error {
 	if _, err := turn.ExecContext(ctx, `SET LOCAL idle_in_transaction_session_timeout = 0`); err != nil {
 		return err
 	}
-	if _, err := turn.ExecContext(ctx, `SELECT pg_advisory_xact_lock(`+laneLock+`)`, "(schema)"); err != nil {
+	if _, err := turn.ExecContext(ctx, `SELECT pg_advisory_xact_lock(`+advisoryLockKey+`)`, "(schema)"); err != nil {
 		return err
 	}
 	return postgresSchema.migrate(ctx, db)

@@ -21,13 +21,13 @@ func (p *probe) isSpent() bool {
 	}
 }
 
-// Probe fails unless a writer of the lane would get its turn soon. A success stands for a second, so that callers
+// Probe fails unless a writer with this lock key would get its turn soon. A success stands for a second, so that callers
 // cannot crowd out the writers. A read-only store always passes.
-func (db *DB) Probe(ctx context.Context, lane string) error {
+func (db *DB) Probe(ctx context.Context, lockKey string) error {
 	if db.writers == nil {
 		return nil
 	}
-	p := db.joinProbe(lane)
+	p := db.joinProbe(lockKey)
 	select {
 	case <-p.done:
 	case <-ctx.Done():
@@ -42,16 +42,16 @@ func (db *DB) Probe(ctx context.Context, lane string) error {
 	}
 }
 
-func (db *DB) joinProbe(lane string) *probe {
-	if last, ok := db.probes.Load(lane); ok && last.(*probe).isSpent() {
-		db.probes.CompareAndDelete(lane, last)
+func (db *DB) joinProbe(lockKey string) *probe {
+	if last, ok := db.probes.Load(lockKey); ok && last.(*probe).isSpent() {
+		db.probes.CompareAndDelete(lockKey, last)
 	}
-	shared, running := db.probes.LoadOrStore(lane, &probe{started: time.Now(), done: make(chan struct{})})
+	shared, running := db.probes.LoadOrStore(lockKey, &probe{started: time.Now(), done: make(chan struct{})})
 	p := shared.(*probe)
 	if !running {
 		go func() {
 			defer close(p.done)
-			p.err = db.Write(context.Background(), lane, func(*Tx) error { return nil })
+			p.err = db.Write(context.Background(), lockKey, func(*Tx) error { return nil })
 		}()
 	}
 	return p

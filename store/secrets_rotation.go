@@ -82,11 +82,11 @@ func (t *Tx) reprotect(table table, column string, replace func(Protected) ([]by
 	return err
 }
 
-// ExcludeWriters waits for the writers of every lane, and holds off new ones until the transaction ends. It relies on
+// ExcludeWriters waits for every writer, and holds off new ones until the transaction ends. It relies on
 // each of them reading Home first.
 func (t *Tx) ExcludeWriters() error {
 	if !t.engine.remote() {
-		return nil // all lanes are one
+		return nil // SQLite has only one writer
 	}
 	return t.exec(`LOCK TABLE home IN ACCESS EXCLUSIVE MODE`)
 }

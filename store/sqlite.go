@@ -50,7 +50,7 @@ func (e sqliteEngine) beginRead(t *Tx) error {
 }
 
 func (e sqliteEngine) beginGlance(t *Tx) error {
-	t.memo = e.memo.Load()
+	t.cache = e.cache.Load()
 	return e.checkFormatIfDue(t)
 }
 
@@ -86,7 +86,7 @@ func (e sqliteEngine) beginWrite(t *Tx, _ string) error {
 	for started := time.Now(); time.Since(started) < defaultTimeout; time.Sleep(rand.N(time.Millisecond)) { //nolint:gosec // jitter
 		if err := t.run(`BEGIN IMMEDIATE`); sqliteCode(err)&0xff != sqlite3.SQLITE_BUSY {
 			t.locked = true
-			t.memo = e.memo.Load()
+			t.cache = e.cache.Load()
 			if err != nil {
 				return err
 			}

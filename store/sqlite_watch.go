@@ -22,8 +22,8 @@ type watch struct {
 	// fault is why the store cannot be used. Only reopening clears it.
 	fault  atomic.Pointer[error]
 	frozen atomic.Bool
-	// memo is of the files that are held, or nil.
-	memo atomic.Pointer[memo]
+	// cache is of the files that are held, or nil.
+	cache atomic.Pointer[cache]
 
 	lock   sync.Mutex
 	opened *openedFile
@@ -80,7 +80,7 @@ func (w *watch) hold(ctx context.Context) error {
 	w.frozen.Store(w.opened.frozen)
 	w.held, err = holdFiles(ctx, w.path, w.opened)
 	if err == nil && w.opened.writer != nil { // where SQLite cannot write to the index, it may be using one of its own
-		w.memo.Store(&memo{index: w.held.index})
+		w.cache.Store(&cache{index: w.held.index})
 	}
 	return err
 }
@@ -183,7 +183,7 @@ func (w *watch) release(db *DB) error {
 		return db.closePools()
 	}
 	w.held = nil
-	w.memo.Store(nil)
+	w.cache.Store(nil)
 	defer held.close()
 	if w.lost() == nil && held.anchor != nil {
 		_ = held.anchor.Close() // it has nothing to commit

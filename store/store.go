@@ -1,7 +1,7 @@
 // Package store holds the authority's SQL and migrations, and none of its rules. Use it through package ca.
 //
 // Queries are written in the SQL that SQLite and PostgreSQL share. What differs is in the files named for them, in
-// draft.go, memo.go and secrets_rotation.go, and in the migrations.
+// draft.go, cache.go and secrets_rotation.go, and in the migrations.
 package store
 
 import (
@@ -35,8 +35,8 @@ type engine interface {
 	remote() bool
 	beginRead(*Tx) error
 	beginGlance(*Tx) error
-	// beginWrite returns once this is the only writer of its lane.
-	beginWrite(t *Tx, lane string) error
+	// beginWrite returns once this is the only writer with its lock key.
+	beginWrite(t *Tx, lockKey string) error
 	// explain puts the cause of an error in words, as the first clause of its text.
 	explain(error) error
 	// undone reports whether a failed commit certainly wrote nothing.
@@ -63,7 +63,7 @@ type DB struct {
 	upgradedFrom int
 
 	probeTimeout time.Duration
-	probes       *sync.Map // lane → *probe
+	probes       *sync.Map // lockKey → *probe
 }
 
 func newDB(e engine, readers *pool, timeout time.Duration) *DB {
@@ -120,14 +120,14 @@ func (db *DB) Glance(ctx context.Context, fn func(*Tx) error) (answer error) {
 	return answer
 }
 
-// Write runs fn as the only writer of a lane, and returns once its changes are on disk. If fn fails, nothing is written.
-// On SQLite all lanes are one. Cancelling ctx gives up the wait for a connection, but never a transaction under way.
-func (db *DB) Write(ctx context.Context, lane string, fn func(*Tx) error) error {
+// Write runs fn as the only writer with this lock key, and returns once its changes are on disk. If fn fails, nothing is written.
+// SQLite has one lock for all keys. Cancelling ctx gives up the wait for a connection, but never a transaction under way.
+func (db *DB) Write(ctx context.Context, lockKey string, fn func(*Tx) error) error {
 	if db.writers == nil {
 		return ErrReadOnly
 	}
 	writing := &Tx{ctx: context.WithoutCancel(ctx), engine: db.engine}
-	return db.transact(ctx, writing, db.writers, func(t *Tx) error { return db.engine.beginWrite(t, lane) }, fn)
+	return db.transact(ctx, writing, db.writers, func(t *Tx) error { return db.engine.beginWrite(t, lockKey) }, fn)
 }
 
 func (db *DB) transact(waiting context.Context, t *Tx, from *pool, begin, fn func(*Tx) error) error {
@@ -143,22 +143,22 @@ func (db *DB) transact(waiting context.Context, t *Tx, from *pool, begin, fn fun
 	if err != nil {
 		return db.engine.explain(err)
 	}
-	sound := false // and so fit to be used again
-	defer func() { from.release(t.conn, sound) }()
+	healthy := false // and so fit to be used again
+	defer func() { from.release(t.conn, healthy) }()
 	err = fn(t)
 	if lost := db.engine.confirm(writing); lost != nil {
 		err = lost
 	}
 	if err != nil {
-		sound = t.end("ROLLBACK") == nil
+		healthy = t.end("ROLLBACK") == nil
 		return err
 	}
 	err = t.commit()
-	sound = err == nil
-	if !writing || (!sound && db.engine.undone(err)) {
+	healthy = err == nil
+	if !writing || (!healthy && db.engine.undone(err)) {
 		return err
 	}
-	if sound {
+	if healthy {
 		err = db.engine.confirm(true)
 	}
 	if err != nil {

@@ -9,7 +9,7 @@ import (
 func (t *Tx) OwnDelegations(company, agent string, now int64) ([]Token, error) {
 	const query = selectToken + ` WHERE company_id = $1 AND kind = 'delegation' AND agent_id = $2
 		AND revoked_at = 0 AND ends_at > $3 AND source_jti = ''`
-	thisMinute := now / minute * minute // so that the memo is asked the same
+	thisMinute := now / minute * minute // so that the cache is asked the same
 	rows, err := recallMany(t, (*Token).columns, lookupOf(query, company, agent).at(thisMinute))
 	rows = slices.DeleteFunc(rows, func(k Token) bool { return k.EndsAt <= now })
 	slices.SortFunc(rows, func(a, b Token) int { return cmp.Compare(b.RecordIndex, a.RecordIndex) })

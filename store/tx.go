@@ -22,9 +22,9 @@ type Tx struct {
 	failure error
 	// changes counts the statements that may have written.
 	changes int
-	// memo is set, where the engine has one, in a Glance, and in a Write for as long as that is routine.
-	memo *memo
-	mark commitMark
+	// cache is set, where the engine has one, in a Glance, and in a Write for as long as that is routine.
+	cache *cache
+	mark  commitMark
 	// locked means that nobody else can commit.
 	locked bool
 }
@@ -44,11 +44,11 @@ func (t *Tx) prepare(query string) (ctx context.Context, statement *sql.Stmt, er
 }
 
 func (t *Tx) exec(query string, args ...any) error {
-	t.memo = nil
+	t.cache = nil
 	return t.execRoutine(query, args...)
 }
 
-// execRoutine is exec for a frequent statement that changes no answer which the memo keeps.
+// execRoutine is exec for a frequent statement that changes no answer which the cache keeps.
 func (t *Tx) execRoutine(query string, args ...any) error {
 	t.changes++
 	return t.run(query, args...)

@@ -47,7 +47,7 @@ func FuzzToolFilter(f *testing.F) {
 		agent := owner.Agent{Name: "a", Memory: new(owner.Memory)}
 		filter := &reply{
 			ResponseWriter: recorder,
-			x:              &exchange{visit: new(Guard).visitBy(&http.Request{URL: new(url.URL)}), agent: agent},
+			x:              &exchange{httpRequest: new(Guard).httpRequestBy(&http.Request{URL: new(url.URL)}), agent: agent},
 			view:           message.View{Scopes: verify.Scopes{"tool:a"}, Agent: agent, Strict: true},
 			listing:        true,
 		}

@@ -21,7 +21,7 @@ func (g *Guard) MCP(next http.Handler) http.Handler {
 	memory := new(owner.Memory)
 	calls := new(openCalls)
 	return g.withMetadata(g.withOrigins(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		x := &exchange{visit: g.visitBy(r), agent: owner.Agent{Memory: memory}, calls: calls}
+		x := &exchange{httpRequest: g.httpRequestBy(r), agent: owner.Agent{Memory: memory}, calls: calls}
 		x.isMCP = true
 		defer calls.remove(x)
 		denied := x.admit(next)
@@ -38,9 +38,9 @@ func (g *Guard) MCP(next http.Handler) http.Handler {
 	})))
 }
 
-// exchange is a visit to an MCP server.
+// exchange is an HTTP request to an MCP server.
 type exchange struct {
-	visit
+	httpRequest
 	message message.Message
 	agent   owner.Agent
 	// session and untagged are the session's ID and the body as the server knows them.

@@ -19,7 +19,7 @@ func (g *Guard) withOrigins(next http.Handler) http.Handler {
 			return
 		}
 		if len(origins) > 1 || !g.allowsOrigin(origins[0]) {
-			v := new(g.visitBy(r))
+			v := new(g.httpRequestBy(r))
 			v.isMCP = true
 			sentence := "the Origin " + text.Quote(origins[0]) + " is not one that this guard allows"
 			v.deny(w, invalidRequest(http.StatusForbidden, "ORIGIN_NOT_ALLOWED", sentence))

@@ -42,7 +42,7 @@ func Proxy(upstream *url.URL, logger *slog.Logger) http.Handler {
 			if !explained {
 				denied = errNoAnswer
 			}
-			denied.write(w, visitOf(r.Context()).envelope())
+			denied.write(w, httpRequestOf(r.Context()).envelope())
 		},
 	}
 	return p
@@ -154,7 +154,7 @@ func withBodyInMemory(r *http.Request) *http.Request {
 
 // isRepeatable reports whether it would do no harm if the server acted on a request twice.
 func isRepeatable(r *http.Request) bool {
-	v := visitOf(r.Context())
+	v := httpRequestOf(r.Context())
 	if r.Method == http.MethodGet || r.Method == http.MethodHead {
 		return v == nil || v.isMCP || !v.isCall
 	}

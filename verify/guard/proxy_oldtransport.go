@@ -22,7 +22,7 @@ type transportProbe struct {
 }
 
 func (s *server) speaksOldTransport(r *http.Request, response *http.Response) bool {
-	if v := visitOf(r.Context()); v == nil || !v.isMCP || r.Header.Get(sessionHeader) != "" {
+	if v := httpRequestOf(r.Context()); v == nil || !v.isMCP || r.Header.Get(sessionHeader) != "" {
 		return false
 	}
 	switch response.StatusCode {
@@ -46,17 +46,17 @@ func holdsJSONRPC(response *http.Response) bool {
 
 // probeTransport asks with a GET where a POST was refused, as the specification tells a client to.
 func (s *server) probeTransport(refused *http.Request) bool {
-	const believedFor, patience = 10 * time.Second, 2 * time.Second
+	const believedFor, timeout = 10 * time.Second, 2 * time.Second
 	probe := &s.probe
 	probe.lock.Lock()
 	defer probe.lock.Unlock()
 	if probe.url == refused.URL.String() && time.Since(probe.at) < believedFor {
 		return probe.old
 	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(refused.Context()), patience)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(refused.Context()), timeout)
 	defer cancel()
 	header := http.Header{"Accept": {eventsType}, ReceiptHeader: refused.Header[ReceiptHeader]}
-	visitOf(refused.Context()).addCredentials(header)
+	httpRequestOf(refused.Context()).addCredentials(header)
 	get := &http.Request{Method: http.MethodGet, URL: refused.URL, Header: header}
 	response, err := s.follow(get.WithContext(ctx))
 	probe.old = false

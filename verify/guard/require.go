@@ -21,7 +21,7 @@ func (g *Guard) Require(scope string, next http.Handler) http.Handler {
 	tool, isTool := strings.CutPrefix(scope, "tool:")
 	isCall := (isTool && tool != "") || scope == "resource:read"
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		v := new(g.visitBy(r))
+		v := new(g.httpRequestBy(r))
 		v.isCall = isCall
 		denied := v.identify()
 		switch {
@@ -62,7 +62,7 @@ func (g *Guard) Require(scope string, next http.Handler) http.Handler {
 	})
 }
 
-func (v *visit) decideRequest(scope string, refused *denial) *denial {
+func (v *httpRequest) decideRequest(scope string, refused *denial) *denial {
 	if tool, isTool := strings.CutPrefix(scope, "tool:"); isTool {
 		v.opts.Tool = tool
 	}
@@ -73,7 +73,7 @@ func (v *visit) decideRequest(scope string, refused *denial) *denial {
 	return v.decide(v.ctx, scope, args, refused)
 }
 
-func (v *visit) args() (jsontext.Value, *denial) {
+func (v *httpRequest) args() (jsontext.Value, *denial) {
 	if denied := v.readBody(); denied != nil {
 		return nil, denied
 	}

@@ -27,7 +27,7 @@ func (g *Guard) resourceAt(path string) *url.URL {
 }
 
 // demandResource makes the checks that follow refuse a passport that is bound elsewhere, and reports whether it is.
-func (t *ticket) demandResource(claims *verify.Claims) bool {
+func (t *requestState) demandResource(claims *verify.Claims) bool {
 	if t.Resource == "" || t.opts.Audience != "" || claims.Audience == "" || claims.Audience == t.Resource {
 		return false
 	}
@@ -76,7 +76,7 @@ func (g *Guard) withMetadata(next http.Handler) http.Handler {
 }
 
 // challenge says how to get a passport that will do, if that is what the request lacked.
-func (v *visit) challenge(w http.ResponseWriter, denied *denial) {
+func (v *httpRequest) challenge(w http.ResponseWriter, denied *denial) {
 	if denied.status != http.StatusUnauthorized && denied.Code != verify.ScopeDenied {
 		return
 	}

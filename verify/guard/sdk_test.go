@@ -13,10 +13,10 @@ import (
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 )
 
-// wallet sends whichever passport it holds.
-type wallet struct{ passport atomic.Value }
+// tokenSource sends whichever passport it holds.
+type tokenSource struct{ passport atomic.Value }
 
-func (w *wallet) RoundTrip(r *http.Request) (*http.Response, error) {
+func (w *tokenSource) RoundTrip(r *http.Request) (*http.Response, error) {
 	r = r.Clone(r.Context())
 	r.Header.Set("Authorization", "Bearer "+w.passport.Load().(string))
 	return http.DefaultTransport.RoundTrip(r)
@@ -25,7 +25,7 @@ func (w *wallet) RoundTrip(r *http.Request) (*http.Response, error) {
 // conversation is one connection of the official SDK's client to its server, through the guard.
 type conversation struct {
 	*scene
-	wallet
+	tokenSource
 	session                    *mcp.ClientSession
 	progress, waiting, stopped chan struct{}
 }
@@ -78,7 +78,7 @@ func (c *conversation) server() *mcp.Server {
 
 func (c *conversation) renew(jti string, scopes ...string) {
 	scopes = append(scopes, "tool:search", "tool:report", "tool:wait", "tool:tenant")
-	c.wallet.passport.Store(c.scene.passport(jti, "", scopes...))
+	c.tokenSource.passport.Store(c.scene.passport(jti, "", scopes...))
 }
 
 func (c *conversation) call(tool string) string {
@@ -122,7 +122,7 @@ func converse(t *testing.T, test func(*testing.T, *conversation)) {
 				}
 				// The standing GET keeps this passport. Were it revoked, the GET's return would race with each renewal.
 				c.renew("first")
-				transport := &mcp.StreamableClientTransport{Endpoint: c.url, HTTPClient: &http.Client{Transport: &c.wallet}}
+				transport := &mcp.StreamableClientTransport{Endpoint: c.url, HTTPClient: &http.Client{Transport: &c.tokenSource}}
 				c.session = must(client.Connect(t.Context(), transport, &mcp.ClientSessionOptions{ProtocolVersion: version}))
 				t.Cleanup(func() { _ = c.session.Close() })
 				want(t, c.session.InitializeResult().ProtocolVersion, version)
@@ -157,9 +157,9 @@ func TestOneConnectionOutlivesEveryRefusal(t *testing.T) {
 		c.renew("second")
 		c.revoke("second")
 		want(t, c.call("search"), "401 PASSPORT_REVOKED")
-		c.wallet.passport.Store("junk")
+		c.tokenSource.passport.Store("junk")
 		want(t, c.call("search"), "401 MALFORMED_TOKEN")
-		c.wallet.passport.Store(c.passportOf("b", "of-b", "", "*"))
+		c.tokenSource.passport.Store(c.passportOf("b", "of-b", "", "*"))
 		if c.session.ID() != "" {
 			want(t, c.call("search"), "404 SESSION_NOT_FOUND")
 		}
@@ -189,7 +189,7 @@ func TestACallThatIsCutOffGetsAnError(t *testing.T) {
 func TestTheOldTransportIsNamed(t *testing.T) {
 	server := mcp.NewServer(&mcp.Implementation{Name: "old"}, nil)
 	s := setUp(t, mcp.NewSSEHandler(func(*http.Request) *mcp.Server { return server }, nil))
-	var holder wallet
+	var holder tokenSource
 	passport := s.passport("p", "", "*")
 	holder.passport.Store(passport)
 	transport := &mcp.StreamableClientTransport{Endpoint: s.url, HTTPClient: &http.Client{Transport: &holder}}

@@ -35,7 +35,7 @@ const (
 func (g *Guard) Stdio(
 	ctx context.Context, server *exec.Cmd, signIn func(context.Context) (string, error), in io.Reader, out io.Writer,
 ) error {
-	passports := newWallet(ctx, g, signIn)
+	passports := newTokenSource(ctx, g, signIn)
 	server.Env = slices.DeleteFunc(server.Environ(), func(variable string) bool {
 		return strings.HasPrefix(strings.ToUpper(variable), "VANE_")
 	})
@@ -47,7 +47,7 @@ func (g *Guard) Stdio(
 	defer process.Out.Close()
 	r := &relay{
 		Guard:           g,
-		wallet:          passports,
+		tokenSource:     passports,
 		agent:           owner.Agent{Name: peek(passports.usual.token).Subject, Key: g.SessionKey, Memory: new(owner.Memory)},
 		process:         process,
 		client:          out,
@@ -70,10 +70,10 @@ func (g *Guard) Stdio(
 // relay is a guard between one client and one server, each on a pair of pipes.
 type relay struct {
 	*Guard
-	wallet  *wallet
-	agent   owner.Agent
-	process *child.Process
-	target  target
+	tokenSource *tokenSource
+	agent       owner.Agent
+	process     *child.Process
+	target      target
 	// startedUnsigned means that the first sign-in failed.
 	startedUnsigned bool
 	signedInLate    sync.Once
@@ -134,11 +134,11 @@ func (r *relay) run(ctx context.Context, in io.Reader) error {
 }
 
 // await reports whether done is closed in time.
-func await(ctx context.Context, done <-chan struct{}, patience time.Duration) bool {
+func await(ctx context.Context, done <-chan struct{}, timeout time.Duration) bool {
 	select {
 	case <-done:
 	case <-ctx.Done():
-	case <-time.After(patience):
+	case <-time.After(timeout):
 	}
 	select {
 	case <-done:

@@ -28,7 +28,7 @@ func (r *relay) announceTools() {
 // visibleScopes is what the answer to a request may show. A list shows what any of the agent's delegations allows,
 // since a call would be made under whichever does.
 func (r *relay) visibleScopes(q *request) verify.Scopes {
-	own := q.ticket.result.Claims.Scopes
+	own := q.requestState.result.Claims.Scopes
 	if !q.message.Lists(nil) || r.Oversight == nil || r.Oversight.AgentID == "" {
 		return own
 	}

@@ -183,12 +183,12 @@ func (r *relay) pass(q *request) {
 
 // admit tries a second passport where the first is refused, as a client over HTTP would. A call that was waiting for a
 // person when its passport was revoked stays refused, unless that was only a rotation.
-func (r *relay) admit(ctx context.Context, m message.Message, refused *denial) (*ticket, *denial) {
+func (r *relay) admit(ctx context.Context, m message.Message, refused *denial) (*requestState, *denial) {
 	t, denied := r.admitOnce(ctx, m, refused)
 	if denied == nil || !denied.mendedBySignIn() {
 		return t, denied
 	}
-	if err := r.wallet.replace(ctx, t.token); err != nil {
+	if err := r.tokenSource.replace(ctx, t.token); err != nil {
 		explained := *denied
 		explained.Message += ", and signing in again failed: " + text.Escape(err.Error())
 		return t, &explained
@@ -199,9 +199,9 @@ func (r *relay) admit(ctx context.Context, m message.Message, refused *denial) (
 	return r.admitOnce(ctx, m, refused)
 }
 
-func (r *relay) admitOnce(ctx context.Context, m message.Message, refused *denial) (*ticket, *denial) {
-	t := &ticket{Guard: r.Guard, ctx: r.ctx, wallet: r.wallet, target: r.target, opts: r.options()}
-	t.token = r.wallet.current(ctx, m.Scope)
+func (r *relay) admitOnce(ctx context.Context, m message.Message, refused *denial) (*requestState, *denial) {
+	t := &requestState{Guard: r.Guard, ctx: r.ctx, tokenSource: r.tokenSource, target: r.target, opts: r.options()}
+	t.token = r.tokenSource.current(ctx, m.Scope)
 	if r.Oversight == nil || !m.IsCall() {
 		if denied := t.authorise(m.Scope); denied != nil {
 			return t, denied

@@ -20,7 +20,7 @@ type request struct {
 	cancel context.CancelFunc
 
 	// The relay's lock guards these. Ticket is set once the request is allowed.
-	ticket         *ticket
+	requestState   *requestState
 	stopWatching   func()
 	sent, finished bool
 	// subscribed marks an acknowledged subscription to changed tools, and serverAnnounces one that the server granted.
@@ -43,8 +43,8 @@ func (r *relay) answer(q *request, line []byte) {
 	}
 }
 
-// forward sends a message unless it was given up, even while it waited for its turn. The ticket may be nil.
-func (r *relay) forward(q *request, t *ticket) {
+// forward sends a message unless it was given up, even while it waited for its turn. The state may be nil.
+func (r *relay) forward(q *request, t *requestState) {
 	r.serverTurn.Lock()
 	if !r.markSent(q, t) {
 		r.serverTurn.Unlock()
@@ -64,14 +64,14 @@ func (r *relay) forward(q *request, t *ticket) {
 	}
 }
 
-func (r *relay) markSent(q *request, t *ticket) bool {
+func (r *relay) markSent(q *request, t *requestState) bool {
 	r.lock.Lock()
 	defer r.lock.Unlock()
 	if q.ctx.Err() != nil {
 		return false
 	}
 	q.sent = true
-	q.ticket = t
+	q.requestState = t
 	if !q.message.AwaitsAnswer() || t == nil {
 		return true
 	}
@@ -85,7 +85,7 @@ func (r *relay) markSent(q *request, t *ticket) bool {
 	return true
 }
 
-func (r *relay) cutOff(q *request, t *ticket) {
+func (r *relay) cutOff(q *request, t *requestState) {
 	denied := t.cutOff.Load()
 	if denied == nil || !r.fail(q, CutOff, denied) {
 		return
@@ -124,8 +124,8 @@ func (r *relay) finishLocked(q *request, ending Ending) bool {
 	if q.stopWatching != nil {
 		q.stopWatching()
 	}
-	if q.ticket != nil {
-		q.ticket.ended(ending)
+	if q.requestState != nil {
+		q.requestState.ended(ending)
 	}
 	return true
 }

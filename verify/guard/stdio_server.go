@@ -91,7 +91,7 @@ func (r *relay) passAnswer(said message.Said, line []byte) {
 		return
 	}
 	view := message.View{Agent: r.agent}
-	if t := q.ticket; t != nil {
+	if t := q.requestState; t != nil {
 		view.Scopes = r.visibleScopes(q)
 		view.Strict = q.message.Lists(view.Scopes)
 		view.Review = t.reviewer()
@@ -115,7 +115,7 @@ func (r *relay) passUnasked(said message.Said, line []byte) {
 	case message.Cancelled:
 		r.endSubscription(message.CancelledID(line))
 	case "notifications/resources/updated":
-		if r.wallet.neverSignedIn() != nil {
+		if r.tokenSource.neverSignedIn() != nil {
 			return
 		}
 		t, denied := r.admit(r.ctx, message.Message{Scope: "resource:read"}, nil)

@@ -13,15 +13,15 @@ const statusTool = "vane_status"
 
 // passUnsigned deals with a message while the agent has never had a passport. It reports false once it has one.
 func (r *relay) passUnsigned(q *request) bool {
-	if r.wallet.neverSignedIn() == nil {
+	if r.tokenSource.neverSignedIn() == nil {
 		return false
 	}
 	if q.refused == nil && q.message.SetsUp() {
 		r.forward(q, nil)
 		return true
 	}
-	r.wallet.current(q.ctx, "")
-	failure := r.wallet.neverSignedIn()
+	r.tokenSource.current(q.ctx, "")
+	failure := r.tokenSource.neverSignedIn()
 	if failure == nil {
 		r.signedInLate.Do(r.announceTools)
 		return false

@@ -31,14 +31,14 @@ type Vault struct {
 	// macs holds HMACs under digestKey, which take longer to set up than to use.
 	macs  *sync.Pool
 	check []byte
-	// cloak encrypts each digest once the vault has inherited its digestKey.
-	cloak     cipher.Block
-	inherited bool
+	// macCipher encrypts each digest once the vault has inherited its digestKey.
+	macCipher cipher.Block
+	rotated   bool
 }
 
 // Parse reads a master key of 64 hex digits. Its errors never repeat the input.
-func Parse(spelled []byte) (*Vault, error) {
-	decoded, _, err := text.Decode(spelled)
+func Parse(hexKey []byte) (*Vault, error) {
+	decoded, _, err := text.Decode(hexKey)
 	if err != nil {
 		return nil, err
 	}
@@ -58,8 +58,8 @@ func Parse(spelled []byte) (*Vault, error) {
 	if err != nil {
 		return nil, err
 	}
-	cloak, err := aes.NewCipher(derived[96:])
-	v := &Vault{sealer: sealer, check: derived[64:96], cloak: cloak}
+	macCipher, err := aes.NewCipher(derived[96:])
+	v := &Vault{sealer: sealer, check: derived[64:96], macCipher: macCipher}
 	v.setDigestKey(derived[32:64])
 	return v, err
 }
@@ -104,7 +104,7 @@ func (v *Vault) Digest(company, content string) []byte {
 	defer v.macs.Put(mac)
 	mac.Reset()
 	mac.Write(binding(company, content))
-	return v.cloaked(mac.Sum(nil), v.cloak.Encrypt)
+	return v.cryptMAC(mac.Sum(nil), v.macCipher.Encrypt)
 }
 
 // binding is unambiguous because an ID holds no NUL.

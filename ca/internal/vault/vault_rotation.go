@@ -9,39 +9,39 @@ import "crypto/aes"
 // DigestKeyName is what the inherited key is sealed under.
 const DigestKeyName = "digest key"
 
-// Bequeath has the next vault inherit this one's digest key, and returns that sealed for it.
-func (v *Vault) Bequeath(next *Vault) []byte {
+// ExportDigestKey has the next vault inherit this one's digest key, and returns that sealed for it.
+func (v *Vault) ExportDigestKey(next *Vault) []byte {
 	next.setDigestKey(v.digestKey)
-	next.inherited = true
+	next.rotated = true
 	return next.SealData(v.digestKey, "", DigestKeyName)
 }
 
-// Inherit takes up the digest key that Bequeath sealed.
-func (v *Vault) Inherit(sealed []byte) error {
+// ImportDigestKey loads the digest key that ExportDigestKey sealed.
+func (v *Vault) ImportDigestKey(sealed []byte) error {
 	key, err := v.OpenData(sealed, "", DigestKeyName)
 	if err != nil {
 		return err
 	}
 	v.setDigestKey(key)
-	v.inherited = true
+	v.rotated = true
 	return nil
 }
 
-// Lasting is what stays the same of a stored digest from one master key to the next.
-func (v *Vault) Lasting(digest []byte) []byte { return v.cloaked(digest, v.cloak.Decrypt) }
+// DecryptMAC is what stays the same of a stored digest from one master key to the next.
+func (v *Vault) DecryptMAC(digest []byte) []byte { return v.cryptMAC(digest, v.macCipher.Decrypt) }
 
-// Adopt turns a digest of the vault before into this one's.
-func (v *Vault) Adopt(digest []byte, before *Vault) []byte {
-	return v.cloaked(before.Lasting(digest), v.cloak.Encrypt)
+// ReencryptMAC turns a digest of the vault before into this one's.
+func (v *Vault) ReencryptMAC(digest []byte, before *Vault) []byte {
+	return v.cryptMAC(before.DecryptMAC(digest), v.macCipher.Encrypt)
 }
 
-// cloaked turns each half of a digest apart. Both halves are random, so that shows no pattern.
-func (v *Vault) cloaked(digest []byte, turn func(dst, src []byte)) []byte {
-	if !v.inherited || len(digest) != 2*aes.BlockSize {
+// cryptMAC turns each half of a digest apart. Both halves are random, so that shows no pattern.
+func (v *Vault) cryptMAC(digest []byte, crypt func(dst, src []byte)) []byte {
+	if !v.rotated || len(digest) != 2*aes.BlockSize {
 		return digest
 	}
-	turned := make([]byte, len(digest))
-	turn(turned[:aes.BlockSize], digest[:aes.BlockSize])
-	turn(turned[aes.BlockSize:], digest[aes.BlockSize:])
-	return turned
+	out := make([]byte, len(digest))
+	crypt(out[:aes.BlockSize], digest[:aes.BlockSize])
+	crypt(out[aes.BlockSize:], digest[aes.BlockSize:])
+	return out
 }

@@ -216,7 +216,7 @@ func (s *calls) Actions() []kit.Action {
 		return flow.CutOff(sh, c)
 	})
 	allow := kit.Act("n", "allow", "Open the form that would allow the refused call", func() tea.Cmd {
-		return openRemedy(sh, c)
+		return openSuggestedFix(sh, c)
 	})
 	connecting := connect.Action(sh, "").Global()
 	if ok {

@@ -56,7 +56,7 @@ func (f *Field) SetDefault(value string) {
 	}
 }
 
-func (f *Field) vet() bool {
+func (f *Field) validate() bool {
 	f.err = nil
 	if f.Choices == nil && f.Value() == "" && f.Placeholder == "" {
 		f.err = errors.New("this is required")

@@ -107,7 +107,7 @@ func (f *Form) Actions() []Action {
 }
 
 func (f *Form) next() tea.Cmd {
-	if !f.Fields[f.focus].vet() {
+	if !f.Fields[f.focus].validate() {
 		return nil
 	}
 	return f.moveTo(f.Fields[f.focus+1])
@@ -116,7 +116,7 @@ func (f *Form) next() tea.Cmd {
 func (f *Form) submit() tea.Cmd {
 	f.err = nil
 	for _, field := range f.Fields {
-		if !field.vet() {
+		if !field.validate() {
 			return f.moveTo(field)
 		}
 	}

@@ -29,7 +29,7 @@ type lobby struct {
 	paces [1024]*rate.Limiter
 
 	lock    sync.Mutex
-	waiting []*visit // oldest first
+	waiting []*clientConn // oldest first
 }
 
 func newLobby(maximum int) *lobby {
@@ -47,7 +47,7 @@ func sourceOf(address net.Addr) netip.Prefix {
 	return source
 }
 
-func (l *lobby) enter(v *visit) {
+func (l *lobby) enter(v *clientConn) {
 	l.lock.Lock()
 	defer l.lock.Unlock()
 	l.waiting = append(l.waiting, v)
@@ -60,15 +60,15 @@ func (l *lobby) enter(v *visit) {
 		counts[waiting.source]++
 		largest = max(largest, counts[waiting.source])
 	}
-	i := slices.IndexFunc(l.waiting, func(waiting *visit) bool { return counts[waiting.source] == largest })
+	i := slices.IndexFunc(l.waiting, func(waiting *clientConn) bool { return counts[waiting.source] == largest })
 	l.waiting[i].end(errCrowdedOut)
 	l.waiting = slices.Delete(l.waiting, i, i+1)
 }
 
-func (l *lobby) leave(v *visit) {
+func (l *lobby) leave(v *clientConn) {
 	l.lock.Lock()
 	defer l.lock.Unlock()
-	l.waiting = slices.DeleteFunc(l.waiting, func(waiting *visit) bool { return waiting == v })
+	l.waiting = slices.DeleteFunc(l.waiting, func(waiting *clientConn) bool { return waiting == v })
 }
 
 func (l *lobby) awaitTurn(ctx context.Context, source netip.Prefix) error {

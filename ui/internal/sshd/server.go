@@ -60,7 +60,7 @@ type Server struct {
 	// lookups keeps strangers' keys from taking the store's connections.
 	lookups     chan struct{}
 	refusalLogs rate.Sometimes
-	// running counts the accept loop and the visits.
+	// running counts the accept loop and the connections.
 	running sync.WaitGroup
 }
 
@@ -120,12 +120,12 @@ func (s *Server) onlyConsoles() *ssh.Server {
 	server.Version = "vane"
 	server.HandshakeTimeout = s.config.Limits.Login
 	server.ConnCallback = func(ctx ssh.Context, conn net.Conn) net.Conn {
-		ctx.SetValue(visitKey{}, conn)
+		ctx.SetValue(clientConnKey{}, conn)
 		return conn
 	}
-	server.ServerConfigCallback = func(ctx ssh.Context) *gossh.ServerConfig { return visitOf(ctx).loginConfig() }
+	server.ServerConfigCallback = func(ctx ssh.Context) *gossh.ServerConfig { return clientConnOf(ctx).loginConfig() }
 	server.ChannelHandlers = map[string]ssh.ChannelHandler{"session": s.openSession}
-	server.Handler = func(session ssh.Session) { visitOf(session.Context()).serve(session) }
+	server.Handler = func(session ssh.Session) { clientConnOf(session.Context()).serve(session) }
 	return server
 }
 
@@ -140,7 +140,7 @@ func (s *Server) accept() {
 			time.Sleep(100 * time.Millisecond)
 			continue
 		}
-		v := s.newVisit(conn)
+		v := s.newClientConn(conn)
 		s.lobby.enter(v)
 		s.running.Go(v.run)
 	}

@@ -251,9 +251,9 @@ func TestFailedAndSilentLoginsKeepNobodyOut(t *testing.T) {
 
 func TestTheSourceWithTheMostHandshakesGivesWay(t *testing.T) {
 	l := newLobby(3)
-	var visits []*visit
+	var visits []*clientConn
 	for _, address := range []string{"192.0.2.1", "2001:db8::1", "2001:db8::2", "192.0.2.2", "2001:db8::3"} {
-		v := &visit{source: sourceOf(net.TCPAddrFromAddrPort(netip.AddrPortFrom(netip.MustParseAddr(address), 1)))}
+		v := &clientConn{source: sourceOf(net.TCPAddrFromAddrPort(netip.AddrPortFrom(netip.MustParseAddr(address), 1)))}
 		v.ctx, v.end = context.WithCancelCause(t.Context())
 		l.enter(v)
 		visits = append(visits, v)

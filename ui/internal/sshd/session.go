@@ -35,7 +35,7 @@ type sessionContext struct {
 }
 
 func (s *Server) openSession(server *ssh.Server, conn *gossh.ServerConn, asked gossh.NewChannel, ctx ssh.Context) {
-	v := visitOf(ctx)
+	v := clientConnOf(ctx)
 	free, err := s.consoles.take(v.view.Seat())
 	if err != nil {
 		_ = asked.Reject(gossh.ResourceShortage, err.Error())
@@ -51,7 +51,7 @@ func (s *Server) openSession(server *ssh.Server, conn *gossh.ServerConn, asked g
 }
 
 // keepAlive finds a client that vanished without closing its connection. Any answer will do.
-func (v *visit) keepAlive(ctx context.Context, conn gossh.Conn) {
+func (v *clientConn) keepAlive(ctx context.Context, conn gossh.Conn) {
 	for ticks := time.Tick(v.server.config.Limits.Stall / 2); ; {
 		select {
 		case <-ctx.Done():

@@ -18,7 +18,7 @@ import (
 const maxInput = 64 << 20
 
 // serve runs a console, and tells its user why it ends, unless they ended it.
-func (v *visit) serve(session ssh.Session) {
+func (v *clientConn) serve(session ssh.Session) {
 	if !v.beginConsole() {
 		return
 	}
@@ -38,7 +38,7 @@ func (v *visit) serve(session ssh.Session) {
 	})
 }
 
-func (v *visit) runConsole(session ssh.Session) error {
+func (v *clientConn) runConsole(session ssh.Session) error {
 	pty, _, ok := session.Pty()
 	if !ok {
 		return errors.New("the console needs a terminal: connect with ssh -t")
@@ -55,7 +55,7 @@ func (v *visit) runConsole(session ssh.Session) error {
 		return v.consoleFailed(err)
 	}
 	size := fitSize(pty.Window.Width, pty.Window.Height)
-	terminal := &terminal{session: session, visit: v}
+	terminal := &terminal{session: session, clientConn: v}
 	program := tea.NewProgram(
 		model,
 		tea.WithContext(ctx),
@@ -81,7 +81,7 @@ func (v *visit) runConsole(session ssh.Session) error {
 }
 
 // consoleFailed keeps the cause, which may tell of the server, from the client.
-func (v *visit) consoleFailed(err error) error {
+func (v *clientConn) consoleFailed(err error) error {
 	v.logger.Error("ssh: a console failed", slog.String("error", err.Error()))
 	return errors.New("the console failed, and the server's log says why")
 }
@@ -99,9 +99,9 @@ var errTooMuchInput = errors.New("this console has been sent 64 MiB, which is th
 
 // terminal is a session as a program reads and writes it.
 type terminal struct {
-	session ssh.Session
-	visit   *visit
-	read    int
+	session    ssh.Session
+	clientConn *clientConn
+	read       int
 }
 
 func (t *terminal) Read(p []byte) (int, error) {
@@ -114,6 +114,6 @@ func (t *terminal) Read(p []byte) (int, error) {
 }
 
 func (t *terminal) Write(p []byte) (n int, err error) {
-	t.visit.beforeStall(func() { n, err = t.session.Write(p) })
+	t.clientConn.beforeStall(func() { n, err = t.session.Write(p) })
 	return n, err
 }

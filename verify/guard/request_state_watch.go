@@ -19,7 +19,7 @@ const (
 )
 
 // begin lets the request through. The context ends if the request is cut off, and end must be called when it is over.
-func (t *ticket) begin() (_ context.Context, end func()) {
+func (t *requestState) begin() (_ context.Context, end func()) {
 	t.log(slog.LevelInfo, "allowed")
 	ctx, cancel := context.WithCancel(t.ctx)
 	if t.Recheck != nil {
@@ -38,7 +38,7 @@ func (t *ticket) begin() (_ context.Context, end func()) {
 	}
 }
 
-func (t *ticket) watch(ctx context.Context, cancel func(), ticks <-chan time.Time) {
+func (t *requestState) watch(ctx context.Context, cancel func(), ticks <-chan time.Time) {
 	for {
 		select {
 		case <-ctx.Done():
@@ -52,7 +52,7 @@ func (t *ticket) watch(ctx context.Context, cancel func(), ticks <-chan time.Tim
 }
 
 // stands checks a request under way, and cuts it off if its passport has lost its standing.
-func (t *ticket) stands(ctx context.Context, cancel func()) bool {
+func (t *requestState) stands(ctx context.Context, cancel func()) bool {
 	denied := t.recheck(ctx)
 	if denied != nil && ctx.Err() == nil {
 		t.log(slog.LevelWarn, "cut off", slog.String("code", string(denied.Code)))
@@ -66,16 +66,16 @@ func (t *ticket) stands(ctx context.Context, cancel func()) bool {
 
 // recheck verifies at the present time, so that keys and revocations count as they stand. Only expiry and rotation are
 // forgiven, and only to a call that began in time. A listener on stdio goes on under the next passport.
-func (t *ticket) recheck(ctx context.Context) *denial {
+func (t *requestState) recheck(ctx context.Context) *denial {
 	opts := t.opts
 	token := t.token
 	listening := t.listening.Load()
-	renews := listening && t.wallet != nil
+	renews := listening && t.tokenSource != nil
 	if !listening {
 		opts.Leeway = maxOverrun
 	}
 	if renews {
-		token = t.wallet.current(ctx, t.receipt.ScopeGranted)
+		token = t.tokenSource.current(ctx, t.receipt.ScopeGranted)
 	}
 	ctx, cancel := context.WithTimeout(ctx, recheckTimeout)
 	defer cancel()
@@ -89,14 +89,14 @@ func (t *ticket) recheck(ctx context.Context) *denial {
 		return nil
 	case result.Refusal.Rotated && !listening:
 		return nil
-	case result.Refusal.Rotated && renews && t.wallet.replace(ctx, token) == nil:
+	case result.Refusal.Rotated && renews && t.tokenSource.replace(ctx, token) == nil:
 		return nil
 	}
 	return denialOf(result.Refusal.Code, result.Refusal.Message)
 }
 
 // outlastOutage returns nil while the source may yet come back. One that refuses the guard itself has answered.
-func (t *ticket) outlastOutage(ctx context.Context, err error) *denial {
+func (t *requestState) outlastOutage(ctx context.Context, err error) *denial {
 	if t.outageBegan.IsZero() {
 		t.outageBegan = t.now()
 		if ctx.Err() == nil {
@@ -110,7 +110,7 @@ func (t *ticket) outlastOutage(ctx context.Context, err error) *denial {
 }
 
 // wasOnlyRotated reports whether the passport has been replaced by one that stands.
-func (t *ticket) wasOnlyRotated(ctx context.Context) bool {
+func (t *requestState) wasOnlyRotated(ctx context.Context) bool {
 	result, err := t.Source.Verify(ctx, t.token, t.now(), t.opts)
 	return err == nil && !result.Valid() && result.Refusal.Rotated
 }

@@ -15,7 +15,7 @@ import (
 type change struct {
 	ctx     context.Context
 	company *Company
-	apply   func(*session) error
+	apply   func(*txn) error
 	err     error
 }
 
@@ -24,12 +24,12 @@ type change struct {
 //
 // Fn may run more than once: if its batch is rolled back because of another caller, it runs again in a new transaction.
 // It must therefore have no effect outside the transaction.
-func write[T any](ctx context.Context, c *Company, fn func(*session) (T, error)) (T, error) {
+func write[T any](ctx context.Context, c *Company, fn func(*txn) (T, error)) (T, error) {
 	if err := c.authority.permit(cmp.Or(c.needs, RoleAdmin)); err != nil {
 		return *new(T), err
 	}
 	var result T
-	own := &change{ctx: ctx, company: c, apply: func(s *session) (err error) {
+	own := &change{ctx: ctx, company: c, apply: func(s *txn) (err error) {
 		result, err = fn(s)
 		return err
 	}}
@@ -39,7 +39,7 @@ func write[T any](ctx context.Context, c *Company, fn func(*session) (T, error))
 	}
 	queue.(*groupcommit.Queue[*change]).Add(own)
 	if own.err != nil {
-		return *new(T), reword(ctx, own.err)
+		return *new(T), normaliseError(ctx, own.err)
 	}
 	return result, nil
 }
@@ -116,20 +116,20 @@ func commitWith(group []*change, isolate isolation) error {
 	return err
 }
 
-func (s *session) run(c *change) error {
+func (s *txn) run(c *change) error {
 	if err := c.ctx.Err(); err != nil {
 		return err // its caller gave up before its turn
 	}
 	s.Company = c.company
 	s.now = s.authority.Now()
-	if err := s.authority.checkSeat(s.tx); err != nil {
+	if err := s.authority.checkPrincipal(s.tx); err != nil {
 		return err
 	}
 	return c.apply(s)
 }
 
-// try is run, undoing on a failure what the session remembers as well as what it wrote.
-func (s *session) try(c *change, isolate isolation) error {
+// try is run, undoing on a failure the transaction's cached keys and tree as well as its rows.
+func (s *txn) try(c *change, isolate isolation) error {
 	var before merkle.Tree
 	opened := s.tree != nil
 	if opened {

@@ -7,12 +7,12 @@ import (
 	"vane.local/console/verify/text"
 )
 
-// stamp authenticates the fields of a row that gives authority and has no signature of its own.
-func (s *session) stamp(table string, fields ...string) []byte {
+// rowMAC authenticates the fields of a row that gives authority and has no signature of its own.
+func (s *txn) rowMAC(table string, fields ...string) []byte {
 	return s.authority.vault.Digest(s.ID, fmt.Sprintf("%s%q", table, fields))
 }
 
-func checkStamp(kept, computed []byte, noun, id string) error {
+func checkMAC(kept, computed []byte, noun, id string) error {
 	if !hmac.Equal(kept, computed) {
 		return damaged("the stored %s %s was altered, so it gives no authority", noun, text.Clip(id))
 	}

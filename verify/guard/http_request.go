@@ -18,9 +18,9 @@ import (
 
 const passportHeader = "Vane-Passport"
 
-// visit is one HTTP request on its way through the guard.
-type visit struct {
-	ticket
+// httpRequest is one HTTP request on its way through the guard.
+type httpRequest struct {
+	requestState
 	request *http.Request
 	isMCP   bool
 	body    []byte // nil until it is read
@@ -28,8 +28,11 @@ type visit struct {
 	isCall, repeatable bool
 }
 
-func (g *Guard) visitBy(r *http.Request) visit {
-	return visit{ticket: ticket{Guard: g, ctx: r.Context(), remote: r.RemoteAddr, path: r.URL.Path}, request: r}
+func (g *Guard) httpRequestBy(r *http.Request) httpRequest {
+	return httpRequest{
+		requestState: requestState{Guard: g, ctx: r.Context(), remote: r.RemoteAddr, path: r.URL.Path},
+		request:      r,
+	}
 }
 
 func passportOf(r *http.Request) (string, *denial) {
@@ -52,7 +55,7 @@ func passportOf(r *http.Request) (string, *denial) {
 }
 
 // identify checks the passport before anything else is read, so that a stranger cannot make the guard hold a body.
-func (v *visit) identify() (denied *denial) {
+func (v *httpRequest) identify() (denied *denial) {
 	r := v.request
 	v.opts = v.options()
 	v.token, denied = passportOf(r)
@@ -78,7 +81,7 @@ func (v *visit) identify() (denied *denial) {
 	return v.check()
 }
 
-func (v *visit) readBody() *denial {
+func (v *httpRequest) readBody() *denial {
 	if v.body != nil {
 		return nil
 	}
@@ -97,24 +100,24 @@ func (v *visit) readBody() *denial {
 	return nil
 }
 
-type visitKey struct{}
+type httpRequestKey struct{}
 
-func visitOf(ctx context.Context) *visit {
-	v, _ := ctx.Value(visitKey{}).(*visit)
+func httpRequestOf(ctx context.Context) *httpRequest {
+	v, _ := ctx.Value(httpRequestKey{}).(*httpRequest)
 	return v
 }
 
 // ReceiptOf returns the receipt of the request that a guarded handler is serving, or nil.
 func ReceiptOf(ctx context.Context) *verify.Receipt {
-	if v := visitOf(ctx); v != nil {
+	if v := httpRequestOf(ctx); v != nil {
 		return v.receipt
 	}
 	return nil
 }
 
 // outbound is the request to hand on, with its receipt in place of its passport. A nil body leaves the request's own.
-func (v *visit) outbound(ctx context.Context, body []byte) *http.Request {
-	r := v.request.Clone(context.WithValue(ctx, visitKey{}, v))
+func (v *httpRequest) outbound(ctx context.Context, body []byte) *http.Request {
+	r := v.request.Clone(context.WithValue(ctx, httpRequestKey{}, v))
 	if body != nil {
 		r.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
 		r.Body = io.NopCloser(bytes.NewReader(body))
@@ -145,7 +148,7 @@ func withheld(name string) bool {
 }
 
 // envelope says how to address an error to the sender.
-func (v *visit) envelope() message.Envelope {
+func (v *httpRequest) envelope() message.Envelope {
 	if v == nil || !v.isMCP {
 		return message.Envelope{}
 	}
@@ -154,7 +157,7 @@ func (v *visit) envelope() message.Envelope {
 	return to
 }
 
-func (v *visit) deny(w http.ResponseWriter, denied *denial) {
+func (v *httpRequest) deny(w http.ResponseWriter, denied *denial) {
 	v.logRefusal(denied)
 	if denied.status == http.StatusUnauthorized && !v.signed {
 		v.Oversight.countStranger(v.Logger)
@@ -168,8 +171,8 @@ func (v *visit) deny(w http.ResponseWriter, denied *denial) {
 
 // skimBody reads enough of a refused request to find its ID. The sender may be a stranger, so it gets little of
 // the guard's memory and time.
-func (v *visit) skimBody(w http.ResponseWriter) {
-	const maxDrained, patience = 64 << 10, 2 * time.Second
-	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(patience)) // failing that, the server's own holds
-	v.body, _ = io.ReadAll(io.LimitReader(v.request.Body, maxDrained))          // what came before a fault will do
+func (v *httpRequest) skimBody(w http.ResponseWriter) {
+	const maxDrained, drainTimeout = 64 << 10, 2 * time.Second
+	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(drainTimeout)) // failing that, the server's own holds
+	v.body, _ = io.ReadAll(io.LimitReader(v.request.Body, maxDrained))              // what came before a fault will do
 }

@@ -6,10 +6,10 @@ import (
 	"sync"
 )
 
-// memo keeps the answers to the lookups that every request makes, until a commit that could change one: any commit by
+// cache keeps the answers to the lookups that every request makes, until a commit that could change one: any commit by
 // another connection, and any of this store's that is not routine. SQLite keeps its own cached pages by the same mark,
 // so an answer from here is the one that the query would give. BenchmarkPool shows what that buys.
-type memo struct {
+type cache struct {
 	index *walIndex
 
 	lock    sync.RWMutex
@@ -50,13 +50,13 @@ func (l lookup) args() (args []any) {
 	return args
 }
 
-// Callers choose the arguments, so these bound the memory.
+// Callers choose the arguments, so these bound the cachery.
 const (
 	maxAnswers  = 4096
 	maxIDLength = 256
 )
 
-func (m *memo) find(mark commitMark, asked lookup) any {
+func (m *cache) find(mark commitMark, asked lookup) any {
 	m.lock.RLock()
 	defer m.lock.RUnlock()
 	if mark != m.mark {
@@ -65,7 +65,7 @@ func (m *memo) find(mark commitMark, asked lookup) any {
 	return m.answers[asked]
 }
 
-func (m *memo) keep(mark commitMark, asked lookup, rows any) {
+func (m *cache) keep(mark commitMark, asked lookup, rows any) {
 	for i, id := range asked.ids {
 		if len(id) > maxIDLength {
 			return
@@ -81,7 +81,7 @@ func (m *memo) keep(mark commitMark, asked lookup, rows any) {
 	m.answers[asked] = rows
 }
 
-func (m *memo) answersAt(mark commitMark) map[lookup]any {
+func (m *cache) answersAt(mark commitMark) map[lookup]any {
 	m.lock.RLock()
 	defer m.lock.RUnlock()
 	if mark != m.mark {
@@ -90,21 +90,21 @@ func (m *memo) answersAt(mark commitMark) map[lookup]any {
 	return m.answers
 }
 
-func (m *memo) restore(mark commitMark, answers map[lookup]any) {
+func (m *cache) restore(mark commitMark, answers map[lookup]any) {
 	m.lock.Lock()
 	defer m.lock.Unlock()
 	m.mark = mark
 	m.answers = answers
 }
 
-// recall is many for a lookup that the memo may answer. Its rows are shared, and must not be changed.
+// recall is many for a lookup that the cache may answer. Its rows are shared, and must not be changed.
 // No statement that goes through execRoutine may change its answer.
 func recall[T any](t *Tx, columns func(*T) []any, asked lookup) ([]T, error) {
 	mark := t.commitMark()
 	if mark == unmarked {
 		return many(t, columns, asked.query, asked.args()...)
 	}
-	if rows, known := t.memo.find(mark, asked).([]T); known {
+	if rows, known := t.cache.find(mark, asked).([]T); known {
 		return rows, nil
 	}
 	rows, err := many(t, columns, asked.query, asked.args()...)
@@ -112,7 +112,7 @@ func recall[T any](t *Tx, columns func(*T) []any, asked lookup) ([]T, error) {
 		return rows, err
 	}
 	if t.changes == 0 && t.commitMark() == mark { // so the rows are of that very commit
-		t.memo.keep(mark, asked, rows)
+		t.cache.keep(mark, asked, rows)
 	}
 	return rows, nil
 }
@@ -136,22 +136,22 @@ func recallToken[T any](t *Tx, columns func(*T) []any, query, company, id string
 // commitMark is read when it is first needed. A Glance reads it again after each query, so that no answer is older
 // than the one before it.
 func (t *Tx) commitMark() commitMark {
-	if t.memo == nil {
+	if t.cache == nil {
 		return unmarked
 	}
 	if t.mark == unmarked {
-		t.mark = t.memo.index.lastCommit()
+		t.mark = t.cache.index.lastCommit()
 	}
 	return t.mark
 }
 
-// commit carries the memo's answers across, if the transaction was routine and no other has followed it.
+// commit carries the cache's answers across, if the transaction was routine and no other has followed it.
 func (t *Tx) commit() error {
 	mark := t.commitMark()
 	if mark == unmarked {
 		return t.end("COMMIT")
 	}
-	answers := t.memo.answersAt(mark)
+	answers := t.cache.answersAt(mark)
 	before, err := t.dataVersion()
 	if answers == nil || err != nil {
 		return t.end("COMMIT")
@@ -159,10 +159,10 @@ func (t *Tx) commit() error {
 	if err := t.end("COMMIT"); err != nil {
 		return err
 	}
-	mark = t.memo.index.lastCommit()
+	mark = t.cache.index.lastCommit()
 	after, err := t.dataVersion() // second, so that it shows any commit that the mark does
 	if err == nil && after == before {
-		t.memo.restore(mark, answers)
+		t.cache.restore(mark, answers)
 	}
 	return nil
 }

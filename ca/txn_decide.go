@@ -7,13 +7,13 @@ import (
 	"vane.local/console/store"
 )
 
-// errOvertaken means that what a decision rested on changed before it could be recorded.
-var errOvertaken = errors.New("the decision was overtaken by another change")
+// errStale means that what a decision rested on changed before it could be recorded.
+var errStale = errors.New("the decision was overtaken by another change")
 
 // decideThenWrite keeps what a caller can make slow out of the write lock. Decide only reads. Settle runs under the
-// lock if nothing has narrowed since; otherwise, or if it returns errOvertaken, both run again.
+// lock if nothing has narrowed since; otherwise, or if it returns errStale, both run again.
 func decideThenWrite[D, T any](
-	ctx context.Context, c *Company, decide func(*session) (D, error), settle func(*session, D) (T, error),
+	ctx context.Context, c *Company, decide func(*txn) (D, error), commit func(*txn, D) (T, error),
 ) (T, error) {
 	const attemptsOutside = 4
 	for range attemptsOutside {
@@ -24,42 +24,42 @@ func decideThenWrite[D, T any](
 				return none, err
 			}
 			decision, err := decide(c.begin(tx))
-			if err != nil && hasMoved(tx, c.ID, epoch) { // it may have read from both sides of a change
-				return none, errOvertaken
+			if err != nil && epochChanged(tx, c.ID, epoch) { // it may have read from both sides of a change
+				return none, errStale
 			}
 			return decision, err
 		})
-		if errors.Is(err, errOvertaken) {
+		if errors.Is(err, errStale) {
 			continue
 		}
 		if err != nil {
 			return *new(T), err
 		}
-		result, err := write(ctx, c, func(s *session) (none T, _ error) {
+		result, err := write(ctx, c, func(s *txn) (none T, _ error) {
 			holds, err := s.unchangedSince(epoch)
 			if err != nil {
 				return none, err
 			}
 			if !holds {
-				return none, errOvertaken
+				return none, errStale
 			}
-			return settle(s, decision)
+			return commit(s, decision)
 		})
-		if !errors.Is(err, errOvertaken) {
+		if !errors.Is(err, errStale) {
 			return result, err
 		}
 	}
 	// A steady stream of revocations must not starve every call.
-	return write(ctx, c, func(s *session) (T, error) {
+	return write(ctx, c, func(s *txn) (T, error) {
 		decision, err := decide(s)
 		if err != nil {
 			return *new(T), err
 		}
-		return settle(s, decision)
+		return commit(s, decision)
 	})
 }
 
-func hasMoved(tx *store.Tx, companyID string, epoch int64) bool {
+func epochChanged(tx *store.Tx, companyID string, epoch int64) bool {
 	now, err := tx.Epoch(companyID)
 	return err == nil && now != epoch
 }

@@ -82,7 +82,7 @@ func TestTheMemoAnswersNoSnapshotAndStaysSmall(t *testing.T) {
 		t.Skip("there is no memo")
 	}
 	db, _ := openFollowed(t)
-	m := db.engine.(sqliteEngine).memo.Load()
+	m := db.engine.(sqliteEngine).cache.Load()
 	glanceAtEpoch(t, db, strings.Repeat("a", maxIDLength+1))
 	glanceAtEpoch(t, db, "acme")
 	if len(m.answers) != 1 {
@@ -115,7 +115,7 @@ func TestTheMemoAnswersNoSnapshotAndStaysSmall(t *testing.T) {
 	}
 }
 
-// everyLookup asks each question that the memo may answer, and prints the answers.
+// everyLookup asks each question that the cache may answer, and prints the answers.
 func everyLookup(t *testing.T, transact func(context.Context, func(*Tx) error) error) string {
 	t.Helper()
 	var answers strings.Builder
@@ -145,7 +145,7 @@ func TestTheMemoOutlivesOnlyRoutineCommits(t *testing.T) {
 		t.Skip("there is no memo")
 	}
 	db, _ := openFollowed(t)
-	m := db.engine.(sqliteEngine).memo.Load()
+	m := db.engine.(sqliteEngine).cache.Load()
 	token := func(kind string) Token {
 		return Token{CompanyID: "acme", ID: kind, Kind: kind, AgentID: "a", KeyID: "k", EndsAt: 9}
 	}

@@ -8,9 +8,9 @@ import (
 	"vane.local/console/verify/text"
 )
 
-// mandate is a token that has just been verified, and so may be derived from. Rules read its signed claims, never the
+// parentToken is a token that has just been verified, and so may be derived from. Rules read its signed claims, never the
 // store's columns.
-type mandate struct {
+type parentToken struct {
 	*verify.Claims
 	kind verify.Kind
 	// row is where the store files it.
@@ -20,15 +20,15 @@ type mandate struct {
 }
 
 // tokenText takes a token's text as it is, and looks up a jti.
-func (s *session) tokenText(field string, kind verify.Kind, ref string) (string, error) {
+func (s *txn) tokenText(field string, kind verify.Kind, ref string) (string, error) {
 	if strings.Contains(ref, ".") {
 		return ref, nil
 	}
 	return s.token(field, kind, ref)
 }
 
-// mandate verifies a token given by its jti or its text.
-func (s *session) mandate(field string, kind verify.Kind, ref string) (*mandate, error) {
+// parentToken verifies a token given by its jti or its text.
+func (s *txn) parentToken(field string, kind verify.Kind, ref string) (*parentToken, error) {
 	token, err := s.tokenText(field, kind, ref)
 	if err != nil {
 		return nil, err
@@ -37,7 +37,7 @@ func (s *session) mandate(field string, kind verify.Kind, ref string) (*mandate,
 }
 
 // presented verifies a token's text. The empty kind stands for an SVID or a delegation.
-func (s *session) presented(field string, kind verify.Kind, token string) (*mandate, error) {
+func (s *txn) presented(field string, kind verify.Kind, token string) (*parentToken, error) {
 	if token == "" {
 		return nil, missingField(field)
 	}
@@ -62,7 +62,7 @@ func (s *session) presented(field string, kind verify.Kind, token string) (*mand
 		return nil, fail(BadToken, field, "Invalid %s: %w", field, refusal).coded(refusal.Code).hint(refusal.Hint)
 	}
 	row, err := s.tx.Token(s.ID, result.Claims.ID)
-	m := &mandate{Claims: result.Claims, kind: result.Kind, row: row, endsAt: result.Claims.ExpiresAt}
+	m := &parentToken{Claims: result.Claims, kind: result.Kind, row: row, endsAt: result.Claims.ExpiresAt}
 	if m.kind == verify.KindDelegation && isStandingLife(m.ExpiresAt.Sub(m.IssuedAt)) {
 		return m, err // a standing delegation outlasts its key's grace
 	}
@@ -73,11 +73,11 @@ func (s *session) presented(field string, kind verify.Kind, token string) (*mand
 }
 
 // delegationHeldBy verifies a delegation whose current actor must be the agent. With no ref it returns nil.
-func (s *session) delegationHeldBy(agentID, ref string) (*mandate, error) {
+func (s *txn) delegationHeldBy(agentID, ref string) (*parentToken, error) {
 	if ref == "" {
 		return nil, nil
 	}
-	delegation, err := s.mandate("delegation", verify.KindDelegation, ref)
+	delegation, err := s.parentToken("delegation", verify.KindDelegation, ref)
 	if err != nil {
 		return nil, err
 	}
@@ -100,7 +100,7 @@ func checkScopes(field string, scopes verify.Scopes) error {
 
 // narrow returns the scopes of a child: those asked for, which the parent must cover, or else the parent's own.
 // A nil parent, like a parent with no scopes, sets no restriction.
-func (m *mandate) narrow(field string, asked verify.Scopes) (verify.Scopes, error) {
+func (m *parentToken) narrow(field string, asked verify.Scopes) (verify.Scopes, error) {
 	if asked != nil {
 		if err := checkScopes(field, asked); err != nil {
 			return nil, err
@@ -121,7 +121,7 @@ func (m *mandate) narrow(field string, asked verify.Scopes) (verify.Scopes, erro
 }
 
 // expiry returns when a child ends: after its TTL, or with its parent if that is sooner. Claims hold whole seconds.
-func (m *mandate) expiry(now time.Time, ttl time.Duration) (time.Time, error) {
+func (m *parentToken) expiry(now time.Time, ttl time.Duration) (time.Time, error) {
 	expires := now.Add(ttl)
 	if m != nil && m.endsAt.Before(expires) {
 		expires = m.endsAt

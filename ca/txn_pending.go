@@ -13,13 +13,13 @@ type pending struct {
 	// epoch is the stored one, once it has been read.
 	epoch *int64
 
-	actions   map[string]string
-	calls     []call.Entry
-	strangers int64
+	actions         map[string]string
+	calls           []call.Entry
+	unauthenticated int64
 }
 
 // unchangedSince reports whether a decision that was made at an epoch still holds.
-func (s *session) unchangedSince(epoch int64) (bool, error) {
+func (s *txn) unchangedSince(epoch int64) (bool, error) {
 	if s.pending.epoch == nil {
 		stored, err := s.tx.Epoch(s.ID)
 		if err != nil {
@@ -30,14 +30,14 @@ func (s *session) unchangedSince(epoch int64) (bool, error) {
 	return !s.pending.narrowed && *s.pending.epoch == epoch, nil
 }
 
-func (s *session) noteAction(agentID, action string) {
+func (s *txn) noteAction(agentID, action string) {
 	if s.pending.actions == nil {
 		s.pending.actions = map[string]string{}
 	}
 	s.pending.actions[agentID] = action
 }
 
-func (s *session) savePending() error {
+func (s *txn) savePending() error {
 	if s.pending.narrowed {
 		if err := s.tx.AdvanceEpoch(s.ID); err != nil {
 			return err
@@ -48,13 +48,13 @@ func (s *session) savePending() error {
 			return err
 		}
 	}
-	if len(s.pending.calls) == 0 && s.pending.strangers == 0 {
+	if len(s.pending.calls) == 0 && s.pending.unauthenticated == 0 {
 		return nil
 	}
 	return s.saveCallCounts()
 }
 
-func (s *session) saveCallCounts() error {
+func (s *txn) saveCallCounts() error {
 	stats, err := s.callStats()
 	if err != nil {
 		return err
@@ -67,7 +67,7 @@ func (s *session) saveCallCounts() error {
 		Minute:    s.now.Unix() / 60,
 		Allowed:   stats.Allowed - before.Allowed,
 		Denied:    stats.Denied - before.Denied,
-		Strangers: s.pending.strangers,
+		Strangers: s.pending.unauthenticated,
 	})
 	if err != nil {
 		return err

@@ -16,14 +16,14 @@ import (
 	"vane.local/console/verify"
 )
 
-// wallet holds the passports of an agent that the guard signs in. It renews only when a passport is wanted, so an idle
+// tokenSource holds the passports of an agent that the guard signs in. It renews only when a passport is wanted, so an idle
 // guard adds nothing to the log.
-type wallet struct {
+type tokenSource struct {
 	guard  *Guard
 	signIn func(context.Context) (string, error)
-	// inVain rations the sign-ins that look for a scope and may get a passport without it, since each is a record.
-	inVain   *rate.Limiter
-	attempts atomic.Uint64
+	// failedSignIns rations the sign-ins that look for a scope and may get a passport without it, since each is a record.
+	failedSignIns *rate.Limiter
+	attempts      atomic.Uint64
 
 	lock    sync.Mutex
 	usual   heldPassport
@@ -51,15 +51,15 @@ func WantedScope(ctx context.Context) string {
 	return scope
 }
 
-func newWallet(ctx context.Context, g *Guard, signIn func(context.Context) (string, error)) *wallet {
-	w := &wallet{guard: g, signIn: signIn, inVain: rate.NewLimiter(rate.Every(time.Minute), 3)}
+func newTokenSource(ctx context.Context, g *Guard, signIn func(context.Context) (string, error)) *tokenSource {
+	w := &tokenSource{guard: g, signIn: signIn, failedSignIns: rate.NewLimiter(rate.Every(time.Minute), 3)}
 	w.special, _ = lru.New[string, heldPassport](256) // it fails only for a size below one
 	w.renew(ctx)
 	return w
 }
 
 // neverSignedIn returns why the agent has had no passport so far, or nil if it has had one.
-func (w *wallet) neverSignedIn() error {
+func (w *tokenSource) neverSignedIn() error {
 	w.lock.Lock()
 	defer w.lock.Unlock()
 	if w.usual.token != "" {
@@ -68,9 +68,9 @@ func (w *wallet) neverSignedIn() error {
 	return w.failure
 }
 
-func (w *wallet) fetch(ctx context.Context, scope string) (heldPassport, error) {
-	const patience = 10 * time.Second
-	ctx, cancel := context.WithTimeout(context.WithValue(ctx, wantedScopeKey{}, scope), patience)
+func (w *tokenSource) fetch(ctx context.Context, scope string) (heldPassport, error) {
+	const timeout = 10 * time.Second
+	ctx, cancel := context.WithTimeout(context.WithValue(ctx, wantedScopeKey{}, scope), timeout)
 	defer cancel()
 	token, err := w.signIn(ctx)
 	if err != nil {
@@ -83,7 +83,7 @@ func (w *wallet) fetch(ctx context.Context, scope string) (heldPassport, error) 
 }
 
 // renew keeps the last passport if it gets no other, so that a refusal has somebody's name on it.
-func (w *wallet) renew(ctx context.Context) {
+func (w *tokenSource) renew(ctx context.Context) {
 	fresh, err := w.fetch(context.WithoutCancel(ctx), "")
 	w.attempts.Add(1)
 	if err == nil {
@@ -95,7 +95,7 @@ func (w *wallet) renew(ctx context.Context) {
 }
 
 // current returns the best passport to be had for a scope, which may be empty.
-func (w *wallet) current(ctx context.Context, scope string) string {
+func (w *tokenSource) current(ctx context.Context, scope string) string {
 	attempts := w.attempts.Load()
 	w.lock.Lock()
 	defer w.lock.Unlock()
@@ -114,10 +114,10 @@ func (w *wallet) current(ctx context.Context, scope string) string {
 
 // specialFor asks for a scope that the usual passport lacks: a delegation may be newer than that, or older than the
 // one that it comes from. It returns "" if there is none.
-func (w *wallet) specialFor(ctx context.Context, scope string) string {
+func (w *tokenSource) specialFor(ctx context.Context, scope string) string {
 	now := w.guard.now()
 	held, had := w.special.Get(scope)
-	if now.Before(held.renewAt) || w.failure != nil || w.inVain.TokensAt(now) < 1 {
+	if now.Before(held.renewAt) || w.failure != nil || w.failedSignIns.TokensAt(now) < 1 {
 		return held.token
 	}
 	fresh, err := w.fetch(context.WithoutCancel(ctx), scope)
@@ -129,13 +129,13 @@ func (w *wallet) specialFor(ctx context.Context, scope string) string {
 		return fresh.token
 	}
 	if err == nil || errors.Is(err, context.DeadlineExceeded) { // a refusal is quick, and leaves no record
-		w.inVain.AllowN(now, 1)
+		w.failedSignIns.AllowN(now, 1)
 	}
 	return held.token // which may have a third of its life left
 }
 
 // replace signs in again after a passport was refused, and returns why that failed.
-func (w *wallet) replace(ctx context.Context, refused string) error {
+func (w *tokenSource) replace(ctx context.Context, refused string) error {
 	w.lock.Lock()
 	defer w.lock.Unlock()
 	w.special.Purge() // they may have fallen with it

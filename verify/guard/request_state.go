@@ -12,13 +12,13 @@ import (
 	"vane.local/console/verify/text"
 )
 
-// ticket is the passport that one request presents, on any transport, and what has been found of it.
-type ticket struct {
+// requestState is the passport that one request presents, on any transport, and what has been found of it.
+type requestState struct {
 	*Guard
 	ctx context.Context
-	// remote and path are an HTTP request's, and wallet is where a request on stdio got its passport.
+	// remote and path are an HTTP request's, and tokenSource is where a request on stdio got its passport.
 	remote, path string
-	wallet       *wallet
+	tokenSource  *tokenSource
 	target       target
 
 	token   string
@@ -46,7 +46,7 @@ func (g *Guard) options() verify.Options {
 }
 
 // check verifies the passport as things stand.
-func (t *ticket) check() *denial {
+func (t *requestState) check() *denial {
 	result, err := t.Source.Verify(t.ctx, t.token, t.now(), t.opts)
 	if err != nil {
 		return t.sourceFailed(t.ctx, err)
@@ -67,7 +67,7 @@ func (t *ticket) check() *denial {
 }
 
 // recall takes what a passport says from an earlier request. That allows nothing: a check or a decision must follow.
-func (t *ticket) recall() bool {
+func (t *requestState) recall() bool {
 	t.result = t.Oversight.recall(t.token)
 	if t.result == nil {
 		return false
@@ -78,7 +78,7 @@ func (t *ticket) recall() bool {
 }
 
 // authorise settles the receipt for a scope, which may be empty.
-func (t *ticket) authorise(scope string) *denial {
+func (t *requestState) authorise(scope string) *denial {
 	tool, isTool := strings.CutPrefix(scope, "tool:")
 	if isTool {
 		t.opts.Tool = tool

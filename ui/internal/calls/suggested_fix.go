@@ -18,8 +18,8 @@ import (
 	"vane.local/console/verify/text"
 )
 
-// openRemedy opens the form that would allow a refused call, filled in.
-func openRemedy(sh *shell.Shell, call ca.Call) tea.Cmd {
+// openSuggestedFix opens the form that would allow a refused call, filled in.
+func openSuggestedFix(sh *shell.Shell, call ca.Call) tea.Cmd {
 	tool := ca.Tool{Name: call.Tool, Server: call.Server, Mode: ca.ModeBlocked}
 	now := sh.Now()
 	switch call.Code {

@@ -10,7 +10,7 @@ import (
 )
 
 // holder gives the agent and jti of a passport whose signature passed.
-func (t *ticket) holder() (agent, jti string) {
+func (t *requestState) holder() (agent, jti string) {
 	if t.result != nil {
 		return t.result.Claims.AgentID, t.result.Claims.ID
 	}
@@ -21,7 +21,7 @@ func (t *ticket) holder() (agent, jti string) {
 	return said.object().AgentID, said.ID
 }
 
-func (t *ticket) log(level slog.Level, event string, attrs ...slog.Attr) {
+func (t *requestState) log(level slog.Level, event string, attrs ...slog.Attr) {
 	if t.Logger == nil {
 		return
 	}
@@ -41,17 +41,17 @@ func (t *ticket) log(level slog.Level, event string, attrs ...slog.Attr) {
 }
 
 // sourceFailed logs the failure, unless it is only that the request was cancelled.
-func (t *ticket) sourceFailed(ctx context.Context, err error) *denial {
+func (t *requestState) sourceFailed(ctx context.Context, err error) *denial {
 	if !errors.Is(ctx.Err(), context.Canceled) {
 		t.log(slog.LevelError, "the source failed", slog.String("error", err.Error()))
 	}
 	return errSourceFailed
 }
 
-func (t *ticket) logRefusal(denied *denial) {
+func (t *requestState) logRefusal(denied *denial) {
 	t.log(slog.LevelWarn, "refused", slog.Int("status", denied.status), slog.String("code", string(denied.Code)))
 }
 
-func (t *ticket) logWithheld(tool string, cause error) {
+func (t *requestState) logWithheld(tool string, cause error) {
 	t.warn("a tool was left out of the list", slog.String("tool", text.Clip(tool)), slog.String("error", cause.Error()))
 }

@@ -16,8 +16,8 @@ import (
 )
 
 const (
-	// seatInterval and farewell together are under the second in which a revoked operator must be gone.
-	seatInterval = 200 * time.Millisecond
+	// principalCheckInterval and farewell together are under the second in which a revoked operator must be gone.
+	principalCheckInterval = 200 * time.Millisecond
 	// farewell is how long a console has to put its terminal back, and say why it closes.
 	farewell = 600 * time.Millisecond
 	// maxKeysTried leaves room for an agent that holds many.
@@ -36,8 +36,8 @@ var keyExchanges = []string{
 	gossh.KeyExchangeECDHP256,
 }
 
-// visit is one connection, from before its handshake to its end.
-type visit struct {
+// clientConn is one connection, from before its handshake to its end.
+type clientConn struct {
 	net.Conn
 	server *Server
 	source netip.Prefix
@@ -58,18 +58,18 @@ type visit struct {
 	consoles sync.WaitGroup
 }
 
-type visitKey struct{}
+type clientConnKey struct{}
 
-func visitOf(ctx ssh.Context) *visit { return ctx.Value(visitKey{}).(*visit) }
+func clientConnOf(ctx ssh.Context) *clientConn { return ctx.Value(clientConnKey{}).(*clientConn) }
 
-func (s *Server) newVisit(conn net.Conn) *visit {
-	v := &visit{Conn: conn, server: s, source: sourceOf(conn.RemoteAddr()), loggedIn: make(chan struct{})}
+func (s *Server) newClientConn(conn net.Conn) *clientConn {
+	v := &clientConn{Conn: conn, server: s, source: sourceOf(conn.RemoteAddr()), loggedIn: make(chan struct{})}
 	v.logger = s.config.Logger.With(slog.String("from", conn.RemoteAddr().String()))
 	v.ctx, v.end = context.WithCancelCause(s.ctx)
 	return v
 }
 
-func (v *visit) run() {
+func (v *clientConn) run() {
 	var watching sync.WaitGroup
 	watching.Go(v.watch)
 	turn, cancel := context.WithTimeout(v.ctx, v.server.config.Limits.Login)
@@ -95,7 +95,7 @@ func (v *visit) run() {
 }
 
 // loginConfig takes public keys alone, and ignores the user name.
-func (v *visit) loginConfig() *gossh.ServerConfig {
+func (v *clientConn) loginConfig() *gossh.ServerConfig {
 	return &gossh.ServerConfig{
 		Config:                    gossh.Config{KeyExchanges: keyExchanges},
 		PublicKeyAuthAlgorithms:   gossh.SupportedAlgorithms().PublicKeyAuths,
@@ -105,7 +105,7 @@ func (v *visit) loginConfig() *gossh.ServerConfig {
 	}
 }
 
-func (v *visit) lookUp(key gossh.PublicKey) (*ca.Authority, error) {
+func (v *clientConn) lookUp(key gossh.PublicKey) (*ca.Authority, error) {
 	select {
 	case v.server.lookups <- struct{}{}:
 		defer func() { <-v.server.lookups }()
@@ -116,7 +116,7 @@ func (v *visit) lookUp(key gossh.PublicKey) (*ca.Authority, error) {
 }
 
 // considerKey is asked about keys that the client has not proved to be its own, so it must keep nothing of the answer.
-func (v *visit) considerKey(_ gossh.ConnMetadata, key gossh.PublicKey) (*gossh.Permissions, error) {
+func (v *clientConn) considerKey(_ gossh.ConnMetadata, key gossh.PublicKey) (*gossh.Permissions, error) {
 	_, err := v.lookUp(key)
 	if errors.Is(err, ca.ErrUnauthorized) {
 		v.refusedKey = gossh.FingerprintSHA256(key)
@@ -126,7 +126,7 @@ func (v *visit) considerKey(_ gossh.ConnMetadata, key gossh.PublicKey) (*gossh.P
 	return nil, err
 }
 
-func (v *visit) logIn(
+func (v *clientConn) logIn(
 	_ gossh.ConnMetadata,
 	key gossh.PublicKey,
 	_ *gossh.Permissions,
@@ -151,18 +151,18 @@ func (v *visit) logIn(
 
 // watch closes the connection once its operator is revoked, or it must end for any other reason. That frees whatever
 // is blocked on the client.
-func (v *visit) watch() {
+func (v *clientConn) watch() {
 	defer v.Close()
 	select {
 	case <-v.ctx.Done():
 		return
 	case <-v.loggedIn:
 	}
-	for ticks := time.Tick(seatInterval); v.ctx.Err() == nil; {
+	for ticks := time.Tick(principalCheckInterval); v.ctx.Err() == nil; {
 		select {
 		case <-v.ctx.Done():
 		case <-ticks:
-			v.checkSeat()
+			v.checkPrincipal()
 		}
 	}
 	if !errors.Is(context.Cause(v.ctx), errLeft) {
@@ -170,8 +170,8 @@ func (v *visit) watch() {
 	}
 }
 
-// checkSeat lets a store that cannot be read pass: the console can read nothing from it either, and says so.
-func (v *visit) checkSeat() {
+// checkPrincipal lets a store that cannot be read pass: the console can read nothing from it either, and says so.
+func (v *clientConn) checkPrincipal() {
 	err := v.view.CheckSeat(v.ctx)
 	if errors.Is(err, ca.ErrUnauthorized) {
 		v.end(errors.New("your access was revoked"))
@@ -181,15 +181,15 @@ func (v *visit) checkSeat() {
 	}
 }
 
-// beforeStall does something that waits for the client, and ends the visit if that takes too long.
-func (v *visit) beforeStall(do func()) {
+// beforeStall does something that waits for the client, and ends the connection if that takes too long.
+func (v *clientConn) beforeStall(do func()) {
 	timer := time.AfterFunc(v.server.config.Limits.Stall, func() { v.end(errStalled) })
 	defer timer.Stop()
 	do()
 }
 
 // beginConsole counts a console among those that run waits for, unless it has stopped waiting.
-func (v *visit) beginConsole() bool {
+func (v *clientConn) beginConsole() bool {
 	v.lock.Lock()
 	defer v.lock.Unlock()
 	if !v.over {

@@ -9,8 +9,8 @@ import (
 	"vane.local/console/verify/merkle"
 )
 
-// session is one transaction on one company. It reads the clock once for each caller, after that caller has its turn.
-type session struct {
+// txn is one transaction on one company. It reads the clock once for each caller, after that caller has its turn.
+type txn struct {
 	*Company
 	tx  *store.Tx
 	now time.Time
@@ -29,12 +29,12 @@ func inTransaction[T any](
 		return err
 	})
 	if err != nil {
-		return *new(T), reword(ctx, err)
+		return *new(T), normaliseError(ctx, err)
 	}
 	return result, nil
 }
 
-func reword(ctx context.Context, err error) error {
+func normaliseError(ctx context.Context, err error) error {
 	switch {
 	case err == nil:
 		return nil
@@ -46,17 +46,17 @@ func reword(ctx context.Context, err error) error {
 	return err
 }
 
-func (c *Company) begin(tx *store.Tx) *session {
-	return &session{Company: c, tx: tx, now: c.authority.Now()}
+func (c *Company) begin(tx *store.Tx) *txn {
+	return &txn{Company: c, tx: tx, now: c.authority.Now()}
 }
 
 // read runs fn on a snapshot of the company.
-func read[T any](ctx context.Context, c *Company, fn func(*session) (T, error)) (T, error) {
+func read[T any](ctx context.Context, c *Company, fn func(*txn) (T, error)) (T, error) {
 	return inTransaction(ctx, c.authority.db.Read, func(tx *store.Tx) (T, error) { return fn(c.begin(tx)) })
 }
 
 // readLong is read for work that may take minutes. Few run at once, so that they cannot take every connection.
-func readLong[T any](ctx context.Context, c *Company, fn func(*session) (T, error)) (T, error) {
+func readLong[T any](ctx context.Context, c *Company, fn func(*txn) (T, error)) (T, error) {
 	select {
 	case c.authority.longReads <- struct{}{}:
 		defer func() { <-c.authority.longReads }()
@@ -66,7 +66,7 @@ func readLong[T any](ctx context.Context, c *Company, fn func(*session) (T, erro
 	}
 }
 
-func (s *session) millis() int64 { return s.now.UnixMilli() }
+func (s *txn) millis() int64 { return s.now.UnixMilli() }
 
 // convert maps the rows of a query that may have failed. The result is never nil, so it is [] in JSON.
 func convert[R, T any](rows []R, err error, view func(R) T) ([]T, error) {

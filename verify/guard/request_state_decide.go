@@ -18,11 +18,11 @@ import (
 const decisionTimeout = 30 * time.Second
 
 // belongsOnRecord reports whether a call whose passport was refused must still go to the decider.
-func (t *ticket) belongsOnRecord(refused *denial) bool {
+func (t *requestState) belongsOnRecord(refused *denial) bool {
 	return t.Oversight != nil && t.signed && refused != errSourceFailed && followsSignature(refused.Code)
 }
 
-func (t *ticket) decideMessage(ctx context.Context, m message.Message, refused *denial) *denial {
+func (t *requestState) decideMessage(ctx context.Context, m message.Message, refused *denial) *denial {
 	args, err := m.Args()
 	if err != nil && refused == nil {
 		refused = badRequest(message.InvalidParams, err.Error())
@@ -34,8 +34,8 @@ func (t *ticket) decideMessage(ctx context.Context, m message.Message, refused *
 }
 
 // decide is the one decision: on the tool in opts, or else on a resource. If it returns nil, the call is on record
-// and its client is still there. Refused is the guard's own reason to refuse, and nil only if the ticket has a result.
-func (t *ticket) decide(ctx context.Context, scope string, args jsontext.Value, refused *denial) *denial {
+// and its client is still there. Refused is the guard's own reason to refuse, and nil only if the passport was verified.
+func (t *requestState) decide(ctx context.Context, scope string, args jsontext.Value, refused *denial) *denial {
 	o := t.Oversight
 	call := Call{
 		Passport:     t.token,
@@ -111,7 +111,7 @@ func denialFrom(decision Decision) *denial {
 }
 
 // ended reports how an allowed call ended, if it is on record.
-func (t *ticket) ended(ending Ending) {
+func (t *requestState) ended(ending Ending) {
 	if t.index != 0 {
 		t.Oversight.note(Outcome{Index: t.index, Ending: ending, Micros: time.Since(t.began).Microseconds()}, t.Logger)
 	}
@@ -125,7 +125,7 @@ func endingOf(status int) Ending {
 }
 
 // reviewer shows each page of tools to the decider. It is nil where there is none.
-func (t *ticket) reviewer() func([]jsontext.Value, bool) ([]string, error) {
+func (t *requestState) reviewer() func([]jsontext.Value, bool) ([]string, error) {
 	o := t.Oversight
 	if o == nil {
 		return nil
