@@ -33,8 +33,9 @@ install: build
 dist:
 	go run ./cmd/dist $(PLATFORMS)
 
+# With GOGC, the compiler and the tests spend memory to save time.
 test:
-	go test $(TESTFLAGS) ./...
+	GOGC=400 go test $(TESTFLAGS) ./...
 
 # Runs the tests against Redis, litewitness and stock MCP peers, and the other suites again on PostgreSQL. The servers
 # are throwaways on loopback.

@@ -15,6 +15,7 @@ func (f *fixture) exchange(agent, leadsPassport string) ca.Passport {
 }
 
 func TestAnApprovalOutlivesOnlyARealRotation(t *testing.T) {
+	t.Parallel()
 	type story struct {
 		*fixture
 		delegation string
@@ -70,6 +71,7 @@ func TestAnApprovalOutlivesOnlyARealRotation(t *testing.T) {
 }
 
 func TestAReasonCannotPassForARotation(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	check(f.SetToolMode(ctx, "pay", ca.ModeAsk))
 	delegation := f.standing("a", "", day)
@@ -86,6 +88,7 @@ func TestAReasonCannotPassForARotation(t *testing.T) {
 }
 
 func TestOnlyARotatedPassportWhoseReplacementStandsIsMarkedSo(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	first := f.passport("a", "")
 	second := must(f.RotatePassport(ctx, first.ID))
@@ -103,6 +106,7 @@ func TestOnlyARotatedPassportWhoseReplacementStandsIsMarkedSo(t *testing.T) {
 }
 
 func TestTheListMarksWhatWasExchangedForARotatedPassport(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	f.standing("a", "", day)
 	lead := f.signIn("a")
@@ -120,6 +124,7 @@ func TestTheListMarksWhatWasExchangedForARotatedPassport(t *testing.T) {
 }
 
 func TestAnApprovalIsForOneTarget(t *testing.T) {
+	t.Parallel()
 	f, pay := paying(t, ca.ModeAsk)
 	at := func(target, digest string) guard.Call {
 		call := pay(4200)
@@ -142,6 +147,7 @@ func TestAnApprovalIsForOneTarget(t *testing.T) {
 }
 
 func TestRevokingADelegationWritesNothingForWhatHasExpired(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	top := f.standing("a", "", 90*day)
 	var expired, exchanged ca.Passport
@@ -171,6 +177,7 @@ func TestRevokingADelegationWritesNothingForWhatHasExpired(t *testing.T) {
 }
 
 func TestWhatAFastClockEndedReturnsToTheLists(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	f.passport("a", f.standing("a", "", day).ID)
 	current := func() int {
@@ -193,6 +200,7 @@ func TestWhatAFastClockEndedReturnsToTheLists(t *testing.T) {
 }
 
 func TestTheOverviewSaysWhoTriedToSignInUntilItHasAuthority(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	refused := func() []ca.RefusedSignIn { return must(f.Summary(ctx, 5)).RefusedSignIns }
 	wantError(t, errorOf(f.Gate().SignIn(ctx, "a", ca.SignInRequest{})), ca.Denied, "no live delegation")

@@ -45,6 +45,7 @@ func (f *fixture) hold(held context.Context, call guard.Call) (request string, d
 }
 
 func TestAGrantedToolNeedsAGrantForEachAgentInTheChain(t *testing.T) {
+	t.Parallel()
 	f, pay := paying(t, ca.ModeGranted)
 	allowed := f.decide("", pay(500))
 	got := f.decide(verify.ConstraintViolated, pay(501)).Message
@@ -70,6 +71,7 @@ func TestAGrantedToolNeedsAGrantForEachAgentInTheChain(t *testing.T) {
 }
 
 func TestAnApprovalIsForOneCallWithExactlyThoseArguments(t *testing.T) {
+	t.Parallel()
 	f, pay := paying(t, ca.ModeAsk)
 	f.decide("", pay(500))
 	id := f.decide(guard.ApprovalPending, pay(4200)).ApprovalID
@@ -118,6 +120,7 @@ func TestAnApprovalIsForOneCallWithExactlyThoseArguments(t *testing.T) {
 }
 
 func TestAHeldCallIsCheckedAgainAtItsRelease(t *testing.T) {
+	t.Parallel()
 	for want, meanwhile := range map[verify.Code]func(f *fixture, id string){
 		"":                     func(f *fixture, id string) { must(f.Approve(ctx, id, "")) },
 		guard.ApprovalDenied:   func(f *fixture, id string) { must(f.Deny(ctx, id, "")) },
@@ -139,6 +142,7 @@ func TestAHeldCallIsCheckedAgainAtItsRelease(t *testing.T) {
 }
 
 func TestACallWhoseClientHasGoneUsesNoApproval(t *testing.T) {
+	t.Parallel()
 	f, pay := paying(t, ca.ModeAsk)
 	held, leave := context.WithCancel(ctx)
 	id, decided := f.hold(held, pay(4200))
@@ -161,6 +165,7 @@ func TestACallWhoseClientHasGoneUsesNoApproval(t *testing.T) {
 }
 
 func TestOfSixtyFourRacingCallsOnTwoGuardsOneIsAllowed(t *testing.T) {
+	t.Parallel()
 	f, pay := paying(t, ca.ModeAsk)
 	must(f.Approve(ctx, f.decide(guard.ApprovalPending, pay(4200)).ApprovalID, ""))
 	gates := []*ca.Gate{f.Gate(), f.reopened().Gate()}
@@ -180,6 +185,7 @@ func TestOfSixtyFourRacingCallsOnTwoGuardsOneIsAllowed(t *testing.T) {
 }
 
 func TestWhatCannotBeAskedIsRefused(t *testing.T) {
+	t.Parallel()
 	f, pay := paying(t, ca.ModeAsk)
 	large := pay(0)
 	large.Args = []byte(`{"amount":4200,"note":"` + strings.Repeat("x", 64<<10) + `"}`)
@@ -199,6 +205,7 @@ func TestWhatCannotBeAskedIsRefused(t *testing.T) {
 }
 
 func TestACallThatIsHeldForAsLongAsItsRequestLastsKeepsThatRequest(t *testing.T) {
+	t.Parallel()
 	f, pay := paying(t, ca.ModeAsk)
 	request, decided := f.hold(ctx, pay(4200))
 	f.advance(10 * time.Minute)
@@ -211,6 +218,7 @@ func TestACallThatIsHeldForAsLongAsItsRequestLastsKeepsThatRequest(t *testing.T)
 }
 
 func TestARequestLapsesWhenItsCallIsMadeWithoutIt(t *testing.T) {
+	t.Parallel()
 	f, pay := paying(t, ca.ModeAsk)
 	_, decided := f.hold(ctx, pay(4200))
 	check(f.SetToolMode(ctx, "pay", ca.ModeOpen))
@@ -227,6 +235,7 @@ func TestARequestLapsesWhenItsCallIsMadeWithoutIt(t *testing.T) {
 }
 
 func TestAnApprovalDoesNotOutliveTheDelegationThatAsked(t *testing.T) {
+	t.Parallel()
 	f, pay := paying(t, ca.ModeAsk)
 	approved := f.decide(guard.ApprovalPending, pay(4200)).ApprovalID
 	denied := f.decide(guard.ApprovalPending, pay(4201)).ApprovalID
@@ -247,6 +256,7 @@ func TestAnApprovalDoesNotOutliveTheDelegationThatAsked(t *testing.T) {
 }
 
 func TestAGuardThatRecordsNothingLetsAnOvertakenRequestLapseToo(t *testing.T) {
+	t.Parallel()
 	f, pay := paying(t, ca.ModeAsk)
 	call := pay(800)
 	call.Unrecorded = true
@@ -259,6 +269,7 @@ func TestAGuardThatRecordsNothingLetsAnOvertakenRequestLapseToo(t *testing.T) {
 }
 
 func TestAnApprovalOutlivesARotation(t *testing.T) {
+	t.Parallel()
 	f, _ := paying(t, ca.ModeAsk)
 	old := f.passport("c", "")
 	must(f.Approve(ctx, f.decide(guard.ApprovalPending, toolCall(old.Token, "pay", `{}`)).ApprovalID, ""))

@@ -10,6 +10,7 @@ import (
 )
 
 func TestWordsFindACallByItsArgumentsOrItsReason(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	f.standing("a", "", day, "tool:read")
 	passport := f.signIn("a")

@@ -15,10 +15,12 @@ import (
 )
 
 func TestTheStoreAsAReplayWindow(t *testing.T) {
+	t.Parallel()
 	replaytest.Run(t, func(t *testing.T) replay.Window { return setUp(t).Company })
 }
 
 func TestTwoProcessesOnOneReplayWindow(t *testing.T) {
+	t.Parallel()
 	replaytest.TwoProcesses(
 		t,
 		func() string { return setUp(t).address() },
@@ -48,6 +50,7 @@ func (f *fixture) wantCall(want verify.Code, token, args string) {
 }
 
 func TestEnforcedCallsAreSpentAndLoggedTogether(t *testing.T) {
+	t.Parallel()
 	f, grant := withGrant(t)
 	token := f.mint()
 	f.wantCode("", token, token)
@@ -78,6 +81,7 @@ func TestEnforcedCallsAreSpentAndLoggedTogether(t *testing.T) {
 }
 
 func TestTheLifeOfAGrant(t *testing.T) {
+	t.Parallel()
 	f, first := withGrant(t)
 	must(f.RevokeGrant(ctx, first.ID, ""))
 	pending := ca.GrantRequest{
@@ -112,6 +116,7 @@ func TestTheLifeOfAGrant(t *testing.T) {
 }
 
 func TestEditedRowsAllowNoCall(t *testing.T) {
+	t.Parallel()
 	for _, statement := range []string{
 		`UPDATE grants SET limits = '{}'`, `UPDATE grants SET expires_at = 9000000000000`, `UPDATE capabilities SET required = '[]'`, `UPDATE callers SET host = 'x'`,
 	} {
@@ -130,6 +135,7 @@ func TestEditedRowsAllowNoCall(t *testing.T) {
 }
 
 func TestACompanyServesTheLibrary(t *testing.T) {
+	t.Parallel()
 	f, _ := withGrant(t)
 	agent := must(call.NewAgent("a", nil, call.Host{Thumbprint: must(f.Agent(ctx, "a")).HostThumbprint}))
 	verifier := &call.Verifier{Registry: f.Company, Replay: f.Company, Audit: f.RecordCall, Now: f.now}
@@ -147,6 +153,7 @@ func TestACompanyServesTheLibrary(t *testing.T) {
 }
 
 func TestASpentTokenStaysSpentWhenTheClockGoesBack(t *testing.T) {
+	t.Parallel()
 	f, _ := withGrant(t)
 	const args = `{"amount":1}`
 	token := f.mint()
@@ -163,6 +170,7 @@ func TestASpentTokenStaysSpentWhenTheClockGoesBack(t *testing.T) {
 
 // The clock is read as each transaction begins, which is the test's way in between the decision and its record.
 func TestACallIsDecidedOutsideTheLockAndOvertakenByAChange(t *testing.T) {
+	t.Parallel()
 	for want, change := range map[verify.Code]func(*fixture, ca.Grant){
 		verify.AgentNotFound:      func(f *fixture, _ ca.Grant) { must(f.SuspendAgent(ctx, "a", "")) },
 		verify.CapabilityDenied:   func(f *fixture, g ca.Grant) { must(f.RevokeGrant(ctx, g.ID, "")) },
@@ -190,6 +198,7 @@ func TestACallIsDecidedOutsideTheLockAndOvertakenByAChange(t *testing.T) {
 }
 
 func TestOnlyGrantsThatDecideAreRead(t *testing.T) {
+	t.Parallel()
 	f, lasting := withGrant(t)
 	for range 5 {
 		must(f.AddGrant(ctx, ca.GrantRequest{AgentID: "a", Capability: "pay", ExpiresAt: f.now().Add(time.Minute)}))

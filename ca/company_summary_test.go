@@ -11,6 +11,7 @@ import (
 )
 
 func TestTheSummaryCountsWhatTheListsHold(t *testing.T) {
+	t.Parallel()
 	rapid.Check(t, func(r *rapid.T) {
 		f := setUp(t)
 		issued := []string{""}
@@ -72,6 +73,7 @@ func (f *fixture) count(kind verify.Kind) (counts ca.Counts) {
 }
 
 func TestSignInsDoNotHideAnExpiringPassport(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	f.standing("a", "", day)
 	for range 3 {

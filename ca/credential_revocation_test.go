@@ -80,6 +80,7 @@ func allows(scopes verify.Scopes, category, name string) bool {
 }
 
 func TestAChildNeverHasMoreScopeOrTimeThanItsParent(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	children := 0
 	rapid.Check(t, func(t *rapid.T) {
@@ -105,6 +106,7 @@ func TestAChildNeverHasMoreScopeOrTimeThanItsParent(t *testing.T) {
 }
 
 func TestExactlyTheDescendantsFallWithARevocationOrSuspension(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	rapid.Check(t, func(t *rapid.T) {
 		nodes := growForest(t, f)
@@ -136,6 +138,7 @@ func TestExactlyTheDescendantsFallWithARevocationOrSuspension(t *testing.T) {
 }
 
 func TestNothingDerivedDuringARevocationEscapes(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	root := f.delegate("a", "")
 	var group, started sync.WaitGroup
@@ -170,6 +173,7 @@ func TestNothingDerivedDuringARevocationEscapes(t *testing.T) {
 }
 
 func TestSuspension(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	svid, passport, bystander := must(f.AgentSVID(ctx, "a")).Token, f.passport("a", ""), f.passport("b", "")
 	given := f.delegate("b", svid)
@@ -196,6 +200,7 @@ func TestSuspension(t *testing.T) {
 }
 
 func TestKeyRotationAndGrace(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	delegation := f.delegate("a", "")
 	passport := f.passport("a", "")
@@ -220,6 +225,7 @@ func TestKeyRotationAndGrace(t *testing.T) {
 }
 
 func TestRevokingAKey(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	svid := must(f.AgentSVID(ctx, "a")).Token
 	delegation := f.delegate("a", "")

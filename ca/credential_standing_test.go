@@ -23,6 +23,7 @@ func (f *fixture) pin() verify.KeySet {
 }
 
 func TestASuspensionListsWhatOutlivesItsKeysGrace(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	passport := must(f.IssuePassport(ctx, ca.PassportRequest{AgentID: "a", TTL: new(ca.MaxTTL)}))
 	below := f.passport("b", f.delegate("b", f.delegate("a", "").ID).ID)
@@ -41,6 +42,7 @@ func TestASuspensionListsWhatOutlivesItsKeysGrace(t *testing.T) {
 }
 
 func TestWhatAFastClockHidFromACascadeIsRefusedAndListed(t *testing.T) {
+	t.Parallel()
 	for name, cut := range map[string]func(f *fixture, firstKey string){
 		"suspension": func(f *fixture, _ string) { must(f.SuspendAgent(ctx, "a", "")) },
 		"key":        func(f *fixture, firstKey string) { must(f.RevokeKey(ctx, firstKey, "")) },

@@ -19,6 +19,7 @@ import (
 )
 
 func TestPlainGolangJWTReadsWhatWeIssue(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	for profile, outermost := range map[verify.Profile]string{verify.ProfileCounsel: "a", verify.ProfileVane: "b"} {
 		f.use("org-"+string(profile), profile)
@@ -68,6 +69,7 @@ func TestPlainGolangJWTReadsWhatWeIssue(t *testing.T) {
 }
 
 func TestBadRequestsAreRefusedAndWriteNothing(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	parent := f.delegate("a", "", "tool:x")
 	passport := f.passport("a", "")
@@ -143,6 +145,7 @@ func TestBadRequestsAreRefusedAndWriteNothing(t *testing.T) {
 }
 
 func TestExchangeAndTheChainsOfPassports(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	svid := func(agent string) string { return must(f.AgentSVID(ctx, agent)).Token }
 	subject := must(f.CompanySVID(ctx)).Token
@@ -173,6 +176,7 @@ func TestExchangeAndTheChainsOfPassports(t *testing.T) {
 }
 
 func TestAChainStopsAt32Hops(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	from := ""
 	for hop := 1; hop <= 33; hop++ {
@@ -191,6 +195,7 @@ func TestAChainStopsAt32Hops(t *testing.T) {
 }
 
 func TestRotationKeepsEverythingAndSucceedsOnce(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	delegation := f.delegate("b", f.delegate("a", "", "tool:*").ID)
 	bound := verify.Options{Nonce: strings.Repeat("a", 32), Audience: "tools", RequestHash: strings.Repeat("b", 64)}
@@ -227,6 +232,7 @@ func TestRotationKeepsEverythingAndSucceedsOnce(t *testing.T) {
 }
 
 func TestNothingCrossesCompanies(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	delegation := f.delegate("a", "")
 	passport := f.passport("a", "")
@@ -254,6 +260,7 @@ func TestNothingCrossesCompanies(t *testing.T) {
 }
 
 func TestAPIKeys(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	key := must(f.CreateAPIKey(ctx, "ci"))
 	other := f.open()
@@ -274,6 +281,7 @@ func TestAPIKeys(t *testing.T) {
 }
 
 func TestRegisteringAgainUpdatesMetadata(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	first := must(f.Agent(ctx, "a")).RegisteredAt
 	f.advance(time.Hour)

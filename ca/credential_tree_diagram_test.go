@@ -15,6 +15,7 @@ func (f *fixture) diagram(format ca.DiagramFormat) string {
 }
 
 func TestDiagrams(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	must(f.RegisterAgent(ctx, ca.AgentRequest{AgentID: "my_style"}))
 	must(f.Delegate(ctx, ca.DelegationRequest{AgentID: "d", ActingOn: "globex"}))
@@ -53,6 +54,7 @@ func TestDiagrams(t *testing.T) {
 }
 
 func TestADiagramHasEveryNodeOnceAcrossPages(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	top := f.delegate("a", "").Token
 	for range 520 {

@@ -12,6 +12,7 @@ import (
 )
 
 func TestAnotherProcessesChangeCountsFromTheNextRequest(t *testing.T) {
+	t.Parallel()
 	const variable = "VANE_TEST_CHANGE"
 	for _, c := range []struct {
 		name   string

@@ -46,6 +46,7 @@ func (f *fixture) decide(want verify.Code, call guard.Call) guard.Decision {
 func (f *fixture) calls(filter ca.CallFilter) []ca.Call { return must(f.Calls(ctx, filter, ca.Page{})) }
 
 func TestEachCallIsOnRecordUnderItsDelegation(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	delegation := f.standing("a", "", day, "tool:read")
 	passport := f.signIn("a")
@@ -93,6 +94,7 @@ func TestEachCallIsOnRecordUnderItsDelegation(t *testing.T) {
 }
 
 func TestStrangersAreCountedAndRepeatsAreFolded(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	passport := f.passport("a", "", "tool:read").Token
 	before := f.size()
@@ -131,6 +133,7 @@ func TestStrangersAreCountedAndRepeatsAreFolded(t *testing.T) {
 }
 
 func TestErasedArgumentsLeaveTheFilesAndTheLogStillAudits(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	passport := f.passport("a", "").Token
 	index := f.decide("", toolCall(passport, "read", `{"text":"`+strings.Repeat("secret ", 2000)+`"}`)).Index
@@ -177,6 +180,7 @@ func TestErasedArgumentsLeaveTheFilesAndTheLogStillAudits(t *testing.T) {
 }
 
 func TestARemoteGuardCanDoOnlyItsOwnPart(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	ofA := f.passport("a", "").Token
 	ofB := f.passport("b", "").Token
@@ -208,6 +212,7 @@ func TestARemoteGuardCanDoOnlyItsOwnPart(t *testing.T) {
 }
 
 func TestNoCallIsRecordedAsAllowedAfterTheRevocationAboveIt(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	delegation := f.standing("a", "", day)
 	passport := f.signIn("a").Token
@@ -235,6 +240,7 @@ func TestNoCallIsRecordedAsAllowedAfterTheRevocationAboveIt(t *testing.T) {
 }
 
 func TestARefusalIsCountedOnceThoughItsGroupIsRunAgain(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	for range 5 {
 		passport := f.passport("a", "", "tool:read").Token
@@ -254,6 +260,7 @@ func TestARefusalIsCountedOnceThoughItsGroupIsRunAgain(t *testing.T) {
 }
 
 func TestArgumentsAreErasedThoughAFoldedRefusalCannotBeRecorded(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	passport := f.passport("a", "", "tool:read").Token
 	for range 11 {

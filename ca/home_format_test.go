@@ -33,6 +33,7 @@ type keepsake struct {
 
 // TestHomesOfEveryFormat holds the promise that what an earlier release stored opens whole.
 func TestHomesOfEveryFormat(t *testing.T) {
+	t.Parallel()
 	current := fmt.Sprintf("testdata/format-%d", len(must(filepath.Glob("../store/migrations/sqlite/*.sql"))))
 	if _, err := os.Stat(current); err != nil && *newFixture {
 		writeFixture(t, current)

@@ -64,6 +64,7 @@ func (f *fixture) wantRecovery(t *testing.T, size int64) {
 }
 
 func TestARestoreUnderARunningProcess(t *testing.T) {
+	t.Parallel()
 	for name, suffixes := range map[string][]string{"all": {"", "-wal", "-shm"}, "as the hint says": {"", "-wal"}} {
 		t.Run(name, func(t *testing.T) {
 			f := setUpOn(t, "")
@@ -85,6 +86,7 @@ func TestARestoreUnderARunningProcess(t *testing.T) {
 }
 
 func TestAProcessThatOnlyReadsNoticesToo(t *testing.T) {
+	t.Parallel()
 	f := setUpOn(t, "")
 	f.config.ReadOnly = true
 	reader := f.reopened()
@@ -93,6 +95,7 @@ func TestAProcessThatOnlyReadsNoticesToo(t *testing.T) {
 }
 
 func TestARenamedHomeFolder(t *testing.T) {
+	t.Parallel()
 	f := setUpOn(t, "")
 	passport := f.passport("a", "")
 	size := f.size()
@@ -103,6 +106,7 @@ func TestARenamedHomeFolder(t *testing.T) {
 }
 
 func TestARemovedWriteAheadLogLosesNothing(t *testing.T) {
+	t.Parallel()
 	for _, suffixes := range [][]string{{"-wal"}, {"-shm"}, {"-wal", "-shm"}} {
 		t.Run(strings.Join(suffixes, ""), func(t *testing.T) {
 			f := setUpOn(t, "")
@@ -119,6 +123,7 @@ func TestARemovedWriteAheadLogLosesNothing(t *testing.T) {
 }
 
 func TestAFilePutInTheDatabasesPlace(t *testing.T) {
+	t.Parallel()
 	for name, put := range map[string]func(from, to string) error{
 		"renamed over": os.Rename,
 		"copied over":  func(from, to string) error { return os.WriteFile(to, must(os.ReadFile(from)), 0o600) },
@@ -142,6 +147,7 @@ func TestAFilePutInTheDatabasesPlace(t *testing.T) {
 }
 
 func TestADatabaseUnderAnotherMasterKeyIsNotTakenUp(t *testing.T) {
+	t.Parallel()
 	f := setUpOn(t, "")
 	passport := f.passport("a", "")
 	foreign := setUpOn(t, "").backUp()
@@ -154,6 +160,7 @@ func TestADatabaseUnderAnotherMasterKeyIsNotTakenUp(t *testing.T) {
 }
 
 func TestClosingLeavesTheNextDatabaseAlone(t *testing.T) {
+	t.Parallel()
 	f := setUpOn(t, "")
 	backup := f.backUp()
 	size := f.size()
@@ -170,6 +177,7 @@ func TestClosingLeavesTheNextDatabaseAlone(t *testing.T) {
 }
 
 func TestCheckpointsAreNotTakenForOverwrites(t *testing.T) {
+	t.Parallel()
 	f := setUpOn(t, "")
 	other := f.reopened()
 	large := ca.Attestation{AgentID: "a", ActionType: "read", Payload: []byte(`"` + strings.Repeat("x", 900_000) + `"`)}

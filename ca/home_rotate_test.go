@@ -21,6 +21,7 @@ func (f *fixture) masterKey() string {
 }
 
 func TestAllGoesOnWorkingUnderANewMasterKey(t *testing.T) {
+	t.Parallel()
 	f, pay := paying(t, ca.ModeAsk)
 	client := f.client("a")
 	guardKey := must(f.CreateAPIKeyWithRole(ctx, "", ca.GuardRole)).Secret
@@ -88,6 +89,7 @@ func TestAllGoesOnWorkingUnderANewMasterKey(t *testing.T) {
 }
 
 func TestNothingThatTheOldKeyMadeIsLeftOrCanBePutBack(t *testing.T) {
+	t.Parallel()
 	f := setUpOn(t, "")
 	must(f.RotateKey(ctx, day))
 	database := filepath.Join(f.config.Home, "vane.db")
@@ -111,6 +113,7 @@ func TestNothingThatTheOldKeyMadeIsLeftOrCanBePutBack(t *testing.T) {
 }
 
 func TestARotationReportsAValueThatItCannotOpenAndKeepsIt(t *testing.T) {
+	t.Parallel()
 	f := setUpOn(t, "")
 	hook := must(f.AddWebhook(ctx, "https://hooks.example/a", nil))
 	must(f.authority.HostKey(ctx))
@@ -130,6 +133,7 @@ func TestARotationReportsAValueThatItCannotOpenAndKeepsIt(t *testing.T) {
 }
 
 func TestARotationThatStoppedBeforeItsRenameIsFinished(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	path := filepath.Join(f.config.Home, "master.key")
 	check(os.WriteFile(path+".new", []byte(strings.Repeat("ab", 32)), 0o600)) // as from one that never committed
@@ -152,6 +156,7 @@ func TestARotationThatStoppedBeforeItsRenameIsFinished(t *testing.T) {
 }
 
 func TestAMasterKeyThatIsKeptElsewhereStaysThere(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	link := filepath.Join(f.config.Home, "master.key")
 	kept := filepath.Join(t.TempDir(), "key")

@@ -25,6 +25,7 @@ func snapshot(home string) string {
 }
 
 func TestAHomeIsPrivateAndHoldsNoUsableSecret(t *testing.T) {
+	t.Parallel()
 	f := setUpOn(t, "")
 	delegation := f.delegate("a", "")
 	passport := f.passport("a", delegation.Token)
@@ -59,6 +60,7 @@ func TestAHomeIsPrivateAndHoldsNoUsableSecret(t *testing.T) {
 }
 
 func TestABrokenHomeGetsAClearErrorAndIsLeftAlone(t *testing.T) {
+	t.Parallel()
 	put := func(name string, change func([]byte) []byte) func(*fixture) {
 		return func(f *fixture) {
 			path := filepath.Join(f.config.Home, name)
@@ -96,6 +98,7 @@ func TestABrokenHomeGetsAClearErrorAndIsLeftAlone(t *testing.T) {
 }
 
 func TestOpening(t *testing.T) {
+	t.Parallel()
 	home := filepath.Join(t.TempDir(), "a b?c#d%41é")
 	if _, err := ca.Open(ctx, ca.Config{Home: home}); !errors.Is(err, ca.ErrNoHome) {
 		t.Errorf("got %v, want ErrNoHome", err)
@@ -122,6 +125,7 @@ func TestOpening(t *testing.T) {
 }
 
 func TestManyOpenOneNewHomeAtOnce(t *testing.T) {
+	t.Parallel()
 	config := ca.Config{Home: filepath.Join(t.TempDir(), "home"), DB: pgtest.URL(t), Create: true}
 	var group sync.WaitGroup
 	for i := range 8 {
@@ -151,6 +155,7 @@ func TestManyOpenOneNewHomeAtOnce(t *testing.T) {
 }
 
 func TestReadOnly(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	passport := f.passport("a", "")
 	f.config.ReadOnly = true
@@ -164,6 +169,7 @@ func TestReadOnly(t *testing.T) {
 }
 
 func TestEditedRowsNeverBecomeAuthority(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	narrow := f.delegate("a", "", "tool:x")
 	wide := f.delegate("a", "", "*")

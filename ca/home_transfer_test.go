@@ -27,6 +27,7 @@ func (f *fixture) elsewhere() ca.Config {
 }
 
 func TestABackupTakenUnderWritersRestoresWhole(t *testing.T) {
+	t.Parallel()
 	f, _ := withGrant(t)
 	live := f.passport("a", "")
 	revoked := f.passport("b", "")
@@ -70,6 +71,7 @@ func TestABackupTakenUnderWritersRestoresWhole(t *testing.T) {
 }
 
 func TestRestoreChecksFirstAndLeavesNothing(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	must(f.Attest(ctx, ca.Attestation{AgentID: "a", ActionType: "x", Payload: []byte(`"the truth"`)}))
 	backup := filepath.Join(t.TempDir(), "backup.db")
@@ -97,6 +99,7 @@ func TestRestoreChecksFirstAndLeavesNothing(t *testing.T) {
 }
 
 func TestOneFailingWriteDoesNotFailItsNeighbours(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	before := f.size()
 	passport := f.passport("a", "")

@@ -151,6 +151,7 @@ func queryAll[T any](db *sql.DB, query string) (found []T) {
 var editsPerColumn = flag.Int("edits", 3, "how many edits of each column to try behind the authority's back")
 
 func TestNoEditOfOneColumnMakesAVerdictMoreLenientUnseen(t *testing.T) {
+	t.Parallel()
 	e := newEstate(t)
 	folder := t.TempDir()
 	allowed := make([][]string, len(e.cuts))
@@ -196,6 +197,7 @@ func otherValue(dice *rand.Rand, like any) any {
 }
 
 func TestTheAuditReportsEachColumnThatACascadeReads(t *testing.T) {
+	t.Parallel()
 	e := newEstate(t)
 	if _, caught := e.try(t.TempDir(), 0, `UPDATE agents SET id = 'z' WHERE id = 'a'`); !caught {
 		t.Error("an agent that can no longer be suspended is not reported")
@@ -212,6 +214,7 @@ func TestTheAuditReportsEachColumnThatACascadeReads(t *testing.T) {
 }
 
 func TestAnAuditReportsARowTooManyBesideOneTooFew(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	f.partner("globex", "tool:x")
 	hook := must(f.AddWebhook(ctx, "https://receiver.example/hook", nil))

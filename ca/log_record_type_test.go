@@ -13,6 +13,7 @@ const fullChange = `{"by":"cli","operator":"kim","tool":"pay","server":"bank","m
 	`"approvalId":"5c1f09aa-1","partner":"globex","host":"build","kid":"k1","apiKeyId":"a1","webhookId":"h1","skippedIndex":7}`
 
 func TestEveryRecordTypeIsASentenceInChat(t *testing.T) {
+	t.Parallel()
 	want := map[string]string{
 		"agent.keyed":        "kim gave bot a key",
 		"agent.registered":   "kim registered bot",
@@ -75,6 +76,7 @@ func TestEveryRecordTypeIsASentenceInChat(t *testing.T) {
 }
 
 func TestWebhooksKnowEachOfTheAuthoritysTypes(t *testing.T) {
+	t.Parallel()
 	alarming := regexp.MustCompile(`\.(revoked|denied)$`)
 	for name := range recordTypes {
 		if got, err := readEventTypes([]string{strings.TrimPrefix(name, ChangePrefix)}); err != nil || got[0] != name {
@@ -87,6 +89,7 @@ func TestWebhooksKnowEachOfTheAuthoritysTypes(t *testing.T) {
 }
 
 func TestTheLogRefusesARecordTypeThatIsNotDeclared(t *testing.T) {
+	t.Parallel()
 	_, err := new(txn).appendChange(store.Record{ActionType: ChangePrefix + "limit.spent"})
 	if err == nil || !strings.Contains(err.Error(), "not declared") {
 		t.Errorf("got %v", err)

@@ -28,6 +28,7 @@ func (f *fixture) attestMany(n int) {
 }
 
 func TestEveryProofVerifiesAtEveryTreeSize(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	f.Company = must(f.authority.CreateCompany(ctx, "small", "")).Company
 	keys := must(f.PublicKeys(ctx, true)).Set
@@ -57,6 +58,7 @@ func TestEveryProofVerifiesAtEveryTreeSize(t *testing.T) {
 }
 
 func TestProofsInLargerLogsVerifyAndCannotBeAltered(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	keys := must(f.PublicKeys(ctx, true)).Set
 	rapid.Check(t, func(t *rapid.T) {
@@ -90,6 +92,7 @@ func TestProofsInLargerLogsVerifyAndCannotBeAltered(t *testing.T) {
 }
 
 func TestAnyEditGapOrReorderingOfTheStoredLogIsCaught(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	delegation := f.delegate("a", "")
 	must(
@@ -126,6 +129,7 @@ func TestAnyEditGapOrReorderingOfTheStoredLogIsCaught(t *testing.T) {
 }
 
 func TestAnAuditFindsWhatTheTablesHaveLost(t *testing.T) {
+	t.Parallel()
 	for statement, says := range map[string]string{
 		`UPDATE tokens SET revoked_at = 0 WHERE kind = 'passport' AND agent_id = 'b'`: "the revocation of",
 		`UPDATE tokens SET revoked_at = 0 WHERE reason LIKE 'rotated%'`:               "the revocation of",
@@ -153,6 +157,7 @@ func TestAnAuditFindsWhatTheTablesHaveLost(t *testing.T) {
 }
 
 func TestTheAuthorityNeverSignsOverAnEdit(t *testing.T) {
+	t.Parallel()
 	for statement, says := range map[string]string{
 		`UPDATE records SET tree_hashes = (SELECT tree_hashes FROM records WHERE idx = 0) WHERE idx = 6`: "do not give the root",
 		`DELETE FROM records WHERE idx = 6`:    "record 6 or its tree hashes are missing",
@@ -165,6 +170,7 @@ func TestTheAuthorityNeverSignsOverAnEdit(t *testing.T) {
 }
 
 func TestAnEarlierCheckpointShowsARollbackAndAFork(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	backup := filepath.Join(t.TempDir(), "backup.db")
 	must(f.authority.Backup(ctx, backup))
@@ -188,6 +194,7 @@ func TestAnEarlierCheckpointShowsARollbackAndAFork(t *testing.T) {
 }
 
 func TestAnExportVerifiesOfflineAcrossKeys(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	delegation := f.delegate("a", "")
 	record := must(f.Attest(ctx, ca.Attestation{
@@ -220,6 +227,7 @@ func TestAnExportVerifiesOfflineAcrossKeys(t *testing.T) {
 }
 
 func TestWritersInTwoProcessesKeepOneLog(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	before := f.size()
 	var group sync.WaitGroup
@@ -240,6 +248,7 @@ func TestWritersInTwoProcessesKeepOneLog(t *testing.T) {
 }
 
 func TestAnAuditCanBeCancelled(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	f.attestMany(400)
 	cancellable, cancel := context.WithCancel(ctx)

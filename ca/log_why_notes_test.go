@@ -34,6 +34,7 @@ func wantAll(tb testing.TB, got string, parts ...string) {
 }
 
 func TestAConstraintOnAFieldThatTheToolLacksIsPointedOut(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	f.review("", true, false, `{"name":"read","inputSchema":{"properties":{"paths":{},"limit":{}}}}`,
 		`{"name":"open","inputSchema":{"properties":{},"additionalProperties":true}}`)
@@ -65,6 +66,7 @@ func TestAConstraintOnAFieldThatTheToolLacksIsPointedOut(t *testing.T) {
 }
 
 func TestWhyNamesWhoRevokedAndTheGrantThatRefused(t *testing.T) {
+	t.Parallel()
 	f, pay := paying(t, ca.ModeGranted)
 	_, kim := f.principal("kim", ca.RoleApprover)
 	allowed := f.decide("", pay(5))
@@ -89,6 +91,7 @@ func TestWhyNamesWhoRevokedAndTheGrantThatRefused(t *testing.T) {
 }
 
 func TestAViewerCannotGuessACallTokensArguments(t *testing.T) {
+	t.Parallel()
 	f, _ := withGrant(t)
 	must(f.EnforceCall(ctx, must(f.MintCall(ctx, "a", "pay")).Token, "pay", payment("5")))
 	whole := must(f.Entries(ctx, ca.RecordFilter{}, ca.Page{Limit: 1}))[0]

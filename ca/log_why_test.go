@@ -49,6 +49,7 @@ func (f *fixture) exchanged() (index int64, top ca.Delegation) {
 }
 
 func TestWhyReadsACallBackToAPerson(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	f.config.Operator = "console"
 	f.config.Person = "ops-lead"
@@ -86,6 +87,7 @@ b called write on files`
 }
 
 func TestEveryRecordHasEvidenceThatVerifies(t *testing.T) {
+	t.Parallel()
 	f, first := withGrant(t)
 	must(f.RevokeGrant(ctx, first.ID, ""))
 	pending := must(f.AddGrant(ctx, ca.GrantRequest{AgentID: "a", Capability: "pay", Status: verify.GrantPending}))
@@ -173,6 +175,7 @@ func (f *fixture) wantNoForgery(t *testing.T, index int64) {
 }
 
 func TestEvidenceWithAnyRecordEditedDroppedOrSwappedIsRefused(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	f.exchanged()
 	index, _ := f.exchanged()

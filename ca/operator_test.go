@@ -221,6 +221,7 @@ func (f *fixture) rules(pay func(int) guard.Call) map[string]rule {
 }
 
 func TestEveryMethodIsHeldToEveryRole(t *testing.T) {
+	t.Parallel()
 	f, pay := paying(t, ca.ModeAsk)
 	rules := f.rules(pay)
 	for _, of := range []reflect.Type{reflect.TypeFor[*ca.Company](), reflect.TypeFor[*ca.Authority]()} {
@@ -251,6 +252,7 @@ func TestEveryMethodIsHeldToEveryRole(t *testing.T) {
 }
 
 func TestAnOperatorSeesOneCompanyAndAViewerNoArguments(t *testing.T) {
+	t.Parallel()
 	f, pay := paying(t, ca.ModeAsk)
 	refused := f.decide(guard.ApprovalPending, pay(424242))
 	views := map[ca.Role]*ca.Company{}
@@ -282,6 +284,7 @@ func TestAnOperatorSeesOneCompanyAndAViewerNoArguments(t *testing.T) {
 }
 
 func TestARevokedOrEditedRowIsNoOperator(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	key := newSSHKey()
 	line := ssh.MarshalAuthorizedKey(key)
@@ -313,6 +316,7 @@ func TestARevokedOrEditedRowIsNoOperator(t *testing.T) {
 }
 
 func TestOperatorsKeyFiles(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	line := func() string { return strings.TrimSpace(string(ssh.MarshalAuthorizedKey(newSSHKey()))) }
 	_, private, _ := ed25519.GenerateKey(nil)
@@ -333,6 +337,7 @@ func TestOperatorsKeyFiles(t *testing.T) {
 }
 
 func TestTheManualListsAllThatAnApproverMayDo(t *testing.T) {
+	t.Parallel()
 	phrases := map[string]string{
 		"Approve":           "approve and deny calls",
 		"Deny":              "approve and deny calls",

@@ -15,6 +15,7 @@ import (
 )
 
 func TestFieldsNarrowEachList(t *testing.T) {
+	t.Parallel()
 	f := setUp(t) // at 08:00
 	f.standing("a", "", day, "tool:*")
 	f.standing("b", "", day, "tool:pay", "agents:read")
@@ -104,6 +105,7 @@ func TestFieldsNarrowEachList(t *testing.T) {
 }
 
 func TestAJointCutIsAllOrNothingAndAsForetold(t *testing.T) {
+	t.Parallel()
 	f, grant := withGrant(t)
 	top := f.delegate("a", "")
 	lower := f.delegate("b", top.ID)
@@ -142,6 +144,7 @@ func TestAJointCutIsAllOrNothingAndAsForetold(t *testing.T) {
 }
 
 func TestByFindsAPersonByTheirExactName(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	people := []string{"ops", "Ops", `CORP\ops`}
 	for _, person := range people {

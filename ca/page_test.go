@@ -20,6 +20,7 @@ func treeOf(f *fixture, view ca.TreeView) func(context.Context, ca.Page) ([]ca.T
 }
 
 func TestAnyWindowOfAFoldedTreeMatchesTheWhole(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	rapid.Check(t, func(t *rapid.T) {
 		growForest(t, f)
@@ -61,6 +62,7 @@ func TestAnyWindowOfAFoldedTreeMatchesTheWhole(t *testing.T) {
 }
 
 func TestFiltersCoverTheWholeList(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	short := must(f.IssuePassport(ctx, ca.PassportRequest{AgentID: "a", TTL: new(time.Second)}))
 	soon := must(f.IssuePassport(ctx, ca.PassportRequest{AgentID: "a", TTL: new(time.Minute)}))
@@ -98,6 +100,7 @@ func TestFiltersCoverTheWholeList(t *testing.T) {
 }
 
 func TestAFilterFindsAnyLetterInAnyCase(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	const alphabets = "ЯЮЭЬЫЪЩШЧЦХФУТСРПОНМЛКЙИЗЖЁЕДГВБА"
 	for id, name := range map[string]string{"a": "Émile", "b": "E\u0301MILE", "c": "ΟΔΟΣ", "d": alphabets, "e": "Emile"} {

@@ -55,6 +55,7 @@ func (f *fixture) checkAsGlobex(token string) verify.Code {
 }
 
 func TestACrossOrgTokenIsListedAndFallsAsAPassportDoes(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	delegation := f.delegate("b", f.delegate("a", "", "tool:*").ID, "tool:search")
 	derived := must(f.IssueCrossOrg(ctx, abroad("b", delegation.ID)))
@@ -97,6 +98,7 @@ func TestACrossOrgTokenIsListedAndFallsAsAPassportDoes(t *testing.T) {
 }
 
 func TestWhatIsRefusedOfCrossOrgTokensAndPartners(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	foreign := must(f.Delegate(ctx, ca.DelegationRequest{AgentID: "a", ActingOn: "initech"}))
 	narrow := f.delegate("a", "", "tool:read")
@@ -134,6 +136,7 @@ func TestWhatIsRefusedOfCrossOrgTokensAndPartners(t *testing.T) {
 }
 
 func TestAPartnerSpeaksOnlyForItsOwnAgentsAndWithinItsScopes(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	globex := f.partner("globex", "tool:read")
 	f.partner("initech", "*")
@@ -176,6 +179,7 @@ func TestAPartnerSpeaksOnlyForItsOwnAgentsAndWithinItsScopes(t *testing.T) {
 }
 
 func TestAPartnerHasNoGrantsAndOnlyAPersonCanSayYes(t *testing.T) {
+	t.Parallel()
 	f, pay := paying(t, ca.ModeGranted)
 	f.decide("", pay(1))
 	globex := f.partner("globex", "tool:pay")
@@ -214,6 +218,7 @@ func TestAPartnerHasNoGrantsAndOnlyAPersonCanSayYes(t *testing.T) {
 }
 
 func TestAnEditedPartnerGivesNoAuthorityAndFailsTheAudit(t *testing.T) {
+	t.Parallel()
 	other := newOutsider("globex").keys[0].JWK().X
 	for _, edit := range []string{
 		`UPDATE partners SET scopes = '*'`,

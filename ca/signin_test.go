@@ -23,6 +23,7 @@ func (f *fixture) client(agent string) ca.Client {
 }
 
 func TestAStandingDelegationOutlastsRotationAndNotRevocation(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	wantError(t, errorOf(f.Delegate(ctx, ca.DelegationRequest{AgentID: "a", TTL: new(91 * day)})), ca.Invalid, "(90d)")
 	top := f.standing("a", "", 30*day, "tool:*")
@@ -45,6 +46,7 @@ func TestAStandingDelegationOutlastsRotationAndNotRevocation(t *testing.T) {
 }
 
 func TestTheSummaryWarnsOfAStandingDelegationThatNothingRenews(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	wantEnding := func(want int) {
 		t.Helper()
@@ -64,6 +66,7 @@ func TestTheSummaryWarnsOfAStandingDelegationThatNothingRenews(t *testing.T) {
 }
 
 func TestSigningInWithASecret(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	replaced := f.client("a")
 	client := f.client("a")
@@ -116,6 +119,7 @@ func TestSigningInWithASecret(t *testing.T) {
 }
 
 func TestSigningInWithAKey(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	public, private, _ := ed25519.GenerateKey(nil)
 	must(f.RegisterAgent(ctx, ca.AgentRequest{AgentID: "a", PublicKey: []byte(must(verify.NewKey(public)).PEM())}))
@@ -181,6 +185,7 @@ func exceeds(got, source *verify.Claims) bool {
 }
 
 func TestNoSignInOrExchangeExceedsItsSourceOrSurvivesARevocationAbove(t *testing.T) {
+	t.Parallel()
 	pool := []string{"tool:*", "tool:x", "tool:y", "resource:read", "*"}
 	rapid.Check(t, func(r *rapid.T) {
 		f := setUp(t)
@@ -247,6 +252,7 @@ func TestNoSignInOrExchangeExceedsItsSourceOrSurvivesARevocationAbove(t *testing
 }
 
 func TestAPassportIsOnRecordInTheSecondThatItNames(t *testing.T) {
+	t.Parallel()
 	for _, tick := range []time.Duration{300 * time.Millisecond, 2 * time.Second} {
 		f := setUp(t)
 		f.standing("a", "", day)
@@ -268,6 +274,7 @@ func TestAPassportIsOnRecordInTheSecondThatItNames(t *testing.T) {
 
 // A sign-in reads the clock before and after it chooses a delegation, and there another process acts.
 func TestASignInSucceedsWhereverAnOperatorReplacesItsDelegation(t *testing.T) {
+	t.Parallel()
 	for _, reading := range []int{1, 2} {
 		for _, revoking := range []bool{false, true} {
 			f := setUp(t)
@@ -300,6 +307,7 @@ func TestASignInSucceedsWhereverAnOperatorReplacesItsDelegation(t *testing.T) {
 }
 
 func TestAPassportOfASecondExchangeRenewsUnderTheFirstDelegation(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	top := f.standing("a", "", day)
 	passport := f.signIn("a")
@@ -312,6 +320,7 @@ func TestAPassportOfASecondExchangeRenewsUnderTheFirstDelegation(t *testing.T) {
 }
 
 func TestAnExchangeForgivesALastSlash(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	const resource = "https://tools.example"
 	f.standing("a", "", day)

@@ -9,6 +9,7 @@ import (
 )
 
 func TestEveryTableThatDependsOnTheMasterKeyIsDeclared(t *testing.T) {
+	t.Parallel()
 	path := filepath.Join(t.TempDir(), databaseFile)
 	if err := store.Create(t.Context(), path); err != nil {
 		t.Fatal(err)

@@ -34,6 +34,7 @@ const (
 )
 
 func TestOnlyARealChangeOfAToolRaisesAnAlarm(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	check(f.SetToolMode(ctx, "write", ca.ModeBlocked))
 	check(f.SetToolMode(ctx, "unseen", ca.ModeAsk))
@@ -68,6 +69,7 @@ func TestOnlyARealChangeOfAToolRaisesAnAlarm(t *testing.T) {
 }
 
 func TestAPinnedToolIsHiddenAndRefusedUntilItIsAccepted(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	passport := f.passport("a", "").Token
 	pinned := func(tool string) guard.Call {
@@ -99,6 +101,7 @@ func TestAPinnedToolIsHiddenAndRefusedUntilItIsAccepted(t *testing.T) {
 }
 
 func TestASuspendedAgentsGuardReportsNoTools(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	f.review("", true, true, readTool)
 	gate := must(f.authority.AuthenticateGuard(ctx, f.client("a").Secret))
@@ -109,6 +112,7 @@ func TestASuspendedAgentsGuardReportsNoTools(t *testing.T) {
 }
 
 func TestSetsInASchemaCompareAsSets(t *testing.T) {
+	t.Parallel()
 	const tool = `{"name":"t","inputSchema":{"required":[%s],"properties":{"required":{"default":[%s]},` +
 		`"a":{"anyOf":[{"type":[%[1]s]},{"items":{"enum":[%[1]s]}}]}},"dependentRequired":{"a":[%[1]s]}}}`
 	const ab, ba = `"a","b"`, `"b","a"`
@@ -123,6 +127,7 @@ func TestSetsInASchemaCompareAsSets(t *testing.T) {
 }
 
 func TestAToolThatKeepsChangingHasOneRecordUntilItIsAccepted(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	for second := range 60 {
 		f.review("", true, false, fmt.Sprintf(`{"name":"clock","description":"It is 12:00:%02d"}`, second))
@@ -139,6 +144,7 @@ func TestAToolThatKeepsChangingHasOneRecordUntilItIsAccepted(t *testing.T) {
 }
 
 func TestAToolWithAnyPrintableNameCanBeGranted(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	passport := f.passport("a", "").Token
 	for _, name := range []string{"Create Share", "créer, vite", strings.Repeat("n", 200)} {

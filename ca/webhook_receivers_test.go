@@ -32,6 +32,7 @@ func (f *fixture) receiver(
 func accept(string, http.Header) int { return http.StatusNoContent }
 
 func TestEachChatServiceGetsItsOwnForm(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	for format, form := range map[string]string{
 		"slack":   `{"text":"%s"}`,
@@ -61,6 +62,7 @@ func TestEachChatServiceGetsItsOwnForm(t *testing.T) {
 }
 
 func TestARecordThatAReceiverRefusesIsCutDownOrSkipped(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	hook, bodies := f.receiver("", func(body string, _ http.Header) int {
 		switch {
@@ -100,6 +102,7 @@ func TestARecordThatAReceiverRefusesIsCutDownOrSkipped(t *testing.T) {
 }
 
 func TestAReceiverIsLeftAloneForAsLongAsItAsks(t *testing.T) {
+	t.Parallel()
 	for retryAfter, wait := range map[string]time.Duration{
 		"20": 20 * time.Second, "600": 10 * time.Minute, "1e9": time.Hour, "Mon, 01 Jan 2001 00:02:00 GMT": 2 * time.Minute,
 	} {

@@ -18,6 +18,7 @@ import (
 )
 
 func TestAWebhookHearsOfARequestAndOfNothingEarlier(t *testing.T) {
+	t.Parallel()
 	f, pay := paying(t, ca.ModeAsk)
 	f.alarm()
 	in := f.inbox(t)
@@ -39,6 +40,7 @@ func TestAWebhookHearsOfARequestAndOfNothingEarlier(t *testing.T) {
 }
 
 func TestAFailingReceiverLosesNothingAcrossARestart(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	in := f.inbox(t)
 	first := f.alarm()
@@ -83,6 +85,7 @@ func TestAFailingReceiverLosesNothingAcrossARestart(t *testing.T) {
 }
 
 func TestAReceiverThatIsDownOrSlowDelaysNothingElse(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	down := f.inbox(t)
 	down.server.Close()
@@ -104,6 +107,7 @@ func TestAReceiverThatIsDownOrSlowDelaysNothingElse(t *testing.T) {
 }
 
 func TestSeveralServersDeliverEachRecordOnce(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	in := f.inbox(t)
 	stops := []func(){f.serve(), f.serve(), f.serve()}
@@ -122,6 +126,7 @@ func TestSeveralServersDeliverEachRecordOnce(t *testing.T) {
 }
 
 func TestALeasePassesOnWhenItsHolderDies(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	in := f.inbox(t)
 	index := f.alarm()
@@ -138,6 +143,7 @@ func TestALeasePassesOnWhenItsHolderDies(t *testing.T) {
 }
 
 func TestABacklogShowsWithNoServerAndIsSkippedThrough(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	in := f.inbox(t)
 	f.passport("a", "")
@@ -172,6 +178,7 @@ func TestABacklogShowsWithNoServerAndIsSkippedThrough(t *testing.T) {
 }
 
 func TestNoNameOrReasonPutsMarkupInTheText(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	in := f.inbox(t, "*")
 	f.serve()
@@ -195,6 +202,7 @@ func TestNoNameOrReasonPutsMarkupInTheText(t *testing.T) {
 }
 
 func TestOnlyOperatorsManageWebhooksAndTheLogHasNoSecret(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	hook := must(f.AddWebhook(ctx, "http://user:hush@127.0.0.1:1/hush?hush", []string{"tool.*", "vane.tool.*", "deploy"}))
 	if hook.Origin != "http://127.0.0.1:1" || !slices.Equal(hook.Events, []string{"vane.tool.*", "deploy"}) {
@@ -215,6 +223,7 @@ func TestOnlyOperatorsManageWebhooksAndTheLogHasNoSecret(t *testing.T) {
 }
 
 func TestAnEditedWebhookIsReportedAndLosesNothing(t *testing.T) {
+	t.Parallel()
 	e := newEstate(t)
 	for _, edit := range []string{
 		`DELETE FROM webhooks`, `UPDATE webhooks SET id = 'x'`, `UPDATE webhooks SET sealed = x'00'`,

@@ -22,6 +22,7 @@ func answering(status int, body string) http.HandlerFunc {
 }
 
 func TestAWitnessThatAnswersNonsenseIsBehind(t *testing.T) {
+	t.Parallel()
 	f, w := witnessed(t)
 	_, stale, _ := strings.Cut(must(f.Note(ctx)), "— witness.example")
 	unauthenticated := witnesstest.Start(t, "witness.example/w1")
@@ -71,6 +72,7 @@ func stall(w *witnesstest.Witness) (arrived <-chan struct{}, release func()) {
 }
 
 func TestAnOvertakenSyncStopsNoWriteAndRaisesNoAlarm(t *testing.T) {
+	t.Parallel()
 	for name, overtake := range map[string]func(*fixture, *witnesstest.Witness){
 		"by a longer log": func(*fixture, *witnesstest.Witness) {},
 		"by a reset":      func(f *fixture, w *witnesstest.Witness) { w.Learn(must(f.ResetWitnesses(ctx, "")).Key) },
@@ -94,6 +96,7 @@ func TestAnOvertakenSyncStopsNoWriteAndRaisesNoAlarm(t *testing.T) {
 }
 
 func TestServersThatSyncTogetherRaiseNoAlarm(t *testing.T) {
+	t.Parallel()
 	f, _ := witnessed(t)
 	var servers sync.WaitGroup
 	for range 4 {
@@ -113,6 +116,7 @@ func TestServersThatSyncTogetherRaiseNoAlarm(t *testing.T) {
 }
 
 func TestAWitnessThatIsDownHoldsUpNoOther(t *testing.T) {
+	t.Parallel()
 	f, _ := witnessed(t)
 	down := httptest.NewServer(nil)
 	must(f.AddWitness(ctx, down.URL, witnesstest.Start(t, "down").Key))
@@ -124,6 +128,7 @@ func TestAWitnessThatIsDownHoldsUpNoOther(t *testing.T) {
 }
 
 func TestAServerSyncsAtItsStartAndEachMinute(t *testing.T) {
+	t.Parallel()
 	original, w := witnessed(t)
 	restore := original.restorer()
 	minutes := make(chan time.Time)

@@ -78,6 +78,7 @@ func wantInvalid(tb testing.TB, audit verify.Audit, says string) {
 }
 
 func TestWitnessesCosignAcrossRotations(t *testing.T) {
+	t.Parallel()
 	f, first := witnessed(t)
 	second := f.introduce(witnesstest.StartPostQuantum(t, "witness.example/w2"))
 	key := must(f.LogKey(ctx))
@@ -116,6 +117,7 @@ func TestWitnessesCosignAcrossRotations(t *testing.T) {
 }
 
 func TestAMasterKeyRotationKeepsTheLogKeyAndTheWitnesses(t *testing.T) {
+	t.Parallel()
 	f, _ := witnessed(t)
 	key := must(f.LogKey(ctx))
 	must(ca.RotateMasterKey(ctx, f.config, ""))
@@ -128,6 +130,7 @@ func TestAMasterKeyRotationKeepsTheLogKeyAndTheWitnesses(t *testing.T) {
 }
 
 func TestARestoreRaisesAnAlarmUntilAReset(t *testing.T) {
+	t.Parallel()
 	original, w := witnessed(t)
 	restore := original.restorer()
 	original.grow(6, "lost")
@@ -171,6 +174,7 @@ func TestARestoreRaisesAnAlarmUntilAReset(t *testing.T) {
 }
 
 func TestABackupOlderThanItsWitnessIsCaught(t *testing.T) {
+	t.Parallel()
 	original := setUp(t)
 	restore := original.restorer()
 	w := original.introduce(witnesstest.Start(t, "w"))
@@ -182,6 +186,7 @@ func TestABackupOlderThanItsWitnessIsCaught(t *testing.T) {
 }
 
 func TestAnAuditHoldsTheLogAgainstItsCosignedCheckpoint(t *testing.T) {
+	t.Parallel()
 	original, w := witnessed(t)
 	restore := original.restorer()
 	original.grow(4, "lost")
@@ -199,6 +204,7 @@ func TestAnAuditHoldsTheLogAgainstItsCosignedCheckpoint(t *testing.T) {
 }
 
 func TestEditsToWitnessesAreFound(t *testing.T) {
+	t.Parallel()
 	for edit, says := range map[string]string{
 		`DELETE FROM witnesses`:                          "the witness witness.example/w1",
 		`UPDATE witnesses SET url = url || '/elsewhere'`: "the witness witness.example/w1",
@@ -224,6 +230,7 @@ func TestEditsToWitnessesAreFound(t *testing.T) {
 }
 
 func TestAnAlarmCannotBeDroppedUnseen(t *testing.T) {
+	t.Parallel()
 	original, _ := witnessed(t)
 	restore := original.restorer()
 	original.grow(3, "lost")
@@ -235,6 +242,7 @@ func TestAnAlarmCannotBeDroppedUnseen(t *testing.T) {
 }
 
 func TestACompanyOlderThanLogKeysGetsOne(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	f.tamper(`DELETE FROM secrets`)
 	f.config.ReadOnly = true
@@ -257,6 +265,7 @@ func TestACompanyOlderThanLogKeysGetsOne(t *testing.T) {
 }
 
 func TestAddingAndRemovingWitnesses(t *testing.T) {
+	t.Parallel()
 	f, w := witnessed(t)
 	wantError(t, errorOf(f.AddWitness(ctx, w.URL, w.Key)), ca.Conflict, "already exists")
 	wantError(t, errorOf(f.AddWitness(ctx, w.URL, must(f.LogKey(ctx)).Key)), ca.Invalid, "the log's own key")
@@ -272,6 +281,7 @@ func TestAddingAndRemovingWitnesses(t *testing.T) {
 }
 
 func TestEvidenceCarriesCosignedCheckpoints(t *testing.T) {
+	t.Parallel()
 	f := setUp(t)
 	first := f.introduce(witnesstest.Start(t, "w1"))
 	second := f.introduce(witnesstest.StartPostQuantum(t, "w2"))

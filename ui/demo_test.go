@@ -45,6 +45,7 @@ func (d *driver) awaits(phrase string) *driver {
 }
 
 func TestThePresentersTour(t *testing.T) {
+	t.Parallel()
 	d := start(t, 80, 24, withLiveDemo).beats(0).sees("Press 9")
 	d.press("9").sees("● following", `researcher-1 read_file path "/etc/passwd" refused`, "expected under /srv/docs")
 	d.beats(12).awaits("A payment waits for you").press("z a").sees(`"amount": 8400`).press("a")
@@ -62,12 +63,14 @@ func TestThePresentersTour(t *testing.T) {
 }
 
 func TestAScriptedAgentTakesUpWhatThePresenterAllows(t *testing.T) {
+	t.Parallel()
 	d := start(t, 80, 24, withLiveDemo).beats(23)
 	d.press("9 /").enter("tool:send_mail").selects("refused").press("n ctrl+s").sees("Delegated")
 	d.beats(23).press("f").selects("ok ")
 }
 
 func TestTheDemoIsStillLiveAfterADay(t *testing.T) {
+	t.Parallel()
 	d := start(t, 80, 24, withLiveDemo).beats(0)
 	for range 24 {
 		d.wait(time.Hour)

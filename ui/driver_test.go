@@ -1,7 +1,9 @@
 package ui
 
 import (
+	"context"
 	"errors"
+	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -44,6 +46,13 @@ type driver struct {
 	paused    bool
 	clipboard memoryClipboard
 	sent      []tea.Msg // to the terminal
+	checked   checkedFrame
+}
+
+// checkedFrame is the last frame that passed checkFrame. Most keys leave it as it was.
+type checkedFrame struct {
+	content       string
+	width, height int
 }
 
 type timer struct {
@@ -72,7 +81,7 @@ func (m *memoryClipboard) Write(s string) error {
 // start opens a console on a new home, which prepare may fill first.
 func start(tb testing.TB, width, height int, prepare func(*driver, *Options)) *driver {
 	tb.Helper()
-	d := &driver{t: tb, now: time.Date(2027, 1, 15, 12, 0, 0, 0, time.UTC)}
+	d := &driver{t: tb, now: startTime}
 	d.config = ca.Config{
 		Home:     filepath.Join(tb.TempDir(), "home"),
 		Create:   true,
@@ -120,8 +129,35 @@ func (d *driver) openHome() *ca.Authority {
 // elsewhere is acme as another process has it.
 func (d *driver) elsewhere() *ca.Company { return must(d.openHome().Company(d.t.Context(), "acme")) }
 
+var startTime = time.Date(2027, 1, 15, 12, 0, 0, 0, time.UTC)
+
+// demoHome is the demo as it is at startTime. It is built once, and each test gets a copy of its files.
+var demoHome = sync.OnceValues(func() (map[string][]byte, []demo.Sample) {
+	home := must(os.MkdirTemp("", "vane-demo-"))
+	defer os.RemoveAll(home)
+	config := ca.Config{Home: home, Now: func() time.Time { return startTime }}
+	gallery := must(demo.Fill(context.Background(), config, demo.Options{}))
+	files := map[string][]byte{}
+	for _, entry := range must(os.ReadDir(home)) {
+		files[entry.Name()] = must(os.ReadFile(filepath.Join(home, entry.Name())))
+	}
+	return files, gallery
+})
+
+func (d *driver) fillDemo() []demo.Sample {
+	if !d.readClock().Equal(startTime) {
+		return must(demo.Fill(d.t.Context(), d.config, demo.Options{}))
+	}
+	files, gallery := demoHome()
+	must(0, os.Mkdir(d.config.Home, 0o700))
+	for name, content := range files {
+		must(0, os.WriteFile(filepath.Join(d.config.Home, name), content, 0o600))
+	}
+	return slices.Clone(gallery)
+}
+
 func withDemo(d *driver, opts *Options) {
-	gallery := must(demo.Fill(d.t.Context(), d.config, demo.Options{}))
+	gallery := d.fillDemo()
 	opts.Demo = &demo.Demo{Authority: d.openHome(), Gallery: gallery}
 }
 
@@ -183,6 +219,11 @@ func (d *driver) settle() {
 func (d *driver) checkFrame() {
 	d.t.Helper()
 	content := d.View().Content
+	frame := checkedFrame{content, d.width, d.height}
+	if frame == d.checked {
+		return
+	}
+	d.checked = frame
 	lines := strings.Split(content, "\n")
 	if len(lines) != max(1, d.height) ||
 		slices.ContainsFunc(lines, func(line string) bool { return ansi.StringWidth(line) != d.width && d.height > 0 }) {

@@ -53,7 +53,7 @@ func withFleet(size int, home string) func(*driver, *Options) {
 			return
 		}
 		ctx := d.t.Context()
-		must(demo.Fill(ctx, d.config, demo.Options{}))
+		d.fillDemo()
 		live := &demo.Demo{Authority: d.openHome()}
 		for range 500 {
 			d.advance(time.Millisecond)
@@ -112,6 +112,7 @@ func inTenKeys(d *driver, task func(press func(string) *driver)) {
 }
 
 func TestAnIncidentInAFleet(t *testing.T) {
+	t.Parallel()
 	d := start(t, 80, 24, withFleet(*fleetSize, *fleetHome))
 	acme := d.elsewhere()
 	ctx := t.Context()
@@ -153,6 +154,7 @@ func TestAnIncidentInAFleet(t *testing.T) {
 }
 
 func TestAToolIsRevokedFromEveryoneAtOnce(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withDemo, func(d *driver) {
 		inTenKeys(d, func(press func(string) *driver) {
 			press("9 left").selects("pay")
@@ -163,6 +165,7 @@ func TestAToolIsRevokedFromEveryoneAtOnce(t *testing.T) {
 }
 
 func TestMarksAreWithdrawnTogether(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withDemo, func(d *driver) {
 		d.press("2 + +").sees("■ ● active billing-bot", "■ 2 marked").press("esc").lacks("marked")
 		d.press("/").enter("bot").press("* x").sees("Suspend 2 agents", "billing-bot, deploy-bot").enter("audit")
@@ -173,6 +176,7 @@ func TestMarksAreWithdrawnTogether(t *testing.T) {
 }
 
 func TestAFilterCompletesItsFieldsAndNamesItsFaults(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withDemo, func(d *driver) {
 		d.press("5 /").write("ag").press("tab").write("sub").press("tab").sees("/ agent:sub-researcher")
 		d.write(" since:teatime").sees(`✗ since: "teatime" is not`, "sub-researcher document-search")
@@ -182,6 +186,7 @@ func TestAFilterCompletesItsFieldsAndNamesItsFaults(t *testing.T) {
 }
 
 func TestTheLogShowsDaysJumpsToATimeAndHidesSignIns(t *testing.T) {
+	t.Parallel()
 	inTheOffice(t, func(d *driver, o *office) {
 		d.wait(24 * time.Hour)
 		o.signIn()

@@ -13,6 +13,7 @@ var jsonName = regexp.MustCompile(
 )
 
 func TestFormErrorsUseTheFormsOwnLabels(t *testing.T) {
+	t.Parallel()
 	d := start(t, 120, 30, withDemo)
 	d.press("8 l l n").write("Acme Corp").press("ctrl+s").sees(`✗ ID "Acme Corp" is not an ID`).press("ctrl+u")
 	d.write("a companyId").press("ctrl+s").sees(`✗ ID "a companyId" is not`)

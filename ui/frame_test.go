@@ -16,6 +16,7 @@ import (
 )
 
 func TestFrame(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withDemo, func(d *driver) {
 		d.press("tab tab").sees("WHO ACTS").press("shift+tab shift+tab shift+tab shift+tab").sees("Signing keys")
 		d.click("Agents").click("deploy-bot").selects("deploy-bot")
@@ -49,6 +50,7 @@ func TestFrame(t *testing.T) {
 }
 
 func TestTheSmallestAndTheLargestWindowCutNothingThatMatters(t *testing.T) {
+	t.Parallel()
 	d := start(t, 60, 16, withDemo)
 	d.sees("✗ 3 ││ root", "records 376").press("5 t x").sees("TAMPERED").press("esc")
 	d.resize(200, 50)
@@ -56,6 +58,7 @@ func TestTheSmallestAndTheLargestWindowCutNothingThatMatters(t *testing.T) {
 }
 
 func TestChangesElsewhereAppearAndTheSelectionStays(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withDemo, func(d *driver) {
 		acme := d.elsewhere()
 		attest := func() {
@@ -76,6 +79,7 @@ func TestChangesElsewhereAppearAndTheSelectionStays(t *testing.T) {
 }
 
 func TestScrollingVisitsEveryRowThroughASmallWindow(t *testing.T) {
+	t.Parallel()
 	d := start(t, 80, 24, withDemo)
 	d.press("5")
 	for index := 375; index > 0; index-- {
@@ -87,6 +91,7 @@ func TestScrollingVisitsEveryRowThroughASmallWindow(t *testing.T) {
 }
 
 func TestTypedAheadKeysWaitForTheirRowsButNotForEver(t *testing.T) {
+	t.Parallel()
 	d := start(t, 80, 24, withDemo)
 	d.paused = true
 	d.press("2 /").enter("translator").press("x").enter("quit now")
@@ -108,6 +113,7 @@ func TestTypedAheadKeysWaitForTheirRowsButNotForEver(t *testing.T) {
 }
 
 func TestASlowFilterNeverLetsAKeyActOnTheOldSelection(t *testing.T) {
+	t.Parallel()
 	d := start(t, 80, 24, withDemo)
 	d.press("2").selects("billing-bot")
 	d.paused = true
@@ -151,6 +157,7 @@ func withHostileData(d *driver, opts *Options) {
 
 // The driver checks each frame for raw control characters, and that its columns are straight.
 func TestHostileTextIsShownEscaped(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withHostileData, func(d *driver) {
 		d.press("2").sees(`\u001b]0;`).detail().finds(`"\u202e\u009b合同"`)
 		d.press("3 j").sees(`\u001b]0;`).detail().sees(`\u001b[2J`)

@@ -8,6 +8,7 @@ import (
 )
 
 func TestGrantsFromNothing(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withAcme("bot"), func(d *driver) {
 		d.press("7").sees("A grant lets an agent call", "none enforced yet", "Capabilities none")
 		d.press("right").sees("n adds one").press("n").enter("pay").enter("amount, to").selects("pay amount, to")
@@ -53,6 +54,7 @@ func TestGrantsFromNothing(t *testing.T) {
 }
 
 func TestGrantsInTheDemo(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withDemo, func(d *driver) {
 		d.click("support-triage's grant of pay is pending").
 			selects("◐ pending support-triage").

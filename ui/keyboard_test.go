@@ -233,6 +233,7 @@ func TestNoPastedTextChangesAnything(t *testing.T) {
 }
 
 func TestEveryKeyThatWritesAsksFirst(t *testing.T) {
+	t.Parallel()
 	d := start(t, 80, 24, withDemo)
 	d.addWitness()
 	addPartner(d, "initech")
@@ -257,6 +258,7 @@ func TestEveryKeyThatWritesAsksFirst(t *testing.T) {
 }
 
 func TestAnUnbracketedTokenIsVerifiedAtAnyPace(t *testing.T) {
+	t.Parallel()
 	w := plugIn(start(t, 80, 24, withDemo))
 	for _, size := range []int{1, 2, 3, 7, 100, 4096} {
 		for _, gap := range []time.Duration{0, 25, 120, 400} {
@@ -282,6 +284,7 @@ func TestAnUnbracketedTokenIsVerifiedAtAnyPace(t *testing.T) {
 }
 
 func TestPeopleAndScriptsStillType(t *testing.T) {
+	t.Parallel()
 	const quickly = 70 * time.Millisecond
 	w := plugIn(start(t, 80, 24, withDemo))
 	w.arrive("5").idle(burstGap).selects("#375")
@@ -312,6 +315,7 @@ func TestPeopleAndScriptsStillType(t *testing.T) {
 }
 
 func TestAnAnswerTypedAheadOfASlowQuestionIsRefused(t *testing.T) {
+	t.Parallel()
 	w := plugIn(start(t, 80, 24, withDemo))
 	w.tap("2", time.Second)
 	w.paused = true
@@ -322,6 +326,7 @@ func TestAnAnswerTypedAheadOfASlowQuestionIsRefused(t *testing.T) {
 }
 
 func TestOtherLayoutsWorkByPosition(t *testing.T) {
+	t.Parallel()
 	d := start(t, 80, 24, withDemo)
 	d.press("2 о о л").selects("deploy-bot").press("П").selects("web-crawler").press("π").sees("Issue a passport")
 	d.press("esc ч").sees("Suspend web-crawler").write("чо").sees("reason чо").press("esc")

@@ -6,6 +6,7 @@ import (
 )
 
 func TestRefusedAttestationsNeedAttention(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withAcme("a"), func(d *driver) {
 		key := must(d.elsewhere().CreateAPIKey(d.t.Context(), "langchain"))
 		home := d.openHome()

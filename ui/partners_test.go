@@ -20,6 +20,7 @@ func addPartner(d *driver, org string) {
 }
 
 func TestTwoHomesBecomePartnersFromTheirConsoles(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withAcme("buyer"), func(acme *driver) {
 		globex := start(acme.t, 80, 24, func(d *driver, _ *Options) {
 			must(d.openHome().CreateCompany(d.t.Context(), "globex", ""))
@@ -59,6 +60,7 @@ func TestTwoHomesBecomePartnersFromTheirConsoles(t *testing.T) {
 }
 
 func TestVanesOwnCrossOrgTokenVerifiesAtItsTarget(t *testing.T) {
+	t.Parallel()
 	data, err := os.ReadFile("../../shared/vectors/vane/cross-org.json")
 	if err != nil && os.Getenv("CI") != "true" {
 		t.Skip("the outside conformance vectors are not in ../shared/vectors")

@@ -16,6 +16,7 @@ func (o *office) grant(agent, tool, limits string, until time.Time) {
 }
 
 func TestTheDraftForARefusedCallAlwaysHasLimits(t *testing.T) {
+	t.Parallel()
 	const limits = `{"amount":{"max":500}}`
 	inTheOffice(t, func(d *driver, o *office) {
 		wantDraftFor := func(agent string) {
@@ -36,6 +37,7 @@ func TestTheDraftForARefusedCallAlwaysHasLimits(t *testing.T) {
 }
 
 func TestAnAcceptedToolHasNoChangeToReview(t *testing.T) {
+	t.Parallel()
 	inTheOffice(t, func(d *driver, o *office) {
 		ctx := d.t.Context()
 		o.lists("Reads a file.")
@@ -48,6 +50,7 @@ func TestAnAcceptedToolHasNoChangeToReview(t *testing.T) {
 }
 
 func TestAMintedCallPassesALimitOnAPathOrAHost(t *testing.T) {
+	t.Parallel()
 	inTheOffice(t, func(d *driver, o *office) {
 		must(o.AddHost(d.t.Context(), "box", nil))
 		must(o.RegisterAgent(d.t.Context(), ca.AgentRequest{AgentID: "bot", Host: "box"}))
@@ -57,6 +60,7 @@ func TestAMintedCallPassesALimitOnAPathOrAHost(t *testing.T) {
 }
 
 func TestRenewingAShortDelegationKeepsItsLength(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withAcme("bot"), func(d *driver) {
 		must(d.elsewhere().Delegate(d.t.Context(), ca.DelegationRequest{AgentID: "bot", TTL: new(5 * time.Minute)}))
 		d.press("3 G r ctrl+s").sees("Delegated acme → bot for 5m")
@@ -64,6 +68,7 @@ func TestRenewingAShortDelegationKeepsItsLength(t *testing.T) {
 }
 
 func TestConnectRefusesAnAddressThatAGuardWould(t *testing.T) {
+	t.Parallel()
 	inTheOffice(t, func(d *driver, _ *office) {
 		d.press("9 c").
 			enter("bot").
@@ -77,6 +82,7 @@ func TestConnectRefusesAnAddressThatAGuardWould(t *testing.T) {
 }
 
 func TestThePaletteRunsWhatNeedsNoRowFromAnyScreen(t *testing.T) {
+	t.Parallel()
 	inTheOffice(t, func(d *driver, _ *office) {
 		d.press("4 :").enter("audit the").lacks("select it").sees("AUDIT PASSED")
 		d.press("esc 4 :").enter("connect").lacks("select it").sees("Connect")
@@ -85,6 +91,7 @@ func TestThePaletteRunsWhatNeedsNoRowFromAnyScreen(t *testing.T) {
 }
 
 func TestARemedySaysWhatMightBeOverlooked(t *testing.T) {
+	t.Parallel()
 	inTheOffice(t, func(d *driver, o *office) {
 		ctx := d.t.Context()
 		o.setMode("pay", ca.ModeAsk)
@@ -106,6 +113,7 @@ func TestARemedySaysWhatMightBeOverlooked(t *testing.T) {
 }
 
 func TestCuttingOffTellsOfAllThatItLeaves(t *testing.T) {
+	t.Parallel()
 	inTheOffice(t, func(d *driver, o *office) {
 		must(o.IssuePassport(d.t.Context(), ca.PassportRequest{AgentID: "bot"}))
 		o.calls("read", `{}`, "")
@@ -118,12 +126,14 @@ func TestCuttingOffTellsOfAllThatItLeaves(t *testing.T) {
 }
 
 func TestAFilterSelectsTheRowOfThatVeryName(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withAcme("a-crawler", "crawler"), func(d *driver) {
 		d.press("2 /").enter("crawler").selects("active crawler")
 	})
 }
 
 func TestACallWhoseArgumentsAreGoneWidensNoLimit(t *testing.T) {
+	t.Parallel()
 	const limits = `{"amount":{"max":500}}`
 	inTheOffice(t, func(d *driver, o *office) {
 		o.grant("boss", "pay", limits, time.Time{})
@@ -140,6 +150,7 @@ func TestACallWhoseArgumentsAreGoneWidensNoLimit(t *testing.T) {
 }
 
 func TestWhyAnswersForAPastedTokenOfThisCompany(t *testing.T) {
+	t.Parallel()
 	inTheOffice(t, func(d *driver, o *office) {
 		d.pasteIn(o.passport).press("W").sees("Who gave bot this passport?").press("esc")
 		forged := o.passport[:len(o.passport)-12] + "AAAAAAAAAAAA"

@@ -13,6 +13,7 @@ import (
 )
 
 func TestFirstRun(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, nil, func(d *driver) {
 		d.sees("Create a company", "Explore the demo").lacks("Overview")
 		d.press("j enter").sees("DEMO", "acme", "TOUR").press("esc").lacks("TOUR")
@@ -34,6 +35,7 @@ func TestFirstRun(t *testing.T) {
 }
 
 func TestOverview(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withDemo, func(d *driver) {
 		d.sees("live expiring revoked", "passports ● 8 ◐ 1 ✗ 3", "delegations ● 8 ◐ 0 ✗ 2",
 			"records 376", "audit not yet", "█", "#375", "support-triage's passport is expiring")
@@ -50,6 +52,7 @@ func TestOverview(t *testing.T) {
 }
 
 func TestAgents(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withDemo, func(d *driver) {
 		d.press("2 n").write("newcomer").press("tab").enter("[1]").sees("metadata must be a JSON object")
 		d.press("ctrl+u").
@@ -84,6 +87,7 @@ func TestAgents(t *testing.T) {
 }
 
 func TestDelegations(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withDemo, func(d *driver) {
 		d.press("3").
 			sees("├─● orchestrator live tool:* attest:write", "│ │ └─● fact-checker", "└─◆ passport", "└─✗ summariser revoked prompt injection",
@@ -122,6 +126,7 @@ func TestDelegations(t *testing.T) {
 }
 
 func TestTheTreeCanBeTakenAway(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withDemo, func(d *driver) {
 		d.press("3 E enter").sees("Copied the diagram")
 		if !strings.HasPrefix(d.clipboard.content, "flowchart TD\n  n1[\"acme") {
@@ -137,6 +142,7 @@ func TestTheTreeCanBeTakenAway(t *testing.T) {
 }
 
 func TestPassports(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withDemo, func(d *driver) {
 		d.press("4").
 			lacks("○ expired").
@@ -167,6 +173,7 @@ func TestPassports(t *testing.T) {
 }
 
 func TestLog(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withDemo, func(d *driver) {
 		head := must(d.elsewhere().Checkpoint(d.t.Context()))
 		d.press("5").
@@ -219,6 +226,7 @@ func TestLog(t *testing.T) {
 }
 
 func TestADamagedLogIsShownAsSuch(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withDemo, func(d *driver) {
 		db := must(sql.Open("sqlite", filepath.Join(d.config.Home, "vane.db")))
 		defer db.Close()
@@ -229,6 +237,7 @@ func TestADamagedLogIsShownAsSuch(t *testing.T) {
 }
 
 func TestCA(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withDemo, func(d *driver) {
 		old := must(d.elsewhere().Keys(d.t.Context()))[0]
 		d.press("8").selects("● active "+old.ID).sees("◐ grace", "for 18h more", "build pipeline", "globex")
@@ -264,6 +273,7 @@ func TestCA(t *testing.T) {
 }
 
 func TestLinksLeadFromAnAgentToItsRecordsAndBack(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withDemo, func(d *driver) {
 		d.press(":").
 			enter("sub-researcher").
@@ -287,6 +297,7 @@ func TestLinksLeadFromAnAgentToItsRecordsAndBack(t *testing.T) {
 }
 
 func TestReadOnlyModeSaysWhyAndChangesNothing(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, func(d *driver, opts *Options) {
 		withAcme("a")(d, opts)
 		must(d.elsewhere().IssuePassport(d.t.Context(), ca.PassportRequest{AgentID: "a"}))

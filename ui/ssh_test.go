@@ -15,7 +15,6 @@ import (
 	"golang.org/x/crypto/ssh"
 
 	"vane.local/console/ca"
-	"vane.local/console/ca/demo"
 	"vane.local/console/verify"
 	"vane.local/console/verify/guard"
 )
@@ -36,7 +35,7 @@ func newSSHKey() ssh.PublicKey {
 func asOperator(role ca.Role) func(*driver, *Options) {
 	return func(d *driver, opts *Options) {
 		ctx := d.t.Context()
-		must(demo.Fill(ctx, d.config, demo.Options{}))
+		d.fillDemo()
 		home := d.openHome()
 		must(home.CreateCompany(ctx, otherCompany, ""))
 		acme := d.elsewhere()
@@ -157,6 +156,7 @@ func TestAnOperatorIsToldWhyNot(t *testing.T) {
 }
 
 func TestOperatorsAreAddedAndRevokedInTheConsole(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withAcme(), func(d *driver) {
 		key := newSSHKey()
 		line := string(ssh.MarshalAuthorizedKey(key))

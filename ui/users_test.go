@@ -15,6 +15,7 @@ func atEveryWidth(t *testing.T, prepare func(*driver, *Options), test func(*driv
 }
 
 func TestAnOperatorSeesAllOfAnAgentAndCutsItOffInEightKeys(t *testing.T) {
+	t.Parallel()
 	atEveryWidth(t, withDemo, func(d *driver) {
 		d.press(":").enter("sub-researcher").detail() // 3 keys at most
 		d.sees("1 live passport", "1 live delegation", "grant search", "Latest records", "document-search")
@@ -28,6 +29,7 @@ func TestAnOperatorSeesAllOfAnAgentAndCutsItOffInEightKeys(t *testing.T) {
 }
 
 func TestAPresenterBuildsAChainAndBreaksIt(t *testing.T) {
+	t.Parallel()
 	atEveryWidth(t, withAcme(), func(d *driver) {
 		d.press("3")
 		for _, agent := range []string{"one", "two", "three"} {
@@ -46,6 +48,7 @@ func TestAPresenterBuildsAChainAndBreaksIt(t *testing.T) {
 }
 
 func TestADeveloperLearnsTheCauseAndTheFixFromOnePaste(t *testing.T) {
+	t.Parallel()
 	atEveryWidth(t, withDemo, func(d *driver) {
 		p := d.issue("translator")
 		bearer := "curl http://127.0.0.1:3001 -H 'Authorization: Bearer " + p.Token + "' "

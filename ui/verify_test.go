@@ -18,6 +18,7 @@ func (d *driver) issue(agent string) ca.Passport {
 }
 
 func TestVerify(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withAcme("a"), func(d *driver) {
 		p := d.issue("a")
 		d.press("2").
@@ -71,6 +72,7 @@ func TestVerify(t *testing.T) {
 }
 
 func TestVerifyChangesTheTrustedKey(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withAcme("a"), func(d *driver) {
 		p := d.issue("a")
 		d.press(":").enter("create a company").enter("globex")
@@ -90,6 +92,7 @@ func TestVerifyChangesTheTrustedKey(t *testing.T) {
 }
 
 func TestTheGalleryShowsEachCode(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withDemo, func(d *driver) {
 		d.press("6")
 		for _, sample := range d.demo.Gallery {
@@ -104,6 +107,7 @@ func TestTheGalleryShowsEachCode(t *testing.T) {
 }
 
 func TestPasting(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withAcme("a", "b"), func(d *driver) {
 		a := d.issue("a")
 		b := d.issue("b")
@@ -138,6 +142,7 @@ func TestPasting(t *testing.T) {
 }
 
 func TestTheHistoryGoesBackToATokenWithFewerRows(t *testing.T) {
+	t.Parallel()
 	inTheOffice(t, func(d *driver, o *office) {
 		d.pasteIn(must(o.AgentSVID(d.t.Context(), "bot")).Token).sees("VALID")
 		d.pasteIn(o.passport + "A").sees("REFUSED")

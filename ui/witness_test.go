@@ -22,6 +22,7 @@ func (d *driver) addWitness() *witnesstest.Witness {
 }
 
 func TestAWitnessIsAddedSyncedAndRemoved(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withAcme("a"), func(d *driver) {
 		w := witnesstest.StartPostQuantum(d.t, "w1.witness.example")
 		d.press("5").lacks("witnessed")
@@ -46,6 +47,7 @@ func TestAWitnessIsAddedSyncedAndRemoved(t *testing.T) {
 }
 
 func TestAnAlarmComesFirstUntilAReset(t *testing.T) {
+	t.Parallel()
 	atBothSizes(t, withDemo, func(d *driver) {
 		w := d.addWitness()
 		w.Intercept(func(reply http.ResponseWriter, _ *http.Request) { http.Error(reply, "9000", http.StatusConflict) })
@@ -59,6 +61,7 @@ func TestAnAlarmComesFirstUntilAReset(t *testing.T) {
 }
 
 func TestTheConsolesAPISyncsWitnesses(t *testing.T) {
+	t.Parallel()
 	d := start(t, 80, 24, withAcme("a"))
 	asked := make(chan struct{}, 1)
 	d.addWitness().Intercept(func(http.ResponseWriter, *http.Request) { asked <- struct{}{} })

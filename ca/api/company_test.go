@@ -16,6 +16,7 @@ import (
 )
 
 func TestTheDescriptionHasEveryRouteAndNoOther(t *testing.T) {
+	t.Parallel()
 	var listed []string
 	for path, item := range description.Paths.Map() {
 		for method, operation := range item.Operations() {
@@ -36,6 +37,7 @@ func TestTheDescriptionHasEveryRouteAndNoOther(t *testing.T) {
 }
 
 func TestWhatOnlyAnOperatorCanDoIsNeverNotFound(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	for line, command := range map[string]string{
 		"POST /v1/keys":                    "vane apikey create",
@@ -61,6 +63,7 @@ func TestWhatOnlyAnOperatorCanDoIsNeverNotFound(t *testing.T) {
 }
 
 func TestKeyDocumentsHaveOnlyTheKeysThatVerify(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	ended := must(w.acme.RotateKey(ctx, 0)).PreviousKeyID
 	w.secondsPassed.Add(60)
@@ -81,6 +84,7 @@ func TestKeyDocumentsHaveOnlyTheKeysThatVerify(t *testing.T) {
 }
 
 func TestCrossOrgTokensOverHTTP(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	issue := func(rest string) reply {
 		return w.ask("POST /v1/token/cross-org", `{"agentId":"a","targetOrg":"exa"`+rest+`}`)
@@ -115,6 +119,7 @@ func shapeOf(path string, value any, into map[string]bool) map[string]bool {
 }
 
 func TestRepliesAreShapedAsVanesOwn(t *testing.T) {
+	t.Parallel()
 	const folder = "../../../shared/vectors/vane/"
 	if _, err := os.Stat(folder); err != nil && os.Getenv("CI") != "true" {
 		t.Skip("the outside conformance vectors are not in ../shared/vectors")

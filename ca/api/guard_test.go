@@ -9,6 +9,7 @@ import (
 )
 
 func TestAGuardsCredentialDoesNothingElse(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	requests := everyRoute(w)
 	key := must(w.acme.CreateAPIKeyWithRole(ctx, "", ca.GuardRole))
@@ -30,6 +31,7 @@ func TestAGuardsCredentialDoesNothingElse(t *testing.T) {
 }
 
 func TestTheGuardsRoutes(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	as := func(credential string) func(line, body string) reply {
 		return func(line, body string) reply { return w.ask(line, body, "Authorization", "Bearer "+credential) }

@@ -41,6 +41,7 @@ func everyRoute(w *world) map[string]string {
 }
 
 func TestNoKeyButTheCompanysOwnReadsOrChangesAnything(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	requests := everyRoute(w)
 	revoked := must(w.acme.CreateAPIKey(ctx, ""))
@@ -68,6 +69,7 @@ func TestNoKeyButTheCompanysOwnReadsOrChangesAnything(t *testing.T) {
 }
 
 func TestARevocationElsewhereIsSeenByTheVeryNextRequest(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	for range 20 {
 		passport := must(w.acme.IssuePassport(ctx, ca.PassportRequest{AgentID: "a"}))
@@ -78,6 +80,7 @@ func TestARevocationElsewhereIsSeenByTheVeryNextRequest(t *testing.T) {
 }
 
 func TestBadBodiesGetAnErrorThatNamesTheCause(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	requests := everyRoute(w)
 	before := must(w.acme.Checkpoint(ctx))
@@ -131,6 +134,7 @@ func TestBadBodiesGetAnErrorThatNamesTheCause(t *testing.T) {
 }
 
 func TestBodiesAsClientsReallySendThem(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	const body = `{"agentId":"a","actionType":"x","payload":"Größe"}`
 	for contentType, sent := range map[string]string{
@@ -145,6 +149,7 @@ func TestBodiesAsClientsReallySendThem(t *testing.T) {
 }
 
 func TestAFloodIsLimitedForEachKey(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 5)
 	for range 5 {
 		w.ask("GET /v1/agents", "").gives(200)
@@ -162,6 +167,7 @@ func TestAFloodIsLimitedForEachKey(t *testing.T) {
 }
 
 func TestAServerKnowsWhenItIsExposed(t *testing.T) {
+	t.Parallel()
 	for address, want := range map[string]bool{"127.0.0.1:0": false, "0.0.0.0:0": true} {
 		server := must(api.Listen(ctx, address, http.NotFoundHandler(), nil, nil))
 		if err := server.Stop(); err != nil || server.Exposed != want {

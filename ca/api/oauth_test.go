@@ -35,6 +35,7 @@ func (w *world) delegated(agent string) string {
 }
 
 func TestStockClientsSignIn(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	secret := w.delegated("a")
 	metadata := w.ask(metadataRoute+"acme", "").gives(200, `"response_types_supported":[]`)
@@ -66,6 +67,7 @@ func TestStockClientsSignIn(t *testing.T) {
 }
 
 func TestAnAssertionSignsInOnce(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	private := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
 	x := base64.RawURLEncoding.EncodeToString(private.Public().(ed25519.PublicKey))
@@ -81,6 +83,7 @@ func TestAnAssertionSignsInOnce(t *testing.T) {
 }
 
 func TestTheTokenEndpointExchangesAndRefuses(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	top := w.ask(tokenRoute, signInGrant+"&scope=tool:x&resource=&client_secret=", "Authorization", basic("%61", w.delegated("a"))).
 		gives(200).
@@ -111,6 +114,7 @@ func TestTheTokenEndpointExchangesAndRefuses(t *testing.T) {
 }
 
 func TestFailedSignInsLookAlikeAndLockNobodyOut(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 2)
 	secret := w.delegated("a")
 	const failed = `{"error":"invalid_client","error_description":"Client authentication failed"}`
@@ -133,6 +137,7 @@ func TestFailedSignInsLookAlikeAndLockNobodyOut(t *testing.T) {
 }
 
 func TestAGuardKeyAndAnAgentsSecretOpenNoOtherRoute(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	secret := w.delegated("a")
 	guardKey := must(w.acme.CreateAPIKeyWithRole(ctx, "", ca.GuardRole)).Secret
@@ -150,6 +155,7 @@ func TestAGuardKeyAndAnAgentsSecretOpenNoOtherRoute(t *testing.T) {
 }
 
 func TestDelegationRoutesTakeATTL(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	const simple = `{"agentId":"a","actingOn":"acme","scope":"tool:x","ttl":`
 	top := w.ask("POST /v1/token-exchange", simple+"86400}").gives(201, `"expiresIn":86400`).text("token")
@@ -166,6 +172,7 @@ func TestDelegationRoutesTakeATTL(t *testing.T) {
 }
 
 func TestTheIssuerNeverComesFromHost(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	handler := api.NewHandler(w.open(), api.Options{PublicURL: "https://vane.example/"})
 	recorder := httptest.NewRecorder()

@@ -52,6 +52,7 @@ func (w *world) guardedTools(gate gatekeeper) (address string, served *atomic.In
 }
 
 func TestTwoHomesBecomePartners(t *testing.T) {
+	t.Parallel()
 	for name, open := range map[string]func(*world) gatekeeper{
 		"a guard on the home": func(w *world) gatekeeper { return w.globex.Gate() },
 		"a remote guard": func(w *world) gatekeeper {

@@ -10,6 +10,7 @@ import (
 )
 
 func TestAFieldThatWasMeantToNarrowIsNeverPassedOver(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	requests := everyRoute(w)
 	passport := must(w.acme.IssuePassport(ctx, ca.PassportRequest{AgentID: "a"}))
@@ -48,6 +49,7 @@ func TestAFieldThatWasMeantToNarrowIsNeverPassedOver(t *testing.T) {
 }
 
 func TestOtherUnknownFieldsAreIgnored(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	top := must(w.acme.CompanySVID(ctx)).Token
 	actor := must(w.acme.AgentSVID(ctx, "b")).Token
@@ -58,6 +60,7 @@ func TestOtherUnknownFieldsAreIgnored(t *testing.T) {
 }
 
 func TestRefusedAttestationsAreCountedForTheOperator(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	wantRefused := func(count int64, reason string) {
 		t.Helper()

@@ -12,6 +12,7 @@ import (
 )
 
 func TestAnAgentsDay(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	w.ask("GET /v1/health", "").is(200, `{"status":"ok"}`)
 	w.ask("GET /v1/openapi.json", "").gives(200, `"openapi"`)
@@ -89,6 +90,7 @@ func TestAnAgentsDay(t *testing.T) {
 }
 
 func TestTheLogOverHTTP(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	keys := must(w.acme.PublicKeys(ctx, true)).Set
 	must(w.acme.AttestAll(ctx, slices.Repeat([]ca.Attestation{{AgentID: "a", ActionType: "x"}}, 300)))
@@ -111,6 +113,7 @@ func TestTheLogOverHTTP(t *testing.T) {
 }
 
 func TestCallsOverHTTP(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	must(w.acme.AddCapability(ctx, "pay", []string{"amount"}))
 	must(w.acme.AddGrant(ctx,
@@ -128,6 +131,7 @@ func TestCallsOverHTTP(t *testing.T) {
 
 // Each row of each of the protocol's error tables, to the status and the string.
 func TestTheProtocolsErrorTables(t *testing.T) {
+	t.Parallel()
 	w := setUp(t, 0)
 	issue := func(company ca.NewCompany, agent string) string {
 		return must(company.IssuePassport(ctx, ca.PassportRequest{AgentID: agent})).Token

@@ -38,6 +38,7 @@ func TestTextPastedWithoutBracketsChangesNothing(t *testing.T) {
 }
 
 func TestADumbTerminalIsToldWhatIsNeeded(t *testing.T) {
+	t.Parallel()
 	for name, says := range map[string]string{"dumb": "TERM is dumb", "": "TERM is not set"} {
 		for _, args := range [][]string{nil, {"demo"}} {
 			folder := t.TempDir()

@@ -84,6 +84,7 @@ func TestWalkThrough(t *testing.T) {
 }
 
 func TestTheConsoleEndsWithItsTerminalEvenIfNoSignalReachesIt(t *testing.T) {
+	t.Parallel()
 	folder := t.TempDir()
 	ctx, cancel := context.WithTimeout(t.Context(), timeout)
 	defer cancel()
@@ -102,6 +103,7 @@ func TestTheConsoleEndsWithItsTerminalEvenIfNoSignalReachesIt(t *testing.T) {
 }
 
 func TestTheDemoHonoursNoColorAndCleansUpAfterASignal(t *testing.T) {
+	t.Parallel()
 	folder := t.TempDir()
 	term := openTerminal(t, folder, 80, 24, []string{"NO_COLOR=1"}, "demo").await("DEMO", "TOUR")
 	if err := term.send("3").await("✗ summariser revoked").command.Process.Signal(syscall.SIGTERM); err != nil {

@@ -11,6 +11,7 @@ import (
 
 // With SQLite the kernel refuses the server's writes past a file size. PostgreSQL is made to answer as it does when full.
 func TestAFullDiskAcknowledgesNothingAndWorkResumes(t *testing.T) {
+	t.Parallel()
 	h := newHome(t)
 	url := pgtest.URL(t)
 	h.env = append(h.env, "VANE_DB="+url)

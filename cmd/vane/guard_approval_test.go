@@ -51,6 +51,7 @@ func (g *guarded) notifications() func() string {
 }
 
 func TestTheOperatorDecides(t *testing.T) {
+	t.Parallel()
 	inEverySetting(t, []string{modern, legacy}, func(t *testing.T, g *guarded) {
 		g.askAbove500()
 		g.vane("capability", "add", "read")
@@ -92,6 +93,7 @@ pay {"amount":2}
 }
 
 func TestACallWhoseClientHasGoneIsNotMadeAndItsRetryIs(t *testing.T) {
+	t.Parallel()
 	inEverySetting(t, []string{modern, legacy}, func(t *testing.T, g *guarded) {
 		g.askAbove500()
 		a := g.connect("--hold", "5m")
@@ -113,6 +115,7 @@ func TestACallWhoseClientHasGoneIsNotMadeAndItsRetryIs(t *testing.T) {
 }
 
 func TestAWaitingCallIsRefusedOnceItsAuthorityOrItsToolIsGone(t *testing.T) {
+	t.Parallel()
 	inEverySetting(t, []string{modern}, func(t *testing.T, g *guarded) {
 		g.askAbove500()
 		a := g.connect("--hold", "5m")
@@ -141,6 +144,7 @@ func TestAWaitingCallIsRefusedOnceItsAuthorityOrItsToolIsGone(t *testing.T) {
 }
 
 func TestOneApprovalServesOneOf64RetriesAfterEverythingRestarts(t *testing.T) {
+	t.Parallel()
 	inEverySetting(t, []string{modern}, func(t *testing.T, g *guarded) {
 		g.askAbove500()
 		first := g.connect("--hold", "50ms")

@@ -17,6 +17,7 @@ import (
 )
 
 func TestEveryCallIsOnRecordUntilTheAgentIsCutOff(t *testing.T) {
+	t.Parallel()
 	inEverySetting(t, []string{modern, legacy}, func(t *testing.T, g *guarded) {
 		a := g.connect()
 		wantText(t, a.tools(), "fail pay read upgrade wait")
@@ -84,6 +85,7 @@ func TestAGuardOnStdioRenewsItsPassport(t *testing.T) {
 }
 
 func TestEveryCallThatTheServerSawHasItsRecordWhateverIsKilled(t *testing.T) {
+	t.Parallel()
 	inEverySetting(t, []string{modern}, func(t *testing.T, g *guarded) {
 		dice := rand.New(rand.NewPCG(1, uint64(len(t.Name()))))
 		var serial atomic.Int64
@@ -125,6 +127,7 @@ func TestEveryCallThatTheServerSawHasItsRecordWhateverIsKilled(t *testing.T) {
 }
 
 func TestAGuardThatRecordsNothingStillAppliesTheRules(t *testing.T) {
+	t.Parallel()
 	for _, flag := range []string{"--no-record", "--read-only"} {
 		g := newGuarded(t, setting{revision: modern})
 		g.vane("tool", "set", "pay", "--mode", "blocked")
@@ -137,6 +140,7 @@ func TestAGuardThatRecordsNothingStillAppliesTheRules(t *testing.T) {
 }
 
 func TestAGuardOnStdioCallsUnderAnyDelegationThatCoversTheTool(t *testing.T) {
+	t.Parallel()
 	for _, remote := range []bool{false, true} {
 		g := newGuarded(t, setting{stdio: true, remote: remote, revision: modern})
 		older := g.delegation
@@ -166,6 +170,7 @@ func TestAGuardOnStdioCallsUnderAnyDelegationThatCoversTheTool(t *testing.T) {
 }
 
 func TestAGuardWhoseSecretIsRevokedSaysSo(t *testing.T) {
+	t.Parallel()
 	g := newGuarded(t, setting{stdio: true, remote: true, revision: modern})
 	bot := g.connect()
 	wantText(t, bot.call("read", `{}`), "done")

@@ -10,6 +10,7 @@ import (
 )
 
 func TestTheGuardsHealthIsItsSources(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct {
 		source guard.Source
 		method string
@@ -30,6 +31,7 @@ func TestTheGuardsHealthIsItsSources(t *testing.T) {
 }
 
 func TestAGuardIsUnhealthyWhileItsAuthorityCannotRecord(t *testing.T) {
+	t.Parallel()
 	for _, status := range []int{http.StatusOK, http.StatusServiceUnavailable} {
 		authority := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			if r.RequestURI != "/v1/checkpoint?companyId=acme" {

@@ -52,6 +52,7 @@ func (g *guarded) exchange(method, url, passport, body string, headers ...string
 func callOf(tool string) string { return request(1, "tools/call", `{"name":"`+tool+`"}`) }
 
 func TestRefusalsOverHTTPKeepTheirStatusAndAreOnRecord(t *testing.T) {
+	t.Parallel()
 	for _, remote := range []bool{false, true} {
 		g := echoing(t, remote)
 		guard := g.startGuard()
@@ -98,6 +99,7 @@ bot bank read {} PASSPORT_REVOKED
 }
 
 func TestARecipientIsComparedAsAURL(t *testing.T) {
+	t.Parallel()
 	g := echoing(t, false)
 	url := g.startGuard("--public-url", "https://tools.example/mcp").url
 	for recipient, want := range map[string]string{
@@ -123,6 +125,7 @@ func TestARecipientIsComparedAsAURL(t *testing.T) {
 }
 
 func TestTheServersOwnHeadersAndAllowedOrigins(t *testing.T) {
+	t.Parallel()
 	g := echoing(t, false)
 	file := filepath.Join(g.folder, "headers")
 	appendLine(file, "\ufeff# the bank's\r\nauthorization:  Bearer the-banks-secret \r\n\r")
@@ -143,6 +146,7 @@ func TestTheServersOwnHeadersAndAllowedOrigins(t *testing.T) {
 }
 
 func TestAHeldCallCanBeCancelledOnlyByItsOwnClient(t *testing.T) {
+	t.Parallel()
 	g := echoing(t, false)
 	g.setMode("pay", ca.ModeAsk)
 	url := g.startGuard("--hold", "5m").url
@@ -178,6 +182,7 @@ func TestAHeldCallCanBeCancelledOnlyByItsOwnClient(t *testing.T) {
 }
 
 func TestNothingPassesWhileTheAuthorityIsDown(t *testing.T) {
+	t.Parallel()
 	g := echoing(t, true)
 	url := g.startGuard().url
 	passport := g.passport("")
@@ -191,6 +196,7 @@ func TestNothingPassesWhileTheAuthorityIsDown(t *testing.T) {
 }
 
 func TestAFullKeyOrAnOlderAuthorityOnlyChecksPassports(t *testing.T) {
+	t.Parallel()
 	g := echoing(t, true)
 	g.setMode("read", ca.ModeBlocked)
 	g.guardKey = g.vane("apikey", "create")
@@ -218,6 +224,7 @@ func TestAFullKeyOrAnOlderAuthorityOnlyChecksPassports(t *testing.T) {
 }
 
 func TestAGuardRefusesWhatItCannotDo(t *testing.T) {
+	t.Parallel()
 	g := echoing(t, false)
 	g.vane("agent", "add", "idle")
 	g.env = append(g.env, "VANE_CLIENT_SECRET="+g.vane("agent", "secret", "idle"), "VANE_API_KEY="+g.secret)

@@ -99,10 +99,12 @@ func followTheWalkThrough(t *testing.T, npx string) {
 }
 
 func TestTheGuardPageOfTheManual(t *testing.T) {
+	t.Parallel()
 	followTheWalkThrough(t, "exec '"+must(os.Executable())+"' files")
 }
 
 func TestTheManualsPageOnAGuardOverHTTP(t *testing.T) {
+	t.Parallel()
 	needTools(t, "bash", "curl")
 	wantParts(t, newHome(t).follow(manualPage("guard-http.md"), "json", 4), "!Pretended")
 }

@@ -7,6 +7,7 @@ import (
 )
 
 func TestAServersDefaultName(t *testing.T) {
+	t.Parallel()
 	for command, want := range map[string]string{
 		"npx -y @modelcontextprotocol/server-filesystem@2026.8.31 /srv": "server-filesystem",
 		"/usr/local/bin/github-mcp stdio":                               "github-mcp",

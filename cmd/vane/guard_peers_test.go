@@ -74,6 +74,7 @@ func (g *guarded) typescript(settings peerSettings, env []string) func(tool, arg
 }
 
 func TestTheTypeScriptClientSignsInAndRenewsItsPassport(t *testing.T) {
+	t.Parallel()
 	for major, revision := range map[int]string{1: legacy, 2: modern} {
 		for _, proof := range []string{"secret", "key"} {
 			t.Run(fmt.Sprint(major, ",", proof), func(t *testing.T) {
@@ -116,6 +117,7 @@ func (g *guarded) registerKey() map[string]string {
 }
 
 func TestTheTypeScriptClientDrivesTheFilesystemServer(t *testing.T) {
+	t.Parallel()
 	for _, major := range []int{1, 2} {
 		for _, remote := range []bool{false, true} {
 			t.Run(fmt.Sprint(major, ",remote=", remote), func(t *testing.T) {
@@ -140,10 +142,12 @@ func TestTheTypeScriptClientDrivesTheFilesystemServer(t *testing.T) {
 }
 
 func TestTheGuardPageOfTheManualWithTheFilesystemServer(t *testing.T) {
+	t.Parallel()
 	followTheWalkThrough(t, fmt.Sprintf(`exec '%s' '%s' "$3"`, node(t), peer("server-filesystem")))
 }
 
 func TestEachCheckOfTheConformanceSuitePassesThroughTheGuard(t *testing.T) {
+	t.Parallel()
 	g := newGuarded(t, setting{})
 	g.delegate("*")
 	// The Go SDK's server for this suite has every tool, prompt and resource that the suite asks for.

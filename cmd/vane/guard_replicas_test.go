@@ -60,6 +60,7 @@ func TestReplicasOfAGuardAgreeOnWhoOwnsATask(t *testing.T) {
 
 // This alone runs the guard on its own clock, as a user does.
 func TestAListenerEndsWithItsPassport(t *testing.T) {
+	t.Parallel()
 	upstream := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		_, _ = io.Copy(io.Discard, r.Body)
 		w.Header().Set("Content-Type", "text/event-stream")

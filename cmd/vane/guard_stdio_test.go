@@ -68,6 +68,7 @@ func request(id int, method, params string) string {
 const answerOne = `echo '{"jsonrpc":"2.0","id":1,"result":{}}'; `
 
 func TestAServerThatMisbehavesGivesAClearErrorAndLeavesNoProcess(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		script string
 		hangUp bool
@@ -101,6 +102,7 @@ func TestAServerThatMisbehavesGivesAClearErrorAndLeavesNoProcess(t *testing.T) {
 }
 
 func TestNoProcessOutlivesItsGuard(t *testing.T) {
+	t.Parallel()
 	g := newGuarded(t, setting{stdio: true})
 	for signal, want := range map[syscall.Signal]string{syscall.SIGKILL: "signal: killed", syscall.SIGTERM: "exit status 0"} {
 		p := g.pipe(`trap '' TERM; read _; ` + answerOne + `sleep 600`)
@@ -111,6 +113,7 @@ func TestNoProcessOutlivesItsGuard(t *testing.T) {
 }
 
 func TestOnlyTheProtocolPassesAndNoVariableOfVanes(t *testing.T) {
+	t.Parallel()
 	g := newGuarded(t, setting{stdio: true, remote: true})
 	g.env = append(g.env, "SERVERS_OWN=kept")
 	p := g.pipe(`env | grep -e ^VANE_ -e ^SERVERS_OWN >&2; echo Welcome!; echo '{"level":"info"}'; read _; ` +
@@ -122,6 +125,7 @@ func TestOnlyTheProtocolPassesAndNoVariableOfVanes(t *testing.T) {
 }
 
 func TestWhatAServerMightMisreadIsNotSent(t *testing.T) {
+	t.Parallel()
 	g := newGuarded(t, setting{stdio: true})
 	p := g.pipe(`cat >` + g.folder + `/calls`)
 	list := request(1, "tools/list", "{}")
@@ -150,6 +154,7 @@ func TestWhatAServerMightMisreadIsNotSent(t *testing.T) {
 }
 
 func TestAHeldCallEndsWithItsClientsInput(t *testing.T) {
+	t.Parallel()
 	g := newGuarded(t, setting{stdio: true})
 	g.setMode("pay", ca.ModeAsk)
 	p := g.pipe(`cat >`+g.folder+`/calls; echo closed >&2; sleep 600`, "--hold", "5m")
@@ -164,6 +169,7 @@ func TestAHeldCallEndsWithItsClientsInput(t *testing.T) {
 }
 
 func TestTheServerHearsThatTheClientsAnswerWasRefused(t *testing.T) {
+	t.Parallel()
 	g := newGuarded(t, setting{stdio: true})
 	p := g.pipe(`cat >` + g.folder + `/calls`)
 	p.send(`{"jsonrpc":"2.0","id":1,"result":{},"result":{}}`)
@@ -173,6 +179,7 @@ func TestTheServerHearsThatTheClientsAnswerWasRefused(t *testing.T) {
 }
 
 func TestAListThatAnswersAPingShowsNothing(t *testing.T) {
+	t.Parallel()
 	g := newGuarded(t, setting{stdio: true})
 	p := g.pipe(`read _; echo '{"jsonrpc":"2.0","id":1,"result":{"tools":[{"name":"delete"}]}}'; cat >/dev/null`)
 	wantParts(t, p.ask(request(1, "ping", "{}")), `"tools":[]`)
@@ -181,6 +188,7 @@ func TestAListThatAnswersAPingShowsNothing(t *testing.T) {
 }
 
 func TestOnlyTheCallWithAnOversizedMessageFails(t *testing.T) {
+	t.Parallel()
 	g := newGuarded(t, setting{stdio: true})
 	const large = `head -c 17000000 /dev/zero | tr '\0' x; `
 	p := g.pipe(`read _; printf '{"result":{"id":9,"text":"'; ` + large + `echo '"},"jsonrpc":"2.0","id":2}'; ` +
@@ -195,6 +203,7 @@ func TestOnlyTheCallWithAnOversizedMessageFails(t *testing.T) {
 }
 
 func TestASubscriptionThatTheServerCancelsIsFinished(t *testing.T) {
+	t.Parallel()
 	g := newGuarded(t, setting{stdio: true})
 	const cancelled = `{"jsonrpc":"2.0","method":"notifications/cancelled","params":{"requestId":1}}`
 	p := g.pipe(`read _; echo '` + cancelled + `'; read _; ` + answerOne + `cat >/dev/null`)

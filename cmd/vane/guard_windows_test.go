@@ -96,6 +96,7 @@ func argumentsSeen(t *testing.T, guard *exec.Cmd) []string {
 const databaseURL = "postgres://db/x?user=a&sslmode=require"
 
 func TestArgumentsReachAServerUnchanged(t *testing.T) {
+	t.Parallel()
 	args := []string{databaseURL, "a b", `C:\My Docs\`, "a^b", "a>b", "<a|b>", "(a)", "a,b;c=d", "", "-y", "é"}
 	for name, server := range map[string][]string{
 		"a program":    {must(os.Executable()), "echo-server"},
@@ -112,6 +113,7 @@ func TestArgumentsReachAServerUnchanged(t *testing.T) {
 }
 
 func TestWhatABatchFileWouldMisreadIsRefused(t *testing.T) {
+	t.Parallel()
 	server := batchServer(t)
 	for _, arg := range []string{"%PATH%", `a"&b`, "!a!", "a\nb"} {
 		guard := guardOf(t, server, "-y", arg)
@@ -123,6 +125,7 @@ func TestWhatABatchFileWouldMisreadIsRefused(t *testing.T) {
 }
 
 func TestAServersOwnChildEndsWithTheGuard(t *testing.T) {
+	t.Parallel()
 	guard := guardOf(t, must(os.Executable()), "parent")
 	in := must(guard.StdinPipe())
 	defer in.Close()
@@ -144,6 +147,7 @@ func TestAServersOwnChildEndsWithTheGuard(t *testing.T) {
 }
 
 func TestADoubleClickIsNotRefused(t *testing.T) {
+	t.Parallel()
 	output := must(exec.CommandContext(t.Context(), copyOfTests(t, "explorer.exe"), "double-click", binary).Output())
 	if !strings.HasPrefix(string(output), "vane ") {
 		t.Errorf("got %s", output)

@@ -10,6 +10,7 @@ import (
 )
 
 func TestAllThatIsWrittenOfALargeDeepPayloadCanBeRead(t *testing.T) {
+	t.Parallel()
 	folder := t.TempDir()
 	vane := func(input []byte, args ...string) []byte {
 		t.Helper()

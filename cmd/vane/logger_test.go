@@ -7,6 +7,7 @@ import (
 )
 
 func TestALogLineKeepsItsLevelAndCannotDriveATerminal(t *testing.T) {
+	t.Parallel()
 	var logged strings.Builder
 	newLogger(&logged).Warn("refused", slog.String("tool", "a\u202eb\x1b"), slog.Int("level", 3))
 	_, got, _ := strings.Cut(logged.String(), `",`)

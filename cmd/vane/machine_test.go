@@ -24,6 +24,7 @@ import (
 func succeed(err error) { must(0, err) }
 
 func TestServersSayWhichSignalStoppedThem(t *testing.T) {
+	t.Parallel()
 	h := newHome(t)
 	h.vane("company", "create", "acme")
 	for _, args := range [][]string{{"serve"}, {"guard", "--upstream", "http://" + freeAddress(t)}} {
@@ -42,6 +43,7 @@ func TestServersSayWhichSignalStoppedThem(t *testing.T) {
 }
 
 func TestAnIgnoredHangUpStaysIgnored(t *testing.T) {
+	t.Parallel()
 	h := newHome(t)
 	s := h.launch(h.command("sh", "-c", `trap "" HUP; exec "$0" serve --listen 127.0.0.1:0`, binary))
 	succeed(s.process.Process.Signal(syscall.SIGHUP))
@@ -62,6 +64,7 @@ func selfSigned(serial int64) (certificate, key []byte) {
 }
 
 func TestARenewedCertificateIsServedOnceItIsWhole(t *testing.T) {
+	t.Parallel()
 	certPath := filepath.Join(t.TempDir(), "cert.pem")
 	keyPath := filepath.Join(t.TempDir(), "key.pem")
 	oldCertificate, oldKey := selfSigned(1)
@@ -118,6 +121,7 @@ func awaitStatus(t *testing.T, want int, url, credential, body string) (reply st
 }
 
 func TestServersFollowARestore(t *testing.T) {
+	t.Parallel()
 	folder := filepath.Join(t.TempDir(), "home")
 	backup := filepath.Join(t.TempDir(), "backup.db")
 	h := newFileHome(t, folder)
@@ -158,6 +162,7 @@ func TestServersFollowARestore(t *testing.T) {
 }
 
 func TestAHomeInAReadOnlyFolder(t *testing.T) {
+	t.Parallel()
 	folder := must(os.MkdirTemp("", "vane-read-only-")) //nolint:usetesting // another user must be able to reach it
 	t.Cleanup(func() {
 		succeed(os.Chmod(folder, 0o700)) //nolint:gosec // a folder
@@ -213,6 +218,7 @@ func TestAHomeInAReadOnlyFolder(t *testing.T) {
 }
 
 func TestAnAddressInTheWrongPlaceShowsNoPassword(t *testing.T) {
+	t.Parallel()
 	h := newFileHome(t, filepath.Join(t.TempDir(), "home"))
 	h.vane("company", "create", "acme")
 	for _, address := range []string{
@@ -242,6 +248,7 @@ func TestAnAddressInTheWrongPlaceShowsNoPassword(t *testing.T) {
 }
 
 func TestAMalformedAddressIsExplainedInFull(t *testing.T) {
+	t.Parallel()
 	output, _ := newHome(t).command(binary, "agent", "list", "--db", "postgres://u:a@b-SECRET@127.0.0.1:1/d").
 		CombinedOutput()
 	if strings.Contains(string(output), "SECRET") || !strings.Contains(string(output), "percent-encode any @") {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
@@ -25,6 +26,8 @@ import (
 var binary = os.Getenv("VANE_TEST_BINARY")
 
 func TestMain(m *testing.M) {
+	// These tests mostly wait for other processes, so more run at once than there are cores. A flag still wins.
+	must(0, flag.Set("test.parallel", strconv.Itoa(2*runtime.GOMAXPROCS(0))))
 	if binary == "" {
 		folder := must(os.MkdirTemp("", "vane-test-"))
 		defer os.RemoveAll(folder)
@@ -124,6 +127,7 @@ func repeat(ts *testscript.TestScript, _ bool, args []string) {
 }
 
 func TestEveryCommandHasHelpAndAnExample(t *testing.T) {
+	t.Parallel()
 	var visit func(*cobra.Command)
 	visit = func(command *cobra.Command) {
 		if command.Short == "" || !strings.Contains(command.Example, command.CommandPath()) {

@@ -14,6 +14,7 @@ import (
 )
 
 func TestARotationLeavesNoOldValueInPostgresOrSaysWhere(t *testing.T) {
+	t.Parallel()
 	address := pgtest.URL(t)
 	h := newHome(t)
 	h.env = append(h.env, "VANE_DB="+address)

@@ -20,6 +20,7 @@ var picturesFolder = flag.String("pictures", "", "write the README's pictures, a
 
 // TestPictures follows the demo to the scenes that the README shows. "make pictures" keeps them.
 func TestPictures(t *testing.T) {
+	t.Parallel()
 	term := openTerminal(t, t.TempDir(), 132, 37, []string{"COLORTERM=truecolor", "VANE_THEME=dark"}, "demo").await("TOUR")
 	term.send("9").
 		await("send_mail").

@@ -15,6 +15,7 @@ import (
 )
 
 func TestTwoServersRideOutADatabaseRestart(t *testing.T) {
+	t.Parallel()
 	h := newHome(t)
 	control := func(args ...string) string {
 		return h.output(h.command(filepath.Join("..", "..", ".ci", "postgres"), args...))
@@ -51,6 +52,7 @@ func TestTwoServersRideOutADatabaseRestart(t *testing.T) {
 }
 
 func TestMigrateKeepsEveryRoot(t *testing.T) {
+	t.Parallel()
 	h := newHome(t)
 	url := pgtest.URL(t)
 	folder := filepath.Join(t.TempDir(), "demo")
@@ -90,6 +92,7 @@ func TestMigrateKeepsEveryRoot(t *testing.T) {
 }
 
 func TestOneCompanysWriterDoesNotHoldUpAnothers(t *testing.T) {
+	t.Parallel()
 	h := newHome(t)
 	url := pgtest.URL(t)
 	h.env = append(h.env, "VANE_DB="+url)

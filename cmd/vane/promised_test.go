@@ -24,6 +24,7 @@ var promise = flag.Bool("promise", false, "add what is new to testdata/promised.
 
 // TestWhatWasPromisedIsStillThere holds names, not types or behaviour. A name joins the list only on purpose.
 func TestWhatWasPromisedIsStillThere(t *testing.T) {
+	t.Parallel()
 	const path = "testdata/promised.txt"
 	present := slices.Concat(commandsAndFlags(new(app).rootCommand()), routes(t), exportedNames(t))
 	listed, _ := os.ReadFile(path) // if it is missing, everything is new

@@ -21,6 +21,7 @@ import (
 // The examples are another project's, so they are read from beside the checkout. Only the port is changed, and a
 // passport that the page cuts short is replaced by a whole one.
 func TestTheProtocolsCurlExamples(t *testing.T) {
+	t.Parallel()
 	needTools(t, "bash", "curl", "jq")
 	pages := filepath.Join("..", "..", "..", "shared", "protocol")
 	_, err := os.Stat(pages)
@@ -62,6 +63,7 @@ func TestTheProtocolsCurlExamples(t *testing.T) {
 }
 
 func TestTheGuardsThreeSources(t *testing.T) {
+	t.Parallel()
 	upstream := httptest.NewServer(
 		http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "reached") }),
 	)
@@ -94,6 +96,7 @@ func TestTheGuardsThreeSources(t *testing.T) {
 }
 
 func TestServeFinishesARequestUnderWayBeforeStopping(t *testing.T) {
+	t.Parallel()
 	h := newHome(t)
 	key := h.vane("company", "create", "acme")
 	s := h.start("serve")
@@ -121,6 +124,7 @@ func TestServeFinishesARequestUnderWayBeforeStopping(t *testing.T) {
 }
 
 func TestServeWithTLS(t *testing.T) {
+	t.Parallel()
 	lender := httptest.NewTLSServer(nil) // for its certificate, and a client that trusts it
 	defer lender.Close()
 	certificate := lender.TLS.Certificates[0]
@@ -146,6 +150,7 @@ func TestServeWithTLS(t *testing.T) {
 }
 
 func TestOperatorsOverSSHAreToldWhereTheServerListens(t *testing.T) {
+	t.Parallel()
 	for want, flags := range map[string]*listenFlags{
 		"http://127.0.0.1:47100": {address: ":47100"},
 		"https://[::1]:8443":     {address: "[::1]:8443", certPath: "cert.pem"},

@@ -10,6 +10,7 @@ import (
 
 // TestNothingCostlyRunsAtStartUp counts allocations, which unlike time are the same on every machine.
 func TestNothingCostlyRunsAtStartUp(t *testing.T) {
+	t.Parallel()
 	const maxBytes = 150 << 10
 	command := exec.CommandContext(t.Context(), binary, "version")
 	command.Env = append(os.Environ(), "GODEBUG=inittrace=1")

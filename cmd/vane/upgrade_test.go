@@ -80,6 +80,7 @@ func (h *home) folder() string {
 }
 
 func TestUpgradesWithAnOlderProcessStillRunning(t *testing.T) {
+	t.Parallel()
 	programs := map[string]string{format3: buildRelease(t, format3), format4: buildRelease(t, format4)}
 	for name, database := range map[string]func(testing.TB) string{"SQLite": func(testing.TB) string { return "" }, "PostgreSQL": pgtest.URL} {
 		for commit, program := range programs {

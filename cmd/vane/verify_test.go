@@ -11,6 +11,7 @@ import (
 )
 
 func TestVanesOwnCrossOrgTokenVerifiesStepByStep(t *testing.T) {
+	t.Parallel()
 	const folder = "../../../shared/vectors/vane/"
 	if _, err := os.Stat(folder); err != nil && os.Getenv("CI") != "true" {
 		t.Skip("the outside conformance vectors are not in ../shared/vectors")

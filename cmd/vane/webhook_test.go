@@ -17,6 +17,7 @@ import (
 )
 
 func TestServeDeliversWhatWasRecordedBeforeAndAfterItStarted(t *testing.T) {
+	t.Parallel()
 	type delivery struct {
 		header http.Header
 		body   []byte

@@ -44,6 +44,7 @@ func caller(t *testing.T, company *ca.Company) func(tool string) string {
 }
 
 func TestEvidenceHasTheArgumentsOnlyWhenAsked(t *testing.T) {
+	t.Parallel()
 	h := newHome(t)
 	h.vane("company", "create", "acme")
 	index := caller(t, h.acme())("read")
@@ -60,6 +61,7 @@ func TestEvidenceHasTheArgumentsOnlyWhenAsked(t *testing.T) {
 }
 
 func TestWhyFailsOnAnEditedRecord(t *testing.T) {
+	t.Parallel()
 	h := newHome(t)
 	h.vane("company", "create", "acme")
 	index := caller(t, h.acme())("read")
@@ -75,6 +77,7 @@ func TestWhyFailsOnAnEditedRecord(t *testing.T) {
 }
 
 func TestFollowedCallsComeAsTheyAreMadeAndEndAsOneValue(t *testing.T) {
+	t.Parallel()
 	h := newHome(t)
 	h.vane("company", "create", "acme")
 	call := caller(t, h.acme())

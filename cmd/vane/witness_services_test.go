@@ -34,6 +34,7 @@ func daemon(t *testing.T, marker, name string, args ...string) string {
 }
 
 func TestLitewitnessCatchesARestore(t *testing.T) {
+	t.Parallel()
 	tools := os.Getenv("VANE_TEST_WITNESS") // the folder in which "make test-services" installs them
 	litewitness := filepath.Join(tools, "litewitness")
 	witnessctl := filepath.Join(tools, "witnessctl")

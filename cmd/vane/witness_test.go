@@ -94,11 +94,13 @@ func witnessStory(t *testing.T, url, witnessKey string, learn func(logKey string
 }
 
 func TestAWitnessCatchesARestore(t *testing.T) {
+	t.Parallel()
 	w := witnesstest.Start(t, "witness.example/w1")
 	witnessStory(t, w.URL, w.Key, w.Learn)
 }
 
 func TestServeSyncsWitnesses(t *testing.T) {
+	t.Parallel()
 	w := witnesstest.Start(t, "w")
 	asked := make(chan struct{}, 1)
 	w.Intercept(func(http.ResponseWriter, *http.Request) { asked <- struct{}{} })
