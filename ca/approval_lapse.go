@@ -8,7 +8,7 @@ import (
 	"vane.local/console/store"
 )
 
-// A request lapses before its time where a yes to it would allow more than the person was asked.
+// A request expires early if approving it would allow more than the person was asked about.
 
 func (s *txn) isOpen(row store.Approval) bool {
 	status := s.statusOf(row)
@@ -41,8 +41,8 @@ func (s *txn) lapseObsolete(id string) error {
 	return s.lapse(row)
 }
 
-// lapseIfWithdrawn keeps a request from passing to new authority of the same names, once its own has been revoked.
-// It then returns store.ErrNotFound.
+// lapseIfWithdrawn ends a request whose delegation or passport has been revoked, so that a new delegation to the same
+// agent cannot use it. It then returns store.ErrNotFound.
 func (s *txn) lapseIfWithdrawn(row store.Approval) error {
 	if !s.isOpen(row) {
 		return nil

@@ -57,7 +57,7 @@ func onlyRotated(list []store.Revocation, since int64) map[string]bool {
 	return rotated
 }
 
-// skippedAsExpired lists what a revocation or a suspension passed over as expired, and a verifier may still hold for good:
+// skippedAsExpired lists the tokens that a revocation or a suspension skipped as expired. A verifier may still accept them:
 // the clock was fast then, or the verifier forgives skew, or a call that began in time is still running.
 func (s *txn) skippedAsExpired(expiringAfter int64) (found []store.Revocation, _ error) {
 	listed := map[string]bool{}

@@ -55,8 +55,8 @@ func (s *txn) verifyAtGate(token string, at time.Time, opts verify.Options) (*ve
 	return result, nil, err
 }
 
-// attributeToPartner is attribute for a token that a partner signed. The partner chose every word of it, so the record
-// takes none that could stand for something of this company's: no chain or delegation, and no jti in use here.
+// attributeToPartner is attribute for a token that a partner signed. The partner controls every claim, so the record
+// omits those that could name something of this company's: the chain, the delegation, and a jti that is in use here.
 func (s *txn) attributeToPartner(r *callResult, token string, partner *Partner, claims *verify.Claims) error {
 	if r.refusal != nil && r.refusal.Code == verify.TokenExpired {
 		r.refusal.Hint = "Get a new cross-org token from your own company's authority."

@@ -136,7 +136,7 @@ func (a *Authority) stageKeyFiles(next string) (MasterKeyRotation, error) {
 	if err := writeKeyFile(staged.OldKeyFile, strings.TrimSuffix(string(old), "\n")); err != nil {
 		return staged, err
 	}
-	// One that is there is left from a rotation that never committed, since the store still has the present key.
+	// An existing master.key.new is from a rotation that never committed, since the store still has the present key.
 	path := filepath.Join(a.config.Home, nextKeyFile)
 	if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return staged, err
@@ -153,7 +153,8 @@ func (a *Authority) promoteKeyFile() error {
 	return err
 }
 
-// loadRotatedKey takes up a new key that the store is sealed under, and that has not yet replaced the old one's file.
+// loadRotatedKey recovers from a rotation that committed, but stopped before it renamed master.key.new to master.key.
+// It reports whether it found the key that the store is sealed under.
 func (a *Authority) loadRotatedKey(home store.Home) bool {
 	if a.config.MasterKey != "" {
 		return false
@@ -244,7 +245,8 @@ func (a *Authority) reseal(ctx context.Context, tx *store.Tx, next *vault.Vault,
 	return tx.SetKeyCheck(next.Check())
 }
 
-// checkKey keeps a process with an old master key from sealing anything, or from calling damage what it cannot open.
+// checkKey fails if the master key has been rotated since this process started. Otherwise the process would seal values
+// under the old key, and report values under the new key as damaged.
 func (a *Authority) checkKey(tx *store.Tx) error {
 	home, err := tx.Home()
 	if err != nil || a.isKeyOf(home) {

@@ -28,7 +28,7 @@ const (
 	// toolIsNew came after the server's first whole list.
 	toolIsNew     = "new"
 	toolIsChanged = "changed"
-	// toolIsReverted has differed, and is as it was again. It still needs attention, or a change could hide by coming and going.
+	// toolIsReverted has changed and changed back. It stays flagged, or a server could hide a temporary change.
 	toolIsReverted = "reverted"
 )
 
@@ -84,7 +84,7 @@ func (s *txn) toolMAC(row store.Tool) []byte {
 	return s.rowMAC("tool", row.Server, row.Name, row.State, row.BaselineDigest, row.LatestDigest)
 }
 
-// flagIfAltered takes a row that was altered for a changed tool.
+// flagIfAltered treats a tool whose row fails its MAC as changed.
 func (s *txn) flagIfAltered(row store.Tool) store.Tool {
 	if !hmac.Equal(row.Stamp, s.toolMAC(row)) {
 		row.State = toolIsReverted

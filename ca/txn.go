@@ -9,7 +9,7 @@ import (
 	"vane.local/console/verify/merkle"
 )
 
-// txn is one transaction on one company. It reads the clock once for each caller, after that caller has its turn.
+// txn is one transaction on one company. A batch of writes shares one, and now is read again for each write.
 type txn struct {
 	*Company
 	tx  *store.Tx

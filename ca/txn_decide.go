@@ -10,8 +10,8 @@ import (
 // errStale means that what a decision rested on changed before it could be recorded.
 var errStale = errors.New("the decision was overtaken by another change")
 
-// decideThenWrite keeps what a caller can make slow out of the write lock. Decide only reads. Settle runs under the
-// lock if nothing has narrowed since; otherwise, or if it returns errStale, both run again.
+// decideThenWrite keeps slow work out of the write lock. Decide only reads, and runs without the lock. Commit runs under
+// it if the epoch has not changed since. If the epoch has changed, or commit returns errStale, both run again.
 func decideThenWrite[D, T any](
 	ctx context.Context, c *Company, decide func(*txn) (D, error), commit func(*txn, D) (T, error),
 ) (T, error) {

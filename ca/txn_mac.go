@@ -7,7 +7,7 @@ import (
 	"vane.local/console/verify/text"
 )
 
-// rowMAC authenticates the fields of a row that gives authority and has no signature of its own.
+// rowMAC authenticates a row that gives authority and is not signed. It is stored in the column "stamp".
 func (s *txn) rowMAC(table string, fields ...string) []byte {
 	return s.authority.vault.Digest(s.ID, fmt.Sprintf("%s%q", table, fields))
 }

@@ -5,8 +5,8 @@ import (
 	"vane.local/console/verify/call"
 )
 
-// pending is what a group of writes has in common, and so is saved once, just before its commit. A write adds to the
-// counts only when it can no longer fail.
+// pending holds the counters that a batch of writes shares. They are saved once, just before the commit. They are not
+// rolled back with a write that fails, so a write must add to them last.
 type pending struct {
 	// narrowed means that the epoch must advance.
 	narrowed bool

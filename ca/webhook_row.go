@@ -45,7 +45,8 @@ func (s *txn) webhookMAC(row store.Webhook) []byte {
 	return s.rowMAC("webhook", row.ID, row.Holder, row.LastError, numbers)
 }
 
-// resetIfAltered takes a row that was altered back to its making, so that moving a cursor loses no record.
+// resetIfAltered restarts delivery from the webhook's creation if its row fails its MAC, so that editing the cursor
+// cannot skip a record.
 func (s *txn) resetIfAltered(row store.Webhook, to receiver) store.Webhook {
 	if hmac.Equal(row.Stamp, s.webhookMAC(row)) {
 		return row

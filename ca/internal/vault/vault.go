@@ -31,7 +31,7 @@ type Vault struct {
 	// macs holds HMACs under digestKey, which take longer to set up than to use.
 	macs  *sync.Pool
 	check []byte
-	// macCipher encrypts each digest once the vault has inherited its digestKey.
+	// macCipher encrypts each digest once the master key has been rotated.
 	macCipher cipher.Block
 	rotated   bool
 }

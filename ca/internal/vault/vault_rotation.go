@@ -2,14 +2,14 @@ package vault
 
 import "crypto/aes"
 
-// A digest cannot be made again without its secret, which only a user has. So a home keeps its first digest key for
-// life, sealed, and from its first rotation on stores each digest encrypted under the present master key. Whoever has
-// an earlier master key can still compute a digest, but neither the form that is stored nor the way back from it.
+// The digest of an API key cannot be computed again at a rotation, because only its user has the key. A home therefore
+// keeps its first digest key for life, sealed. From the first rotation on, each digest is stored encrypted under the
+// present master key. Someone with an earlier master key can compute a digest, but not the form that is stored.
 
-// DigestKeyName is what the inherited key is sealed under.
+// DigestKeyName is the name that the digest key is sealed under.
 const DigestKeyName = "digest key"
 
-// ExportDigestKey has the next vault inherit this one's digest key, and returns that sealed for it.
+// ExportDigestKey gives the next vault this vault's digest key, and returns that key sealed under the next master key.
 func (v *Vault) ExportDigestKey(next *Vault) []byte {
 	next.setDigestKey(v.digestKey)
 	next.rotated = true
@@ -27,15 +27,15 @@ func (v *Vault) ImportDigestKey(sealed []byte) error {
 	return nil
 }
 
-// DecryptMAC is what stays the same of a stored digest from one master key to the next.
+// DecryptMAC returns the plain digest of a stored one. It is the same under every master key.
 func (v *Vault) DecryptMAC(digest []byte) []byte { return v.cryptMAC(digest, v.macCipher.Decrypt) }
 
-// ReencryptMAC turns a digest of the vault before into this one's.
+// ReencryptMAC converts a digest that was stored under the previous master key.
 func (v *Vault) ReencryptMAC(digest []byte, before *Vault) []byte {
 	return v.cryptMAC(before.DecryptMAC(digest), v.macCipher.Encrypt)
 }
 
-// cryptMAC turns each half of a digest apart. Both halves are random, so that shows no pattern.
+// cryptMAC encrypts or decrypts a digest as two AES blocks. Both are random, so ECB mode shows no pattern.
 func (v *Vault) cryptMAC(digest []byte, crypt func(dst, src []byte)) []byte {
 	if !v.rotated || len(digest) != 2*aes.BlockSize {
 		return digest
