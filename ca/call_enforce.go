@@ -10,8 +10,8 @@ import (
 	"vane.local/console/verify/replay"
 )
 
-// spending is a call token about to enter the replay window.
-type spending struct {
+// replayEntry is a call token about to enter the replay window.
+type replayEntry struct {
 	key        replay.Key
 	now, until time.Time
 }
@@ -19,7 +19,7 @@ type spending struct {
 // callDecision is a verdict on a call token, which is not yet spent.
 type callDecision struct {
 	Enforcement
-	spending *spending
+	replayEntry *replayEntry
 }
 
 func (c *Company) enforce(ctx context.Context, token string, opts verify.CallOptions) (Enforcement, error) {
@@ -36,18 +36,18 @@ func (s *txn) decideCall(token string, opts verify.CallOptions) (callDecision, e
 		return callDecision{}, err
 	}
 	entry := call.NewEntry(result, opts.Args, s.now, time.Since(started))
-	return callDecision{Enforcement{result, entry}, from.spending}, nil
+	return callDecision{Enforcement{result, entry}, from.replayEntry}, nil
 }
 
 func (s *txn) commitCall(d callDecision) (Enforcement, error) {
-	if err := s.spendOrRetry(d.spending); err != nil {
+	if err := s.spendOrRetry(d.replayEntry); err != nil {
 		return Enforcement{}, err
 	}
 	return d.Enforcement, s.recordCall(d.Entry)
 }
 
 // spendOrRetry spends what a decision found fresh, if anything. Where another caller was first, it must be made again.
-func (s *txn) spendOrRetry(found *spending) error {
+func (s *txn) spendOrRetry(found *replayEntry) error {
 	if found == nil {
 		return nil
 	}

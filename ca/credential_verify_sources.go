@@ -15,8 +15,8 @@ type sources struct {
 	*txn
 	alsoRevoked verify.RevocationSource
 	storeErr    error
-	// spending is the token that the pipeline found fresh and wants spent, which its caller must then do.
-	spending *spending
+	// replayEntry is the token that the pipeline found fresh and wants spent, which its caller must then do.
+	replayEntry *replayEntry
 }
 
 func keep[T any](s *sources, answer T, err error) (T, error) {
@@ -43,7 +43,7 @@ func (s *sources) GrantsAt(_ context.Context, agentID, capability string, at tim
 func (s *sources) Spend(ctx context.Context, key replay.Key, now, until time.Time) (bool, error) {
 	fresh, err := s.Fresh(ctx, key, now)
 	if fresh {
-		s.spending = &spending{key, now, until}
+		s.replayEntry = &replayEntry{key, now, until}
 	}
 	return fresh, err
 }

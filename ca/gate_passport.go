@@ -28,7 +28,7 @@ func (s *txn) checkPassport(c *toolCall) (*callResult, error) {
 	}
 	if !result.Valid() {
 		r.refusal = forTheAgent(result.Refusal)
-		r.unauthenticated = slices.Contains(unsigned, result.Refusal.Code)
+		r.unauthenticated = slices.Contains(unauthenticatedCodes, result.Refusal.Code)
 	}
 	if r.unauthenticated {
 		return r, nil
@@ -67,8 +67,8 @@ func (s *txn) checkPassport(c *toolCall) (*callResult, error) {
 	return r, nil
 }
 
-// unsigned is the codes of the steps up to the signature's.
-var unsigned = []verify.Code{
+// unauthenticatedCodes is the codes of the steps up to the signature's.
+var unauthenticatedCodes = []verify.Code{
 	verify.MalformedToken,
 	verify.AlgorithmMismatch,
 	verify.WrongTokenType,

@@ -12,7 +12,7 @@ import (
 const (
 	// recordedRepeats is how many times in a minute one passport's same refusal gets a record of its own.
 	recordedRepeats = 10
-	// maxRepeaters bounds the cachery. Past it, each refusal is recorded.
+	// maxRepeaters bounds the memory. Past it, each refusal is recorded.
 	maxRepeaters = 4096
 )
 

@@ -137,7 +137,7 @@ func (s *txn) appendChange(row store.Record) (int64, error) {
 		return 0, fmt.Errorf("internal error: the record type %s is not declared", row.ActionType)
 	}
 	if !declared.keepsEpoch {
-		s.pending.narrowed = true
+		s.pending.advanceEpoch = true
 	}
 	record, err := s.append(row)
 	return record.Index, err

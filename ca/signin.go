@@ -71,7 +71,7 @@ func (r SignInRequest) check() error {
 // admission is an agent that has proved itself.
 type admission struct {
 	agentID, method string
-	assertion       *spending
+	assertion       *replayEntry
 	// These are what it gets, unless it asked for an exchange, which must first write a delegation.
 	passport Passport
 	signed   *draft

@@ -113,7 +113,7 @@ func (s *txn) checkAssertion(client Client) (admission, error) {
 		return admission{}, ErrUnauthorized
 	}
 	// No agent's ID has a colon, so these cannot use up the jti of a call token.
-	use := &spending{
+	use := &replayEntry{
 		key:   replay.KeyOf("assertion:"+claims.Subject, claims.ID),
 		now:   s.now,
 		until: text.FromSeconds(claims.Expires).Add(assertionSkew),

@@ -200,7 +200,7 @@ func (r *review) run(listedTools []listedTool) (err error) {
 	if !r.saving {
 		return nil
 	}
-	r.pending.narrowed = true
+	r.pending.advanceEpoch = true
 	return r.saveTool(
 		store.Tool{Server: r.list.Server, Name: wholeListSeen, FirstSeenAt: r.millis()},
 		store.ToolDefinitions{},

@@ -8,8 +8,8 @@ import (
 // pending holds the counters that a batch of writes shares. They are saved once, just before the commit. They are not
 // rolled back with a write that fails, so a write must add to them last.
 type pending struct {
-	// narrowed means that the epoch must advance.
-	narrowed bool
+	// advanceEpoch means that the epoch must advance.
+	advanceEpoch bool
 	// epoch is the stored one, once it has been read.
 	epoch *int64
 
@@ -27,7 +27,7 @@ func (s *txn) unchangedSince(epoch int64) (bool, error) {
 		}
 		s.pending.epoch = &stored
 	}
-	return !s.pending.narrowed && *s.pending.epoch == epoch, nil
+	return !s.pending.advanceEpoch && *s.pending.epoch == epoch, nil
 }
 
 func (s *txn) noteAction(agentID, action string) {
@@ -38,7 +38,7 @@ func (s *txn) noteAction(agentID, action string) {
 }
 
 func (s *txn) savePending() error {
-	if s.pending.narrowed {
+	if s.pending.advanceEpoch {
 		if err := s.tx.AdvanceEpoch(s.ID); err != nil {
 			return err
 		}

@@ -50,7 +50,7 @@ func (l lookup) args() (args []any) {
 	return args
 }
 
-// Callers choose the arguments, so these bound the cachery.
+// Callers choose the arguments, so these bound the memory.
 const (
 	maxAnswers  = 4096
 	maxIDLength = 256
