@@ -112,7 +112,7 @@ func (s *txn) requestFor(c *toolCall, q *question) (row store.Approval, err erro
 	if err != nil {
 		return row, err
 	}
-	// A hold may last as long as a request does, and the call that waited keeps its own alive.
+	// A hold can last as long as a request does. The request of a call that is still waiting therefore does not expire.
 	if row.ID == c.awaited && ApprovalStatus(row.Status) == ApprovalPending && s.approvalIsIntact(row) {
 		return row, nil
 	}

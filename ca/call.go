@@ -10,7 +10,7 @@ import (
 	"vane.local/console/verify/call"
 )
 
-// A guarded call and a call token are told alike.
+// The records of guarded calls and of call tokens have the same sentences.
 var (
 	allowedCall = recordType{who: "$agent", did: "called $tool", keepsEpoch: true}
 	deniedCall  = recordType{who: "$agent", did: "was refused $tool with $code", keepsEpoch: true}

@@ -46,7 +46,7 @@ func keepArgs(c *toolCall) keptArgs {
 
 func detailName(index string) string { return "call " + index }
 
-// saveDetail keeps how a call ends for the usual time, even where its arguments are not kept.
+// saveDetail stores a call's arguments and outcome. If arguments are not kept, the outcome stays for DefaultKeepArgs.
 func (s *txn) saveDetail(index int64, c *toolCall, r *callResult) error {
 	kept := r.kept
 	detail := store.CallDetail{Index: index, KeptUntil: s.millis() + c.KeepArgsMs}

@@ -37,9 +37,10 @@ type toolCall struct {
 	awaited string
 	// cancelled means that its client gave it up while it waited.
 	cancelled bool
-	// counted means that its refusal has been counted against its passport, and repeat that a later record will
-	// stand for it.
-	counted, repeat bool
+	// counted means that the refusal has been added to its passport's count of identical refusals.
+	counted bool
+	// repeat means that there were too many of those, so that one later record covers this call and the others.
+	repeat bool
 }
 
 func checkServerName(name string) error {

@@ -31,7 +31,7 @@ func (g *Gate) Decide(ctx context.Context, asked guard.Call) (guard.Decision, er
 		return r, s.noteVerdict(c, r, rules.Mode, verdict)
 	}
 
-	// One call at a time runs this, under the write lock. It gets a copy of the result, because it may run twice.
+	// One call at a time runs this, under the write lock. It gets a copy of the result, because it may run again.
 	commit := func(s *txn, r callResult) (guard.Decision, error) {
 		if r.unauthenticated {
 			s.pending.unauthenticated++
@@ -47,8 +47,9 @@ func (g *Gate) Decide(ctx context.Context, asked guard.Call) (guard.Decision, er
 	return g.run(ctx, c, decide, commit)
 }
 
-// charge takes what the call uses up, which today is an approval, and may turn the result into a refusal. A limit that
-// calls draw on belongs here too, after the approval: only under the lock can two calls not both take the last of it.
+// charge takes what the call uses up, which today is an approval, and may turn the result into a refusal. A quota
+// belongs here too, because only under the lock can two calls not both take the last of it. Check a quota before the
+// approval is used, and charge it afterwards: see "A new rule" in docs/architecture.md.
 func (s *txn) charge(c *toolCall, r *callResult) error {
 	switch {
 	case (r.refusal == nil || r.question != nil) && !s.now.Before(r.validUntil):
@@ -66,7 +67,7 @@ func (r *callResult) needsCharge() bool { return r.question != nil || r.obsolete
 
 // callResult is a decision on a guarded call, with all that its record needs.
 type callResult struct {
-	// refusal is nil where the call is allowed.
+	// refusal is nil if the call is allowed. It is also set while a question is open, and an approval then clears it.
 	refusal *verify.Refusal
 	// unauthenticated means that the passport's signature did not pass, so the call cannot be attributed to anyone.
 	unauthenticated bool
@@ -82,7 +83,7 @@ type callResult struct {
 	question *question
 	// obsoleteRequest is the ID of an open approval request for this call, which a grant or a mode has since made needless.
 	obsoleteRequest string
-	// row is the record of a call that is simply allowed, made before the write lock is taken.
+	// row is the record of an allowed call that needs no charge, made before the write lock is taken.
 	row *store.Record
 }
 

@@ -15,7 +15,7 @@ var (
 func (s *txn) prepareRecord(c *toolCall, r *callResult) error {
 	r.kept = keepArgs(c)
 	r.change.ArgsDigest = verify.SaltedDigest(r.kept.Salt, c.canonical)
-	if r.refusal != nil || r.question != nil {
+	if r.refusal != nil || r.needsCharge() { // a charge may add to the record
 		return nil
 	}
 	row, err := s.changeRow(toolAllowed, r.agentID, r.change, r.binding)

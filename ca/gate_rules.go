@@ -8,7 +8,7 @@ import (
 	"vane.local/console/verify"
 )
 
-// loadRules reads the input of policy.Decide. It runs outside the write lock.
+// loadRules reads the input of policy.Decide. It usually runs without the write lock, so it must only read.
 func (s *txn) loadRules(c *toolCall, r *callResult) (rules policy.Rules, call policy.Call, err error) {
 	call = policy.Call{Tool: c.Tool, Args: c.canonical, FromPartner: r.change.Partner != "", Time: s.now}
 	for _, member := range r.claims.Chain {

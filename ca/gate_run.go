@@ -47,7 +47,7 @@ func (g *Gate) run(ctx context.Context, c *toolCall, decide decideFunc, commit c
 	return guard.Decision{}, errors.Join(err, recordErr)
 }
 
-// runOnce also returns an epoch that is no newer than the decision, if the call must wait for an approval.
+// runOnce also returns the current epoch if the call needs an approval. The wait for that ends when the epoch changes.
 func (g *Gate) runOnce(
 	ctx context.Context, c *toolCall, decide decideFunc, commit commitFunc,
 ) (_ guard.Decision, epoch int64, _ error) {

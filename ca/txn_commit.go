@@ -58,7 +58,7 @@ func flush(group []*change) {
 				c.err = alone
 			}
 			if errors.As(alone, new(notBegun)) {
-				err = alone // the rest would each wait as long, to hear the same
+				err = alone // the database is unavailable, so the rest fail without another timeout each
 			}
 		}
 	}

@@ -36,18 +36,21 @@ var allTables = sync.OnceValues(func() (tables []table, _ error) {
 	}
 	rows, err := db.QueryContext(ctx, `SELECT t.name,
 		(SELECT coalesce(group_concat(name, ' ' ORDER BY pk), '') FROM pragma_table_info(t.name) WHERE pk > 0),
-		(SELECT coalesce(group_concat(name, ' '), '') FROM pragma_table_info(t.name) WHERE type = 'BLOB')
+		(SELECT coalesce(group_concat(name, ' '), '') FROM pragma_table_info(t.name))
 		FROM sqlite_schema t WHERE type = 'table' AND name NOT IN ($1, 'sqlite_sequence') ORDER BY rowid`, sqliteSchema.table)
 	if err != nil {
 		return nil, err
 	}
 	defer rows.Close()
 	for rows.Next() {
-		var name, key, binary string
-		if err := rows.Scan(&name, &key, &binary); err != nil {
+		var name, key, columns string
+		if err := rows.Scan(&name, &key, &columns); err != nil {
 			return nil, err
 		}
-		protected := slices.DeleteFunc(strings.Fields(binary), func(column string) bool { return !isProtected(name, column) })
+		protected := slices.DeleteFunc(
+			strings.Fields(columns),
+			func(column string) bool { return !isProtected(name, column) },
+		)
 		tables = append(tables, table{name, strings.Fields(key), protected})
 	}
 	return tables, rows.Err()
