@@ -32,8 +32,9 @@ type MasterKeyRotation struct {
 	OldKeyFile string `json:"oldKeyFile,omitzero"`
 	// Resealed counts the sealed values and digests that were rewritten.
 	Resealed int64 `json:"resealed"`
-	// Unopened names each sealed value that the old key did not open, because it was altered. It is left as it was.
-	Unopened []string `json:"unopened,omitzero"`
+	// Unopened has a line for each sealed value that the old key did not open, because it was altered. Such a value is
+	// left as it was. It is a string so that the struct stays comparable.
+	Unopened string `json:"unopened,omitzero"`
 	// Lingering, if set, says why the database's files may still hold old copies of them.
 	Lingering string `json:"lingering,omitzero"`
 	// UpgradedFrom and UpgradedTo are as Authority.Upgrade returns them.
@@ -213,6 +214,7 @@ func (a *Authority) reseal(ctx context.Context, tx *store.Tx, next *vault.Vault,
 		return err
 	}
 	digestKey := a.vault.ExportDigestKey(next)
+	var unopened strings.Builder
 	err := tx.Reprotect(func(p store.Protected) ([]byte, error) {
 		declared, ok := tables[p.Table]
 		if !ok || (p.Sealed && declared.sealedAs == nil) {
@@ -229,16 +231,14 @@ func (a *Authority) reseal(ctx context.Context, tx *store.Tx, next *vault.Vault,
 		}
 		if len(p.Value) > 0 { // an empty value was deleted on purpose
 			done.Resealed--
-			done.Unopened = append(
-				done.Unopened,
-				fmt.Sprintf("%s %s of %s", p.Table, text.Quote(name), cmp.Or(p.CompanyID, "the home")),
-			)
+			fmt.Fprintf(&unopened, "%s %s of %s\n", p.Table, text.Quote(name), cmp.Or(p.CompanyID, "the home"))
 		}
 		return append([]byte{}, p.Value...), ctx.Err() // never nil, which would be NULL
 	})
 	if err != nil {
 		return err
 	}
+	done.Unopened = unopened.String()
 	if err := tx.SaveSecret("", vault.DigestKeyName, digestKey); err != nil {
 		return err
 	}

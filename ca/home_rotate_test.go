@@ -6,7 +6,6 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 
@@ -121,7 +120,7 @@ func TestARotationReportsAValueThatItCannotOpenAndKeepsIt(t *testing.T) {
 	check(f.authority.Close())
 	for range 2 { // the first rotation leaves an empty marker, which is no damage
 		rotation := must(ca.RotateMasterKey(ctx, f.config, ""))
-		if want := []string{`webhooks "webhook ` + hook.ID + `" of acme`}; !slices.Equal(rotation.Unopened, want) {
+		if want := `webhooks "webhook ` + hook.ID + "\" of acme\n"; rotation.Unopened != want {
 			t.Errorf("got %q, want %q", rotation.Unopened, want)
 		}
 	}

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -34,7 +35,8 @@ func (a *app) rotateMasterKey(ctx context.Context, _ []string) error {
 			"PostgreSQL's write-ahead log, its archives and any base backup keep values under the old key until they expire.",
 		)
 	}
-	for _, name := range rotation.Unopened {
+	for line := range strings.Lines(rotation.Unopened) {
+		name := strings.TrimSpace(line)
 		a.remark("A stored value was altered, so it could not be sealed again and is left as it was: %s.", name)
 	}
 	if rotation.Lingering != "" {
