@@ -10,8 +10,8 @@ import (
 	"vane.local/console/verify/guard"
 )
 
-func (f *fixture) exchange(agent, leadsPassport string) ca.Passport {
-	return must(f.Gate().SignIn(ctx, agent, ca.SignInRequest{SubjectToken: leadsPassport}))
+func (f *fixture) exchangeForB(leadsPassport string) ca.Passport {
+	return must(f.Gate().SignIn(ctx, "b", ca.SignInRequest{SubjectToken: leadsPassport}))
 }
 
 func TestAnApprovalOutlivesOnlyARealRotation(t *testing.T) {
@@ -34,7 +34,7 @@ func TestAnApprovalOutlivesOnlyARealRotation(t *testing.T) {
 		s.lead = s.signIn("a")
 	}
 	revokeExchanged := func(s *story) {
-		must(s.Revoke(ctx, verify.KindDelegation, s.check(s.exchange("b", s.lead.Token).Token).Claims.DelegationID, ""))
+		must(s.Revoke(ctx, verify.KindDelegation, s.check(s.exchangeForB(s.lead.Token).Token).Claims.DelegationID, ""))
 	}
 	suspendAndResume := func(s *story) {
 		must(s.SuspendAgent(ctx, "b", ""))
@@ -59,7 +59,7 @@ func TestAnApprovalOutlivesOnlyARealRotation(t *testing.T) {
 			check(s.SetToolMode(ctx, "pay", ca.ModeAsk))
 			s.delegation = s.standing("a", "", day).ID
 			s.lead = s.signIn("a")
-			pay := func() guard.Call { return toolCall(s.exchange("b", s.lead.Token).Token, "pay", `{}`) }
+			pay := func() guard.Call { return toolCall(s.exchangeForB(s.lead.Token).Token, "pay", `{}`) }
 			must(s.Approve(ctx, s.decide(guard.ApprovalPending, pay()).ApprovalID, ""))
 			for _, step := range c.steps {
 				step(s)
@@ -110,7 +110,7 @@ func TestTheListMarksWhatWasExchangedForARotatedPassport(t *testing.T) {
 	f := setUp(t)
 	f.standing("a", "", day)
 	lead := f.signIn("a")
-	exchanged := f.exchange("b", lead.Token)
+	exchanged := f.exchangeForB(lead.Token)
 	must(f.RotatePassport(ctx, lead.ID))
 	listed := must(f.Revocations(ctx, true)).Revoked
 	if !f.check(exchanged.Token).Refusal.Rotated || len(listed) != 3 {
@@ -153,7 +153,7 @@ func TestRevokingADelegationWritesNothingForWhatHasExpired(t *testing.T) {
 	var expired, exchanged ca.Passport
 	for range 12 {
 		expired = f.signIn("a")
-		exchanged = f.exchange("b", expired.Token)
+		exchanged = f.exchangeForB(expired.Token)
 		f.advance(30 * time.Minute)
 	}
 	live := f.signIn("a")
