@@ -108,7 +108,7 @@ func (o onCall) approves(term *terminal, name string, amount int) {
 	if asked := must(o.company.Gate().Decide(ctx, call)); asked.Code != guard.ApprovalPending {
 		o.t.Fatalf("the call does not wait: %+v", asked)
 	}
-	term.await(name+" · approver", "1 waiting").send("9").await(fmt.Sprint(amount))
+	term.await(name+" · approver", "1 waiting").send("9").await(fmt.Sprintf("amount %d waiting", amount))
 	term.send("a").await("Approve this one call?").answer("\r").await("Approved: billing-bot")
 
 	if decided := must(o.company.Gate().Decide(ctx, call)); decided.Code != "" {
