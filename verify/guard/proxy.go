@@ -28,6 +28,8 @@ func Proxy(upstream *url.URL, logger *slog.Logger) http.Handler {
 	transport := newTransport(64)
 	transport.DisableCompression = true
 	p := &proxy{upstream: upstream}
+	p.fixed = p.fixedPart()
+	p.masked = maskSecrets(p.fixed)
 	p.ReverseProxy = &httputil.ReverseProxy{
 		Transport:     &server{transport: &direct.Transport{General: transport}, marks: marksOf(upstream)},
 		FlushInterval: -1,
@@ -51,6 +53,8 @@ func Proxy(upstream *url.URL, logger *slog.Logger) http.Handler {
 type proxy struct {
 	*httputil.ReverseProxy
 	upstream *url.URL
+	// fixed is what the operator has fixed of every request's URL, and masked is that without its secrets.
+	fixed, masked string
 }
 
 func (p *proxy) fixesPath() bool { return strings.Trim(p.upstream.Path, "/") != "" }
@@ -80,23 +84,29 @@ func overridesDestination(name string) bool {
 	return false
 }
 
-// splitDestination gives what the operator has fixed of the URL to which a request goes, and what its caller chose.
-func (p *proxy) splitDestination(asked *url.URL) (fixed, chosen string) {
-	fixed = p.upstream.Scheme + "://" + p.upstream.Host
+func (p *proxy) fixedPart() string {
+	fixed := p.upstream.Scheme + "://" + p.upstream.Host
 	if p.fixesPath() {
 		fixed += p.upstream.EscapedPath()
-	} else {
+	}
+	if p.upstream.RawQuery != "" {
+		fixed += "?" + p.upstream.RawQuery
+	}
+	return fixed
+}
+
+// chosenPart is what the caller chose of the URL to which a request goes, worded to follow the fixed part.
+func (p *proxy) chosenPart(asked *url.URL) (chosen string) {
+	if !p.fixesPath() {
 		chosen = asked.EscapedPath()
 	}
 	switch {
 	case p.upstream.RawQuery != "" && chosen != "":
-		return fixed + "?" + p.upstream.RawQuery, ", at the path " + chosen
-	case p.upstream.RawQuery != "":
-		fixed += "?" + p.upstream.RawQuery
-	case asked.RawQuery != "":
-		chosen += "?" + asked.RawQuery
+		return ", at the path " + chosen
+	case p.upstream.RawQuery == "" && asked.RawQuery != "":
+		return chosen + "?" + asked.RawQuery
 	}
-	return fixed, chosen
+	return chosen
 }
 
 // buffers spares each reply the allocation of a buffer to copy it through.

@@ -51,12 +51,13 @@ var volatileVariable = lazyRegexp(`^(_|SHLVL|(OLD)?PWD|COLUMNS|LINES|STY|TMUX(_P
 
 // requestTarget is the URL to which an HTTP request will go. Next may be a Proxy, which decides that.
 func (g *Guard) requestTarget(r *http.Request, next http.Handler) target {
-	fixed, chosen := "", r.URL.RequestURI()
+	var fixed, masked string
+	chosen := r.URL.RequestURI()
 	if p, isProxy := next.(*proxy); isProxy {
-		fixed, chosen = p.splitDestination(r.URL)
+		fixed, masked = p.fixed, p.masked
+		chosen = p.chosenPart(r.URL)
 	}
 	// What the caller chose is shown in full, or it could hide a word from the person who approves.
-	masked := maskSecrets(fixed)
 	shown := masked + strings.ToValidUTF8(chosen, "\ufffd")
 	if r.Method != http.MethodPost {
 		shown = r.Method + " " + shown
