@@ -139,7 +139,7 @@ func (s *txn) describeCall(row store.Record) (Call, error) {
 	return c, err
 }
 
-// CountCallsAfter counts the calls that came after a record, and stops counting at most.
+// CountCallsAfter counts the calls that came after a record, and stops counting at maximum.
 func (c *Company) CountCallsAfter(ctx context.Context, index, maximum int64) (int64, error) {
 	return read(ctx, c, func(s *txn) (int64, error) {
 		return s.tx.CountRecords(c.ID, store.RecordFilter{Calls: true, From: index + 1}, maximum)

@@ -104,7 +104,7 @@ func (s *txn) entryMaker(ring keyring) func(store.Record) Entry {
 	keys := ring.trusted()
 	hashes := s.hashReader()
 	return func(row store.Record) Entry {
-		invalidLog := recordOf(row).Verify(keys)
+		recordErr := recordOf(row).Verify(keys)
 		row = s.redacted(row)
 		entry := Entry{
 			Record: recordOf(row),
@@ -124,7 +124,7 @@ func (s *txn) entryMaker(ring keyring) func(store.Record) Entry {
 		if rootErr == nil {
 			entry.Root = merkle.Hex(root)
 		}
-		entry.Fault = cmp.Or(invalidLog, bindingErr, rootErr)
+		entry.Fault = cmp.Or(recordErr, bindingErr, rootErr)
 		return entry
 	}
 }
@@ -141,7 +141,7 @@ func (c *Company) Records(ctx context.Context, from int64, limit int) ([]verify.
 	})
 }
 
-// CountRecords counts the records that match, and stops counting at most.
+// CountRecords counts the records that match, and stops counting at maximum.
 func (c *Company) CountRecords(ctx context.Context, f RecordFilter, maximum int64) (int64, error) {
 	return read(ctx, c, func(s *txn) (int64, error) {
 		filter, err := s.recordFilter(f)
@@ -156,7 +156,7 @@ func (c *Company) CountRecords(ctx context.Context, f RecordFilter, maximum int6
 type Progress func(done, total int64)
 
 // walk visits every row of the log in order, a page at a time, until visit returns false.
-func (s *txn) walk(total int64, progress Progress, visitRecord func(store.Record) (bool, error)) error {
+func (s *txn) walk(total int64, progress Progress, visit func(store.Record) (bool, error)) error {
 	page := store.Page[int64]{Limit: 128}
 	for {
 		rows, err := s.tx.Records(s.ID, store.RecordFilter{OldestFirst: true}, page)
@@ -164,7 +164,7 @@ func (s *txn) walk(total int64, progress Progress, visitRecord func(store.Record
 			return err
 		}
 		for _, row := range rows {
-			if more, err := visitRecord(row); !more || err != nil {
+			if more, err := visit(row); !more || err != nil {
 				return err
 			}
 		}

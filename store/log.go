@@ -194,7 +194,7 @@ func (t *Tx) Records(company string, f RecordFilter, p Page[int64]) ([]Record, e
 	return page(t, (*Record).columns, s, order{"idx", !f.OldestFirst}, p)
 }
 
-// CountRecords counts matching records, and stops at most.
+// CountRecords counts matching records, and stops at maximum.
 func (t *Tx) CountRecords(company string, f RecordFilter, maximum int64) (int64, error) {
 	s := f.selection(`1`, company)
 	query := `SELECT count(*) FROM (` + s.sql() + s.bind(` LIMIT ?) AS counted`, maximum)

@@ -128,7 +128,7 @@ func (r *relay) dispatch(queue <-chan *request) {
 	defer r.process.In.Close()
 	calls := make(chan *request)
 	defer close(calls)
-	go func() { // maxDrained calls come one at a time, and this spares each the growing of a new goroutine's stack
+	go func() { // most calls come one at a time, and this spares each the growing of a new goroutine's stack
 		for q := range calls {
 			r.passCall(q)
 		}

@@ -19,7 +19,7 @@ type request struct {
 	ctx    context.Context
 	cancel context.CancelFunc
 
-	// The relay's lock guards these. Ticket is set once the request is allowed.
+	// The relay's lock guards these. requestState is set once the request is allowed.
 	requestState   *requestState
 	stopWatching   func()
 	sent, finished bool

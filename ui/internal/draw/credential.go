@@ -88,7 +88,7 @@ func Allows(on kit.Themed, c ca.Credential, now time.Time) string {
 	return Scopes(t, c.Scopes)
 }
 
-// Token draws a token in three colours. Past most characters, it leaves out the middle of the longest parts.
+// Token draws a token in three colours. Past maximum characters, it leaves out the middle of the longest parts.
 func Token(on kit.Themed, token string, maximum int) string {
 	t := on.Inks()
 	parts := strings.SplitN(token, ".", 3)

@@ -92,7 +92,7 @@ func (st *Stage) Run(a Action) tea.Cmd {
 
 var keySymbols = map[string]string{"up": "↑", "down": "↓", "left": "←", "right": "→", "pgdown": "pgdn"}
 
-// KeyName writes up to most of the action's keys.
+// KeyName writes up to maximum of the action's keys.
 func (a Action) KeyName(maximum int) string {
 	names := slices.Clone(a.Keys[:min(maximum, len(a.Keys))])
 	for i, name := range names {
