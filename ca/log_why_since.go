@@ -2,7 +2,6 @@ package ca
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -111,7 +110,7 @@ func (w *explainer) noteSuspensions() error {
 	}
 	for _, id := range slices.Backward(agents) {
 		at, reason, err := w.tx.Suspension(w.ID, id)
-		if err != nil && !errors.Is(err, store.ErrNotFound) {
+		if ignoreNotFound(err) != nil {
 			return err
 		}
 		if at == 0 {

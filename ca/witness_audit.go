@@ -27,8 +27,9 @@ func auditWitnesses(a *tableAudit) {
 		rows, err := a.tx.Witnesses(a.ID)
 		intact, alarmed := map[string]bool{}, map[string]bool{}
 		for _, row := range rows {
-			intact[row.Name] = a.witnessIsIntact(row) && row.RecordIndex == logged[row.Name].Index
-			alarmed[row.Name] = a.witnessIsIntact(row) && row.Alarm != ""
+			validMAC := a.witnessIsIntact(row)
+			intact[row.Name] = validMAC && row.RecordIndex == logged[row.Name].Index
+			alarmed[row.Name] = validMAC && row.Alarm != ""
 		}
 		for name, record := range a.alarms {
 			a.expect(alarmed[name], record.Index, "the alarm of the witness "+name)

@@ -33,9 +33,7 @@ func (a *app) signInAtHome(ctx context.Context, f *guardFlags, g *guard.Guard) (
 	if err != nil {
 		return nil, err
 	}
-	gate := company.Gate()
-	g.Source = gate
-	g.Oversight.Decider = gate
+	gate := useLocalGate(g, company)
 	return func(ctx context.Context) (string, error) {
 		passport, err := gate.SignIn(ctx, f.agent, ca.SignInRequest{Delegation: f.delegation, Scopes: wantedScopes(ctx)})
 		if refusal, ok := errors.AsType[*ca.Error](err); ok && (refusal.Kind == ca.Denied || refusal.Kind == ca.NotFound) {

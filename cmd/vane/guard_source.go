@@ -9,6 +9,7 @@ import (
 	"os"
 	"strings"
 
+	"vane.local/console/ca"
 	"vane.local/console/verify/guard"
 	"vane.local/console/verify/text"
 )
@@ -37,10 +38,16 @@ func (a *app) connectGuard(ctx context.Context, f *guardFlags, g *guard.Guard) (
 	if err != nil {
 		return nil, err
 	}
+	useLocalGate(g, company)
+	return company.Probe, nil
+}
+
+// useLocalGate has a company of this home check the guard's passports and decide its calls.
+func useLocalGate(g *guard.Guard, company *ca.Company) *ca.Gate {
 	gate := company.Gate()
 	g.Source = gate
 	g.Oversight.Decider = gate
-	return company.Probe, nil
+	return gate
 }
 
 func withoutOversight(f *guardFlags, g *guard.Guard, why string) error {

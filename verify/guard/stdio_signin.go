@@ -45,7 +45,7 @@ func (r *relay) passUnsigned(q *request) bool {
 
 // answerStatus is for a client that listed the guard's own tool, and calls it after the agent has signed in.
 func (r *relay) answerStatus(q *request) bool {
-	if !r.startedUnsigned || !q.message.TakesToolResult() || q.message.Name != statusTool {
+	if !q.message.TakesToolResult() || q.message.Name != statusTool {
 		return false
 	}
 	r.answer(q, q.message.ToolText("The agent has signed in. List the tools again to see them."))

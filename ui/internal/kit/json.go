@@ -65,9 +65,12 @@ func membersOf(container jsontext.Value) (members []jsonMember) {
 
 func (w *jsonWriter) value(value jsontext.Value, pointer, lead, comma string, depth int) {
 	kind := value.Kind()
-	if content, _ := jsontext.AppendUnquote(nil, value); w.forReading && kind == '"' && bytes.ContainsRune(content, '\n') {
-		w.textLines(string(content), pointer, lead, depth)
-		return
+	if w.forReading && kind == '"' {
+		content, _ := jsontext.AppendUnquote(nil, value) // it was read as JSON
+		if bytes.ContainsRune(content, '\n') {
+			w.textLines(string(content), pointer, lead, depth)
+			return
+		}
 	}
 	if kind != '{' && kind != '[' {
 		w.line(pointer, depth, lead+w.scalar(value)+comma)
@@ -175,7 +178,7 @@ func (w *jsonWriter) line(pointer string, depth int, styled string) {
 	}
 }
 
-// BriefJSON draws the members of an object on one line, as far as about most bytes of it.
+// BriefJSON draws the members of an object on one line, up to about maximum bytes of it.
 func (t *Theme) BriefJSON(object []byte, maximum int) string {
 	var parts []string
 	members := membersOf(object)
