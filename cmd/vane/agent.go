@@ -61,22 +61,13 @@ func checkAgent(ctx context.Context, company *ca.Company, id string) (err error)
 
 func (a *app) agentList() *cobra.Command {
 	var filter string
-	command := leaf("list", "List the agents", "vane agent list\nvane agent list --filter suspended",
-		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
-			rows := listing[ca.Agent]{
-				member: "agents", columns: []string{"AGENT", "STATUS", "LIVE PASSPORTS", "LAST ACTED", "LAST ACTION"},
-				cells: func(agent ca.Agent) []string {
-					return []string{
-						agent.ID,
-						agent.Status,
-						text.Number(agent.LivePassports),
-						ago(agent.LastActionAt),
-						agent.LastAction,
-					}
-				},
-			}
-			return rows.print(a, ca.All(ctx, filter, company.Agents))
-		}))
+	command := listing[ca.Agent]{
+		member: "agents", columns: []string{"AGENT", "STATUS", "LIVE PASSPORTS", "LAST ACTED", "LAST ACTION"},
+		cells: func(agent ca.Agent) []string {
+			return []string{agent.ID, agent.Status, text.Number(agent.LivePassports), ago(agent.LastActionAt), agent.LastAction}
+		},
+	}.command(a, "List the agents", "vane agent list\nvane agent list --filter suspended",
+		paged(&filter, (*ca.Company).Agents))
 	filterFlag(command, &filter)
 	return command
 }
@@ -91,6 +82,7 @@ func (a *app) agentShow() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			holds := text.Count(agent.LivePassports, "live passport") + ", " + text.Count(agent.LiveDelegations, "live delegation")
 			return a.print(agent, func() {
 				a.fields([][2]string{
 					{"agent", agent.ID},
@@ -99,10 +91,7 @@ func (a *app) agentShow() *cobra.Command {
 					{"reason", agent.Reason},
 					{"suspended", when(agent.SuspendedAt)},
 					{"registered", when(agent.RegisteredAt)},
-					{
-						"holds",
-						text.Count(agent.LivePassports, "live passport") + ", " + text.Count(agent.LiveDelegations, "live delegation"),
-					},
+					{"holds", holds},
 					{"host", agent.Host},
 					{"key", agent.Thumbprint},
 					{"last action", agent.LastAction},

@@ -22,25 +22,12 @@ func (a *app) apiKeyCommand() *cobra.Command {
 	create.Flags().StringVar(&label, "label", "", "what will use it")
 	create.Flags().StringVar(&role, "role", "", "guard, for a key that can only have calls decided (default a full key)")
 
-	list := leaf(
-		"list",
-		"List the API keys",
-		"vane apikey list",
-		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
-			rows := listing[ca.APIKey]{
-				member:  "apiKeys",
-				columns: []string{"ID", "STATUS", "ROLE", "CREATED", "LABEL"},
-				cells: func(key ca.APIKey) []string {
-					status := "active"
-					if !key.RevokedAt.IsZero() {
-						status = "revoked"
-					}
-					return []string{key.ID, status, cmp.Or(key.Role, "full"), ago(key.CreatedAt), key.Label}
-				},
-			}
-			return rows.print(a, ca.All(ctx, "", company.APIKeys))
-		}),
-	)
+	list := listing[ca.APIKey]{
+		member: "apiKeys", columns: []string{"ID", "STATUS", "ROLE", "CREATED", "LABEL"},
+		cells: func(key ca.APIKey) []string {
+			return []string{key.ID, activeUntil(key.RevokedAt), cmp.Or(key.Role, "full"), ago(key.CreatedAt), key.Label}
+		},
+	}.command(a, "List the API keys", "vane apikey list", paged(unfiltered, (*ca.Company).APIKeys))
 
 	revoke := leaf("revoke ID", "Revoke an API key, given its ID or the key itself", "vane apikey revoke 3f9a1c0b77de",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {

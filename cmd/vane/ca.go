@@ -43,25 +43,12 @@ These are the keys that verify tokens now, the active one first. To audit a log 
 }
 
 func (a *app) caList() *cobra.Command {
-	return leaf(
-		"list",
-		"List the signing keys and their states",
-		"vane ca list",
-		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
-			keys, err := company.Keys(ctx)
-			if err != nil {
-				return err
-			}
-			rows := listing[ca.SigningKey]{
-				member:  "keys",
-				columns: []string{"KID", "STATE", "CREATED", "GRACE ENDS"},
-				cells: func(key ca.SigningKey) []string {
-					return []string{key.ID, string(key.State), ago(key.CreatedAt), ago(key.GraceUntil)}
-				},
-			}
-			return rows.print(a, each(keys))
-		}),
-	)
+	return listing[ca.SigningKey]{
+		member: "keys", columns: []string{"KID", "STATE", "CREATED", "GRACE ENDS"},
+		cells: func(key ca.SigningKey) []string {
+			return []string{key.ID, string(key.State), ago(key.CreatedAt), ago(key.GraceUntil)}
+		},
+	}.command(a, "List the signing keys and their states", "vane ca list", whole((*ca.Company).Keys))
 }
 
 func (a *app) caRotate() *cobra.Command {

@@ -26,20 +26,9 @@ func (a *app) capabilityCommand() *cobra.Command {
 		}),
 	)
 	add.Flags().StringArrayVar(&required, "require", nil, "a `field` that every call must have; repeat it for more")
-	list := leaf(
-		"list",
-		"List the capabilities",
-		"vane capability list",
-		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
-			rows := listing[ca.Capability]{
-				member:  "capabilities",
-				columns: []string{"CAPABILITY", "REQUIRES"},
-				cells: func(c ca.Capability) []string {
-					return []string{c.Name, requires(c)}
-				},
-			}
-			return rows.print(a, ca.All(ctx, "", company.Capabilities))
-		}),
-	)
+	list := listing[ca.Capability]{
+		member: "capabilities", columns: []string{"CAPABILITY", "REQUIRES"},
+		cells: func(c ca.Capability) []string { return []string{c.Name, requires(c)} },
+	}.command(a, "List the capabilities", "vane capability list", paged(unfiltered, (*ca.Company).Capabilities))
 	return group("capability", "Define what agents can be granted to call", add, list)
 }

@@ -65,7 +65,7 @@ func (a *app) companyList() *cobra.Command {
 	return leaf("list", "List the companies", "vane company list", func(ctx context.Context, _ []string) error {
 		authority, err := a.open(ctx, "cli", false)
 		if errors.Is(err, ca.ErrNoHome) {
-			return companies.print(a, each[*ca.Company](nil))
+			return companies.print(a, each[*ca.Company](nil, nil))
 		}
 		if err != nil {
 			return err

@@ -28,20 +28,9 @@ func (a *app) hostCommand() *cobra.Command {
 		}),
 	)
 	publicKeyFlag(add, &keyPath)
-	list := leaf(
-		"list",
-		"List the hosts",
-		"vane host list",
-		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
-			rows := listing[ca.Host]{
-				member:  "hosts",
-				columns: []string{"HOST", "AGENTS", "THUMBPRINT"},
-				cells: func(host ca.Host) []string {
-					return []string{host.Name, text.Number(host.Agents), host.Thumbprint}
-				},
-			}
-			return rows.print(a, ca.All(ctx, "", company.Hosts))
-		}),
-	)
+	list := listing[ca.Host]{
+		member: "hosts", columns: []string{"HOST", "AGENTS", "THUMBPRINT"},
+		cells: func(host ca.Host) []string { return []string{host.Name, text.Number(host.Agents), host.Thumbprint} },
+	}.command(a, "List the hosts", "vane host list", paged(unfiltered, (*ca.Company).Hosts))
 	return group("host", "Register the machines that agents make calls from", add, list)
 }

@@ -3,13 +3,16 @@ package main
 import (
 	"bufio"
 	"cmp"
+	"context"
 	"fmt"
 	"io"
 	"iter"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+	"github.com/spf13/cobra"
 
+	"vane.local/console/ca"
 	"vane.local/console/verify/text"
 )
 
@@ -23,6 +26,30 @@ type listing[T any] struct {
 	value func(T) any
 	// liveWidths, if set, has each row printed as it comes, in columns of at least these widths.
 	liveWidths []int
+}
+
+// rowSource reads all the rows of one of a company's lists.
+type rowSource[T any] func(context.Context, *ca.Company) iter.Seq2[T, error]
+
+// command is the command "list" for these rows.
+func (l listing[T]) command(a *app, about, example string, rows rowSource[T]) *cobra.Command {
+	return leaf("list", about, example, a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
+		return l.print(a, rows(ctx, company))
+	}))
+}
+
+// paged reads a list that comes in pages, keeping the rows that hold the words of a --filter flag.
+func paged[T ca.Row](filter *string, list func(*ca.Company, context.Context, ca.Page) ([]T, error)) rowSource[T] {
+	return func(ctx context.Context, company *ca.Company) iter.Seq2[T, error] {
+		return ca.All(ctx, *filter, func(ctx context.Context, p ca.Page) ([]T, error) { return list(company, ctx, p) })
+	}
+}
+
+var unfiltered = new("")
+
+// whole reads a list that comes all at once.
+func whole[T any](list func(*ca.Company, context.Context) ([]T, error)) rowSource[T] {
+	return func(ctx context.Context, company *ca.Company) iter.Seq2[T, error] { return each(list(company, ctx)) }
 }
 
 func (l listing[T]) padded(cells []string) []string {
@@ -108,9 +135,13 @@ func endList(out io.Writer, err error) error {
 	return reportedError(status)
 }
 
-// each feeds a listing from a slice.
-func each[T any](rows []T) iter.Seq2[T, error] {
+// each feeds a listing from a slice, or from the error in its place.
+func each[T any](rows []T, err error) iter.Seq2[T, error] {
 	return func(yield func(T, error) bool) {
+		if err != nil {
+			yield(*new(T), err)
+			return
+		}
 		for _, row := range rows {
 			if !yield(row, nil) {
 				return

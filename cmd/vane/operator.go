@@ -10,15 +10,12 @@ import (
 )
 
 func (a *app) operatorCommand() *cobra.Command {
-	list := leaf("list", "List the operators", "vane operator list",
-		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
-			rows := listing[ca.Operator]{
-				member:  "operators",
-				columns: []string{"NAME", "STATUS", "ROLE", "ADDED", "KEY"},
-				cells:   operatorCells,
-			}
-			return rows.print(a, ca.All(ctx, "", company.Operators))
-		}))
+	list := listing[ca.Operator]{
+		member: "operators", columns: []string{"NAME", "STATUS", "ROLE", "ADDED", "KEY"},
+		cells: func(o ca.Operator) []string {
+			return []string{o.Name, activeUntil(o.RevokedAt), string(o.Role), ago(o.AddedAt), o.Fingerprint}
+		},
+	}.command(a, "List the operators", "vane operator list", paged(unfiltered, (*ca.Company).Operators))
 
 	var reason string
 	revoke := leaf("revoke NAME", "Revoke an operator, and close their consoles", "vane operator revoke on-call",
@@ -64,12 +61,4 @@ does all that the console does for the company. "vane serve --ssh ADDR" lets the
 	command.Flags().StringVar(&role, "role", "", "viewer, approver or admin")
 	_ = command.RegisterFlagCompletionFunc("role", a.completing(words("viewer", "approver", "admin"))) // just made
 	return command
-}
-
-func operatorCells(operator ca.Operator) []string {
-	status := "active"
-	if !operator.RevokedAt.IsZero() {
-		status = "revoked"
-	}
-	return []string{operator.Name, status, string(operator.Role), ago(operator.AddedAt), operator.Fingerprint}
 }

@@ -104,6 +104,14 @@ func ago(t ca.Time) string {
 	return text.Relative(t.Time, time.Now())
 }
 
+// activeUntil is the status of something whose only end is its revocation.
+func activeUntil(revokedAt ca.Time) string {
+	if revokedAt.IsZero() {
+		return "active"
+	}
+	return "revoked"
+}
+
 // ends says when a credential will end, or did.
 func ends(c ca.Credential) string { return ago(cmp.Or(c.RevokedAt, c.EndsAt)) }
 

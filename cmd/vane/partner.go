@@ -52,7 +52,7 @@ ORG is its company ID, and the key is what "vane ca show" prints at its home. Yo
 }
 
 func (a *app) partnerList() *cobra.Command {
-	rows := listing[ca.Partner]{
+	return listing[ca.Partner]{
 		member:  "partners",
 		columns: []string{"PARTNER", "ADDED", "KEYS", "SCOPES"},
 		cells: func(p ca.Partner) []string {
@@ -62,11 +62,7 @@ func (a *app) partnerList() *cobra.Command {
 			}
 			return []string{p.Org, ago(p.AddedAt), keys, p.Scopes.String()}
 		},
-	}
-	list := func(ctx context.Context, company *ca.Company, _ []string) error {
-		return rows.print(a, ca.All(ctx, "", company.Partners))
-	}
-	return leaf("list", "List the partners", "vane partner list", a.onCompany(list))
+	}.command(a, "List the partners", "vane partner list", paged(unfiltered, (*ca.Company).Partners))
 }
 
 func (a *app) partnerRemove() *cobra.Command {

@@ -129,14 +129,11 @@ func (a *app) passportRevoked() *cobra.Command {
 With --json this is the file that "vane verify --revoked" takes.`, "vane passport revoked --json > revoked.json",
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
 			list, err := company.Revocations(ctx, live)
-			if err != nil {
-				return err
-			}
 			rows := listing[verify.Revocation]{
 				member: "revoked", columns: []string{"JTI", "REVOKED", "REASON"},
 				cells: func(r verify.Revocation) []string { return []string{r.ID, r.RevokedAt, r.Reason} },
 			}
-			return rows.print(a, each(list.Revoked))
+			return rows.print(a, each(list.Revoked, err))
 		}))
 	command.Flags().BoolVar(&live, "live", false, "leave out what expired over a day ago")
 	return command

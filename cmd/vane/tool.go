@@ -34,17 +34,11 @@ func toolState(tool ca.Tool) string {
 }
 
 func (a *app) toolList() *cobra.Command {
-	return leaf("list", "List the tools that guards have seen, or that have a mode", "vane tool list",
-		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
-			rows := listing[ca.Tool]{
-				member:  "tools",
-				columns: []string{"TOOL", "SERVER", "MODE", "STATE"},
-				cells: func(t ca.Tool) []string {
-					return []string{t.Name, cmp.Or(t.Server, "-"), string(t.Mode), toolState(t)}
-				},
-			}
-			return rows.print(a, ca.All(ctx, "", company.Tools))
-		}))
+	return listing[ca.Tool]{
+		member: "tools", columns: []string{"TOOL", "SERVER", "MODE", "STATE"},
+		cells: func(t ca.Tool) []string { return []string{t.Name, cmp.Or(t.Server, "-"), string(t.Mode), toolState(t)} },
+	}.command(a, "List the tools that guards have seen, or that have a mode", "vane tool list",
+		paged(unfiltered, (*ca.Company).Tools))
 }
 
 // toolLeaf is a command on one tool, which --server picks where several have its name.

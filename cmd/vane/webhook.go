@@ -12,19 +12,10 @@ import (
 )
 
 func (a *app) webhookCommand() *cobra.Command {
-	list := leaf("list", "List the webhooks, and how far behind each is", "vane webhook list",
-		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
-			hooks, err := company.Webhooks(ctx)
-			if err != nil {
-				return err
-			}
-			rows := listing[ca.Webhook]{
-				member:  "webhooks",
-				columns: []string{"ID", "RECEIVER", "STATUS", "BEHIND", "DELIVERED", "LAST ERROR"},
-				cells:   webhookCells,
-			}
-			return rows.print(a, each(hooks))
-		}))
+	list := listing[ca.Webhook]{
+		member: "webhooks", columns: []string{"ID", "RECEIVER", "STATUS", "BEHIND", "DELIVERED", "LAST ERROR"},
+		cells: webhookCells,
+	}.command(a, "List the webhooks, and how far behind each is", "vane webhook list", whole((*ca.Company).Webhooks))
 
 	test := leaf("test ID", "Post a test message to a webhook", "vane webhook test 3f9a1c0b77de",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {

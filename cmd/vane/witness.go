@@ -12,19 +12,10 @@ import (
 )
 
 func (a *app) witnessCommand() *cobra.Command {
-	list := leaf("list", "List the witnesses, and how much of the log each has cosigned", "vane witness list",
-		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
-			witnesses, err := company.Witnesses(ctx)
-			if err != nil {
-				return err
-			}
-			rows := listing[ca.Witness]{
-				member:  "witnesses",
-				columns: []string{"NAME", "URL", "STATE", "RECORDS", "COSIGNED", "PROBLEM"},
-				cells:   witnessCells,
-			}
-			return rows.print(a, each(witnesses))
-		}))
+	list := listing[ca.Witness]{
+		member: "witnesses", columns: []string{"NAME", "URL", "STATE", "RECORDS", "COSIGNED", "PROBLEM"}, cells: witnessCells,
+	}.command(a, "List the witnesses, and how much of the log each has cosigned", "vane witness list",
+		whole((*ca.Company).Witnesses))
 
 	const aboutRemove = "Remove a witness, by its name, URL or key, and with it any alarm that it raised"
 	remove := leaf("remove NAME", aboutRemove, "vane witness remove witness.example/w1",
