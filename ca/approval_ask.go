@@ -158,10 +158,8 @@ func (s *txn) newRequest(c *toolCall, r *callResult) error {
 		return err
 	}
 	if waiting >= maxWaiting {
-		r.refusal = cannotAsk(
-			fmt.Sprintf("%s has %d waiting already", asker, waiting),
-			"Wait until some of those are decided.",
-		)
+		r.refusal = cannotAsk(fmt.Sprintf("%s has %d waiting already", asker, waiting),
+			"Wait until some of those are decided.")
 		return nil
 	}
 	row := store.Approval{

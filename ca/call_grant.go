@@ -149,10 +149,7 @@ func (c *Company) RevokeGrant(ctx context.Context, id, reason string) (Grant, er
 }
 
 func (c *Company) moveGrant(
-	ctx context.Context,
-	id, reason, change string,
-	to verify.GrantStatus,
-	from ...verify.GrantStatus,
+	ctx context.Context, id, reason, change string, to verify.GrantStatus, from ...verify.GrantStatus,
 ) (Grant, error) {
 	if err := cmp.Or(checkText("id", id, maxIDLength), checkText("reason", reason, maxNoteLength)); err != nil {
 		return Grant{}, err
@@ -161,9 +158,7 @@ func (c *Company) moveGrant(
 }
 
 func (s *txn) moveGrant(
-	id, reason, change string,
-	to verify.GrantStatus,
-	from ...verify.GrantStatus,
+	id, reason, change string, to verify.GrantStatus, from ...verify.GrantStatus,
 ) (Grant, error) {
 	row, err := s.tx.Grant(s.ID, id)
 	if err != nil {
@@ -199,16 +194,10 @@ type GrantFilter struct {
 
 // Grants lists grants, newest first. A page's filter also matches "expired", and takes agent:, tool:, since: and until:.
 func (c *Company) Grants(ctx context.Context, f GrantFilter, p Page) ([]Grant, error) {
-	return listing(
-		ctx,
-		c,
-		p,
-		byNumber,
-		"agent tool since until",
+	return listing(ctx, c, p, byNumber, "agent tool since until",
 		func(s *txn, q query, page store.Page[int64]) ([]Grant, error) {
 			return s.grants(f, q, page)
-		},
-	)
+		})
 }
 
 func (s *txn) grants(f GrantFilter, q query, page store.Page[int64]) ([]Grant, error) {

@@ -2,6 +2,7 @@ package ca
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -15,13 +16,10 @@ func (g Grant) Warning() string {
 	if len(g.UnknownFields) == 0 {
 		return ""
 	}
-	return g.Capability + " has no field " + strings.Join(
-		g.UnknownFields,
-		" or ",
-	) + ", so that constraint limits nothing. " +
-		"Its fields are: " + text.Clip(
-		cmp.Or(strings.Join(g.ToolFields, ", "), "none"),
-	) + "."
+	unknown := strings.Join(g.UnknownFields, " or ")
+	known := text.Clip(cmp.Or(strings.Join(g.ToolFields, ", "), "none"))
+	return fmt.Sprintf("%s has no field %s, so that constraint limits nothing. Its fields are: %s.",
+		g.Capability, unknown, known)
 }
 
 // fieldChecker holds grants against the known schemas of their tools. It reads each tool once.

@@ -124,11 +124,8 @@ func (a *Authority) CreateCompany(ctx context.Context, id string, profile verify
 		}
 		s.tree = &merkle.Tree{}
 		key := s.ring.active()
-		if _, err := s.logChange(
-			companyCreated,
-			"",
-			Change{Profile: profile, KeyID: key.ID, PublicKey: key.public.JWK().X},
-		); err != nil {
+		created := Change{Profile: profile, KeyID: key.ID, PublicKey: key.public.JWK().X}
+		if _, err := s.logChange(companyCreated, "", created); err != nil {
 			return NewCompany{}, err
 		}
 		apiKey, err := s.createAPIKey("first key", "")

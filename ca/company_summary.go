@@ -87,11 +87,8 @@ func (s *txn) summariseCredentials(summary *Summary, limit int) error {
 	if err != nil {
 		return err
 	}
-	summary.PendingGrants, err = s.grants(
-		GrantFilter{Status: verify.GrantPending},
-		query{},
-		store.Page[int64]{Limit: limit},
-	)
+	summary.PendingGrants, err = s.grants(GrantFilter{Status: verify.GrantPending}, query{},
+		store.Page[int64]{Limit: limit})
 	if err != nil {
 		return err
 	}

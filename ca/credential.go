@@ -170,16 +170,10 @@ func (s *txn) soon() int64 { return s.now.Add(ExpiringWithin).UnixMilli() }
 // Credentials lists credentials, newest first. A page's filter also matches "live", "expiring", "expired" and "revoked",
 // and takes agent:, scope:, since: and until:.
 func (c *Company) Credentials(ctx context.Context, f CredentialFilter, p Page) ([]Credential, error) {
-	return listing(
-		ctx,
-		c,
-		p,
-		byNumber,
-		credentialFields,
+	return listing(ctx, c, p, byNumber, credentialFields,
 		func(s *txn, q query, page store.Page[int64]) ([]Credential, error) {
 			return s.credentials(s.tx.Tokens(c.ID, s.tokenFilter(f, q), page))
-		},
-	)
+		})
 }
 
 // Holders lists by agent up to limit of the credentials from which a scope flows now: the live delegations that cover
@@ -193,10 +187,7 @@ func (c *Company) Holders(ctx context.Context, scope string, limit int) ([]Crede
 // LiveCredentials lists up to limit of the live credentials of a kind, those that last longest first.
 // An empty agentID stands for any agent.
 func (c *Company) LiveCredentials(
-	ctx context.Context,
-	kind verify.Kind,
-	agentID string,
-	limit int,
+	ctx context.Context, kind verify.Kind, agentID string, limit int,
 ) ([]Credential, error) {
 	return read(ctx, c, func(s *txn) ([]Credential, error) {
 		return s.credentials(s.tx.LiveTokens(c.ID, string(kind), agentID, s.millis(), limit))

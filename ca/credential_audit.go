@@ -24,10 +24,8 @@ func init() { declareTable("tokens", table{audit: auditTokens}) }
 func auditTokens(a *tableAudit) {
 	paths, _ := lru.New[string, string](4096) // it fails only for a size below one
 	for recordType, kind := range issuedKinds {
-		a.on(
-			recordType,
-			func(record store.Record, change *Change) error { return a.checkIssued(record, kind, change, paths) },
-		)
+		a.on(recordType,
+			func(record store.Record, change *Change) error { return a.checkIssued(record, kind, change, paths) })
 	}
 	revoked := func(record store.Record, change *Change) error {
 		return a.checkRevoked(record, change.TokenID, change.Cause)

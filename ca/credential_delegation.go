@@ -67,10 +67,8 @@ type Delegation struct {
 // Delegate issues a delegation to a registered agent. It never has more scope or time than its parent.
 func (c *Company) Delegate(ctx context.Context, request DelegationRequest) (Delegation, error) {
 	if request.From != "" && request.ActingOn != "" {
-		return Delegation{}, invalid(
-			"actingOn",
-			"a delegation from another one keeps its subject, so it cannot name a company to act on",
-		)
+		return Delegation{}, invalid("actingOn",
+			"a delegation from another one keeps its subject, so it cannot name a company to act on")
 	}
 	if err := checkTTL(request.TTL, maxDelegationTTL); err != nil {
 		return Delegation{}, err
@@ -94,9 +92,7 @@ func (c *Company) Delegate(ctx context.Context, request DelegationRequest) (Dele
 // Exchange is RFC 8693's token exchange. The subject token is an SVID or a live delegation, and the actor token is a
 // registered agent's SVID. Both must be this company's, and given as text: holding them is the point.
 func (c *Company) Exchange(
-	ctx context.Context,
-	subjectToken, actorToken string,
-	scopes verify.Scopes,
+	ctx context.Context, subjectToken, actorToken string, scopes verify.Scopes,
 ) (Delegation, error) {
 	return c.ExchangeFor(ctx, subjectToken, actorToken, scopes, nil)
 }
@@ -135,10 +131,7 @@ func (s *txn) delegateFrom(subject *parentToken, request DelegationRequest) (Del
 }
 
 func (s *txn) delegate(
-	above []string,
-	parent *parentToken,
-	request DelegationRequest,
-	from origin,
+	above []string, parent *parentToken, request DelegationRequest, from origin,
 ) (Delegation, error) {
 	agentID := request.AgentID
 	if err := s.checkActive(agentID); err != nil {

@@ -83,12 +83,7 @@ func (c *Company) Tree(ctx context.Context, view TreeView, p Page) ([]TreeNode, 
 	if filtered {
 		view.Folded = nil
 	}
-	return listing(
-		ctx,
-		c,
-		p,
-		byName,
-		credentialFields,
+	return listing(ctx, c, p, byName, credentialFields,
 		func(s *txn, q query, page store.Page[string]) ([]TreeNode, error) {
 			shown := s.tokenFilter(CredentialFilter{Current: view.Current}, query{})
 			matching := s.tokenFilter(CredentialFilter{Current: view.Current, AgentID: view.AgentID}, q)
@@ -101,15 +96,12 @@ func (c *Company) Tree(ctx context.Context, view TreeView, p Page) ([]TreeNode, 
 				err = s.markSiblings(nodes, shown)
 			}
 			return nodes, err
-		},
-	)
+		})
 }
 
 // treeRows queries the stretches between folded subtrees, so that a folded one costs nothing however large it is.
 func (s *txn) treeRows(
-	folded []string,
-	filter store.TokenFilter,
-	page store.Page[string],
+	folded []string, filter store.TokenFilter, page store.Page[string],
 ) (rows []tokenRow, _ error) {
 	stretches := unfolded(folded)
 	if page.Backward {

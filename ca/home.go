@@ -119,11 +119,8 @@ func (c Config) check() error {
 	if c.TrustDomain != "" {
 		if domain, err := spiffeid.TrustDomainFromString(c.TrustDomain); err != nil ||
 			domain.Name() != c.TrustDomain || len(c.TrustDomain) > 255 {
-			return invalid(
-				"trustDomain",
-				"the trust domain %s is not valid: use up to 255 of a-z 0-9 . _ -",
-				text.Quote(c.TrustDomain),
-			)
+			return invalid("trustDomain", "the trust domain %s is not valid: use up to 255 of a-z 0-9 . _ -",
+				text.Quote(c.TrustDomain))
 		}
 	}
 	if c.MasterKey != "" {

@@ -45,10 +45,8 @@ func (a *Authority) copyInto(ctx context.Context, target *store.DB, prove bool) 
 	return inTransaction(ctx, a.db.Read, func(source *store.Tx) (heads []LogHead, err error) {
 		err = target.Write(ctx, homeLockKey, func(copied *store.Tx) error {
 			if empty, err := copied.IsEmpty(); !empty {
-				return cmp.Or[error](
-					err,
-					fail(Conflict, "", "the target database already holds a store, and nothing is ever overwritten"),
-				)
+				return cmp.Or[error](err,
+					fail(Conflict, "", "the target database already holds a store, and nothing is ever overwritten"))
 			}
 			if err := copied.CopyFrom(source); err != nil {
 				return err

@@ -216,11 +216,8 @@ func auditSigningKeys(a *tableAudit) {
 	a.on(keyRevoked, func(record store.Record, change *Change) error {
 		a.logged.RevokedKeys++
 		key := a.ring.find(change.KeyID)
-		a.expect(
-			key != nil && key.RevokedAt == record.RecordedAt,
-			record.Index,
-			"the revocation of signing key "+change.KeyID,
-		)
+		a.expect(key != nil && key.RevokedAt == record.RecordedAt, record.Index,
+			"the revocation of signing key "+change.KeyID)
 		return nil
 	})
 	a.on(keyRotated, func(record store.Record, change *Change) error {

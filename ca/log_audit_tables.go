@@ -73,9 +73,7 @@ func (a *tableAudit) expect(held bool, index int64, what string) {
 
 // expectEach checks, at the end, that the tables still show each change that track found.
 func (a *tableAudit) expectEach(
-	logged map[string]store.Record,
-	what string,
-	shows func(string, store.Record) (bool, error),
+	logged map[string]store.Record, what string, shows func(string, store.Record) (bool, error),
 ) {
 	a.atEnd(func() error {
 		for name, record := range logged {

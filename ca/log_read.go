@@ -63,16 +63,10 @@ func (s *txn) recordFilter(f RecordFilter) (store.RecordFilter, error) {
 
 // Entries lists the log, newest first unless the filter says otherwise. A page's filter takes every field.
 func (c *Company) Entries(ctx context.Context, f RecordFilter, p Page) ([]Entry, error) {
-	return listing(
-		ctx,
-		c,
-		p,
-		byNumber,
-		strings.Join(filterFields, " "),
+	return listing(ctx, c, p, byNumber, strings.Join(filterFields, " "),
 		func(s *txn, q query, page store.Page[int64]) ([]Entry, error) {
 			return s.entries(f, q, page)
-		},
-	)
+		})
 }
 
 // RecordAt returns the index of the first record made at or after a time or, where there is none, of the last.
@@ -132,11 +126,8 @@ func (s *txn) entryMaker(ring keyring) func(store.Record) Entry {
 // Records returns up to limit records from an index on, as they are stored and with nothing checked.
 func (c *Company) Records(ctx context.Context, from int64, limit int) ([]verify.Record, error) {
 	return read(ctx, c, func(s *txn) ([]verify.Record, error) {
-		rows, err := s.tx.Records(
-			c.ID,
-			store.RecordFilter{OldestFirst: true},
-			store.Page[int64]{From: &from, Limit: max(0, limit)},
-		)
+		rows, err := s.tx.Records(c.ID, store.RecordFilter{OldestFirst: true},
+			store.Page[int64]{From: &from, Limit: max(0, limit)})
 		return convert(rows, err, func(row store.Record) verify.Record { return recordOf(s.redacted(row)) })
 	})
 }

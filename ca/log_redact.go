@@ -27,10 +27,7 @@ func (s *txn) redacted(row store.Record) store.Record {
 }
 
 func errRedacted() *Error {
-	return fail(
-		Denied,
-		"",
-		"a viewer does not see all of a call token's record, from which its arguments could be guessed",
-	).
+	return fail(Denied, "",
+		"a viewer does not see all of a call token's record, from which its arguments could be guessed").
 		hint("Ask an approver or an admin.")
 }

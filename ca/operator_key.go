@@ -47,10 +47,8 @@ func readOperatorKey(given []byte) (ssh.PublicKey, error) {
 	}
 	if len(options) > 0 {
 		name, _, _ := strings.Cut(options[0], "=")
-		return nil, fmt.Errorf(
-			"the key has the option %s, and no option is honoured here: give the line without them",
-			text.Quote(name),
-		)
+		return nil, fmt.Errorf("the key has the option %s, and no option is honoured here: give the line without them",
+			text.Quote(name))
 	}
 	if _, _, _, _, err := ssh.ParseAuthorizedKey(rest); err == nil {
 		return nil, errors.New("found more than one key, and an operator has one")

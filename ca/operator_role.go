@@ -46,14 +46,8 @@ func (a *Authority) permit(minRole Role) error {
 	if a.May(minRole) {
 		return nil
 	}
-	return fail(
-		Denied,
-		"",
-		"this needs the role %s, and %s is %s",
-		minRole,
-		a.principal.Name,
-		a.principal.Role,
-	).hint("Ask an admin.")
+	return fail(Denied, "", "this needs the role %s, and %s is %s", minRole, a.principal.Name, a.principal.Role).
+		hint("Ask an admin.")
 }
 
 // permitNoOperator guards what reaches beyond one company's console.

@@ -144,10 +144,8 @@ func (s *txn) signInDelegations(agentID, only string) ([]Credential, error) {
 	if only == "" {
 		return held, err
 	}
-	return slices.DeleteFunc(
-		held,
-		func(c Credential) bool { return len(only) < minPrefix || !strings.HasPrefix(c.ID, only) },
-	), err
+	return slices.DeleteFunc(held,
+		func(c Credential) bool { return len(only) < minPrefix || !strings.HasPrefix(c.ID, only) }), err
 }
 
 // chooseDelegation goes by the stored columns. Issuing then checks the delegation's own signed claims.

@@ -201,10 +201,8 @@ func (r *review) run(listedTools []listedTool) (err error) {
 		return nil
 	}
 	r.pending.advanceEpoch = true
-	return r.saveTool(
-		store.Tool{Server: r.list.Server, Name: wholeListSeen, FirstSeenAt: r.millis()},
-		store.ToolDefinitions{},
-	)
+	return r.saveTool(store.Tool{Server: r.list.Server, Name: wholeListSeen, FirstSeenAt: r.millis()},
+		store.ToolDefinitions{})
 }
 
 // learn returns the tool as it stands after this listing.

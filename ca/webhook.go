@@ -94,10 +94,7 @@ func WebhookFormats() []string { return slices.Clone(webhook.Formats) }
 
 // AddWebhookWithFormat is AddWebhook with one of WebhookFormats. If that is empty, it is guessed from the URL's host.
 func (c *Company) AddWebhookWithFormat(
-	ctx context.Context,
-	url string,
-	events []string,
-	format string,
+	ctx context.Context, url string, events []string, format string,
 ) (NewWebhook, error) {
 	if err := c.mayManageWebhooks(); err != nil {
 		return NewWebhook{}, err

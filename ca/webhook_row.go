@@ -65,11 +65,8 @@ func (s *txn) resetIfAltered(row store.Webhook, to receiver) store.Webhook {
 }
 
 func auditWebhooks(a *tableAudit) {
-	logged := a.track(
-		webhookAdded,
-		webhookRemoved,
-		func(_ store.Record, change *Change) string { return change.WebhookID },
-	)
+	logged := a.track(webhookAdded, webhookRemoved,
+		func(_ store.Record, change *Change) string { return change.WebhookID })
 	a.atEnd(func() error {
 		rows, err := a.tx.Webhooks(a.ID)
 		intact := map[string]bool{}

@@ -11,14 +11,7 @@ type Agent struct {
 
 func (a *Agent) columns() []any {
 	return []any{
-		&a.CompanyID,
-		&a.ID,
-		&a.RegisteredAt,
-		&a.SuspendedAt,
-		&a.Reason,
-		&a.LastAction,
-		&a.LastActionAt,
-		&a.Metadata,
+		&a.CompanyID, &a.ID, &a.RegisteredAt, &a.SuspendedAt, &a.Reason, &a.LastAction, &a.LastActionAt, &a.Metadata,
 	}
 }
 

@@ -14,15 +14,7 @@ type Approval struct {
 
 func (a *Approval) columns() []any {
 	return []any{
-		&a.ID,
-		&a.RecordIndex,
-		&a.DecidedIndex,
-		&a.AgentID,
-		&a.Fingerprint,
-		&a.Status,
-		&a.LapsesAt,
-		&a.KeptUntil,
-		&a.Stamp,
+		&a.ID, &a.RecordIndex, &a.DecidedIndex, &a.AgentID, &a.Fingerprint, &a.Status, &a.LapsesAt, &a.KeptUntil, &a.Stamp,
 		&a.Sealed,
 	}
 }

@@ -67,11 +67,8 @@ func (t *Tx) AddCallCount(company string, c CallCount) error {
 			return err
 		}
 	}
-	return t.execRoutine(
-		`DELETE FROM call_counts WHERE company_id = $1 AND minute >= 0 AND minute < $2`,
-		company,
-		c.Minute-24*60,
-	)
+	return t.execRoutine(`DELETE FROM call_counts WHERE company_id = $1 AND minute >= 0 AND minute < $2`, company,
+		c.Minute-24*60)
 }
 
 // CallCounts lists the minutes from one on that had any call, oldest first.

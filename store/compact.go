@@ -20,10 +20,8 @@ func (db *DB) Compact(ctx context.Context) (done bool, _ error) {
 			kept, err = compactPostgres(ctx, c)
 			return err
 		}
-		_, err = c.ExecContext(
-			ctx,
-			`PRAGMA temp_store = FILE; PRAGMA busy_timeout = 30000; VACUUM; PRAGMA temp_store = MEMORY`,
-		)
+		_, err = c.ExecContext(ctx,
+			`PRAGMA temp_store = FILE; PRAGMA busy_timeout = 30000; VACUUM; PRAGMA temp_store = MEMORY`)
 		return err
 	})
 	if err != nil {

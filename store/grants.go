@@ -55,18 +55,8 @@ type Grant struct {
 
 func (g *Grant) columns() []any {
 	return []any{
-		&g.CompanyID,
-		&g.ID,
-		&g.RecordIndex,
-		&g.AgentID,
-		&g.Capability,
-		&g.Status,
-		&g.CreatedAt,
-		&g.ExpiresAt,
-		&g.Reason,
-		&g.Stamp,
-		&g.Constraints,
-		&g.ApprovedIndex,
+		&g.CompanyID, &g.ID, &g.RecordIndex, &g.AgentID, &g.Capability, &g.Status, &g.CreatedAt, &g.ExpiresAt, &g.Reason,
+		&g.Stamp, &g.Constraints, &g.ApprovedIndex,
 	}
 }
 

@@ -31,12 +31,8 @@ const currentFormat = 5
 // isCurrent refuses a newer format.
 func isCurrent(version int) (bool, error) {
 	if version > currentFormat {
-		return false, fmt.Errorf(
-			"%w: its format is version %d, and this one reads up to %d",
-			ErrNewer,
-			version,
-			currentFormat,
-		)
+		return false, fmt.Errorf("%w: its format is version %d, and this one reads up to %d", ErrNewer, version,
+			currentFormat)
 	}
 	return version == currentFormat, nil
 }

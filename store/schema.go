@@ -47,10 +47,8 @@ var allTables = sync.OnceValues(func() (tables []table, _ error) {
 		if err := rows.Scan(&name, &key, &columns); err != nil {
 			return nil, err
 		}
-		protected := slices.DeleteFunc(
-			strings.Fields(columns),
-			func(column string) bool { return !isProtected(name, column) },
-		)
+		protected := slices.DeleteFunc(strings.Fields(columns),
+			func(column string) bool { return !isProtected(name, column) })
 		tables = append(tables, table{name, strings.Fields(key), protected})
 	}
 	return tables, rows.Err()

@@ -46,13 +46,8 @@ func (t *Tx) reprotect(table table, column string, replace func(Protected) ([]by
 		marks[i] = fmt.Sprintf("$%d", i+1)
 	}
 	keyMarks := "(" + strings.Join(marks, ", ") + ")"
-	selecting := fmt.Sprintf(
-		`SELECT company_id, %s, %s, %s FROM %s WHERE %[2]s IS NOT NULL`,
-		name,
-		column,
-		key,
-		table.name,
-	)
+	selecting := fmt.Sprintf(`SELECT company_id, %s, %s, %s FROM %s WHERE %[2]s IS NOT NULL`, name, column, key,
+		table.name)
 	ordering := ` ORDER BY ` + key + ` LIMIT 256`
 	updating := fmt.Sprintf(`UPDATE %s SET %s = $%d WHERE (%s) = %s`, table.name, column, len(marks)+1, key, keyMarks)
 	columns := func(r *protectedRow) []any {

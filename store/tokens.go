@@ -28,26 +28,9 @@ type Token struct {
 
 func (k *Token) columns() []any {
 	return []any{
-		&k.CompanyID,
-		&k.ID,
-		&k.Kind,
-		&k.RecordIndex,
-		&k.AgentID,
-		&k.SubjectAgentID,
-		&k.ParentID,
-		&k.RotatedFrom,
-		&k.TreePath,
-		&k.KeyID,
-		&k.IssuedAt,
-		&k.ExpiresAt,
-		&k.EndsAt,
-		&k.RevokedAt,
-		&k.Unlimited,
-		&k.Reason,
-		&k.Scopes,
-		&k.Chain,
-		&k.SourceID,
-		&k.TargetOrg,
+		&k.CompanyID, &k.ID, &k.Kind, &k.RecordIndex, &k.AgentID, &k.SubjectAgentID, &k.ParentID, &k.RotatedFrom, &k.TreePath,
+		&k.KeyID, &k.IssuedAt, &k.ExpiresAt, &k.EndsAt, &k.RevokedAt, &k.Unlimited, &k.Reason, &k.Scopes, &k.Chain,
+		&k.SourceID, &k.TargetOrg,
 	}
 }
 

@@ -62,12 +62,7 @@ type PathRange struct{ From, To string }
 
 // TreeTokens lists delegations and their passports within a range of paths, in tree order.
 func (t *Tx) TreeTokens(
-	company string,
-	f TokenFilter,
-	within PathRange,
-	backward bool,
-	limit int,
-	words []string,
+	company string, f TokenFilter, within PathRange, backward bool, limit int, words []string,
 ) ([]Token, error) {
 	s, err := t.selectTokens(company, f, words)
 	if err != nil {

@@ -84,12 +84,9 @@ func (t *Tx) ChangedTools(company string, limit int) ([]Tool, error) {
 
 // BlockedTools lists the names of a server's tools whose mode is blocked.
 func (t *Tx) BlockedTools(company, server string) ([]string, error) {
-	return recallMany(
-		t,
-		scalar[string],
+	return recallMany(t, scalar[string],
 		lookupOf(`SELECT name FROM tool_modes AS m WHERE company_id = $1 AND mode = 'blocked'
-		AND EXISTS (SELECT 1 FROM tools WHERE company_id = $1 AND name = m.name AND server = $2) ORDER BY name`, company, server),
-	)
+		AND EXISTS (SELECT 1 FROM tools WHERE company_id = $1 AND name = m.name AND server = $2) ORDER BY name`, company, server))
 }
 
 // UnacceptedTools lists the names of a server's tools that are new or have changed.

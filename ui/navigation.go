@@ -181,10 +181,8 @@ func (c *console) frameActions() []kit.Action {
 	}
 	if c.sh.Company != nil {
 		for _, t := range tabs {
-			actions = append(
-				actions,
-				kit.Act(strconv.Itoa(int(t.id)), "", "Go to "+t.name, func() tea.Cmd { return c.openTab(t.id) }),
-			)
+			actions = append(actions,
+				kit.Act(strconv.Itoa(int(t.id)), "", "Go to "+t.name, func() tea.Cmd { return c.openTab(t.id) }))
 		}
 		turn := func(by int) func() tea.Cmd {
 			return func() tea.Cmd { return c.openTab(tabs[(tabIndex(c.here().id)+by+len(tabs))%len(tabs)].id) }

@@ -144,11 +144,8 @@ func (c *console) places(ctx context.Context, company *ca.Company, query string,
 	}
 	credentials, err := company.CredentialsWithPrefix(ctx, query, maxPlaces)
 	for _, credential := range credentials {
-		goTo(
-			fmt.Sprintf("%s's %s %s", credential.AgentID, credential.Kind, kit.Short(credential.ID)),
-			string(credential.Status),
-			flow.LinkTo(credential),
-		)
+		goTo(fmt.Sprintf("%s's %s %s", credential.AgentID, credential.Kind, kit.Short(credential.ID)),
+			string(credential.Status), flow.LinkTo(credential))
 	}
 	return items, err
 }

@@ -61,16 +61,13 @@ func (c *console) serverAction() kit.Action {
 		return kit.Act("", "", "Start the HTTP API server", c.askToServe).Unless(sh.Company == nil, "create a company first")
 	}
 	return kit.Act("", "", "Stop the HTTP API server", func() tea.Cmd {
-		return shell.HoldingKeysOrFail(
-			sh,
-			func(context.Context, *ca.Company) (struct{}, error) { return struct{}{}, c.server.stop() },
-			func(struct{}) tea.Cmd {
+		return shell.HoldingKeysOrFail(sh,
+			func(context.Context, *ca.Company) (struct{}, error) { return struct{}{}, c.server.stop() }, func(struct{}) tea.Cmd {
 				c.server.url = ""
 				c.noteSite()
 				sh.Say("Stopped the HTTP API")
 				return nil
-			},
-		)
+			})
 	}).Deliberately()
 }
 

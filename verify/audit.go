@@ -99,10 +99,8 @@ func (a *Auditor) check(record Record) error {
 	if key == nil || err != nil {
 		return record.VerifySignature(a.keys)
 	}
-	a.fault = a.signatures.add(
-		record.Index,
-		edsig.Signed{By: key[0].verifier, Message: record.SignedBytes(), Signature: signature},
-	)
+	a.fault = a.signatures.add(record.Index,
+		edsig.Signed{By: key[0].verifier, Message: record.SignedBytes(), Signature: signature})
 	return nil
 }
 
@@ -177,16 +175,11 @@ func (a *Auditor) checkHead(head Checkpoint) error {
 	case size < head.TreeSize:
 		return recordFault(size, fmt.Errorf("it is missing: the checkpoint covers %s", text.Count(head.TreeSize, "record")))
 	case size > head.TreeSize:
-		return recordFault(
-			head.TreeSize,
-			fmt.Errorf("it lies past the checkpoint, which covers %s", text.Count(head.TreeSize, "record")),
-		)
+		return recordFault(head.TreeSize,
+			fmt.Errorf("it lies past the checkpoint, which covers %s", text.Count(head.TreeSize, "record")))
 	case a.tree.Root() != head.RootHash:
-		return fmt.Errorf(
-			"the records give the root %s, and the checkpoint signs %s",
-			a.tree.Root(),
-			text.Clip(head.RootHash),
-		)
+		return fmt.Errorf("the records give the root %s, and the checkpoint signs %s", a.tree.Root(),
+			text.Clip(head.RootHash))
 	}
 	return nil
 }

@@ -211,10 +211,8 @@ func (f *logFile) auditExport(members map[string]jsontext.Value) (Audit, error) 
 	}
 	// One key signs one company's log, so the first record settles whose log this is.
 	if f.auditor.tree.Size() > 0 && f.company != header.CompanyID {
-		f.auditor.Reject(
-			0,
-			fmt.Errorf("it belongs to %s, and the export says %s", text.Quote(f.company), text.Quote(header.CompanyID)),
-		)
+		f.auditor.Reject(0,
+			fmt.Errorf("it belongs to %s, and the export says %s", text.Quote(f.company), text.Quote(header.CompanyID)))
 	}
 	return f.auditor.Finish(&header.Checkpoint), nil
 }

@@ -124,12 +124,8 @@ func urlCause(url string, hosts []string) (violated bool, cause string) {
 	for _, pattern := range hosts {
 		entry, _ := readHostPattern(pattern) // a bad one was refused with its grant
 		if coversAll([]string{pattern}, []string{hostKey(cmp.Or(entry.port, "443"), s.host)}) {
-			return true, fmt.Sprintf(
-				"its port is %s, and %s covers only %s",
-				s.port,
-				text.Clip(pattern),
-				cmp.Or(entry.port, "80 and 443"),
-			)
+			return true, fmt.Sprintf("its port is %s, and %s covers only %s", s.port, text.Clip(pattern),
+				cmp.Or(entry.port, "80 and 443"))
 		}
 		if entry.below && entry.host == s.host {
 			return true, text.Clip(pattern) + " covers only the hosts below " + s.host

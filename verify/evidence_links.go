@@ -128,10 +128,8 @@ type climber struct {
 // take removes the last record of the authority, which must be the one that below names.
 func (c *climber) take(below link, what string, is func(link) bool) (link, error) {
 	if len(c.rest) == 0 || !is(c.rest[len(c.rest)-1]) {
-		return link{}, recordFault(
-			below.index,
-			fmt.Errorf("it rests on %s, whose record is not in its place in the file", text.Clip(what)),
-		)
+		return link{}, recordFault(below.index,
+			fmt.Errorf("it rests on %s, whose record is not in its place in the file", text.Clip(what)))
 	}
 	above := c.rest[len(c.rest)-1]
 	c.rest = c.rest[:len(c.rest)-1]
@@ -250,11 +248,8 @@ func checkHop(above, below link) error {
 			wanted = Scopes{"*"}
 		}
 	case above.agentID != below.agentID:
-		return fmt.Errorf(
-			"it is %s's, and the token that it names is %s's",
-			text.Quote(below.agentID),
-			text.Quote(above.agentID),
-		)
+		return fmt.Errorf("it is %s's, and the token that it names is %s's", text.Quote(below.agentID),
+			text.Quote(above.agentID))
 	case !below.acts():
 		return nil
 	case below.Resource || below.Tool != "":

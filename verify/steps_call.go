@@ -283,10 +283,8 @@ func checkGrantStatus(r *run) *Refusal {
 
 func checkGrantExpiry(r *run) *Refusal {
 	newest := r.call.grants[0]
-	r.call.grants = slices.DeleteFunc(
-		r.call.grants,
-		func(g Grant) bool { return !g.ExpiresAt.IsZero() && !r.now.Before(g.ExpiresAt) },
-	)
+	r.call.grants = slices.DeleteFunc(r.call.grants,
+		func(g Grant) bool { return !g.ExpiresAt.IsZero() && !r.now.Before(g.ExpiresAt) })
 	if len(r.call.grants) == 0 {
 		refusal := refuse(CapabilityDenied, "the grant expired %s ago, at %s",
 			text.Span(r.now.Sub(newest.ExpiresAt)), text.Date(newest.ExpiresAt))

@@ -93,11 +93,8 @@ func tokenExchange(x *exchange) (any, error) {
 		err = x.decodeJSON(raw, &body)
 	}
 	if err == nil && body.GrantType != exchangeGrantType {
-		err = badRequest(
-			"unsupported_grant_type: grant_type is %s, expected %s",
-			text.Quote(body.GrantType),
-			exchangeGrantType,
-		)
+		err = badRequest("unsupported_grant_type: grant_type is %s, expected %s", text.Quote(body.GrantType),
+			exchangeGrantType)
 	}
 	f := fields{err}
 	for _, token := range [][3]string{{"subject_token", body.SubjectToken, body.SubjectTokenType}, {"actor_token", body.ActorToken, body.ActorTokenType}} {

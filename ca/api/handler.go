@@ -159,11 +159,8 @@ func (h *handler) admit(x *exchange) error {
 	}
 	if !limiter.(*rate.Limiter).AllowN(h.authority.Now(), 1) {
 		x.w.Header().Set("Retry-After", "1")
-		return failure(
-			http.StatusTooManyRequests,
-			"Too many requests: the rate limit is %d a second for each API key",
-			h.RateLimit,
-		)
+		return failure(http.StatusTooManyRequests, "Too many requests: the rate limit is %d a second for each API key",
+			h.RateLimit)
 	}
 	return nil
 }

@@ -95,10 +95,8 @@ func jwks(x *exchange) (any, error) {
 }
 
 func noBrowserFlow(*exchange) (any, error) {
-	return nil, refuse(
-		"unsupported_response_type",
-		"There is no browser flow. Agents sign in at the token endpoint, with client_credentials",
-	)
+	return nil, refuse("unsupported_response_type",
+		"There is no browser flow. Agents sign in at the token endpoint, with client_credentials")
 }
 
 type tokenReply struct {

@@ -89,11 +89,8 @@ func (x *exchange) decodeJSON(body []byte, into any, opts ...json.Options) error
 	case errors.Is(err, json.ErrUnknownName):
 		return badRequest("Unknown field: %s", text.Clip(semantic.JSONPointer.LastToken()))
 	case semantic != nil && semantic.GoType != nil && !errors.As(err, new(*jsontext.SyntacticError)):
-		return badRequest(
-			"Missing or invalid field: %s must be %s",
-			text.Clip(strings.TrimPrefix(string(semantic.JSONPointer), "/")),
-			jsonType(semantic.GoType),
-		)
+		return badRequest("Missing or invalid field: %s must be %s",
+			text.Clip(strings.TrimPrefix(string(semantic.JSONPointer), "/")), jsonType(semantic.GoType))
 	}
 	return badRequest("Invalid JSON: %v", jcs.Explain(err))
 }

@@ -30,11 +30,7 @@ type Server struct {
 // A request must arrive within a minute. There is no overall limit on a reply, which may be a stream: the API's
 // handler sets a deadline for each write.
 func Listen(
-	ctx context.Context,
-	address string,
-	handler http.Handler,
-	certificate *tls.Certificate,
-	logger *slog.Logger,
+	ctx context.Context, address string, handler http.Handler, certificate *tls.Certificate, logger *slog.Logger,
 ) (*Server, error) {
 	if certificate == nil {
 		return ListenTLS(ctx, address, handler, nil, logger)
@@ -44,11 +40,7 @@ func Listen(
 
 // ListenTLS is Listen with a whole TLS configuration, such as one whose certificate changes. With none it serves HTTP.
 func ListenTLS(
-	ctx context.Context,
-	address string,
-	handler http.Handler,
-	config *tls.Config,
-	logger *slog.Logger,
+	ctx context.Context, address string, handler http.Handler, config *tls.Config, logger *slog.Logger,
 ) (*Server, error) {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
 	if err != nil {

@@ -46,18 +46,10 @@ func (s *stage) callSamples(ctx context.Context) ([]Sample, error) {
 	}
 	samples := []Sample{
 		fresh("A call within its grant", "", "billing-bot", payment),
-		fresh(
-			"A call beyond its constraints",
-			verify.ConstraintViolated,
-			"billing-bot",
-			`{"amount":92500,"currency":"USD","to":"freight-co"}`,
-		),
-		fresh(
-			"A call whose grant is still pending",
-			verify.CapabilityDenied,
-			"support-triage",
-			`{"amount":20,"currency":"EUR","to":"customer"}`,
-		),
+		fresh("A call beyond its constraints", verify.ConstraintViolated, "billing-bot",
+			`{"amount":92500,"currency":"USD","to":"freight-co"}`),
+		fresh("A call whose grant is still pending", verify.CapabilityDenied, "support-triage",
+			`{"amount":20,"currency":"EUR","to":"customer"}`),
 		fresh("A call made a second time", verify.CallReplayed, "billing-bot", payment),
 		paying("A call captured hours ago", verify.CallExpired, s.tokens["old call"], payment),
 	}

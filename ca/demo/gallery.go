@@ -76,21 +76,12 @@ func (s *stage) gallery(ctx context.Context) ([]Sample, error) {
 		faulty.sample("From an issuer whose clock is a day ahead", verify.TokenNotYetValid, func(c *mint.Claims) {
 			c.NotBefore = jwt.NewNumericDate(s.end.Add(24 * time.Hour))
 		}),
-		faulty.sample(
-			"Made for another protocol",
-			verify.AudienceMismatch,
-			func(c *mint.Claims) { c.Audience = []string{"billing-api"} },
-		),
-		faulty.sample(
-			"An issuer that is a web address",
-			verify.InvalidIssuer,
-			func(c *mint.Claims) { c.Issuer = "https://ca.example" },
-		),
-		faulty.sample(
-			"A subject that is a bare name",
-			verify.InvalidSubject,
-			func(c *mint.Claims) { c.Subject = "researcher-1" },
-		),
+		faulty.sample("Made for another protocol", verify.AudienceMismatch,
+			func(c *mint.Claims) { c.Audience = []string{"billing-api"} }),
+		faulty.sample("An issuer that is a web address", verify.InvalidIssuer,
+			func(c *mint.Claims) { c.Issuer = "https://ca.example" }),
+		faulty.sample("A subject that is a bare name", verify.InvalidSubject,
+			func(c *mint.Claims) { c.Subject = "researcher-1" }),
 		faulty.sample("No claim object", verify.MalformedClaims, func(c *mint.Claims) { c.Counsel = nil }),
 		faulty.sample("A version from the future", verify.UnsupportedVersion, func(c *mint.Claims) { c.Counsel.Version = 2 }),
 		faulty.sample("Using another agent's chain", verify.ChainIncoherent, func(c *mint.Claims) {
@@ -99,12 +90,8 @@ func (s *stage) gallery(ctx context.Context) ([]Sample, error) {
 		sample("No nonce, where one is expected", verify.MissingNonce, narrow, verify.Options{Nonce: bindings.Nonce}),
 		sample("Replayed against a new nonce", verify.NonceMismatch, bound,
 			expecting(func(o *verify.Options) { o.Nonce = "0c4e8a2f61b7493d8f5a0e6c2b9d7134" })),
-		sample(
-			"No recipient, where one is expected",
-			verify.MissingAudience,
-			narrow,
-			verify.Options{Audience: bindings.Audience},
-		),
+		sample("No recipient, where one is expected", verify.MissingAudience, narrow,
+			verify.Options{Audience: bindings.Audience}),
 		sample("Replayed with a larger amount", verify.RequestMismatch, bound, expecting(func(o *verify.Options) {
 			o.RequestHash = verify.RequestHash("POST", "https://pay.acme.example/invoices/88213", []byte(`{"amount":"9250.00"}`))
 		})),

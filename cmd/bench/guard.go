@@ -16,11 +16,8 @@ import (
 func (b *bench) guard() []row {
 	mcp := newUpstream()
 	defer mcp.Close()
-	return append(
-		b.newHome("").guardRates(mcp),
-		b.newHome("").stdioCost(),
-		b.onDisk("On disk for each guarded call", func(h *home) *load { return h.guardOf(mcp).calls(h.callers()) }),
-	)
+	return append(b.newHome("").guardRates(mcp), b.newHome("").stdioCost(),
+		b.onDisk("On disk for each guarded call", func(h *home) *load { return h.guardOf(mcp).calls(h.callers()) }))
 }
 
 func (h *home) guardOf(mcp *upstream, flags ...string) *server {

@@ -72,10 +72,8 @@ func (b *bench) audit() []row {
 	times := inTurns(3,
 		mean(40_000, func(i int) {
 			record := records[i%len(records)]
-			expect(
-				ed25519.Verify(key, record.SignedBytes(), must(base64.RawURLEncoding.DecodeString(record.Signature))),
-				"a bad signature",
-			)
+			expect(ed25519.Verify(key, record.SignedBytes(), must(base64.RawURLEncoding.DecodeString(record.Signature))),
+				"a bad signature")
 		}),
 		func() float64 {
 			command := b.command(h.config.Home, "log", "verify")

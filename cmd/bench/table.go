@@ -40,10 +40,8 @@ func yesOrNo(holds bool) string {
 // printTable writes Markdown that also lines up in a terminal.
 func printTable(w io.Writer, rows []row) error {
 	table := tabwriter.NewWriter(w, 0, 0, 1, ' ', 0)
-	fmt.Fprint(
-		table,
-		"| Work\t| Figure\t| Baseline\t| Ratio\t| Target\t| Holds\t|\n|---\t|---\t|---\t|---\t|---\t|---\t|\n",
-	)
+	fmt.Fprint(table,
+		"| Work\t| Figure\t| Baseline\t| Ratio\t| Target\t| Holds\t|\n|---\t|---\t|---\t|---\t|---\t|---\t|\n")
 	for _, r := range rows {
 		target, holds := r.verdict()
 		fmt.Fprintf(table, "| %s\t| %s\t| %s %s\t| %#.3g\t| %s\t| %s\t|\n", r.work,

@@ -73,16 +73,13 @@ func (a *app) agentList() *cobra.Command {
 }
 
 func (a *app) agentShow() *cobra.Command {
-	return leaf(
-		"show ID",
-		"Show an agent",
-		"vane agent show researcher-1",
+	return leaf("show ID", "Show an agent", "vane agent show researcher-1",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			agent, err := company.Agent(ctx, args[0])
 			if err != nil {
 				return err
 			}
-			holds := text.Count(agent.LivePassports, "live passport") + ", " + text.Count(agent.LiveDelegations, "live delegation")
+			passports := text.Count(agent.LivePassports, "live passport")
 			return a.print(agent, func() {
 				a.fields([][2]string{
 					{"agent", agent.ID},
@@ -91,7 +88,7 @@ func (a *app) agentShow() *cobra.Command {
 					{"reason", agent.Reason},
 					{"suspended", when(agent.SuspendedAt)},
 					{"registered", when(agent.RegisteredAt)},
-					{"holds", holds},
+					{"holds", passports + ", " + text.Count(agent.LiveDelegations, "live delegation")},
 					{"host", agent.Host},
 					{"key", agent.Thumbprint},
 					{"last action", agent.LastAction},
@@ -99,8 +96,7 @@ func (a *app) agentShow() *cobra.Command {
 					{"metadata", string(agent.Metadata)},
 				}...)
 			})
-		}),
-	)
+		}))
 }
 
 func (a *app) agentSuspend() *cobra.Command {

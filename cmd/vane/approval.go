@@ -42,8 +42,7 @@ func (a *app) approvalList() *cobra.Command {
 }
 
 func (a *app) approvalAnswer(
-	verb, about string,
-	answer func(c *ca.Company, ctx context.Context, id, reason string) (ca.Approval, error),
+	verb, about string, answer func(c *ca.Company, ctx context.Context, id, reason string) (ca.Approval, error),
 ) *cobra.Command {
 	var reason string
 	command := leaf(verb+" ID", about+"\n\nThe first four characters of the ID will do, if no other starts with them.",

@@ -63,11 +63,7 @@ A file is checked against --key alone, never against a key inside it, and needs 
 }
 
 func (a *app) audit(
-	ctx context.Context,
-	file string,
-	keyPaths []string,
-	since *verify.Checkpoint,
-	witnesses []verify.WitnessKey,
+	ctx context.Context, file string, keyPaths []string, since *verify.Checkpoint, witnesses []verify.WitnessKey,
 ) (verify.Audit, error) {
 	if file != "" {
 		keys, err := a.readKeys(ctx, keyPaths)

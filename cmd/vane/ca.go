@@ -62,12 +62,8 @@ The old key verifies tokens until its grace ends, and log records for ever.`, "v
 				return err
 			}
 			return a.print(rotation, func() {
-				a.line(
-					"Key %s now signs. Key %s verifies tokens until %s.",
-					rotation.KeyID,
-					rotation.PreviousKeyID,
-					when(rotation.GraceUntil),
-				)
+				a.line("Key %s now signs. Key %s verifies tokens until %s.", rotation.KeyID, rotation.PreviousKeyID,
+					when(rotation.GraceUntil))
 			})
 		}))
 	command.Flags().Var(&grace, "grace", "how long the old key goes on verifying tokens (default 24h)")

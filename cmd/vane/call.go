@@ -20,10 +20,7 @@ func (a *app) callCommand() *cobra.Command {
 			return a.printToken(minted, minted.Token, "Token for one call to %s by %s, good for %s:",
 				minted.Capability, minted.AgentID, secondsText(minted.ExpiresIn))
 		}))
-	stats := leaf(
-		"stats",
-		"Sum up guarded calls and call tokens",
-		"vane call stats",
+	stats := leaf("stats", "Sum up guarded calls and call tokens", "vane call stats",
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
 			stats, err := company.CallStats(ctx)
 			if err != nil {
@@ -36,7 +33,6 @@ func (a *app) callCommand() *cobra.Command {
 					a.line("Guards also turned away %s with no passport of this company's.", text.Count(stats.Strangers, "request"))
 				}
 			})
-		}),
-	)
+		}))
 	return group("call", "List and sum up calls, and mint call tokens", a.callList(), mint, stats)
 }

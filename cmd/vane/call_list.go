@@ -112,10 +112,7 @@ func callsFrom(
 
 // followCalls ends with no error when it is interrupted, since that is how it is meant to end.
 func followCalls(
-	ctx context.Context,
-	company *ca.Company,
-	filter ca.CallFilter,
-	words string,
+	ctx context.Context, company *ca.Company, filter ca.CallFilter, words string,
 ) iter.Seq2[ca.Call, error] {
 	const pause = 250 * time.Millisecond
 	return func(yield func(ca.Call, error) bool) {

@@ -13,8 +13,7 @@ import (
 func (a *app) capabilityCommand() *cobra.Command {
 	requires := func(c ca.Capability) string { return cmp.Or(strings.Join(c.Required, ", "), "no field") }
 	var required []string
-	add := leaf(
-		"add NAME",
+	add := leaf("add NAME",
 		"Define something that agents can be granted to call\n\nAdding it again replaces its required fields.",
 		"vane capability add pay --require amount --require to",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
@@ -23,8 +22,7 @@ func (a *app) capabilityCommand() *cobra.Command {
 				return err
 			}
 			return a.print(capability, func() { a.line("Capability %s requires %s", capability.Name, requires(capability)) })
-		}),
-	)
+		}))
 	add.Flags().StringArrayVar(&required, "require", nil, "a `field` that every call must have; repeat it for more")
 	list := listing[ca.Capability]{
 		member: "capabilities", columns: []string{"CAPABILITY", "REQUIRES"},

@@ -12,11 +12,7 @@ import (
 
 // otherWords is what people try for a command, so that the error can name it.
 var otherWords = map[string][]string{
-	"add": {
-		"create",
-		"register",
-		"new",
-	},
+	"add":    {"create", "register", "new"},
 	"create": {"add", "issue", "new"},
 	"issue":  {"create", "add", "new"},
 	"mint":   {"create", "issue"},

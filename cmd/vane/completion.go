@@ -74,9 +74,7 @@ func (a *app) companyNames(ctx context.Context, typed string) (names []string, _
 
 // offering makes offers from the rows of one of the company's lists.
 func offering[T any](
-	a *app,
-	list func(context.Context, *ca.Company, string) ([]T, error),
-	offer func(T) string,
+	a *app, list func(context.Context, *ca.Company, string) ([]T, error), offer func(T) string,
 ) offers {
 	return func(ctx context.Context, typed string) (offered []string, _ error) {
 		company, err := a.company(ctx)

@@ -60,9 +60,7 @@ func (a *app) jti(ctx context.Context, company *ca.Company, given string) (strin
 
 func (a *app) showCommand(kind verify.Kind) *cobra.Command {
 	var tokenOnly bool
-	command := leaf(
-		"show JTI",
-		fmt.Sprintf("Show a %s, and its token", kind),
+	command := leaf("show JTI", fmt.Sprintf("Show a %s, and its token", kind),
 		fmt.Sprintf("vane %s show %s\nvane %[1]s show %[2]s --token | vane verify", kind, exampleJTI),
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			jti, err := a.jti(ctx, company, args[0])
@@ -93,8 +91,7 @@ func (a *app) showCommand(kind verify.Kind) *cobra.Command {
 					a.printCredential(c, token)
 				}
 			})
-		}),
-	)
+		}))
 	command.Flags().BoolVar(&tokenOnly, "token", false, "print the token alone")
 	return command
 }

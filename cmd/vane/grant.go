@@ -25,10 +25,8 @@ func (a *app) printGrant(grant ca.Grant, err error) error {
 	if warning := grant.Warning(); warning != "" {
 		a.remark("Warning: %s", warning)
 	}
-	return a.print(
-		grant,
-		func() { a.line("Grant %s of %s to %s is %s", grant.ID, grant.Capability, grant.AgentID, grant.Status) },
-	)
+	return a.print(grant,
+		func() { a.line("Grant %s of %s to %s is %s", grant.ID, grant.Capability, grant.AgentID, grant.Status) })
 }
 
 func (a *app) grantAdd() *cobra.Command {
@@ -92,18 +90,13 @@ func (a *app) grantList() *cobra.Command {
 }
 
 func (a *app) grantChange(
-	verb, about string,
-	change func(*ca.Company, context.Context, string, string) (ca.Grant, error),
+	verb, about string, change func(*ca.Company, context.Context, string, string) (ca.Grant, error),
 ) *cobra.Command {
 	var reason string
-	command := leaf(
-		verb+" ID",
-		about,
-		"vane grant "+verb+" "+exampleJTI,
+	command := leaf(verb+" ID", about, "vane grant "+verb+" "+exampleJTI,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			return a.printGrant(change(company, ctx, args[0], reason))
-		}),
-	)
+		}))
 	reasonFlag(command, &reason)
 	return command
 }

@@ -161,10 +161,7 @@ func (l *lazyClient) Access(ctx context.Context, query guard.AccessQuery) (guard
 }
 
 func (l *lazyClient) Verify(
-	ctx context.Context,
-	token string,
-	at time.Time,
-	opts verify.Options,
+	ctx context.Context, token string, at time.Time, opts verify.Options,
 ) (*verify.Result, error) {
 	if err := l.ensureConnected(ctx, 3*time.Second); err != nil {
 		return nil, err

@@ -122,10 +122,8 @@ func (a *app) tellClient(protocol io.Writer, cause error) {
 			return
 		}
 		reply, _ := describeError(cause)
-		sentence, _ := jsontext.AppendQuote(
-			nil,
-			strings.TrimSpace("vane: "+reply.Error+". "+reply.Hint),
-		) // it mends bad UTF-8
+		said := strings.TrimSpace("vane: " + reply.Error + ". " + reply.Hint)
+		sentence, _ := jsontext.AppendQuote(nil, said) // it mends bad UTF-8
 		fmt.Fprintf(protocol, `{"jsonrpc":"2.0","id":%s,"error":{"code":-32603,"message":%s}}`+"\n", id, sentence)
 	case <-time.After(time.Second):
 	}

@@ -11,9 +11,7 @@ import (
 
 func (a *app) hostCommand() *cobra.Command {
 	var keyPath string
-	add := leaf(
-		"add NAME",
-		"Register a machine that agents make calls from",
+	add := leaf("add NAME", "Register a machine that agents make calls from",
 		"vane host add build-1\nvane host add laptop --public-key ~/.ssh/id_ed25519.pub",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			key, err := a.readOptional(ctx, keyPath)
@@ -25,8 +23,7 @@ func (a *app) hostCommand() *cobra.Command {
 				return err
 			}
 			return a.print(host, func() { a.line("Added host %s with thumbprint %s", host.Name, host.Thumbprint) })
-		}),
-	)
+		}))
 	publicKeyFlag(add, &keyPath)
 	list := listing[ca.Host]{
 		member: "hosts", columns: []string{"HOST", "AGENTS", "THUMBPRINT"},

@@ -26,14 +26,11 @@ func (a *app) logCommand() *cobra.Command {
 			a.onNumbers(func(ctx context.Context, company *ca.Company, n [2]int64) error {
 				return a.printDocument(company.Proof(ctx, n[0]))
 			})),
-		leaf(
-			"consistency FROM [TO]",
-			"Print the proof that the log at one size is the start of the log at another",
+		leaf("consistency FROM [TO]", "Print the proof that the log at one size is the start of the log at another",
 			"vane log consistency 40",
 			a.onNumbers(func(ctx context.Context, company *ca.Company, n [2]int64) error {
 				return a.printDocument(company.Consistency(ctx, n[0], n[1]))
-			}),
-		),
+			})),
 		a.logVerify(),
 	)
 }
@@ -76,9 +73,7 @@ func (a *app) logList() *cobra.Command {
 			return []string{e.Cursor(), e.Record.Timestamp, fmt.Sprintf("%.8s", e.Record.Hash), e.Action.AgentID, action}
 		},
 	}
-	command := leaf(
-		"list",
-		"List the records, oldest first",
+	command := leaf("list", "List the records, oldest first",
 		"vane log list\nvane log list --agent sub-researcher --from 100 --limit 20",
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) (err error) {
 			filter.DelegationID, err = a.jti(ctx, company, filter.DelegationID)
@@ -100,8 +95,7 @@ func (a *app) logList() *cobra.Command {
 					}
 				}
 			})
-		}),
-	)
+		}))
 	flags := command.Flags()
 	flags.Uint64Var(&from, "from", 0, "start at this `index`")
 	flags.Uint64Var(&limit, "limit", 0, "list at most `N` records (default all)")

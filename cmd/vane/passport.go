@@ -77,9 +77,7 @@ scopes, and lasts 15m at most and by default.`,
 func (a *app) passportList() *cobra.Command {
 	filter := ca.CredentialFilter{Kind: verify.KindPassport}
 	words := ""
-	command := leaf(
-		"list",
-		"List the passports, newest first",
+	command := leaf("list", "List the passports, newest first",
 		"vane passport list\nvane passport list --agent researcher-1 --filter live",
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
 			if err := checkAgent(ctx, company, filter.AgentID); err != nil {
@@ -94,8 +92,7 @@ func (a *app) passportList() *cobra.Command {
 			return rows.print(a, ca.All(ctx, words, func(ctx context.Context, p ca.Page) ([]ca.Credential, error) {
 				return company.Credentials(ctx, filter, p)
 			}))
-		}),
-	)
+		}))
 	command.Flags().StringVar(&filter.AgentID, "agent", "", "only those of the agent with this `ID`")
 	filterFlag(command, &words)
 	return command
@@ -140,9 +137,7 @@ With --json this is the file that "vane verify --revoked" takes.`, "vane passpor
 }
 
 func (a *app) passportStatus() *cobra.Command {
-	return leaf(
-		"status JTI",
-		"Print the company's signed word on whether a token is revoked",
+	return leaf("status JTI", "Print the company's signed word on whether a token is revoked",
 		"vane passport status "+exampleJTI,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			jti, err := a.jti(ctx, company, args[0])
@@ -150,6 +145,5 @@ func (a *app) passportStatus() *cobra.Command {
 				return err
 			}
 			return a.printDocument(company.TokenStatus(ctx, jti))
-		}),
-	)
+		}))
 }

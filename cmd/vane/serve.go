@@ -95,9 +95,7 @@ func (a *app) serveCommand() *cobra.Command {
 	var opts api.Options
 	var ttl durationFlag
 	var sshAddress string
-	command := leaf(
-		"serve",
-		`Serve the HTTP API, deliver webhooks and sync witnesses
+	command := leaf("serve", `Serve the HTTP API, deliver webhooks and sync witnesses
 
 An API key picks the company. The routes are described at /v1/openapi.json. Each request is logged to standard error.`,
 		"vane serve\nvane serve --ssh :2222\nvane serve --listen :8443 --tls-cert cert.pem --tls-key key.pem",
@@ -128,8 +126,7 @@ An API key picks the company. The routes are described at /v1/openapi.json. Each
 			stopSyncing := authority.KeepWitnessed(ctx, opts.Logger)
 			defer stopSyncing()
 			return a.serve(ctx, listen, api.NewHandler(authority, opts), opts.Logger)
-		},
-	)
+		})
 	listen.add(command, api.DefaultAddress)
 	command.Flags().StringVar(&sshAddress, "ssh", "", "an `address` on which to serve the console to operators")
 	command.Flags().

@@ -43,8 +43,7 @@ func (a *app) toolList() *cobra.Command {
 
 // toolLeaf is a command on one tool, which --server picks where several have its name.
 func (a *app) toolLeaf(
-	use, about, example string,
-	run func(context.Context, *ca.Company, ca.ToolDetail) error,
+	use, about, example string, run func(context.Context, *ca.Company, ca.ToolDetail) error,
 ) *cobra.Command {
 	var server string
 	command := leaf(use, about, example, a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {

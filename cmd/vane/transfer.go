@@ -44,9 +44,7 @@ func (a *app) backupCommand() *cobra.Command {
 }
 
 func (a *app) restoreCommand() *cobra.Command {
-	return leaf(
-		"restore FILE",
-		`Fill an empty home from a backup
+	return leaf("restore FILE", `Fill an empty home from a backup
 
 It first checks the file, the master key and every log. The key is the home's master.key, or VANE_MASTER_KEY.`,
 		`mkdir -m 700 restored && cp saved-master.key restored/master.key && vane restore monday.db --home restored`,
@@ -62,14 +60,10 @@ It first checks the file, the master key and every log. The key is the home's ma
 			if config.MasterKey != "" && !a.json {
 				defer a.remark("The master key was not saved. Keep VANE_MASTER_KEY set, or put it in the home as master.key.")
 			}
-			return a.printCopy(
-				logs,
-				"Restored "+args[0],
+			return a.printCopy(logs, "Restored "+args[0],
 				`Revocations made since the backup are not in it, so what they revoked works again: revoke it again. `+
-					`"vane log verify --since" with a later checkpoint shows the rollback.`,
-			)
-		},
-	)
+					`"vane log verify --since" with a later checkpoint shows the rollback.`)
+		})
 }
 
 func (a *app) migrateCommand() *cobra.Command {

@@ -157,10 +157,7 @@ func (a *app) tokenInput(ctx context.Context, args []string) ([]byte, error) {
 
 // verifyToken reads the clock last, if no time was given, since the token may have been made while this waited for it.
 func (a *app) verifyToken(
-	ctx context.Context,
-	token string,
-	at time.Time,
-	opts verify.Options,
+	ctx context.Context, token string, at time.Time, opts verify.Options,
 ) (*verify.Result, error) {
 	if at.IsZero() {
 		at = time.Now()

@@ -67,9 +67,7 @@ func (a *app) webhookSkipCommand() *cobra.Command {
 func (a *app) webhookAddCommand() *cobra.Command {
 	var events []string
 	var format string
-	command := leaf(
-		"add URL",
-		`Add a webhook, whose signing secret is shown only once
+	command := leaf("add URL", `Add a webhook, whose signing secret is shown only once
 
 "vane serve" posts each later record that matches. By default those are approvals asked for, denials, changed tools and
 revocations. Only the URL's scheme and host are ever shown again. Give - to read it from standard input.`,
@@ -89,8 +87,7 @@ revocations. Only the URL's scheme and host are ever shown again. Give - to read
 				}
 			}
 			return a.printToken(hook, hook.Secret, "The signing secret of webhook %s is shown only this once:", hook.ID)
-		}),
-	)
+		}))
 	command.Flags().StringSliceVar(&events, "event", nil, "a `type` of record to post, which may end in *; repeatable")
 	command.Flags().
 		StringVar(&format, "format", "", "json, slack, discord or teams (default by the URL's host, else json)")

@@ -42,10 +42,7 @@ func (v *Verifier) Verify(ctx context.Context, token, capability string, args ve
 
 // verify counts the overhead from started, on the real clock.
 func (v *Verifier) verify(
-	ctx context.Context,
-	token, capability string,
-	args verify.Args,
-	started time.Time,
+	ctx context.Context, token, capability string, args verify.Args, started time.Time,
 ) (Entry, error) {
 	opts := verify.CallOptions{Registry: v.Registry, Replay: v.Replay, Capability: capability, Args: &args}
 	if opts.Replay == nil {
@@ -82,10 +79,7 @@ func (v *Verifier) Stats() Stats {
 //
 // A must marshal to a JSON object, whose members are what constraints see. A field that JSON omits is absent to them.
 func Wrap[A, R any](
-	v *Verifier,
-	agent *Agent,
-	capability string,
-	fn func(context.Context, A) (R, error),
+	v *Verifier, agent *Agent, capability string, fn func(context.Context, A) (R, error),
 ) func(context.Context, A) (R, error) {
 	return func(ctx context.Context, input A) (none R, _ error) {
 		started := time.Now()

@@ -121,11 +121,8 @@ var (
 		Code:    Cancelled,
 		Message: "the client cancelled the call or closed its connection, so the call was not made",
 	}
-	errTooLarge = invalidRequest(
-		http.StatusRequestEntityTooLarge,
-		"BODY_TOO_LARGE",
-		"the body is over the limit of 16 MiB",
-	)
+	errTooLarge = invalidRequest(http.StatusRequestEntityTooLarge, "BODY_TOO_LARGE",
+		"the body is over the limit of 16 MiB")
 
 	// A 404 tells an MCP client to begin a new session, which is right too for one whose tag is of an earlier key.
 	errForeignSession = invalidRequest(http.StatusNotFound, "SESSION_NOT_FOUND",

@@ -60,12 +60,8 @@ func (r *Remote) Verify(ctx context.Context, token string, at time.Time, opts ve
 	if keyID == "" {
 		return result, nil
 	}
-	_ = r.keysRefresher.refresh(
-		ctx,
-		r.Now,
-		keyID,
-		r.Refresh,
-	) // the token stays refused, and Poll reports a fault that lasts
+	// After a failure the token stays refused, and Poll reports a fault that lasts.
+	_ = r.keysRefresher.refresh(ctx, r.Now, keyID, r.Refresh)
 	return r.copied.Load().verify(token, at, opts), nil
 }
 

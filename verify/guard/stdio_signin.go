@@ -26,14 +26,13 @@ func (r *relay) passUnsigned(q *request) bool {
 		r.signedInLate.Do(r.announceTools)
 		return false
 	}
+	cause := text.Escape(failure.Error())
 	denied := &denial{
-		status: http.StatusUnauthorized,
-		ruled:  true,
-		Code:   "SIGN_IN_FAILED",
-		Message: "this server's tools are unavailable, because vane cannot sign the agent in: " + text.Escape(
-			failure.Error(),
-		),
-		hint: "Tell the person you work for. The tools come back with no restart.",
+		status:  http.StatusUnauthorized,
+		ruled:   true,
+		Code:    "SIGN_IN_FAILED",
+		Message: "this server's tools are unavailable, because vane cannot sign the agent in: " + cause,
+		hint:    "Tell the person you work for. The tools come back with no restart.",
 	}
 	if q.message.Method == "tools/list" {
 		r.answer(q, q.message.OneToolList(statusTool, denied.withHint()))

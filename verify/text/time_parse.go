@@ -88,10 +88,8 @@ func fromNumber(s string, seconds float64) (time.Time, error) {
 	}
 	// A year, a month or a mistyped date would otherwise be a moment in the early 1970s.
 	if compactDate.MatchString(s) || (seconds >= 1000 && seconds < 1e8) {
-		return time.Time{}, fmt.Errorf(
-			"%s is no date, and no likely Unix time: write it as 2026-01-01 12:00:00 UTC",
-			Quote(s),
-		)
+		return time.Time{}, fmt.Errorf("%s is no date, and no likely Unix time: write it as 2026-01-01 12:00:00 UTC",
+			Quote(s))
 	}
 	if seconds > lastSecond {
 		return time.Time{}, fmt.Errorf("%s is past the year 9999: give Unix seconds, not milliseconds", Quote(s))

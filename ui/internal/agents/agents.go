@@ -66,11 +66,7 @@ func load(ctx context.Context, c *ca.Company, agent ca.Agent) (h holdings, err e
 		}
 		h.credentials = append(h.credentials, live...)
 	}
-	h.grants, err = c.Grants(
-		ctx,
-		ca.GrantFilter{AgentID: agent.ID, Status: verify.GrantActive},
-		ca.Page{Limit: maxListed},
-	)
+	h.grants, err = c.Grants(ctx, ca.GrantFilter{AgentID: agent.ID, Status: verify.GrantActive}, ca.Page{Limit: maxListed})
 	if err != nil {
 		return h, err
 	}

@@ -100,16 +100,14 @@ func (a *apiKeys) create() tea.Cmd {
 	form.Submit = func() tea.Cmd {
 		label := label.Value()
 		role := role.Value()
-		return shell.Save(
-			a.sh, form,
+		return shell.Save(a.sh, form,
 			func(ctx context.Context, c *ca.Company) (ca.APIKey, error) {
 				return c.CreateAPIKeyWithRole(ctx, label, role)
 			},
 			func(key ca.APIKey) tea.Cmd {
 				flow.ShowAPIKey(a.sh, "API key created", a.sh.Company.ID, key.Secret)
 				return a.Reveal(key.Cursor())
-			},
-		)
+			})
 	}
 	return a.sh.OpenForm(form)
 }

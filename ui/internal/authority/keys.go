@@ -125,14 +125,12 @@ func (k *keys) rotate() tea.Cmd {
 	}
 	form.Submit = func() tea.Cmd {
 		grace := grace.Duration()
-		return shell.Save(
-			k.sh, form,
+		return shell.Save(k.sh, form,
 			func(ctx context.Context, c *ca.Company) (ca.KeyRotation, error) { return c.RotateKey(ctx, grace) },
 			func(r ca.KeyRotation) tea.Cmd {
 				k.sh.Say("Key " + r.KeyID + " now signs")
 				return tea.Batch(k.sh.Reload(), k.Reveal(r.KeyID)) // the top line has the key too
-			},
-		)
+			})
 	}
 	return k.sh.OpenForm(form)
 }
@@ -156,8 +154,7 @@ func (k *keys) export() tea.Cmd {
 	sh := k.sh
 	option := func(title, purpose string, all, jwks bool) kit.Item {
 		return kit.Pick(title, purpose, func() tea.Cmd {
-			return shell.HoldingKeysOrFail(
-				sh,
+			return shell.HoldingKeysOrFail(sh,
 				func(ctx context.Context, c *ca.Company) (ca.PublicKeys, error) { return c.PublicKeys(ctx, all) },
 				func(keys ca.PublicKeys) tea.Cmd {
 					content := keys.Set.PEM()
@@ -175,8 +172,7 @@ func (k *keys) export() tea.Cmd {
 					pager.Extra = flow.CopyActions(sh, "public keys", file, flow.Text(content))
 					sh.Show(pager)
 					return nil
-				},
-			)
+				})
 		})
 	}
 	sh.Show(sh.NewPicker("Export public keys", []kit.Item{

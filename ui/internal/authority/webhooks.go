@@ -92,13 +92,9 @@ func (s *webhooks) Actions() []kit.Action {
 	remove := s.ask("Remove the webhook to "+text.Clip(w.Origin), "remove", "What it has not been sent yet is dropped.",
 		"Removed the webhook", func(ctx context.Context, c *ca.Company) error { return c.RemoveWebhook(ctx, w.ID) })
 	next := "record #" + strconv.FormatInt(w.NextRecord, 10)
-	skip := s.ask(
-		"Skip "+next,
-		"skip",
-		"It stays in the log, and is never sent to "+text.Clip(w.Origin)+".",
+	skip := s.ask("Skip "+next, "skip", "It stays in the log, and is never sent to "+text.Clip(w.Origin)+".",
 		"Skipped "+next,
-		func(ctx context.Context, c *ca.Company) error { return c.SkipWebhookRecord(ctx, w.ID, w.NextRecord) },
-	)
+		func(ctx context.Context, c *ca.Company) error { return c.SkipWebhookRecord(ctx, w.ID, w.NextRecord) })
 	onRow := flow.Needing(ok, "select a webhook first",
 		sh.Changing(kit.Act("s", "skip", "Skip the record that the receiver refuses", skip)).
 			Unless(ok && w.NextRecord == 0, "no record waits for it"),

@@ -86,11 +86,8 @@ func loadUse(ctx context.Context, c *ca.Company, t ca.Tool) (use toolUse, err er
 	if err != nil {
 		return use, err
 	}
-	use.grants, err = c.Grants(
-		ctx,
-		ca.GrantFilter{Capability: t.Name, Status: verify.GrantActive},
-		ca.Page{Limit: maxListed},
-	)
+	use.grants, err = c.Grants(ctx, ca.GrantFilter{Capability: t.Name, Status: verify.GrantActive},
+		ca.Page{Limit: maxListed})
 	if err != nil {
 		return use, err
 	}

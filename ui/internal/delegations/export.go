@@ -31,14 +31,10 @@ func exports(sh *shell.Shell, format ca.DiagramFormat, name, purpose, extension 
 			}, func(drawn string) tea.Cmd { return sh.Copy("diagram", drawn) })
 		}),
 		kit.Pick("Write a "+name+" file", purpose, func() tea.Cmd {
-			return flow.WriteFile(
-				sh,
-				"diagram",
-				sh.Company.ID+"-delegations"+extension,
+			return flow.WriteFile(sh, "diagram", sh.Company.ID+"-delegations"+extension,
 				func(ctx context.Context, c *ca.Company, w io.Writer, _ ca.Progress) error {
 					return c.DrawTree(ctx, w, format)
-				},
-			)
+				})
 		}),
 	}
 	items[0].Deliberate = true

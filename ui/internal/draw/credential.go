@@ -53,11 +53,8 @@ func LifeBar(on kit.Themed, c ca.Credential, now time.Time, width int) string {
 	if c.StatusAt(now) != ca.Live {
 		return t.Bar(0, width, t.Dim)
 	}
-	return t.Bar(
-		float64(c.EndsAt.Sub(now))/float64(max(time.Second, c.ExpiresAt.Sub(c.IssuedAt.Time))),
-		width,
-		StateOf(t, c, now).Ink,
-	)
+	return t.Bar(float64(c.EndsAt.Sub(now))/float64(max(time.Second, c.ExpiresAt.Sub(c.IssuedAt.Time))), width,
+		StateOf(t, c, now).Ink)
 }
 
 // Scopes draws a list of scopes, with a warning on whatever allows everything.

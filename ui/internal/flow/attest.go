@@ -32,14 +32,12 @@ func Attest(sh *shell.Shell, agentID string, delegation *ca.Credential, made fun
 			ActionType: action.Value(),
 			Payload:    []byte(payload.Value()),
 		}
-		return shell.Save(
-			sh, form,
+		return shell.Save(sh, form,
 			func(ctx context.Context, c *ca.Company) (verify.Record, error) { return c.Attest(ctx, attestation) },
 			func(record verify.Record) tea.Cmd {
 				sh.Say(fmt.Sprintf("Recorded %s by %s as #%d", attestation.ActionType, attestation.AgentID, record.Index))
 				return made(record)
-			},
-		)
+			})
 	}
 	opened := sh.OpenForm(form)
 	return tea.Batch(opened, agent.Changed())

@@ -43,11 +43,9 @@ func ShowAudit(sh *shell.Shell, audit verify.Audit) {
 			d.Line(d.BadBadge(" ✗ AUDIT FAILED "), "")
 			d.Para(d.Bad(audit.Error))
 			d.Gap()
-			d.Para(
-				d.Dim(
-					"The database was damaged, or changed outside vane. Keep it as evidence, and compare it with an export or a copy.",
-				),
-			)
+			d.Para(d.Dim(
+				"The database was damaged, or changed outside vane. Keep it as evidence, and compare it with an export or a copy.",
+			))
 			return
 		}
 		d.Line(d.GoodBadge(" ✓ AUDIT PASSED ")+"  "+text.Count(audit.Records, "record"), "")

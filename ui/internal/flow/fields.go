@@ -52,9 +52,7 @@ func (n *newcomer) admit(ctx context.Context, c *ca.Company, agentID string) err
 
 // NameField is a field that completes the names in a list that is ordered by name.
 func NameField[T ca.Row](
-	sh *shell.Shell,
-	name, label string,
-	list func(*ca.Company, context.Context, ca.Page) ([]T, error),
+	sh *shell.Shell, name, label string, list func(*ca.Company, context.Context, ca.Page) ([]T, error),
 ) *kit.Field {
 	return &kit.Field{
 		Name:  name,

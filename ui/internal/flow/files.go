@@ -26,9 +26,7 @@ var errRemote = errors.New("no file of the server is read or written over SSH: p
 // WriteFile asks for a path, and fills a new file that only its owner can read. It never replaces a file, and leaves
 // none behind if it fails.
 func WriteFile(
-	sh *shell.Shell,
-	what, name string,
-	fill func(context.Context, *ca.Company, io.Writer, ca.Progress) error,
+	sh *shell.Shell, what, name string, fill func(context.Context, *ca.Company, io.Writer, ca.Progress) error,
 ) tea.Cmd {
 	if sh.Remote {
 		sh.Fail(errRemote)
@@ -42,13 +40,10 @@ func WriteFile(
 			return nil
 		}
 		typed := path.Value()
-		return shell.Save(
-			sh, form,
+		return shell.Save(sh, form,
 			func(ctx context.Context, _ *ca.Company) (*os.File, error) { return createFile(ctx, typed) },
 			func(file *os.File) tea.Cmd {
-				return shell.StartJob(
-					sh,
-					"Writing the "+what,
+				return shell.StartJob(sh, "Writing the "+what,
 					func(ctx context.Context, c *ca.Company, progress ca.Progress) (struct{}, error) {
 						err := errors.Join(fill(ctx, c, file, progress), file.Close())
 						if err != nil {
@@ -59,10 +54,8 @@ func WriteFile(
 					func(struct{}) tea.Cmd {
 						sh.Say("Wrote the " + what + " to " + file.Name())
 						return nil
-					},
-				)
-			},
-		)
+					})
+			})
 	}
 	return sh.OpenForm(form)
 }

@@ -39,10 +39,8 @@ func GoTo(sh *shell.Shell, keys, label, title string, link shell.Link) kit.Actio
 // GoToCredential makes an action that finds a credential by its jti and goes to it.
 func GoToCredential(sh *shell.Shell, keys, label, title, jti string) kit.Action {
 	return kit.Act(keys, label, title, func() tea.Cmd {
-		return shell.HoldingKeysOrFail(
-			sh,
+		return shell.HoldingKeysOrFail(sh,
 			func(ctx context.Context, c *ca.Company) (ca.Credential, error) { return c.Credential(ctx, "", jti) },
-			func(c ca.Credential) tea.Cmd { return sh.Follow(LinkTo(c)) },
-		)
+			func(c ca.Credential) tea.Cmd { return sh.Follow(LinkTo(c)) })
 	})
 }

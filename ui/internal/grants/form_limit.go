@@ -24,10 +24,8 @@ func literal(typed string) jsontext.Value {
 
 // splitList splits at the commas that are outside quotes.
 func splitList(typed string) []string {
-	return slices.DeleteFunc(
-		listItem.FindAllString(typed, -1),
-		func(item string) bool { return strings.TrimSpace(item) == "" },
-	)
+	return slices.DeleteFunc(listItem.FindAllString(typed, -1),
+		func(item string) bool { return strings.TrimSpace(item) == "" })
 }
 
 var listItem = regexp.MustCompile(`(?:"(?:[^"\\]|\\.)*"|[^,])+`)

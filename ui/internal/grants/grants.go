@@ -129,10 +129,7 @@ func (g *grants) describe(d *kit.Doc, grant ca.Grant, p parties) string {
 	case p.agent.Suspended():
 		d.Hang(d.Warn("! "), d.Warn(grant.AgentID+" is suspended, so its calls are refused."))
 	case p.agent.ID != "" && p.agent.Host == "":
-		d.Hang(
-			d.Warn("! "),
-			d.Warn(grant.AgentID+" has no host, so it cannot make call tokens. A guard needs none."),
-		)
+		d.Hang(d.Warn("! "), d.Warn(grant.AgentID+" has no host, so it cannot make call tokens. A guard needs none."))
 	}
 	if warning := grant.Warning(); warning != "" {
 		d.Hang(d.Warn("! "), d.Warn(warning))
@@ -221,9 +218,7 @@ func (g *grants) approve(grant ca.Grant) tea.Cmd {
 }
 
 func (g *grants) withdraw(
-	grant ca.Grant,
-	verb, done string,
-	change func(*ca.Company, context.Context, string, string) (ca.Grant, error),
+	grant ca.Grant, verb, done string, change func(*ca.Company, context.Context, string, string) (ca.Grant, error),
 ) func() tea.Cmd {
 	what := grant.AgentID + "'s grant of " + grant.Capability
 	return func() tea.Cmd {

@@ -40,8 +40,7 @@ func (s *screen) Refresh(changed bool) tea.Cmd {
 }
 
 func (s *screen) loadStats() tea.Cmd {
-	return shell.InBackground(
-		s.sh,
+	return shell.InBackground(s.sh,
 		func(ctx context.Context, c *ca.Company) (call.Stats, error) { return c.CallStats(ctx) },
 		func(stats call.Stats, err error) tea.Cmd {
 			s.stats = &stats
@@ -49,8 +48,7 @@ func (s *screen) loadStats() tea.Cmd {
 				s.stats = nil
 			}
 			return nil
-		},
-	)
+		})
 }
 
 func (s *screen) banner() string {

@@ -116,9 +116,7 @@ func (b *Browser[T, D]) loadDetail() tea.Cmd {
 	default:
 		b.detailing = true
 		b.outdated = false
-		return InBackground(
-			b.list.st,
-			func(ctx context.Context) (D, error) { return b.Load(ctx, row) },
+		return InBackground(b.list.st, func(ctx context.Context) (D, error) { return b.Load(ctx, row) },
 			func(more D, err error) tea.Cmd {
 				b.detailing = false
 				if _, still := b.list.selected(); still {
@@ -128,8 +126,7 @@ func (b *Browser[T, D]) loadDetail() tea.Cmd {
 					return b.loadDetail()
 				}
 				return nil
-			},
-		)
+			})
 	}
 	return nil
 }

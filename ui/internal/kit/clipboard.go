@@ -48,15 +48,12 @@ func (st *Stage) ReadClipboard(deliver func(string) tea.Cmd) tea.Cmd {
 		return nil
 	}
 	board := st.Clipboard
-	return HoldingKeys(
-		st,
-		func(context.Context) (string, error) { return board.Read() },
+	return HoldingKeys(st, func(context.Context) (string, error) { return board.Read() },
 		func(content string, err error) tea.Cmd {
 			if err != nil {
 				st.Note(noClipboard)
 				return nil
 			}
 			return deliver(content)
-		},
-	)
+		})
 }

@@ -73,11 +73,8 @@ func (f *Field) draw(d *Doc, focused bool) {
 func (f *Field) valueView(t *Theme, width int, focused bool) string {
 	switch {
 	case len(f.Choices) > 1 && focused:
-		return Spread(
-			t.Key("‹ ")+Clip(t.Text(f.Choices[f.chosen].Label), width-12)+t.Key(" ›"),
-			t.Dim(fmt.Sprintf("%d/%d", f.chosen+1, len(f.Choices))),
-			width,
-		)
+		return Spread(t.Key("‹ ")+Clip(t.Text(f.Choices[f.chosen].Label), width-12)+t.Key(" ›"),
+			t.Dim(fmt.Sprintf("%d/%d", f.chosen+1, len(f.Choices))), width)
 	case f.Choices != nil:
 		return Fit(t.Text(f.Choices[f.chosen].Label), width)
 	case f.input.Value() == "" && f.Placeholder != "":

@@ -109,10 +109,8 @@ func (w *jsonWriter) value(value jsontext.Value, pointer, lead, comma string, de
 // shortFirst keeps a path or an amount from being lost behind a file's content. Short members keep their order.
 func shortFirst(members []jsonMember) {
 	const short = 120
-	slices.SortStableFunc(
-		members,
-		func(a, b jsonMember) int { return max(len(a.value), short) - max(len(b.value), short) },
-	)
+	slices.SortStableFunc(members,
+		func(a, b jsonMember) int { return max(len(a.value), short) - max(len(b.value), short) })
 }
 
 // textLines puts a bar before each line, so that none of the text can pass for a member.

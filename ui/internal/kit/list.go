@@ -87,10 +87,7 @@ func (l *list[T]) here() place {
 }
 
 func fetchWindow[T Row](
-	ctx context.Context,
-	fetch Fetch[T],
-	page Page,
-	end bool,
+	ctx context.Context, fetch Fetch[T], page Page, end bool,
 ) (w window[T], err error) {
 	var before, after []T
 	page.Backward = true

@@ -71,10 +71,7 @@ func (j *Job) Progress() (done, total int64) { return j.done.Load(), j.total.Loa
 
 // StartJob runs long work that esc cancels. Only one job runs at a time.
 func StartJob[T any](
-	st *Stage,
-	title string,
-	work func(context.Context, func(done, total int64)) (T, error),
-	done func(T) tea.Cmd,
+	st *Stage, title string, work func(context.Context, func(done, total int64)) (T, error), done func(T) tea.Cmd,
 ) tea.Cmd {
 	if st.Job != nil {
 		st.Note("Other long work is under way. Wait for it, or cancel it with esc.")

@@ -195,14 +195,12 @@ func (s *screen) Actions() []kit.Action {
 	proof := func(ctx context.Context, c *ca.Company) (string, error) { return asJSON(c.Proof(ctx, e.Record.Index)) }
 	checkpoint := func(ctx context.Context, c *ca.Company) (string, error) { return asJSON(c.Checkpoint(ctx)) }
 	lab := kit.Act("t", "tamper lab", "Open the tamper lab on a copy of the record", func() tea.Cmd {
-		return shell.HoldingKeysOrFail(
-			sh,
+		return shell.HoldingKeysOrFail(sh,
 			func(ctx context.Context, c *ca.Company) (evidence, error) { return loadEvidence(ctx, c, e) },
 			func(ev evidence) tea.Cmd {
 				sh.Show(newLab(sh, e, ev))
 				return nil
-			},
-		)
+			})
 	})
 	lab = lab.Unless(!ok, "select a record first").
 		Unless(e.Redacted, "a viewer does not see all of this record").
@@ -211,15 +209,11 @@ func (s *screen) Actions() []kit.Action {
 		return flow.Attest(sh, "", nil, func(r verify.Record) tea.Cmd { return s.Reveal(strconv.FormatInt(r.Index, 10)) })
 	})).Global()
 	export := kit.Act("E", "export", "Export the whole log to a file", func() tea.Cmd {
-		return flow.WriteFile(
-			sh,
-			"log",
-			sh.Company.ID+"-log.jsonl",
+		return flow.WriteFile(sh, "log", sh.Company.ID+"-log.jsonl",
 			func(ctx context.Context, c *ca.Company, w io.Writer, progress ca.Progress) error {
 				_, err := c.Export(ctx, w, progress)
 				return err
-			},
-		)
+			})
 	}).Global()
 	export = sh.Local(export)
 	signIns := kit.Act("s", "", "Hide or show sign-ins", func() tea.Cmd {

@@ -102,13 +102,11 @@ func (s *screen) attention() (items []item) {
 	sh, summary, now := s.sh, s.summary, s.sh.Now()
 	items = s.alarms()
 	if audit := summary.LastAudit; audit != nil && !audit.Valid {
-		items = append(
-			items,
+		items = append(items,
 			item{"audit", sh.Bad("✗ The last audit failed: " + audit.Error), text.Relative(audit.At.Time, now), func() tea.Cmd {
 				flow.ShowAudit(sh, audit.Audit)
 				return nil
-			}},
-		)
+			}})
 	}
 	items = append(items, s.needingAPerson()...)
 	for _, r := range summary.RefusedSignIns {
@@ -123,10 +121,8 @@ func (s *screen) attention() (items []item) {
 		if c.Kind == verify.KindDelegation {
 			what = " holds a delegation of every scope"
 		}
-		items = append(
-			items,
-			s.leading("wide "+c.ID, sh.Warn("! ")+sh.Text(c.AgentID+what), draw.Remaining(sh, c, now)+" left", flow.LinkTo(c)),
-		)
+		items = append(items,
+			s.leading("wide "+c.ID, sh.Warn("! ")+sh.Text(c.AgentID+what), draw.Remaining(sh, c, now)+" left", flow.LinkTo(c)))
 	}
 	for _, g := range summary.PendingGrants {
 		items = append(items, s.leading(g.ID, sh.Warn("◐ ")+sh.Text(g.AgentID+"'s grant of "+g.Capability+" is pending"),

@@ -51,10 +51,7 @@ func Save[T any](sh *Shell, form *kit.Form, work Work[T], done func(T) tea.Cmd) 
 
 // StartJob runs long work that shows its progress, and that esc cancels.
 func StartJob[T any](
-	sh *Shell,
-	title string,
-	work func(context.Context, *ca.Company, ca.Progress) (T, error),
-	done func(T) tea.Cmd,
+	sh *Shell, title string, work func(context.Context, *ca.Company, ca.Progress) (T, error), done func(T) tea.Cmd,
 ) tea.Cmd {
 	company := sh.Company
 	return kit.StartJob(sh.Stage, title, func(ctx context.Context, progress func(done, total int64)) (T, error) {
@@ -64,8 +61,7 @@ func StartJob[T any](
 
 // Bind gives the company on show to a function that a widget will call, such as a field's Suggest.
 func Bind[A, T any](
-	sh *Shell,
-	look func(context.Context, *ca.Company, A) (T, error),
+	sh *Shell, look func(context.Context, *ca.Company, A) (T, error),
 ) func(context.Context, A) (T, error) {
 	company := sh.Company
 	return func(ctx context.Context, argument A) (T, error) { return look(ctx, company, argument) }

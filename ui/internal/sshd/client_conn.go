@@ -30,11 +30,7 @@ var (
 )
 
 // keyExchanges leaves out the finite-field groups, with which a stranger could take far more processor time.
-var keyExchanges = []string{
-	gossh.KeyExchangeMLKEM768X25519,
-	gossh.KeyExchangeCurve25519,
-	gossh.KeyExchangeECDHP256,
-}
+var keyExchanges = []string{gossh.KeyExchangeMLKEM768X25519, gossh.KeyExchangeCurve25519, gossh.KeyExchangeECDHP256}
 
 // clientConn is one connection, from before its handshake to its end.
 type clientConn struct {
@@ -127,10 +123,7 @@ func (v *clientConn) considerKey(_ gossh.ConnMetadata, key gossh.PublicKey) (*go
 }
 
 func (v *clientConn) logIn(
-	_ gossh.ConnMetadata,
-	key gossh.PublicKey,
-	_ *gossh.Permissions,
-	_ string,
+	_ gossh.ConnMetadata, key gossh.PublicKey, _ *gossh.Permissions, _ string,
 ) (*gossh.Permissions, error) {
 	view, err := v.lookUp(key)
 	if err != nil {

@@ -41,41 +41,35 @@ func (s *Screen) callActions() []kit.Action {
 
 func (s *Screen) askCapability() tea.Cmd {
 	t := s.current
-	s.sh.Ask(
-		&kit.Prompt{
-			Label: "capability",
-			Help:  "empty takes the token's word",
-			Change: func(name string, _ bool) (tea.Cmd, error) {
-				t.options.Call.Capability = strings.TrimSpace(name)
-				return s.rerun(), nil
-			},
+	s.sh.Ask(&kit.Prompt{
+		Label: "capability",
+		Help:  "empty takes the token's word",
+		Change: func(name string, _ bool) (tea.Cmd, error) {
+			t.options.Call.Capability = strings.TrimSpace(name)
+			return s.rerun(), nil
 		},
-		t.options.Call.Capability,
-	)
+	}, t.options.Call.Capability)
 	return nil
 }
 
 func (s *Screen) askArguments() tea.Cmd {
 	t := s.current
 	s.selectStep(kit.Far)
-	s.sh.Ask(
-		&kit.Prompt{
-			Label: "arguments",
-			Help:  "a JSON object",
-			Edit:  true,
-			Change: func(args string, _ bool) (tea.Cmd, error) {
-				args = strings.TrimSpace(args)
-				if args != "" {
-					if _, err := verify.ParseArgs([]byte(args)); err != nil {
-						return nil, cmp.Or(errors.Unwrap(err), err) // the bare cause, since the line is short
-					}
+	s.sh.Ask(&kit.Prompt{
+		Label: "arguments",
+		Help:  "a JSON object",
+		Edit:  true,
+		Change: func(args string, _ bool) (tea.Cmd, error) {
+			args = strings.TrimSpace(args)
+			if args != "" {
+				if _, err := verify.ParseArgs([]byte(args)); err != nil {
+					return nil, cmp.Or(errors.Unwrap(err), err) // the bare cause, since the line is short
 				}
-				t.args = args
-				return s.rerun(), nil
-			},
+			}
+			t.args = args
+			return s.rerun(), nil
 		},
-		t.args,
-	)
+	}, t.args)
 	return nil
 }
 

@@ -47,10 +47,8 @@ func (s *Screen) describeRefusal(d *kit.Doc) {
 	d.Gap()
 	switch {
 	case o.signer != nil:
-		d.Hang(
-			d.Accent("→ "),
-			d.Strong(o.signer.ID)+", a company in this home, signed it. "+d.Key("c")+" verifies it with that company's keys.",
-		)
+		d.Hang(d.Accent("→ "),
+			d.Strong(o.signer.ID)+", a company in this home, signed it. "+d.Key("c")+" verifies it with that company's keys.")
 	case o.Code == verify.SignatureInvalid && s.sh.Company == nil && s.current.options.Keys == nil:
 		d.Hang(d.Accent("→ "), "No key is trusted yet. Paste the issuer's public key.")
 	case o.Code == verify.TargetMismatch:

@@ -47,11 +47,8 @@ func (s *Screen) Paste(pasted []byte, source string) tea.Cmd {
 		}
 		items := make([]kit.Item, len(r.Tokens))
 		for i, token := range r.Tokens {
-			items[i] = kit.Pick(
-				fmt.Sprintf("%d. %s", i+1, claimsToBe(token)),
-				"…"+token[max(0, len(token)-8):],
-				func() tea.Cmd { return inspect(token) },
-			)
+			items[i] = kit.Pick(fmt.Sprintf("%d. %s", i+1, claimsToBe(token)), "…"+token[max(0, len(token)-8):],
+				func() tea.Cmd { return inspect(token) })
 		}
 		s.sh.Show(s.sh.NewPicker(fmt.Sprintf("Found %d tokens: verify which?", len(items)), items))
 		return nil

@@ -35,17 +35,14 @@ func (s *Screen) rerun() tea.Cmd { return s.run(shell.HoldingKeys, false) }
 
 func (s *Screen) askTool() tea.Cmd {
 	t := s.current
-	s.sh.Ask(
-		&kit.Prompt{
-			Label: "tool",
-			Help:  "such as web-search; empty checks none",
-			Change: func(tool string, _ bool) (tea.Cmd, error) {
-				t.options.Tool = strings.TrimSpace(tool)
-				return s.rerun(), nil
-			},
+	s.sh.Ask(&kit.Prompt{
+		Label: "tool",
+		Help:  "such as web-search; empty checks none",
+		Change: func(tool string, _ bool) (tea.Cmd, error) {
+			t.options.Tool = strings.TrimSpace(tool)
+			return s.rerun(), nil
 		},
-		t.options.Tool,
-	)
+	}, t.options.Tool)
 	return nil
 }
 
@@ -61,23 +58,20 @@ func (s *Screen) askOrg() tea.Cmd {
 
 func (s *Screen) askTime() tea.Cmd {
 	t := s.current
-	s.sh.Ask(
-		&kit.Prompt{
-			Label: "time",
-			Help:  "+2h, -30m, a UTC time or Unix seconds; empty is now",
-			Change: func(at string, _ bool) (tea.Cmd, error) {
-				at = strings.TrimSpace(at)
-				if at != "" {
-					if _, err := text.ParseTime(at, s.sh.Now()); err != nil {
-						return nil, err
-					}
+	s.sh.Ask(&kit.Prompt{
+		Label: "time",
+		Help:  "+2h, -30m, a UTC time or Unix seconds; empty is now",
+		Change: func(at string, _ bool) (tea.Cmd, error) {
+			at = strings.TrimSpace(at)
+			if at != "" {
+				if _, err := text.ParseTime(at, s.sh.Now()); err != nil {
+					return nil, err
 				}
-				t.at = at
-				return s.rerun(), nil
-			},
+			}
+			t.at = at
+			return s.rerun(), nil
 		},
-		t.at,
-	)
+	}, t.at)
 	return nil
 }
 
@@ -131,9 +125,7 @@ func (s *Screen) askKey() tea.Cmd {
 					items = append(items, item)
 				}
 			}
-			sh.Show(
-				sh.NewPicker("Trust", append(items, kit.Pick("A public key…", "pasted, or from a file", s.askPublicKey))),
-			)
+			sh.Show(sh.NewPicker("Trust", append(items, kit.Pick("A public key…", "pasted, or from a file", s.askPublicKey))))
 			return nil
 		})
 }

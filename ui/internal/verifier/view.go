@@ -224,10 +224,8 @@ func (s *Screen) claimsView() []string {
 	var rows []string
 	first, last := -1, -1
 	for i, line := range append(o.decoded(sh.Theme, at.width-4), s.argumentLines(at.width-4)...) {
-		read := slices.IndexFunc(
-			reads,
-			func(p string) bool { return line.Pointer == p || strings.HasPrefix(line.Pointer, p+"/") },
-		)
+		read := slices.IndexFunc(reads,
+			func(p string) bool { return line.Pointer == p || strings.HasPrefix(line.Pointer, p+"/") })
 		if read < 0 {
 			rows = append(rows, " "+line.Text)
 			continue

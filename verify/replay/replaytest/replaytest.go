@@ -31,11 +31,8 @@ type Scene struct {
 // NewScene returns a scene whose calls are checked against the window.
 func NewScene(t *testing.T, window replay.Window) *Scene {
 	t.Helper()
-	agent, err := call.NewAgent(
-		"worker",
-		ed25519.NewKeyFromSeed(bytes.Repeat([]byte{9}, ed25519.SeedSize)),
-		call.Host{Thumbprint: "host"},
-	)
+	agent, err := call.NewAgent("worker", ed25519.NewKeyFromSeed(bytes.Repeat([]byte{9}, ed25519.SeedSize)),
+		call.Host{Thumbprint: "host"})
 	if err != nil {
 		t.Fatal(err)
 	}

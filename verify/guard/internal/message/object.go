@@ -110,9 +110,7 @@ func (o object) replace(path []string, change func(jsontext.Value) (jsontext.Val
 
 // replaceIn returns nil if the path leads nowhere.
 func replaceIn(
-	value jsontext.Value,
-	path []string,
-	change func(jsontext.Value) (jsontext.Value, error),
+	value jsontext.Value, path []string, change func(jsontext.Value) (jsontext.Value, error),
 ) (jsontext.Value, error) {
 	if len(path) == 0 {
 		return change(value)
