@@ -5,8 +5,10 @@ import (
 	"database/sql"
 	"errors"
 	"flag"
+	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -57,10 +59,31 @@ func setUpOn(tb testing.TB, url string) *fixture {
 	tb.Helper()
 	f := &fixture{t: tb}
 	f.config = ca.Config{Home: filepath.Join(tb.TempDir(), "home"), DB: url, Create: true, Now: f.now}
+	// A test's later homes are made anew, so that they have master keys of their own.
+	if _, hasHome := testsWithHomes.LoadOrStore(tb, true); url == "" && !hasHome {
+		check(os.Mkdir(f.config.Home, 0o700))
+		for name, content := range emptyHome() {
+			check(os.WriteFile(filepath.Join(f.config.Home, name), content, 0o600))
+		}
+	}
 	f.authority = f.open()
 	f.use("acme", "")
 	return f
 }
+
+var testsWithHomes sync.Map
+
+// emptyHome is the files of a home with no company. Copying them is much quicker than running the migrations.
+var emptyHome = sync.OnceValue(func() map[string][]byte {
+	home := must(os.MkdirTemp("", "vane-empty-"))
+	defer os.RemoveAll(home)
+	check(must(ca.Open(ctx, ca.Config{Home: home, Create: true})).Close())
+	files := map[string][]byte{}
+	for _, entry := range must(os.ReadDir(home)) {
+		files[entry.Name()] = must(os.ReadFile(filepath.Join(home, entry.Name())))
+	}
+	return files
+})
 
 func (f *fixture) now() time.Time { return time.Unix(1_800_000_000, 250_000_000+f.elapsed.Load()) }
 

@@ -78,7 +78,7 @@ func TestAServerThatMisbehavesGivesAClearErrorAndLeavesNoProcess(t *testing.T) {
 		"is killed":         {`read _; kill -KILL $$`, false, "the MCP server ended with signal: killed"},
 		"exits unanswering": {`read _`, false, "the MCP server stopped before it had answered"},
 		"closes its output": {`read _; exec >&-; sleep 600`, false, "the MCP server closed its output"},
-		"never ends a line": {`read _; yes | tr -d '\n'`, false, "the MCP server sent a line over the limit of 16 MiB"},
+		"never ends a line": {`read _; cat /dev/zero`, false, "the MCP server sent a line over the limit of 16 MiB"},
 		"hangs":             {`trap '' TERM; read _; echo got >&2; sleep 600`, true, "stopped before it had answered"},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -27,7 +27,7 @@ var binary = os.Getenv("VANE_TEST_BINARY")
 
 func TestMain(m *testing.M) {
 	// These tests mostly wait for other processes, so more run at once than there are cores. A flag still wins.
-	must(0, flag.Set("test.parallel", strconv.Itoa(2*runtime.GOMAXPROCS(0))))
+	must(0, flag.Set("test.parallel", strconv.Itoa(3*runtime.GOMAXPROCS(0))))
 	if binary == "" {
 		folder := must(os.MkdirTemp("", "vane-test-"))
 		defer os.RemoveAll(folder)
@@ -35,7 +35,7 @@ func TestMain(m *testing.M) {
 		if runtime.GOOS == "windows" {
 			binary += ".exe"
 		}
-		build := exec.CommandContext(context.Background(), "go", "build", "-o", binary, ".")
+		build := exec.CommandContext(context.Background(), "go", "build", "-ldflags=-w", "-o", binary, ".")
 		if output, err := build.CombinedOutput(); err != nil {
 			panic(fmt.Sprintf("building vane: %v\n%s", err, output))
 		}
