@@ -146,32 +146,37 @@ func (c *Company) RegisterAgent(ctx context.Context, request AgentRequest) (Regi
 		return Registration{}, err
 	}
 	return write(ctx, c, func(s *txn) (Registration, error) {
-		if err := s.checkNotSuspended(request.AgentID); err != nil {
-			return Registration{}, err
-		}
-		row, err := s.tx.Agent(c.ID, request.AgentID)
-		change := agentUpdated
-		save := s.tx.UpdateAgent
-		if errors.Is(err, store.ErrNotFound) {
-			row = store.Agent{CompanyID: c.ID, ID: request.AgentID, RegisteredAt: s.millis()}
-			change = agentRegistered
-			save = s.tx.InsertAgent
-		} else if err != nil {
-			return Registration{}, err
-		}
-		if metadata != nil {
-			row.Metadata = string(metadata)
-		}
-		if err := save(row); err != nil {
-			return Registration{}, err
-		}
-		svid, err := s.issueSVID(row.ID, change)
+		registration, err := s.registerAgent(request.AgentID, metadata)
 		if err != nil {
 			return Registration{}, err
 		}
-		identity, err := s.assignCallIdentity(request, given)
-		return Registration{svid, stored(row.RegisteredAt), identity, change == agentUpdated}, err
+		registration.CallIdentity, err = s.assignCallIdentity(request, given)
+		return registration, err
 	})
+}
+
+func (s *txn) registerAgent(id string, metadata jsontext.Value) (Registration, error) {
+	if err := s.checkNotSuspended(id); err != nil {
+		return Registration{}, err
+	}
+	row, err := s.tx.Agent(s.ID, id)
+	change := agentUpdated
+	save := s.tx.UpdateAgent
+	if errors.Is(err, store.ErrNotFound) {
+		row = store.Agent{CompanyID: s.ID, ID: id, RegisteredAt: s.millis()}
+		change = agentRegistered
+		save = s.tx.InsertAgent
+	} else if err != nil {
+		return Registration{}, err
+	}
+	if metadata != nil {
+		row.Metadata = string(metadata)
+	}
+	if err := save(row); err != nil {
+		return Registration{}, err
+	}
+	svid, err := s.issueSVID(row.ID, change)
+	return Registration{SVID: svid, RegisteredAt: stored(row.RegisteredAt), Updated: change == agentUpdated}, err
 }
 
 // Agent returns one agent.

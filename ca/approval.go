@@ -53,6 +53,9 @@ type Approval struct {
 	Server  string         `json:"server"`
 	Tool    string         `json:"tool"`
 	Args    jsontext.Value `json:"args"` // nil for a viewer
+	// Client and Subagent are as in Call.
+	Client   string `json:"client,omitzero"`
+	Subagent string `json:"subagent,omitzero"`
 	// Target is the URL or the command to which the call goes, with secrets masked. It is empty for a viewer.
 	Target string `json:"target,omitzero"`
 	// Because is why no grant allows the call.
@@ -146,6 +149,8 @@ func (s *txn) describeApproval(row store.Approval) (Approval, error) {
 		AgentID:      asked.Action.AgentID,
 		Server:       asked.Change.Server,
 		Tool:         asked.Change.Tool,
+		Client:       asked.Change.Client,
+		Subagent:     asked.Change.Subagent,
 		Args:         kept.Args,
 		Target:       kept.Target,
 		Because:      kept.Reason,

@@ -34,7 +34,7 @@ type question struct {
 }
 
 func (s *txn) fingerprint(c *toolCall, claims *verify.Claims) []byte {
-	fields := []string{strings.Join(claims.Chain, " "), c.Server, c.Tool, digestOf(string(c.canonical))}
+	fields := []string{strings.Join(claims.Chain, " "), c.Server, c.Tool, digestOf(string(c.argsToApprove()))}
 	if c.Target != "" || c.TargetDigest != "" { // an older guard sends neither, and its stored requests still count
 		fields = append(fields, c.Target, c.TargetDigest)
 	}
@@ -73,9 +73,10 @@ func (s *txn) ask(c *toolCall, r *callResult) error {
 	if err != nil {
 		return err
 	}
-	// With the request's salt, the call's record has the very digest that was approved.
-	r.kept.Salt = kept.Salt
-	r.change.ArgsDigest = verify.SaltedDigest(kept.Salt, c.canonical)
+	// With the request's salt and arguments, the call's record has the very digest that was approved. The arguments can
+	// differ only in a shell call's description.
+	r.kept = keptArgs{Salt: kept.Salt, Args: kept.Args}
+	r.change.ArgsDigest = verify.SaltedDigest(kept.Salt, kept.Args)
 	r.change.ApprovalID = row.ID
 	r.change.ApprovalIndex = row.DecidedIndex
 	switch ApprovalStatus(row.Status) {

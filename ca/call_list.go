@@ -21,10 +21,14 @@ type Call struct {
 	Timestamp Time   `json:"timestamp"`
 	AgentID   string `json:"agentId"`
 	// Server is empty for a call token, whose capability is its Tool.
-	Server  string      `json:"server"`
-	Tool    string      `json:"tool"`
-	Allowed bool        `json:"allowed"`
-	Code    verify.Code `json:"code,omitzero"`
+	Server string `json:"server"`
+	Tool   string `json:"tool"`
+	// Client, Run and Subagent are set on a call that came through a hook. They are self-reported.
+	Client   string      `json:"client,omitzero"`
+	Run      string      `json:"run,omitzero"`
+	Subagent string      `json:"subagent,omitzero"`
+	Allowed  bool        `json:"allowed"`
+	Code     verify.Code `json:"code,omitzero"`
 	// Count is set where the record stands for that many refusals, and the arguments are then the last one's.
 	Count int64 `json:"count,omitzero"`
 
@@ -39,7 +43,8 @@ type Call struct {
 	Outcome    guard.Ending `json:"outcome,omitzero"`
 	DurationMs float64      `json:"durationMs,omitzero"`
 
-	// TokenID is the passport's jti, or the call token's.
+	// TokenID is the passport's jti, or the call token's. If a hook's agent could get no passport, it is the jti of the
+	// delegation that had ended.
 	TokenID      string   `json:"jti,omitzero"`
 	DelegationID string   `json:"delegationId,omitzero"`
 	Chain        []string `json:"delegationChain,omitzero"`
@@ -78,7 +83,7 @@ func (c *Company) Calls(ctx context.Context, f CallFilter, p Page) ([]Call, erro
 		Until:       millisOrNever(f.Until),
 		OldestFirst: f.OldestFirst,
 	}
-	const takes = "agent tool action by since until"
+	const takes = "agent tool run action by since until"
 	return listing(ctx, c, p, byNumber, takes, func(s *txn, q query, page store.Page[int64]) ([]Call, error) {
 		filter.Tool = q.narrow("tool", f.Tool)
 		page.Words = slices.DeleteFunc(page.Words, func(word string) bool {
@@ -111,6 +116,9 @@ func (s *txn) describeCall(row store.Record) (Call, error) {
 		AgentID:      row.AgentID,
 		Server:       change.Server,
 		Tool:         cmp.Or(change.Tool, change.Capability),
+		Client:       change.Client,
+		Run:          change.Run,
+		Subagent:     change.Subagent,
 		Allowed:      row.ActionType == toolAllowed || row.ActionType == callAllowed,
 		Code:         change.Code,
 		Count:        change.Count,

@@ -52,12 +52,12 @@ func resumeAfter(index int64, oldestFirst, backward bool) int64 {
 
 // holds takes words whose case is folded. An ID counts only by its start, or a short number would match by chance.
 func (c Call) holds(words []string) bool {
-	said := []string{c.AgentID, c.Server, c.Tool, string(c.Code), c.Reason, string(c.Outcome), string(c.Args)}
+	said := []string{c.AgentID, c.Subagent, c.Server, c.Tool, string(c.Code), c.Reason, string(c.Outcome), string(c.Args)}
 	if c.Allowed {
 		said = append(said, "allowed")
 	}
 	haystack := foldCase(strings.Join(append(said, c.Chain...), " "))
-	ids := append([]string{c.TokenID, c.DelegationID, c.Change.ApprovalID, c.Change.GrantID}, c.Change.GrantIDs...)
+	ids := append([]string{c.TokenID, c.DelegationID, c.Run, c.ApprovalID, c.Change.GrantID}, c.Change.GrantIDs...)
 	for _, word := range words {
 		isID := len(word) >= 8 && slices.ContainsFunc(ids, func(id string) bool { return strings.HasPrefix(id, word) })
 		inText := strings.Contains(haystack, word) || strings.Contains(haystack, asInJSON.Replace(word))

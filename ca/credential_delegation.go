@@ -181,11 +181,11 @@ func (s *txn) endingDelegations(limit int) ([]Credential, error) {
 	}
 	var ending []Credential
 	for _, candidate := range candidates {
-		held, err := s.credentials(s.tx.OwnDelegations(s.ID, candidate.AgentID, candidate.EndsAt.UnixMilli()))
+		outlasted, err := s.isOutlasted(candidate)
 		if err != nil {
 			return nil, err
 		}
-		if !slices.ContainsFunc(held, func(later Credential) bool { return covers(later.Scopes, candidate.Scopes) }) {
+		if !outlasted {
 			ending = append(ending, candidate)
 		}
 		if len(ending) == limit {
@@ -193,6 +193,29 @@ func (s *txn) endingDelegations(limit int) ([]Credential, error) {
 		}
 	}
 	return ending, nil
+}
+
+// isOutlasted reports whether the agent has a delegation that ends later than this one, and covers it.
+func (s *txn) isOutlasted(delegation Credential) (bool, error) {
+	held, err := s.credentials(s.tx.OwnDelegations(s.ID, delegation.AgentID, delegation.EndsAt.UnixMilli()))
+	return slices.ContainsFunc(held, func(later Credential) bool { return covers(later.Scopes, delegation.Scopes) }), err
+}
+
+func (s *txn) inLastTenth(c Credential) bool {
+	return c.EndsAt.Sub(s.now)*10 <= c.EndsAt.Sub(c.IssuedAt.Time)
+}
+
+// renewalDue returns the end of a delegation that endingDelegations would list, and the zero time for any other.
+func (s *txn) renewalDue(jti string) (time.Time, error) {
+	row, err := s.tx.Token(s.ID, jti)
+	delegation := s.credential(row)
+	if err != nil || !isStanding(row) || !s.inLastTenth(delegation) {
+		return time.Time{}, err
+	}
+	if outlasted, err := s.isOutlasted(delegation); outlasted || err != nil {
+		return time.Time{}, err
+	}
+	return delegation.EndsAt.Time, nil
 }
 
 // covers compares the scopes of delegations, for which nil allows everything.

@@ -1,6 +1,7 @@
 package ca
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -120,7 +121,9 @@ const maxOutcomes = 1024
 
 // Report implements guard.Decider. It takes up to 1,024 outcomes.
 func (g *Gate) Report(ctx context.Context, report guard.Report) error {
-	endings := []guard.Ending{guard.Succeeded, guard.Failed, guard.Abandoned, guard.CutOff, guard.Unanswered}
+	endings := []guard.Ending{
+		guard.Succeeded, guard.Finished, guard.Failed, guard.Abandoned, guard.CutOff, guard.Unanswered,
+	}
 	if len(report.Outcomes) > maxOutcomes || report.Strangers < 0 || report.Strangers > math.MaxInt32 {
 		return invalid("outcomes", "a report has at most %d outcomes, and a count of strangers from 0 to 2^31", maxOutcomes)
 	}
@@ -132,8 +135,7 @@ func (g *Gate) Report(ctx context.Context, report guard.Report) error {
 	}
 	_, err := write(ctx, g.company, func(s *txn) (struct{}, error) {
 		for _, outcome := range report.Outcomes {
-			detail := store.CallDetail{Index: outcome.Index, Outcome: string(outcome.Ending), Micros: outcome.Micros}
-			if err := s.tx.EndCall(s.ID, g.AgentID, detail); err != nil {
+			if err := s.endCall(g.AgentID, outcome); err != nil {
 				return struct{}{}, err
 			}
 		}
@@ -143,4 +145,18 @@ func (g *Gate) Report(ctx context.Context, report guard.Report) error {
 		return struct{}{}, nil
 	})
 	return err
+}
+
+// endCall passes over a call that is unknown or has ended. With an agent, it touches only a call of that agent's.
+func (s *txn) endCall(agentID string, outcome guard.Outcome) error {
+	detail := store.CallDetail{Index: outcome.Index, Outcome: string(outcome.Ending), Micros: outcome.Micros}
+	if outcome.CallID != "" {
+		record, err := s.tx.UnendedCall(s.ID, s.callKey(outcome.CallID))
+		if err != nil {
+			return ignoreNotFound(err)
+		}
+		detail.Index = record.Index
+		detail.Micros = cmp.Or(outcome.Micros, max(0, s.millis()-record.RecordedAt)*1000)
+	}
+	return s.tx.EndCall(s.ID, agentID, detail)
 }

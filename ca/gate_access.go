@@ -21,7 +21,7 @@ func (g *Gate) Access(ctx context.Context, query guard.AccessQuery) (guard.Acces
 		return g.company.begin(tx).access(query)
 	})
 	if !g.local && g.AgentID == "" {
-		access.Scopes = nil
+		access = guard.Access{Version: access.Version}
 	}
 	return access, err
 }
@@ -45,6 +45,9 @@ func (s *txn) access(query guard.AccessQuery) (access guard.Access, _ error) {
 	var ids []string
 	for _, delegation := range held {
 		ids = append(ids, delegation.ID)
+		if delegation.EndsAt.After(access.EndsAt) {
+			access.EndsAt = delegation.EndsAt.Time
+		}
 		if delegation.Scopes == nil {
 			delegation.Scopes = DefaultScopes()
 		}

@@ -1,6 +1,7 @@
 package ca
 
 import (
+	"cmp"
 	"crypto/rand"
 	"errors"
 	"strconv"
@@ -46,22 +47,29 @@ func keepArgs(c *toolCall) keptArgs {
 
 func detailName(index string) string { return "call " + index }
 
-// saveDetail stores a call's arguments and outcome. If arguments are not kept, the outcome stays for DefaultKeepArgs.
-func (s *txn) saveDetail(index int64, c *toolCall, r *callResult) error {
+// keptOf is as much of a call's arguments and refusal as its guard has asked to be kept.
+func keptOf(c *toolCall, r *callResult) keptArgs {
 	kept := r.kept
-	detail := store.CallDetail{Index: index, KeptUntil: s.millis() + c.KeepArgsMs}
 	if c.KeepArgsMs == 0 {
-		detail.KeptUntil = s.now.Add(DefaultKeepArgs).UnixMilli()
 		kept = keptArgs{}
 	}
 	if r.refusal != nil {
-		detail.Outcome = "refused"
 		quotesArgs := r.refusal.Violations != nil || r.question != nil
 		if len(r.refusal.Message) <= maxKeptArgs && (c.KeepArgsMs > 0 || !quotesArgs) {
 			kept.Reason = r.refusal.Message
 		}
 	}
-	plain, err := json.Marshal(kept)
+	return kept
+}
+
+// saveDetail stores a call's arguments and outcome. If arguments are not kept, the outcome stays for DefaultKeepArgs.
+func (s *txn) saveDetail(index int64, record callRecord) error {
+	keptFor := cmp.Or(record.KeepArgsMs, DefaultKeepArgs.Milliseconds())
+	detail := store.CallDetail{Index: index, KeptUntil: s.millis() + keptFor, Key: record.key}
+	if record.Refused {
+		detail.Outcome = "refused"
+	}
+	plain, err := json.Marshal(record.Kept)
 	if err != nil {
 		return err
 	}

@@ -37,10 +37,8 @@ type toolCall struct {
 	awaited string
 	// cancelled means that its client gave it up while it waited.
 	cancelled bool
-	// counted means that the refusal has been added to its passport's count of identical refusals.
-	counted bool
-	// repeat means that there were too many of those, so that one later record covers this call and the others.
-	repeat bool
+	// spellings is the other names that the rules give a tool whose client respells it.
+	spellings []string
 }
 
 func checkServerName(name string) error {
@@ -79,6 +77,9 @@ func (g *Gate) newToolCall(asked guard.Call) (*toolCall, error) {
 	c.canonical, err = verify.CanonicalArgs(asked.Args)
 	if err != nil {
 		return nil, invalid("args", "%w", err)
+	}
+	if c.Hook != nil {
+		return c, g.checkHook(c)
 	}
 	return c, g.checkHolder(c.Passport)
 }

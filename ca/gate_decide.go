@@ -13,6 +13,9 @@ import (
 // Decide implements guard.Decider. It loads the rules and decides without the write lock, and then commits under it.
 func (g *Gate) Decide(ctx context.Context, asked guard.Call) (guard.Decision, error) {
 	c, err := g.newToolCall(asked)
+	if err == nil && c.Hook != nil {
+		err = g.signInHook(ctx, c)
+	}
 	if err != nil {
 		return guard.Decision{}, err
 	}
@@ -83,12 +86,19 @@ type callResult struct {
 	question *question
 	// obsoleteRequest is the ID of an open approval request for this call, which a grant or a mode has since made needless.
 	obsoleteRequest string
+	// renewBy is guard.Decision.RenewBy.
+	renewBy time.Time
 	// row is the record of an allowed call that needs no charge, made before the write lock is taken.
 	row *store.Record
 }
 
 func (r *callResult) decision(index int64) guard.Decision {
-	decision := guard.Decision{Allowed: r.refusal == nil, ApprovalID: r.change.ApprovalID, Index: index}
+	decision := guard.Decision{
+		Allowed:    r.refusal == nil,
+		ApprovalID: r.change.ApprovalID,
+		Index:      index,
+		RenewBy:    r.renewBy,
+	}
 	if r.refusal != nil {
 		decision.Code = r.refusal.Code
 		decision.Message = r.refusal.Message

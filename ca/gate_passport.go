@@ -19,6 +19,14 @@ func (s *txn) checkPassport(c *toolCall) (*callResult, error) {
 	if c.Resource {
 		r.change.Tool = resourceTool
 	}
+	if hook := c.Hook; hook != nil {
+		r.change.Client = hook.Client
+		r.change.Run = hook.Run
+		r.change.Subagent = hook.Subagent
+		if c.Passport == "" {
+			return r, s.refuseWithoutAuthority(hook.AgentID, r)
+		}
+	}
 	leeway := time.Duration(c.LeewayMs) * time.Millisecond
 	result, partner, err := s.verifyAtGate(c.Passport, s.now, verify.Options{
 		Kind: verify.KindPassport, Tool: c.Tool, Audience: c.Audience, RequestHash: c.RequestHash, Leeway: leeway,
@@ -64,7 +72,10 @@ func (s *txn) checkPassport(c *toolCall) (*callResult, error) {
 	if r.refusal == nil && c.Refused != "" {
 		r.refusal = &verify.Refusal{Code: c.Refused, Message: "the guard refused the request itself"}
 	}
-	return r, nil
+	if c.Notify && r.claims != nil && r.binding != nil {
+		r.renewBy, err = s.renewalDue(r.binding.TokenID)
+	}
+	return r, err
 }
 
 // unauthenticatedCodes is the codes of the steps up to the signature's.
@@ -119,7 +130,11 @@ func (s *txn) attribute(r *callResult, passport string, claims *verify.Claims) e
 	if claims.DelegationID == "" {
 		return nil
 	}
-	chain, err := s.tx.Chain(s.ID, claims.DelegationID)
+	return s.bindToDelegation(r, claims.DelegationID)
+}
+
+func (s *txn) bindToDelegation(r *callResult, jti string) error {
+	chain, err := s.tx.Chain(s.ID, jti)
 	members := strings.Fields(chain)
 	if errors.Is(err, store.ErrNotFound) || (err == nil && len(members) < 2) { // as after a restore
 		return nil
@@ -131,7 +146,7 @@ func (s *txn) attribute(r *callResult, passport string, claims *verify.Claims) e
 		Subject: members[0],
 		Chain:   members,
 		Act:     s.Profile.Nest(members[1:]),
-		TokenID: claims.DelegationID,
+		TokenID: jti,
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package ca
 
 import (
+	"vane.local/console/store"
 	"vane.local/console/verify"
 	"vane.local/console/verify/call"
 	"vane.local/console/verify/guard"
@@ -23,48 +24,68 @@ func (s *txn) prepareRecord(c *toolCall, r *callResult) error {
 	return err
 }
 
+// callRecord is all that is written of a decided call. A refusal that is folded waits in the store as its JSON.
+type callRecord struct {
+	Refused    bool
+	AgentID    string
+	Change     Change
+	Binding    *verify.Binding
+	Kept       keptArgs
+	KeepArgsMs int64
+	OverheadMs float64
+	// key is callKey's, and row is callResult's. Only an allowed call has them.
+	key string
+	row *store.Record
+}
+
 // recordToolCall returns the index of the call's record, or 0 if it gets none of its own.
 func (s *txn) recordToolCall(c *toolCall, r *callResult) (int64, error) {
+	if c.Hook != nil && r.claims != nil {
+		if err := s.tx.NoteCalledTool(s.ID, c.Server, r.change.Tool, s.millis()); err != nil {
+			return 0, err
+		}
+	}
 	if c.Unrecorded || (c.holding && r.refusal != nil && r.refusal.Code == guard.ApprovalPending) {
 		return 0, nil
 	}
-	if r.refusal != nil {
-		r.change.Code = r.refusal.Code
-		if !c.counted { // the count is kept in memory, and this write may be running for the second time
-			c.counted = true
-			c.repeat = s.authority.repeats.fold(s.Company, c, r, s.now)
-		}
-		if c.repeat {
-			return 0, nil
-		}
+	record := callRecord{
+		Refused: r.refusal != nil, AgentID: r.agentID, Change: r.change, Binding: r.binding, Kept: keptOf(c, r),
+		KeepArgsMs: c.KeepArgsMs, OverheadMs: float64(c.overhead.Nanoseconds()) / 1e6, row: r.row,
 	}
-	return s.logToolCall(c, r)
+	if record.Refused {
+		record.Change.Code = r.refusal.Code
+		if folded, err := s.foldRefusal(record); folded || err != nil {
+			return 0, err
+		}
+	} else if c.Hook != nil && c.Hook.CallID != "" {
+		record.key = s.callKey(c.Hook.CallID)
+	}
+	return s.logToolCall(record)
 }
 
-func (s *txn) logToolCall(c *toolCall, r *callResult) (int64, error) {
-	entry := call.Entry{Allowed: r.refusal == nil, AuthOverheadMs: float64(c.overhead.Nanoseconds()) / 1e6}
-	index, err := s.logCallResult(r)
+func (s *txn) logToolCall(record callRecord) (int64, error) {
+	index, err := s.logCallRecord(record)
 	if err != nil {
 		return 0, err
 	}
-	if err := s.saveDetail(index, c, r); err != nil {
+	if err := s.saveDetail(index, record); err != nil {
 		return 0, err
 	}
-	if entry.Allowed {
-		s.noteAction(r.agentID, "call "+r.change.Tool)
+	if !record.Refused {
+		s.noteAction(record.AgentID, "call "+record.Change.Tool)
 	}
-	for range max(1, r.change.Count) {
-		s.pending.calls = append(s.pending.calls, entry)
+	for range max(1, record.Change.Count) {
+		s.pending.calls = append(s.pending.calls, call.Entry{Allowed: !record.Refused, AuthOverheadMs: record.OverheadMs})
 	}
 	return index, nil
 }
 
-func (s *txn) logCallResult(r *callResult) (int64, error) {
+func (s *txn) logCallRecord(record callRecord) (int64, error) {
 	switch {
-	case r.refusal != nil:
-		return s.logBoundChange(toolDenied, r.agentID, r.change, r.binding)
-	case r.row != nil:
-		return s.appendChange(*r.row)
+	case record.Refused:
+		return s.logBoundChange(toolDenied, record.AgentID, record.Change, record.Binding)
+	case record.row != nil:
+		return s.appendChange(*record.row)
 	}
-	return s.logBoundChange(toolAllowed, r.agentID, r.change, r.binding)
+	return s.logBoundChange(toolAllowed, record.AgentID, record.Change, record.Binding)
 }

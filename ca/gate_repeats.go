@@ -1,105 +1,125 @@
 package ca
 
 import (
+	"cmp"
 	"context"
-	"sync"
+	"errors"
+	"fmt"
 	"time"
 
-	"vane.local/console/verify"
-	"vane.local/console/verify/guard"
+	"github.com/go-json-experiment/json"
+
+	"vane.local/console/store"
 )
 
+// A retry loop must not fill the disk. So one passport's same refusal gets a record of its own only so many times in a
+// minute, and one later record stands for the rest. The count is in the store, since each call of a hook is a new process.
 const (
-	// recordedRepeats is how many times in a minute one passport's same refusal gets a record of its own.
 	recordedRepeats = 10
-	// maxRepeaters bounds the memory. Past it, each refusal is recorded.
-	maxRepeaters = 4096
+	repeatWindow    = time.Minute
 )
 
-// repeatedRefusals keeps a retry loop from filling the disk. Each process counts for itself.
-type repeatedRefusals struct {
-	lock    sync.Mutex
-	current map[repeatKey]*repeats
-	// ended holds the minutes that are over and have refusals still to record.
-	ended []*repeats
-}
+func init() { declareTable("repeated_refusals", table{sealedAs: repeatsName}) }
 
-type repeatKey struct {
-	company, agent, passport, server, tool string
-	code                                   verify.Code
-}
+func repeatsName(kind string) string { return "repeats " + kind }
 
+// repeats is sealed, because it holds arguments and becomes a signed record.
 type repeats struct {
-	since time.Time
-	seen  int64
-	// These are of the latest refusal that was folded.
-	company    *Company
-	call       toolCall
-	callResult callResult
+	Seen int64
+	// Folded is the latest refusal that got no record of its own, and Operator the gate that refused it.
+	Folded   *callRecord
+	Operator string
 }
 
-// fold counts a refusal, and reports whether it will be part of a later record in place of having its own.
-func (rr *repeatedRefusals) fold(company *Company, c *toolCall, r *callResult, now time.Time) bool {
-	key := repeatKey{company.ID, r.agentID, r.change.TokenID, r.change.Server, r.change.Tool, r.change.Code}
-	rr.lock.Lock()
-	defer rr.lock.Unlock()
-	minute := rr.current[key]
-	if minute != nil && minute.overAt(now) {
-		rr.end(key)
-		minute = nil
+// openRepeats takes a row that does not open for one that has counted nothing.
+func (s *txn) openRepeats(row store.RepeatedRefusal) (counted repeats) {
+	plain, err := s.authority.vault.OpenData(row.Sealed, s.ID, repeatsName(row.Kind))
+	if err != nil || json.Unmarshal(plain, &counted) != nil {
+		return repeats{}
 	}
-	if minute == nil {
-		if len(rr.current) >= maxRepeaters {
-			return false
-		}
-		if rr.current == nil {
-			rr.current = map[repeatKey]*repeats{}
-		}
-		minute = &repeats{since: now}
-		rr.current[key] = minute
-	}
-	minute.seen++
-	if minute.seen <= recordedRepeats {
-		return false
-	}
-	minute.company = company
-	minute.call = toolCall{Call: guard.Call{KeepArgsMs: c.KeepArgsMs}, overhead: c.overhead}
-	minute.callResult = *r
-	minute.callResult.change.Count = minute.seen - recordedRepeats
-	return true
+	return counted
 }
 
-func (r *repeats) overAt(now time.Time) bool { return now.Sub(r.since).Abs() >= time.Minute }
-
-func (rr *repeatedRefusals) end(key repeatKey) {
-	if minute := rr.current[key]; minute.seen > recordedRepeats {
-		rr.ended = append(rr.ended, minute)
+// foldRefusal counts a refusal, and reports whether it will be part of a later record in place of having its own.
+func (s *txn) foldRefusal(record callRecord) (bool, error) {
+	change := record.Change
+	kind := digestOf(fmt.Sprintf("%q", []any{record.AgentID, change.TokenID, change.Server, change.Tool, change.Code}))
+	row, err := s.tx.RepeatedRefusal(s.ID, kind)
+	if ignoreNotFound(err) != nil {
+		return false, err
 	}
-	delete(rr.current, key)
+	counted := s.openRepeats(row)
+	if s.now.Sub(stored(row.Since).Time).Abs() >= repeatWindow {
+		if err := s.logFolded(counted); err != nil {
+			return false, err
+		}
+		row = store.RepeatedRefusal{CompanyID: s.ID, Kind: kind, Since: s.millis()}
+		counted = repeats{}
+	}
+	counted.Seen++
+	if counted.Seen > recordedRepeats {
+		counted.Folded = &record
+		counted.Operator = s.operator
+		if change.Client == "" { // a hook closes the home after every call
+			s.authority.foldedHere.Store(true)
+		}
+	}
+	plain, err := json.Marshal(counted)
+	if err != nil {
+		return false, err
+	}
+	row.Sealed = s.authority.vault.SealData(plain, s.ID, repeatsName(kind))
+	return counted.Folded != nil, s.tx.SaveRepeatedRefusal(row)
 }
 
-// record writes one record for the refusals folded in each minute that is over. What fails is tried the next time.
-func (rr *repeatedRefusals) record(ctx context.Context, isOver func(*repeats) bool) error {
-	rr.lock.Lock()
-	for key, minute := range rr.current {
-		if isOver(minute) {
-			rr.end(key)
-		}
+// logFolded writes the one record for a minute's folded refusals, if it had any.
+func (s *txn) logFolded(counted repeats) error {
+	if counted.Folded == nil {
+		return nil
 	}
-	due := rr.ended
-	rr.ended = nil
-	rr.lock.Unlock()
+	counted.Folded.Change.Count = counted.Seen - recordedRepeats
+	writer := s.Company
+	defer func() { s.Company = writer }()
+	s.Company = writer.actingAs(counted.Operator)
+	_, err := s.logToolCall(*counted.Folded)
+	return err
+}
 
-	for i, minute := range due {
-		_, err := write(ctx, minute.company, func(s *txn) (int64, error) {
-			return s.logToolCall(&minute.call, &minute.callResult)
-		})
-		if err != nil {
-			rr.lock.Lock()
-			defer rr.lock.Unlock()
-			rr.ended = append(rr.ended, due[i:]...)
-			return err
-		}
+// recordFolded ends the counts that are at least this old. What fails is tried the next time.
+func (a *Authority) recordFolded(ctx context.Context, age time.Duration) error {
+	now := a.Now()
+	due, err := inTransaction(ctx, a.db.Glance, func(tx *store.Tx) ([]store.RepeatedRefusal, error) {
+		return tx.RepeatedRefusalsOutside(now.Add(-age).UnixMilli(), now.Add(age).UnixMilli())
+	})
+	if err != nil {
+		return err
 	}
-	return nil
+	byCompany := map[string][]store.RepeatedRefusal{}
+	for _, row := range due {
+		byCompany[row.CompanyID] = append(byCompany[row.CompanyID], row)
+	}
+	for id, rows := range byCompany {
+		err = errors.Join(err, a.endCounts(ctx, id, rows))
+	}
+	return err
+}
+
+func (a *Authority) endCounts(ctx context.Context, companyID string, due []store.RepeatedRefusal) error {
+	company, err := a.Company(ctx, companyID)
+	if err != nil {
+		return err
+	}
+	_, err = write(ctx, company, func(s *txn) (struct{}, error) {
+		for _, was := range due {
+			row, err := s.tx.RepeatedRefusal(s.ID, was.Kind)
+			if err == nil && row.Since == was.Since { // or another process has ended it
+				err = cmp.Or(s.logFolded(s.openRepeats(row)), s.tx.DeleteRepeatedRefusal(s.ID, row.Kind))
+			}
+			if ignoreNotFound(err) != nil {
+				return struct{}{}, err
+			}
+		}
+		return struct{}{}, nil
+	})
+	return err
 }

@@ -1,6 +1,7 @@
 package ca
 
 import (
+	"cmp"
 	"errors"
 
 	"vane.local/console/ca/internal/policy"
@@ -16,15 +17,45 @@ func (s *txn) loadRules(c *toolCall, r *callResult) (rules policy.Rules, call po
 			call.Agents = append(call.Agents, id)
 		}
 	}
-	mode, err := s.modeOf(c.Tool)
-	rules.Mode = policy.Mode(mode)
+	if c.Hook != nil {
+		call.Sensitive = c.Hook.Sensitive
+	}
+	rules.Mode, err = s.strictestMode(c)
 	if err == nil && c.Pin {
 		rules.Pin, err = s.pinOf(c.Server, c.Tool)
 	}
 	if err == nil && rules.Mode.NeedsGrant() {
 		rules.Grants, err = s.grantsOfEach(call.Agents, c.Tool)
 	}
+	for _, name := range c.spellings {
+		if _, covered := r.claims.Scopes.Match(toolScope(name)); err == nil && covered && rules.Mode.NeedsGrant() {
+			spelling := policy.Spelling{Tool: name}
+			spelling.Grants, err = s.grantsOfEach(call.Agents, name)
+			rules.Spellings = append(rules.Spellings, spelling)
+		}
+	}
 	return rules, call, err
+}
+
+// strictestMode looks at every name that the called tool may have.
+func (s *txn) strictestMode(c *toolCall) (policy.Mode, error) {
+	names := []string{c.Tool}
+	if c.Hook != nil {
+		others, err := s.otherNames(c)
+		if err != nil {
+			return policy.Blocked, err
+		}
+		names = append(names, others...)
+	}
+	strictest := policy.Open
+	for _, name := range names {
+		mode, err := s.modeOf(name)
+		if err != nil {
+			return policy.Blocked, err
+		}
+		strictest = policy.Stricter(strictest, policy.Mode(mode))
+	}
+	return strictest, nil
 }
 
 // pinOf counts a tool that no list has shown as new, once the server's whole list has been seen.
@@ -65,6 +96,8 @@ func (s *txn) noteVerdict(c *toolCall, r *callResult, mode policy.Mode, verdict 
 	}
 	r.refusal = verdict.Refusal
 	r.change.GrantIDs = verdict.GrantIDs
+	r.change.Tool = cmp.Or(verdict.Spelling, r.change.Tool)
+	r.change.Sensitive = verdict.Outcome == policy.Ask && c.Hook != nil && c.Hook.Sensitive != ""
 	switch {
 	case verdict.Outcome == policy.Deny:
 		r.change.GrantID = verdict.Refusal.GrantID

@@ -20,7 +20,7 @@ type (
 func (g *Gate) run(ctx context.Context, c *toolCall, decide decideFunc, commit commitFunc) (guard.Decision, error) {
 	decision, epoch, err := g.runOnce(ctx, c, decide, commit)
 	var holdEnds <-chan time.Time
-	for err == nil && c.holding && decision.Code == guard.ApprovalPending {
+	for err == nil && c.holding && !c.Notify && decision.Code == guard.ApprovalPending {
 		if holdEnds == nil {
 			holdEnds = time.After(time.Duration(c.HoldMs) * time.Millisecond)
 		}
@@ -71,7 +71,6 @@ func (g *Gate) runOnce(
 			err = s.prepareRecord(c, r)
 		}
 		c.overhead = time.Since(c.started)
-		c.counted = false
 		return r, err
 	}
 	decision, err := decideThenWrite(ctx, g.company, prepare, func(s *txn, r *callResult) (_ guard.Decision, err error) {

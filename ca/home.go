@@ -77,7 +77,8 @@ type openHome struct {
 	unsavedAudits sync.Map
 	// unscrubbed means that arguments were erased, and may still lie in the write-ahead log.
 	unscrubbed atomic.Bool
-	repeats    repeatedRefusals
+	// foldedHere means that this process has folded a guard's refusal, which Close must put on record.
+	foldedHere atomic.Bool
 	refusals   sync.Map // API key ID → *unsavedRefusals
 
 	commitQueues sync.Map // company ID → *groupcommit.Queue[*change]
@@ -199,7 +200,10 @@ func (a *Authority) Close() error {
 	if a.principal != nil {
 		return nil // the home is not an operator's to close
 	}
-	err := a.repeats.record(context.Background(), func(*repeats) bool { return true })
+	var err error
+	if a.foldedHere.Swap(false) {
+		err = a.recordFolded(context.Background(), 0)
+	}
 	return errors.Join(err, a.db.Close())
 }
 

@@ -15,7 +15,7 @@ func (a *Authority) Tidy(ctx context.Context) error {
 		return nil
 	}
 	now := a.Now()
-	recordErr := a.repeats.record(ctx, func(minute *repeats) bool { return minute.overAt(now) })
+	recordErr := a.recordFolded(ctx, repeatWindow)
 	erased, eraseErr := a.finish(ctx, erasingArguments, now)
 	if erased {
 		a.unscrubbed.Store(true)

@@ -88,6 +88,12 @@ type Change struct {
 	Server   string `json:"server,omitzero"`
 	Tool     string `json:"tool,omitzero"`
 	Resource bool   `json:"resource,omitzero"`
+	// Client is set on a call that came through a hook. It, Run and Subagent are as in guard.Hook, and self-reported.
+	Client   string `json:"client,omitzero"`
+	Run      string `json:"run,omitzero"`
+	Subagent string `json:"subagent,omitzero"`
+	// Sensitive marks a call that needed a person whatever the rules said, because it reached for vane itself.
+	Sensitive bool `json:"sensitive,omitzero"`
 	// GrantIDs has a grant for each agent in the chain, from the top down, where grants allowed the call.
 	GrantIDs []string `json:"grantIds,omitzero"`
 	// ApprovalID is the request to a person that the record is part of.

@@ -14,6 +14,7 @@ const maxActionTypes = 1000
 func (s *txn) records(filter store.RecordFilter, q query, page store.Page[int64]) ([]store.Record, error) {
 	filter.AgentID = q.narrow("agent", filter.AgentID)
 	filter.By = q.values["by"]
+	filter.Run = q.values["run"]
 	filter.Redacted = !s.authority.May(RoleApprover)
 	filter.Scope = q.values["scope"]
 	filter.Since = max(filter.Since, q.since)

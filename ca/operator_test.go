@@ -153,6 +153,9 @@ func (f *fixture) rules(pay func(int) guard.Call) map[string]rule {
 		"CreateAPIKeyWithRole": admin(
 			func(c *company) error { return errorOf(c.CreateAPIKeyWithRole(ctx, "", ca.GuardRole)) },
 		),
+		"Connect": admin(
+			func(c *company) error { return errorOf(c.Connect(ctx, ca.ConnectRequest{AgentID: "claude"})) },
+		),
 		"CreateAgentSecret": admin(func(c *company) error { return errorOf(c.CreateAgentSecret(ctx, "e")) }),
 		"Delegate": admin(
 			func(c *company) error { return errorOf(c.Delegate(ctx, ca.DelegationRequest{AgentID: "e"})) },

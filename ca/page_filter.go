@@ -15,7 +15,7 @@ import (
 )
 
 // filterFields is the fields that a filter may have, each before a colon and its value.
-var filterFields = []string{"agent", "tool", "action", "by", "scope", "since", "until"}
+var filterFields = []string{"agent", "tool", "run", "action", "by", "scope", "since", "until"}
 
 // query is a page's filter, read for one list.
 type query struct {

@@ -35,11 +35,15 @@ const (
 	ModeBlocked Mode = "blocked" // it is hidden and refused
 )
 
-// Tool is a tool that a guard has seen or, where Server is empty, one that only has a mode so far.
+// Tool is a tool that a guard or a hook has seen or, where Server is empty, one that only has a mode so far.
 type Tool struct {
 	Name   string `json:"name"`
 	Server string `json:"server"`
 	Mode   Mode   `json:"mode"`
+	// ModeFrom says where the mode was set: "tool" for the tool's name, or nothing if it is open by default.
+	ModeFrom string `json:"modeFrom,omitzero"`
+	// Unlisted means that a hook has seen it called, and no guard has seen its definition.
+	Unlisted bool `json:"unlisted,omitzero"`
 	// Changed means that it needs attention: its definition has differed, or it is new at a guard that pins.
 	Changed bool `json:"changed"`
 	// New means that it came after the server's first whole list, and has not been accepted.
@@ -101,12 +105,14 @@ func (s *txn) describeTools(rows []store.Tool, err error) ([]Tool, error) {
 	tools := make([]Tool, len(rows))
 	for i := 0; err == nil && i < len(rows); i++ {
 		row := rows[i]
-		if row.Server != "" {
+		unlisted := row.Server != "" && row.Stamp == nil
+		if row.Server != "" && !unlisted {
 			row = s.flagIfAltered(row)
 		}
 		tools[i] = Tool{
 			Name:        row.Name,
 			Server:      row.Server,
+			Unlisted:    unlisted,
 			Changed:     row.ChangedAt != 0,
 			New:         row.State == toolIsNew,
 			Reverted:    row.State == toolIsReverted,
@@ -115,6 +121,9 @@ func (s *txn) describeTools(rows []store.Tool, err error) ([]Tool, error) {
 			Version:     acceptable(row),
 		}
 		tools[i].Mode, err = s.modeOf(row.Name)
+		if _, unset := s.tx.ToolMode(s.ID, row.Name); unset == nil {
+			tools[i].ModeFrom = "tool"
+		}
 	}
 	return tools, err
 }

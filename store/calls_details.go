@@ -7,6 +7,8 @@ type CallDetail struct {
 	Outcome string
 	Micros  int64
 	Sealed  []byte
+	// Key is how a hook finds the call again. It is only written.
+	Key string
 }
 
 func (d *CallDetail) columns() []any {
@@ -15,8 +17,14 @@ func (d *CallDetail) columns() []any {
 
 // InsertCallDetail adds a call's detail.
 func (t *Tx) InsertCallDetail(company string, d CallDetail) error {
-	return t.execRoutine(`INSERT INTO call_details (idx, kept_until, outcome, micros, sealed, company_id)
-		VALUES ($1, $2, $3, $4, $5, $6)`, d.Index, d.KeptUntil, d.Outcome, d.Micros, d.Sealed, company)
+	return t.execRoutine(`INSERT INTO call_details (idx, kept_until, outcome, micros, sealed, call_key, company_id)
+		VALUES ($1, $2, $3, $4, $5, $6, $7)`, d.Index, d.KeptUntil, d.Outcome, d.Micros, d.Sealed, d.Key, company)
+}
+
+// UnendedCall returns the record of the newest call that has this key, and has not ended.
+func (t *Tx) UnendedCall(company, key string) (Record, error) {
+	return one(t, (*Record).columns, `SELECT `+recordColumns+` FROM records WHERE company_id = $1 AND idx =
+		(SELECT max(idx) FROM call_details WHERE company_id = $1 AND call_key <> '' AND call_key = $2)`, company, key)
 }
 
 // CallDetail returns a call's detail, unless its time is up.
@@ -27,8 +35,8 @@ func (t *Tx) CallDetail(company string, index, now int64) (CallDetail, error) {
 
 // EndCall notes, once, how a call ended. With an agent, it touches only a call of that agent's.
 func (t *Tx) EndCall(company, agent string, d CallDetail) error {
-	const end = `UPDATE call_details SET outcome = $1, micros = $2 WHERE company_id = $3 AND idx = $4 AND outcome = ''
-		AND ($5 = '' OR $5 = (SELECT agent_id FROM records WHERE company_id = $3 AND idx = $4))`
+	const end = `UPDATE call_details SET outcome = $1, micros = $2, call_key = ''
+		WHERE company_id = $3 AND idx = $4 AND outcome = '' AND ($5 = '' OR $5 = (SELECT agent_id FROM records WHERE company_id = $3 AND idx = $4))`
 	return t.execRoutine(end, d.Outcome, d.Micros, company, d.Index, agent)
 }
 

@@ -66,6 +66,8 @@ type RecordFilter struct {
 	Tool          string
 	// Action is one action type. By is who made a change: its "by", the kind of that, or its "operator".
 	Action, By string
+	// Run keeps the calls whose run starts with it.
+	Run string
 	// Mentions keeps the records, other than calls and sign-ins, that are about a tool or have its scope in their text.
 	Mentions string
 	// Scope keeps the records that issued a token which covers it.
@@ -127,6 +129,10 @@ func (f RecordFilter) selection(columns, company string) *selection {
 		ofKind := strings.TrimSuffix(member("by", f.By+":"), `"`)
 		s.where(`action_type LIKE 'vane.%' AND (`+payloadHas+` OR `+payloadHas+` OR `+payloadHas+`)`,
 			member("by", f.By), member("operator", f.By), ofKind)
+	}
+	if f.Run != "" {
+		s.scans = true
+		s.where(`tool <> '' AND `+payloadHas, strings.TrimSuffix(member("run", f.Run), `"`))
 	}
 	if f.Scope != "" {
 		condition, args := covering(f.Scope)

@@ -50,3 +50,36 @@ func (t *Tx) RefusedSignIns(company string, since int64, limit int) ([]RefusedSi
 			AND agent_id = r.agent_id AND revoked_at = 0 AND ends_at > r.last_at AND issued_at >= r.last_at / 1000 * 1000)
 		ORDER BY last_at DESC LIMIT $3`, company, since, limit)
 }
+
+// RepeatedRefusal counts one kind of refusal for a minute.
+type RepeatedRefusal struct {
+	CompanyID, Kind string
+	Since           int64
+	Sealed          []byte
+}
+
+func (r *RepeatedRefusal) columns() []any { return []any{&r.CompanyID, &r.Kind, &r.Since, &r.Sealed} }
+
+const selectRepeatedRefusal = `SELECT company_id, kind, since, sealed FROM repeated_refusals`
+
+// SaveRepeatedRefusal adds or replaces a count.
+func (t *Tx) SaveRepeatedRefusal(r RepeatedRefusal) error {
+	return t.execRoutine(`INSERT INTO repeated_refusals (company_id, kind, since, sealed) VALUES ($1, $2, $3, $4)
+		ON CONFLICT (company_id, kind) DO UPDATE SET since = $3, sealed = $4`, r.columns()...)
+}
+
+// RepeatedRefusal returns one count.
+func (t *Tx) RepeatedRefusal(company, kind string) (RepeatedRefusal, error) {
+	return one(t, (*RepeatedRefusal).columns, selectRepeatedRefusal+` WHERE company_id = $1 AND kind = $2`, company, kind)
+}
+
+// RepeatedRefusalsOutside lists every company's counts that did not begin strictly between two times, oldest first.
+func (t *Tx) RepeatedRefusalsOutside(from, to int64) ([]RepeatedRefusal, error) {
+	return many(t, (*RepeatedRefusal).columns, selectRepeatedRefusal+` WHERE since <= $1 OR since >= $2 ORDER BY since`,
+		from, to)
+}
+
+// DeleteRepeatedRefusal removes a count.
+func (t *Tx) DeleteRepeatedRefusal(company, kind string) error {
+	return t.execRoutine(`DELETE FROM repeated_refusals WHERE company_id = $1 AND kind = $2`, company, kind)
+}

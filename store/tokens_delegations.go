@@ -16,6 +16,21 @@ func (t *Tx) OwnDelegations(company, agent string, now int64) ([]Token, error) {
 	return rows, err
 }
 
+// LatestOwnDelegation returns the newest delegation that an agent was given, whether or not it has ended.
+func (t *Tx) LatestOwnDelegation(company, agent string) (Token, error) {
+	return one(t, (*Token).columns, selectToken+` WHERE company_id = $1 AND kind = 'delegation' AND agent_id = $2
+		AND source_jti = '' ORDER BY record_index DESC LIMIT 1`, company, agent)
+}
+
+// SignInsUnder lists, those that end last first, up to limit of the unrevoked passports that an agent got by signing in
+// under a delegation, and that expire at or after a time.
+func (t *Tx) SignInsUnder(company, delegation string, lastingUntil int64, limit int) ([]Token, error) {
+	return many(t, (*Token).columns, selectToken+` WHERE company_id = $1 AND parent_jti <> '' AND parent_jti = $2
+		AND revoked_at = 0 AND expires_at >= $3 AND ends_at >= $3 AND kind || '' = 'passport'
+		AND EXISTS (SELECT 1 FROM records WHERE company_id = $1 AND idx = tokens.record_index AND sign_in = 1)
+		ORDER BY expires_at DESC LIMIT $4`, company, delegation, lastingUntil, limit)
+}
+
 // StandingOfSource lists the unrevoked delegations for which a passport was exchanged.
 func (t *Tx) StandingOfSource(company, passport string) ([]Token, error) {
 	return many(t, (*Token).columns,

@@ -20,6 +20,18 @@ func (t *Tx) ToolMode(company, name string) (ToolMode, error) {
 	return recallOne(t, (*ToolMode).columns, query, company, name)
 }
 
+// RuledNames lists the names that have a mode, or that a grant can be of.
+func (t *Tx) RuledNames(company string) ([]string, error) {
+	return recallMany(t, scalar[string], lookupOf(`SELECT name FROM tool_modes WHERE company_id = $1
+		UNION SELECT name FROM capabilities WHERE company_id = $1 ORDER BY name`, company))
+}
+
+// NoteCalledTool adds a tool that was called and never listed, unless it is known.
+func (t *Tx) NoteCalledTool(company, server, name string, at int64) error {
+	return t.execRoutine(`INSERT INTO called_tools (company_id, name, server, first_seen_at) VALUES ($1, $2, $3, $4)
+		ON CONFLICT DO NOTHING`, company, name, server, at)
+}
+
 // Tool is one server's tool, without its definitions.
 type Tool struct {
 	Server, Name, State string
@@ -61,13 +73,17 @@ func (t *Tx) ToolDefinitions(company, server, name string) (ToolDefinitions, err
 // ToolPlace orders tools: the name, a character that sorts before any of a name, and the server.
 func ToolPlace(name, server string) string { return name + "\x01" + server }
 
-// Tools lists by ToolPlace the tools that were seen, and with no server those that only have a mode.
-// A name, if given, narrows the list.
+// Tools lists by ToolPlace the tools that were listed, with no digest those that were only called, and with no server
+// those that only have a mode. A name, if given, narrows the list.
 func (t *Tx) Tools(company, name string, p Page[string]) ([]Tool, error) {
-	s := &selection{}
-	s.head = s.bind(`SELECT `+toolColumns+` FROM (SELECT `+toolColumns+` FROM tools WHERE company_id = ? AND name <> ''
+	const known = `SELECT ` + toolColumns + ` FROM tools WHERE company_id = ? AND name <> ''
+		UNION ALL SELECT server, name, '', first_seen_at, 0, '', '', NULL FROM called_tools AS c WHERE company_id = ?
+		AND NOT EXISTS (SELECT 1 FROM tools WHERE company_id = c.company_id AND name = c.name AND server = c.server)
 		UNION ALL SELECT '', name, '', 0, 0, '', '', stamp FROM tool_modes AS m WHERE company_id = ?
-		AND NOT EXISTS (SELECT 1 FROM tools WHERE company_id = m.company_id AND name = m.name)) AS known`, company, company)
+		AND NOT EXISTS (SELECT 1 FROM tools WHERE company_id = m.company_id AND name = m.name)
+		AND NOT EXISTS (SELECT 1 FROM called_tools WHERE company_id = m.company_id AND name = m.name)`
+	s := &selection{}
+	s.head = s.bind(`SELECT `+toolColumns+` FROM (`+known+`) AS known`, company, company, company)
 	if name != "" {
 		s.where(`name = ?`, name)
 	}

@@ -82,7 +82,7 @@ func (x *exchange) decodeFromGuard(into any) error {
 	return nil
 }
 
-// guardAPILevel tells a guard what it may send. Level 1 has a call's target, and the route access.
+// guardAPILevel tells a guard what it may send. Level 1 has a call's target, notify and hook, and the route access.
 const guardAPILevel = 1
 
 func guardIdentity(x *exchange) (any, error) {

@@ -24,6 +24,8 @@ type Access struct {
 	Version string `json:"version"`
 	// Scopes is all that the agent's live delegations allow. Only a guard that can sign the agent in is told.
 	Scopes verify.Scopes `json:"scopes,omitempty"`
+	// EndsAt is when the last of those delegations ends. The same guards are told.
+	EndsAt time.Time `json:"endsAt,omitzero"`
 }
 
 // accessDecider is a Decider that lets a guard tell its clients when their list of tools has changed.

@@ -169,7 +169,7 @@ func (c *Client) fetchSessionKey(ctx context.Context) error {
 	return err
 }
 
-// isOlderAuthority reports whether the authority knows neither a call's target nor Access. It may be upgraded at any time.
+// isOlderAuthority reports whether the authority knows nothing of targets, hooks or Access. It may be upgraded at any time.
 func (c *Client) isOlderAuthority(ctx context.Context) bool {
 	if c.apiLevel.Load() == 0 {
 		_ = c.refreshIdentity(ctx, "") // the request that follows meets the same fault
@@ -188,9 +188,13 @@ func (c *Client) Access(ctx context.Context, query AccessQuery) (access Access, 
 
 // Decide implements Decider. It never asks twice, since the first time may have used an approval.
 func (c *Client) Decide(ctx context.Context, call Call) (decision Decision, _ error) {
+	if call.Hook != nil && c.isOlderAuthority(ctx) {
+		return decision, errors.New("the authority is too old to decide a hook's calls")
+	}
 	if c.isOlderAuthority(ctx) { // it would refuse every call for these fields
 		call.Target = ""
 		call.TargetDigest = ""
+		call.Notify = false
 	}
 	err := c.post(ctx, "decide", call, &decision)
 	if err == nil && !decision.Allowed && decision.Code == "" {

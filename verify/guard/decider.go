@@ -2,6 +2,7 @@ package guard
 
 import (
 	"context"
+	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -49,6 +50,40 @@ type Call struct {
 	Pin bool `json:"pin,omitzero"`
 	// Refused is set where the guard has its own reason to refuse the call, which then is only put on record.
 	Refused verify.Code `json:"refused,omitzero"`
+	// Notify means that the caller will tell a person what the decision needs of them. A call that starts to wait then
+	// returns ApprovalPending at once, with no record, and is held when it is asked again without Notify.
+	Notify bool `json:"notify,omitzero"`
+	// Hook is set where an agent's client asks through its hook. Such a call has no Passport: the authority signs the
+	// agent in, so the caller must have the home or that agent's secret.
+	Hook *Hook `json:"hook,omitzero"`
+}
+
+// Hook is what a client's hook knows of a call, beside its tool and arguments.
+type Hook struct {
+	AgentID string `json:"agentId"`
+	// Client is the program that runs the agent. Run is its session, and Subagent the part of it that calls, if any.
+	// The record has all three, on the client's word.
+	Client   string `json:"client"`
+	Run      string `json:"run,omitzero"`
+	Subagent string `json:"subagent,omitzero"`
+	// CallID is what the call's Outcome will give in place of an index.
+	CallID string `json:"callId,omitzero"`
+	// Shell marks a shell tool. Its "description" changes nothing, so an approval holds whatever that says.
+	Shell bool `json:"shell,omitzero"`
+	// Respelled means that the client has put "_" for each symbol in the tool's name, or with KeepsDashes for each
+	// symbol but "-". A rule on any name that it would spell that way holds.
+	Respelled   bool `json:"respelled,omitzero"`
+	KeepsDashes bool `json:"keepsDashes,omitzero"`
+	// Aliases is what else the tool may be, where the client joins a server's name to a tool's. The strictest mode holds.
+	Aliases []Alias `json:"aliases,omitzero"`
+	// Sensitive says why the call needs a person's approval even if the rules allow it, as in "it runs vane".
+	Sensitive string `json:"sensitive,omitzero"`
+}
+
+// Alias is one way to read the name that a client gave a tool.
+type Alias struct {
+	Server string `json:"server"`
+	Tool   string `json:"tool"`
 }
 
 // ToolList is one page of a server's answer to tools/list, before any filtering.
@@ -71,6 +106,8 @@ const (
 	ApprovalUsed verify.Code = "APPROVAL_USED"
 	// ApprovalUnavailable refuses a call about which nobody can be asked.
 	ApprovalUnavailable verify.Code = "APPROVAL_UNAVAILABLE"
+	// SignInFailed refuses a call of an agent that has no passport, and can get none.
+	SignInFailed verify.Code = "SIGN_IN_FAILED"
 	// Cancelled is the code of a call that its client gave up before it was made.
 	Cancelled verify.Code = "CANCELLED"
 )
@@ -86,6 +123,8 @@ type Decision struct {
 	ApprovalID string `json:"approvalId,omitzero"`
 	// Index is the call's record. It is 0 where there is none, or the refusal was folded into a later record.
 	Index int64 `json:"index,omitzero"`
+	// RenewBy is the end of the call's delegation, if the call has Notify and the delegation is in its last tenth.
+	RenewBy time.Time `json:"renewBy,omitzero"`
 }
 
 // Report is what a guard has seen since its last.
@@ -100,6 +139,8 @@ type Outcome struct {
 	Index  int64  `json:"index"`
 	Ending Ending `json:"ending"`
 	Micros int64  `json:"micros"`
+	// CallID is a Hook's, and stands in for Index. If Micros is then 0, the call is timed from its record.
+	CallID string `json:"callId,omitzero"`
 }
 
 // Ending is one way for a call to end.
@@ -108,6 +149,8 @@ type Ending string
 // The endings.
 const (
 	Succeeded Ending = "ok"
+	// Finished means that the call ran, and its client did not say whether it succeeded.
+	Finished Ending = "done"
 	// Failed is a JSON-RPC error, or a tool result with isError.
 	Failed Ending = "error"
 	// Abandoned means that the client cancelled the call, or went away.

@@ -30,7 +30,7 @@ func (r *relay) passUnsigned(q *request) bool {
 	denied := &denial{
 		status:  http.StatusUnauthorized,
 		ruled:   true,
-		Code:    "SIGN_IN_FAILED",
+		Code:    SignInFailed,
 		Message: "this server's tools are unavailable, because vane cannot sign the agent in: " + cause,
 		hint:    "Tell the person you work for. The tools come back with no restart.",
 	}

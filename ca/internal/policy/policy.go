@@ -6,6 +6,7 @@
 package policy
 
 import (
+	"slices"
 	"time"
 
 	"vane.local/console/verify"
@@ -20,7 +21,9 @@ type Call struct {
 	Agents []string
 	// FromPartner means that the caller is another company's agent.
 	FromPartner bool
-	Time        time.Time
+	// Sensitive says why no rule is enough for this call, and is usually empty.
+	Sensitive string
+	Time      time.Time
 }
 
 // Rules is what the operators have set for one tool.
@@ -28,6 +31,14 @@ type Rules struct {
 	Mode Mode
 	Pin  Pin
 	// Grants has each agent's grants for the tool, newest first.
+	Grants map[string][]verify.Grant
+	// Spellings has the grants under the tool's other names, where its client respells it.
+	Spellings []Spelling
+}
+
+// Spelling is the grants of a tool under one name.
+type Spelling struct {
+	Tool   string
 	Grants map[string][]verify.Grant
 }
 
@@ -44,6 +55,15 @@ const (
 
 // NeedsGrant reports whether Decide reads Rules.Grants in this mode.
 func (m Mode) NeedsGrant() bool { return m != Open && m != Blocked }
+
+// Stricter returns the mode that allows less. An unknown mode is the strictest.
+func Stricter(a, b Mode) Mode {
+	strictFirst := []Mode{Blocked, Granted, Asking, Open}
+	if slices.Index(strictFirst, a) < slices.Index(strictFirst, b) {
+		return a
+	}
+	return b
+}
 
 // Pin is how a tool's definition compares with the one that an operator accepted.
 type Pin int
@@ -74,14 +94,16 @@ type Verdict struct {
 	Refusal *verify.Refusal
 	// GrantIDs lists the grants that allowed the call, one for each agent.
 	GrantIDs []string
+	// Spelling is set where those grants are under another of the tool's names.
+	Spelling string
 }
 
-// Decide runs the steps in order, and returns the first verdict.
+// Decide runs the steps in order, and returns the first verdict. A sensitive call that this would allow asks instead.
 func Decide(rules Rules, call Call) Verdict {
 	for _, step := range steps {
 		if verdict := step.check(rules, call); verdict != nil {
 			verdict.Rule = step.name
-			return *verdict
+			return askIfSensitive(call, *verdict)
 		}
 	}
 	panic("policy: the last step must return a verdict")

@@ -26,6 +26,8 @@ func TestDecide(t *testing.T) {
 	}
 	partner := pay("5")
 	partner.FromPartner = true
+	sensitive := pay("5", "payer")
+	sensitive.Sensitive = "it runs vane"
 
 	for name, test := range map[string]struct {
 		mode    Mode
@@ -52,6 +54,9 @@ func TestDecide(t *testing.T) {
 		"each agent has a grant":        {Granted, PinAccepted, pay("5", "lead", "payer"), Allow, "grants", "", "", []string{"g2", "g1"}},
 		"one agent has none":            {Granted, PinAccepted, pay("5", "nobody", "payer"), Deny, "grants", verify.CapabilityDenied, "nobody", nil},
 		"an expired grant":              {Granted, PinAccepted, pay("5", "expired"), Deny, "grants", verify.CapabilityDenied, "expired", nil},
+		"sensitive, though open":        {Open, PinAccepted, sensitive, Ask, "sensitive", verify.CapabilityDenied, "runs vane", nil},
+		"sensitive, though granted":     {Granted, PinAccepted, sensitive, Ask, "sensitive", verify.CapabilityDenied, "runs vane", nil},
+		"sensitive and blocked":         {Blocked, PinAccepted, sensitive, Deny, "blocked", guard.ToolBlocked, "blocked pay", nil},
 		"no agent at all":               {Granted, PinAccepted, pay("5"), Deny, "grants", verify.CapabilityDenied, "needs an agent", nil},
 		"an unknown mode is not open":   {"", PinAccepted, pay("5", "nobody"), Deny, "grants", verify.CapabilityDenied, "nobody", nil},
 	} {

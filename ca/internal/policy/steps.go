@@ -63,17 +63,33 @@ func refusePartner(rules Rules, call Call) *Verdict {
 }
 
 func checkGrants(rules Rules, call Call) *Verdict {
-	registry := loadedGrants(rules.Grants)
-	ids, refusal := verify.CheckGrants(context.Background(), registry, call.Agents, call.Tool, call.Args, call.Time)
-	switch {
-	case refusal == nil:
+	ids, refusal := Spelling{call.Tool, rules.Grants}.check(call)
+	if refusal == nil {
 		return &Verdict{Outcome: Allow, GrantIDs: ids}
-	case refusal.Code == verify.ConstraintViolated:
+	}
+	for _, spelling := range rules.Spellings {
+		if ids, refusal := spelling.check(call); refusal == nil {
+			return &Verdict{Outcome: Allow, GrantIDs: ids, Spelling: spelling.Tool}
+		}
+	}
+	refusal.Hint = "Do not retry: ask the person you work for to grant this tool."
+	if refusal.Code == verify.ConstraintViolated {
 		refusal.Hint = "Call again only with arguments inside these limits, or ask the person you work for to widen them."
-	default:
-		refusal.Hint = "Do not retry: ask the person you work for to grant this tool."
 	}
 	return askOrDeny(rules, refusal)
+}
+
+func (s Spelling) check(call Call) (grantIDs []string, _ *verify.Refusal) {
+	return verify.CheckGrants(context.Background(), loadedGrants(s.Grants), call.Agents, s.Tool, call.Args, call.Time)
+}
+
+// askIfSensitive only narrows: a call that is denied stays denied.
+func askIfSensitive(call Call, verdict Verdict) Verdict {
+	if call.Sensitive == "" || verdict.Outcome == Deny {
+		return verdict
+	}
+	refusal := &verify.Refusal{Code: verify.CapabilityDenied, Message: call.Sensitive, Hint: doWithout}
+	return Verdict{Outcome: Ask, Rule: "sensitive", Refusal: refusal}
 }
 
 // askOrDeny is the verdict on a call that no grant allows.

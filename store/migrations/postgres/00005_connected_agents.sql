@@ -34,3 +34,22 @@ CREATE TABLE refused_sign_ins (
     reason     TEXT COLLATE "C" NOT NULL,
     PRIMARY KEY (company_id, agent_id)
 );
+
+CREATE TABLE repeated_refusals (
+    company_id TEXT COLLATE "C" NOT NULL REFERENCES companies,
+    kind       TEXT COLLATE "C" NOT NULL,
+    since      BIGINT NOT NULL,
+    sealed     BYTEA NOT NULL,
+    PRIMARY KEY (company_id, kind)
+);
+
+ALTER TABLE call_details ADD COLUMN call_key TEXT COLLATE "C" NOT NULL DEFAULT '';
+CREATE INDEX call_details_by_key ON call_details (company_id, call_key, idx) WHERE call_key <> '';
+
+CREATE TABLE called_tools (
+    company_id    TEXT COLLATE "C" NOT NULL REFERENCES companies,
+    name          TEXT COLLATE "C" NOT NULL,
+    server        TEXT COLLATE "C" NOT NULL,
+    first_seen_at BIGINT NOT NULL,
+    PRIMARY KEY (company_id, name, server)
+);

@@ -44,3 +44,25 @@ CREATE TABLE refused_sign_ins (
     reason     TEXT NOT NULL,
     PRIMARY KEY (company_id, agent_id)
 ) STRICT;
+
+-- Counts one kind of refusal for a minute, so that a retry loop leaves few records, whichever processes it goes through.
+CREATE TABLE repeated_refusals (
+    company_id TEXT NOT NULL REFERENCES companies,
+    kind       TEXT NOT NULL,
+    since      INTEGER NOT NULL,
+    sealed     BLOB NOT NULL,
+    PRIMARY KEY (company_id, kind)
+) STRICT;
+
+-- Lets the hook that runs after a call find the record that the hook before it made. It is emptied once it has served.
+ALTER TABLE call_details ADD COLUMN call_key TEXT NOT NULL DEFAULT '';
+CREATE INDEX call_details_by_key ON call_details (company_id, call_key, idx) WHERE call_key <> '';
+
+-- The tools that were called through a hook, which sees no list of tools. No rule depends on it.
+CREATE TABLE called_tools (
+    company_id    TEXT NOT NULL REFERENCES companies,
+    name          TEXT NOT NULL,
+    server        TEXT NOT NULL,
+    first_seen_at INTEGER NOT NULL,
+    PRIMARY KEY (company_id, name, server)
+) STRICT;
