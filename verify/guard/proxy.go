@@ -29,7 +29,7 @@ func Proxy(upstream *url.URL, logger *slog.Logger) http.Handler {
 	transport.DisableCompression = true
 	p := &proxy{upstream: upstream}
 	p.fixed = p.fixedPart()
-	p.masked = maskSecrets(p.fixed)
+	p.masked = text.MaskSecrets(p.fixed)
 	p.ReverseProxy = &httputil.ReverseProxy{
 		Transport:     &server{transport: &direct.Transport{General: transport}, marks: marksOf(upstream)},
 		FlushInterval: -1,

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"vane.local/console/verify/guard/internal/message"
+	"vane.local/console/verify/text"
 )
 
 // From outside, the moment between a server's end and the guard's cannot be hit on purpose.
@@ -55,7 +56,7 @@ func TestSecretsInACommandAreMasked(t *testing.T) {
 		"Cookie: sid=abc123":                       "Cookie: ***",
 		"https://auth.example:8443/a?key=k&db=one": "https://auth.example:8443/a?key=***&db=one",
 	} {
-		if got := maskSecrets(argument); got != want {
+		if got := text.MaskSecrets(argument); got != want {
 			t.Errorf("got %s, want %s", got, want)
 		}
 	}

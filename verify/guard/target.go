@@ -13,6 +13,8 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+
+	"vane.local/console/verify/text"
 )
 
 // target is where a call goes, as Call.Target and Call.TargetDigest give it. A server's name does not say that, since
@@ -44,10 +46,12 @@ func commandTarget(server *exec.Cmd) target {
 
 // volatileVariable matches the variables that a shell, a terminal or a client sets anew at each start. It names them
 // closely: a missing name only costs a second approval, but a wide pattern could match DB_SOCKET or CODEX_API_KEY.
-var volatileVariable = lazyRegexp(`^(_|SHLVL|(OLD)?PWD|COLUMNS|LINES|STY|TMUX(_PANE)?|GPG_TTY|WINDOWID|INVOCATION_ID|` +
-	`SSH_(CLIENT|CONNECTION|TTY|AUTH_SOCK|AGENT_PID)|(XDG|I?TERM)_SESSION_ID|WT_SESSION|KITTY_(PID|WINDOW_ID)|` +
-	`(CLAUDE|CODEX|GEMINI_CLI|OPENCODE|VSCODE|CURSOR)_(.*_)?` +
-	`((SESSION|THREAD|TRACE)_IDS?|PID|PORT|SOCKET|MESSAGING_TOKEN|NOTES_DIR|IPC_.*))$`)
+var volatileVariable = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^(_|SHLVL|(OLD)?PWD|COLUMNS|LINES|STY|TMUX(_PANE)?|GPG_TTY|WINDOWID|INVOCATION_ID|` +
+		`SSH_(CLIENT|CONNECTION|TTY|AUTH_SOCK|AGENT_PID)|(XDG|I?TERM)_SESSION_ID|WT_SESSION|KITTY_(PID|WINDOW_ID)|` +
+		`(CLAUDE|CODEX|GEMINI_CLI|OPENCODE|VSCODE|CURSOR)_(.*_)?` +
+		`((SESSION|THREAD|TRACE)_IDS?|PID|PORT|SOCKET|MESSAGING_TOKEN|NOTES_DIR|IPC_.*))$`)
+})
 
 // requestTarget is the URL to which an HTTP request will go. Next may be a Proxy, which decides that.
 func (g *Guard) requestTarget(r *http.Request, next http.Handler) target {
@@ -73,59 +77,11 @@ func (g *Guard) requestTarget(r *http.Request, next http.Handler) target {
 	return found
 }
 
-const (
-	mask       = "***"
-	secretName = `[\w.-]*(?:key|token|secret|pass|pwd|auth|credential|signature|cookie)[\w.-]*`
-)
-
-var (
-	secretFlag = lazyRegexp(`(?i)^(-` + secretName + `|-p)$`)
-	// A user flag hides only user:password, since python -u takes a script.
-	userFlag = lazyRegexp(`^(-u|--user)$`)
-	// A value in a URL's query ends at the next parameter. Any other runs to the end of its argument.
-	querySecret   = lazyRegexp(`(?i)([?&]` + secretName + `=)[^&]+`)
-	namedSecret   = lazyRegexp(`(?is)((?:^|[^?&/\w.-])` + secretName + `"?\s*(?:=|:(?:\s+|\b|"))|bearer ).+`)
-	urlPassword   = lazyRegexp(`((?:://|^)[^/:@\s]*:)(?:[^/\s]\S*)@`)
-	urlUser       = lazyRegexp(`(://)[^/:@\s]+@`)
-	longRandomRun = lazyRegexp(`[A-Za-z0-9_+-]{24,}`)
-)
-
-func lazyRegexp(pattern string) func() *regexp.Regexp {
-	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(pattern) })
-}
-
-// maskSecrets hides what looks like a password or a key. It cannot know every one.
-func maskSecrets(s string) string {
-	s = urlPassword().ReplaceAllString(s, "${1}"+mask+"@")
-	s = urlUser().ReplaceAllString(s, "${1}"+mask+"@") // a user with no password is often a token
-	s = querySecret().ReplaceAllString(s, "${1}"+mask)
-	s = namedSecret().ReplaceAllString(s, "${1}"+mask)
-	return longRandomRun().ReplaceAllStringFunc(s, func(run string) string {
-		digits := 0
-		for _, r := range run {
-			if r >= '0' && r <= '9' {
-				digits++
-			}
-		}
-		if digits < 3 { // a long name, such as a package's
-			return run
-		}
-		return mask
-	})
-}
-
 func maskCommand(words []string) string {
-	shown := make([]string, len(words))
-	var previous string
-	for i, word := range words {
-		shown[i] = maskSecrets(word)
-		isSecret := secretFlag().MatchString(previous) && !strings.HasPrefix(word, "-")
-		if isSecret || (userFlag().MatchString(previous) && strings.Contains(word, ":")) {
-			shown[i] = mask
-		}
-		previous = word
-		if shown[i] == "" || strings.ContainsAny(shown[i], " \t\n\"") {
-			shown[i] = strconv.Quote(shown[i])
+	shown := text.MaskArguments(words)
+	for i, word := range shown {
+		if word == "" || strings.ContainsAny(word, " \t\n\"") {
+			shown[i] = strconv.Quote(word)
 		}
 	}
 	return strings.Join(shown, " ")
