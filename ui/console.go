@@ -30,7 +30,20 @@ type Options struct {
 	Theme string
 	// Site fills in the settings that the console gives an agent to connect with.
 	Site *Site
+	// Clients lets Connect edit the settings of this machine's clients. Without it, the console touches none.
+	Clients Clients
 }
+
+type (
+	// Clients is the agents' clients on the console's own machine.
+	Clients = shell.Clients
+	// Client is a program that runs agents.
+	Client = shell.Client
+	// ClientChange connects or disconnects one.
+	ClientChange = shell.ClientChange
+	// ClientReport is what such a change did, or would do.
+	ClientReport = shell.ClientReport
+)
 
 // Site is how an agent would reach the authority. Any of it may be left out.
 type Site struct {

@@ -90,7 +90,9 @@ func (c *console) begin(home *ca.Authority, company *ca.Company, shown *demo.Dem
 // noteSite tells the screens how an agent would reach the home on show.
 func (c *console) noteSite() {
 	c.sh.Site = shell.Site(*c.opts.Site)
+	c.sh.Clients = c.opts.Clients
 	if c.demo != nil {
+		c.sh.Clients = nil // no real client may be tied to a home that is about to be deleted
 		c.sh.Site = shell.Site{Program: c.opts.Site.Program, Home: c.demo.Home()}
 	}
 	c.sh.Site.URL = cmp.Or(c.server.url, c.sh.Site.URL)

@@ -79,7 +79,7 @@ func (s *screen) empty() (string, []string) {
 		s.sh.Dim(
 			"An agent is a program that acts for " + s.sh.Company.ID + ". Registering gives it an identity, to which you can then delegate and issue passports.",
 		),
-		s.sh.Hint("n", "registers one") + "   " + s.sh.Hint("c", "connects one to an MCP server"),
+		s.sh.Hint("n", "registers one") + "   " + s.sh.Hint("c", "connects a coding agent, or an MCP server"),
 	}
 }
 

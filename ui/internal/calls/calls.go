@@ -32,7 +32,7 @@ func newCalls(sh *shell.Shell, link shell.Link, waiting *waiting) *calls {
 		Table: kit.Table[ca.Call]{
 			Title:  "Calls",
 			Scope:  link.Scope(),
-			Fields: "agent: tool: since: until: by: action: refused",
+			Fields: "agent: tool: run: since: until: by: action: refused",
 			Roomy:  true,
 			Cells:  s.cells,
 			Below:  s.below,
@@ -42,8 +42,8 @@ func newCalls(sh *shell.Shell, link shell.Link, waiting *waiting) *calls {
 			},
 			Columns: []kit.Column{
 				{Title: "  UTC", Width: 10, Whole: true},
-				{Title: "AGENT", Width: 14, Grow: 1},
-				{Title: "TOOL", Width: 11, Grow: 1, Whole: true, Most: 24},
+				{Title: "AGENT", Width: 8, Grow: 1, Whole: true, Most: 18},
+				{Title: "TOOL", Width: 6, Grow: 1, Whole: true, Most: 24},
 				{Title: "SERVER", Width: 8, From: 100},
 				{Title: "ARGUMENTS", Width: 8, Grow: 14},
 				{Title: "RESULT", Width: 9, Whole: true, Right: true},
@@ -71,8 +71,8 @@ func newCalls(sh *shell.Shell, link shell.Link, waiting *waiting) *calls {
 func (s *calls) empty() (string, []string) {
 	sh := s.sh
 	return "No calls yet", []string{
-		sh.Dim("Put the guard before an MCP server, and each tool call shows here as it happens, with who allowed it."),
-		sh.Hint("c", "connects an agent, and gives the entry for its mcpServers file"),
+		sh.Dim("Connect an agent, and each of its tool calls shows here as it happens, with who allowed it."),
+		sh.Hint("c", "connects a coding agent, or an MCP server"),
 	}
 }
 
@@ -85,10 +85,10 @@ func (s *calls) cells(c ca.Call) []string {
 	}
 	return []string{
 		outcome.Ink(outcome.Symbol) + " " + sh.Dim(kit.Clock(c.Timestamp.Time, now)),
-		name(c.AgentID),
+		name(draw.Caller(c.AgentID, c.Subagent)),
 		name(c.Tool),
 		sh.Dim(cmp.Or(c.Server, "–")),
-		draw.Args(sh, c.Args),
+		draw.ArgumentsOf(c).Brief(sh),
 		outcome.Ink(outcome.Word),
 	}
 }
@@ -107,6 +107,12 @@ func (s *calls) describe(d *kit.Doc, c ca.Call, e *ca.Explanation) string {
 	d.Para(draw.Outcome(d, c, d.Now).String() + "  " + d.Dim(text.Date(c.Timestamp.Time)))
 	if !c.Allowed {
 		d.Para(d.Bad(string(c.Code)) + " " + d.Text(c.Reason))
+	} else if c.Client != "" && c.Outcome == "" {
+		d.Para(d.Dim("The client has not said that it ran. It may be running, or have been stopped at the client's prompt."))
+	}
+	if c.Client != "" { // whoever follows a coding agent wants its command or its edit first
+		d.Gap()
+		s.writeArguments(d, c)
 	}
 	d.Gap()
 	if c.Chain != nil {
@@ -115,10 +121,16 @@ func (s *calls) describe(d *kit.Doc, c ca.Call, e *ca.Explanation) string {
 	d.Field("server", d.Text(c.Server))
 	d.Field("decided by", strings.Join(rulesOf(d, c, e), "\n"))
 	d.Link("record", "#"+c.Cursor(), "W", "tells who allowed it")
-	d.Heading("Arguments")
-	s.writeArguments(d, c)
+	if c.Run != "" {
+		d.Link("run", d.Text(c.Run)+d.Dim(", self-reported"), "r", "shows only its calls")
+	}
+	if c.Client == "" {
+		d.Heading("Arguments")
+		s.writeArguments(d, c)
+	}
+	title := draw.Caller(c.AgentID, c.Subagent) + " → " + c.Tool
 	if e == nil {
-		return c.AgentID + " → " + c.Tool
+		return title
 	}
 	var lineage []ca.Credential
 	for _, step := range e.Steps {
@@ -129,12 +141,14 @@ func (s *calls) describe(d *kit.Doc, c ca.Call, e *ca.Explanation) string {
 	if lineage != nil {
 		draw.Hops(d, lineage)
 	}
-	return c.AgentID + " → " + c.Tool
+	return title
 }
 
 // rulesOf says which rules decided a call, one to a line.
 func rulesOf(d *kit.Doc, c ca.Call, e *ca.Explanation) (rules []string) {
 	switch {
+	case c.Change.Sensitive:
+		rules = []string{"the rule that a person approves whatever reaches for vane itself"}
 	case c.Change.Mode != "":
 		rules = []string{"the tool's mode, " + draw.Mode(d, c.Change.Mode).String()}
 	case c.Server == "":
@@ -168,10 +182,10 @@ type drawnArguments struct {
 	doc   *kit.Doc
 }
 
-func (a *drawnArguments) write(sh *shell.Shell, d *kit.Doc, index int64, args []byte) {
+func (a *drawnArguments) write(sh *shell.Shell, d *kit.Doc, index int64, args draw.Arguments) {
 	if a.doc == nil || a.index != index || a.doc.Width != d.Width || a.doc.Theme != d.Theme {
 		*a = drawnArguments{index, sh.NewDoc(d.Width)}
-		a.doc.Arguments(args)
+		args.Write(a.doc)
 	}
 	d.Line(a.doc.Lines...)
 }
@@ -188,7 +202,7 @@ func (s *calls) writeArguments(d *kit.Doc, c ca.Call) {
 		d.Para(d.Dim("They were erased, or never kept. The record has their digest."))
 		return
 	}
-	s.arguments.write(s.sh, d, c.Index, c.Args)
+	s.arguments.write(s.sh, d, c.Index, draw.ArgumentsOf(c))
 	if !c.KeptUntil.IsZero() {
 		d.Para(d.Dim("Kept until " + text.Date(c.KeptUntil.Time)))
 	}
@@ -223,11 +237,13 @@ func (s *calls) Actions() []kit.Action {
 		connecting.Label = ""
 	}
 	tool := shell.Link{Screen: shell.Calls, Section: shell.ToolsSection, Filter: c.Tool}
+	run := shell.Link{Screen: shell.Calls, AgentID: c.AgentID, Filter: "run:" + c.Run}
 	onCall := flow.Needing(ok, "select a call first",
 		s.holding(sh.Why(c.Index)),
 		sh.Withdrawing(cutOff).Unless(c.Partner != "", "it is a partner's agent: remove the partner on the CA screen"),
 		sh.Changing(allow).Unless(ok && c.Allowed, "this call was allowed").
 			Unless(c.Partner != "", "it is a partner's agent, which has only the partner's scopes"),
+		flow.GoTo(sh, "r", "run", "Show only the calls of this run", run).Unless(c.Run == "", "only a hook's call has a run"),
 	)
 	links := flow.Needing(ok, "select a call first",
 		flow.GoTo(sh, "A", "", "Go to the agent that called", shell.Link{Screen: shell.Agents, Select: c.AgentID}),

@@ -5,7 +5,6 @@ import (
 	"strings"
 
 	tea "charm.land/bubbletea/v2"
-	"github.com/aymanbagabas/go-udiff"
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -56,7 +55,7 @@ func whatHappened(t ca.Tool) string {
 	return "changed this tool"
 }
 
-// writeDefinition writes a tool's definition, as a diff if it has changed. Unless most is 0, it stops after about so
+// writeDefinition writes a tool's definition, as a diff if it has changed. Unless maximum is 0, it stops after about so
 // many bytes, and says so.
 func writeDefinition(d *kit.Doc, t ca.ToolDetail, maximum int) {
 	before := readable(t.Baseline)
@@ -67,47 +66,7 @@ func writeDefinition(d *kit.Doc, t ca.ToolDetail, maximum int) {
 	if t.New {
 		before = ""
 	}
-	written := 0
-	for _, line := range diffLines(before, after) {
-		content := strings.TrimSuffix(line.Content, "\n")
-		written += len(content)
-		if maximum > 0 && written > maximum {
-			d.Line(d.Warn("! The rest is not shown here."))
-			return
-		}
-		lead, ink := "  ", d.Dim
-		switch line.Kind {
-		case udiff.Delete:
-			lead, ink = "− ", d.Bad
-		case udiff.Insert:
-			lead, ink = "+ ", d.Good
-		case udiff.Equal:
-		}
-		for _, piece := range kit.Chop(ink(content), d.Width-2) {
-			d.Line(ink(lead) + piece)
-		}
-	}
-}
-
-// diffLines returns every line of both texts.
-func diffLines(before, after string) (lines []udiff.Line) {
-	everyLine := len(before) + len(after)
-	diff, err := udiff.ToUnifiedDiff("", "", before, udiff.Lines(before, after), everyLine)
-	if err == nil && len(diff.Hunks) == 1 {
-		return diff.Hunks[0].Lines
-	}
-	whole := func(s string, kind udiff.OpKind) {
-		for line := range strings.Lines(s) {
-			lines = append(lines, udiff.Line{Kind: kind, Content: line})
-		}
-	}
-	if before == after {
-		whole(before, udiff.Equal)
-	} else {
-		whole(before, udiff.Delete)
-		whole(after, udiff.Insert)
-	}
-	return lines
+	d.Diff(before, after, maximum)
 }
 
 // readable lays a definition out a member to a line, with the description first and as text.

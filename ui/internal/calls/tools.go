@@ -42,12 +42,13 @@ func newTools(sh *shell.Shell, link shell.Link) *tools {
 			Roomy:  true,
 			Cells:  s.cells,
 			Empty: func() (string, []string) {
-				return "The guard learns tools from the lists that pass through it.", []string{
+				return "A tool shows here once a guard has listed it, or a hook has seen it called.", []string{
 					sh.Hint("m", "sets a tool's mode before it is seen"),
 				}
 			},
 			Columns: []kit.Column{
 				{Title: "MODE", Width: 10},
+				{Title: "SET", Width: 10},
 				{Title: "TOOL", Width: 16, Grow: 2},
 				{Title: "SERVER", Width: 12, Grow: 1},
 				{Title: "DEFINITION", Width: 12},
@@ -112,6 +113,8 @@ func definitionState(t *kit.Theme, tool ca.Tool) string {
 	switch {
 	case tool.Server == "":
 		return t.Dim("○ not seen")
+	case tool.Unlisted:
+		return t.Dim("○ not listed")
 	case tool.Changed && tool.New:
 		return t.Warn("! new")
 	case tool.Changed:
@@ -124,11 +127,15 @@ func (s *tools) cells(t ca.Tool) []string {
 	sh := s.sh
 	return []string{
 		draw.Mode(sh, t.Mode).String(),
+		sh.Dim(modeSources[t.ModeFrom]),
 		sh.Text(t.Name),
 		sh.Dim(cmp.Or(t.Server, "–")),
 		definitionState(sh.Theme, t),
 	}
 }
+
+// modeSources words ca.Tool.ModeFrom.
+var modeSources = map[string]string{"": "by default", "tool": "by name"}
 
 // modes is each mode with what a call then needs.
 var modes = []kit.Choice{
@@ -248,7 +255,7 @@ func askForMode(sh *shell.Shell, t ca.Tool) tea.Cmd {
 			if seen {
 				sh.Say(done)
 			} else {
-				sh.Note(done + ". No guard has listed that name yet.")
+				sh.Note(done + ". No guard or hook has seen that name yet.")
 			}
 			return sh.Reload()
 		})

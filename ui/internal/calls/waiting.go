@@ -36,8 +36,8 @@ func newWaiting(sh *shell.Shell, link shell.Link) *waiting {
 			},
 			Columns: []kit.Column{
 				{Title: "  UTC", Width: 10},
-				{Title: "AGENT", Width: 14, Grow: 1},
-				{Title: "TOOL", Width: 11, Grow: 1, Whole: true, Most: 24},
+				{Title: "AGENT", Width: 8, Grow: 1, Whole: true, Most: 18},
+				{Title: "TOOL", Width: 6, Grow: 1, Whole: true, Most: 24},
 				{Title: "ARGUMENTS", Width: 8, Grow: 14},
 				{Width: 9, Whole: true, Right: true},
 			},
@@ -52,7 +52,7 @@ func newWaiting(sh *shell.Shell, link shell.Link) *waiting {
 			if a.Args == nil {
 				d.Para(d.Dim("A viewer does not see them."))
 			}
-			w.arguments.write(sh, d, a.RecordIndex, a.Args)
+			w.arguments.write(sh, d, a.RecordIndex, draw.ArgumentsAsked(a))
 			writeLongTarget(d, a)
 			return a.AgentID + " → " + a.Tool
 		},
@@ -68,9 +68,9 @@ func (w *waiting) cells(a ca.Approval) []string {
 	}
 	return []string{
 		sh.Warn("◐ ") + sh.Dim(kit.Clock(a.AskedAt.Time, sh.Now())),
-		sh.Warn(a.AgentID),
+		sh.Warn(draw.Caller(a.AgentID, a.Subagent)),
 		sh.Warn(a.Tool),
-		draw.Args(sh, a.Args),
+		draw.ArgumentsAsked(a).Brief(sh),
 		state,
 	}
 }
@@ -86,7 +86,11 @@ func writeLongTarget(d *kit.Doc, a ca.Approval) {
 
 // writeRequest writes all of a request but its arguments.
 func writeRequest(d *kit.Doc, a ca.Approval) {
-	d.Para(d.Strong(a.AgentID) + " asks to call " + d.Strong(a.Tool) + " on " + d.Strong(a.Server) + ".")
+	called := d.Strong(a.Tool) + " on " + d.Strong(a.Server)
+	if a.Server == a.Client {
+		called = "its own tool " + d.Strong(a.Tool)
+	}
+	d.Para(d.Strong(draw.Caller(a.AgentID, a.Subagent)) + " asks to call " + called + ".")
 	if len(a.Target) > maxTargetInHead {
 		d.Field("goes to", d.Warn("a long command or URL, which is shown with the arguments"))
 	} else {
@@ -137,7 +141,7 @@ func Review(sh *shell.Shell, a ca.Approval) tea.Cmd {
 		},
 		Body: func(d *kit.Doc) {
 			writeLongTarget(d, a)
-			d.Arguments(a.Args)
+			draw.ArgumentsAsked(a).Write(d)
 		},
 	}
 	approve := func(ctx context.Context, c *ca.Company) error {
@@ -168,7 +172,7 @@ func askToDeny(sh *shell.Shell, a ca.Approval) tea.Cmd {
 	}
 	arguments := sh.NewDoc(sh.DialogWidth() - 4)
 	writeLongTarget(arguments, a)
-	arguments.Arguments(a.Args)
+	draw.ArgumentsAsked(a).Write(arguments)
 	form := &kit.Form{Title: "Deny this call", Verb: "deny", Danger: true, Fields: []*kit.Field{reason}}
 	form.Intro = func(d *kit.Doc) {
 		writeRequest(d, a)

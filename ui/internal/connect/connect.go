@@ -1,4 +1,4 @@
-// Package connect takes an operator from nothing to an agent that calls a guarded server.
+// Package connect takes an operator from nothing to an agent whose calls are on record.
 package connect
 
 import (
@@ -30,10 +30,14 @@ const (
 // keep is the choice of the delegation that an agent holds already.
 const keep = "keep"
 
-// Action gives c, which opens the form. The agent may be given or not.
+// Action gives c, which opens on this machine's clients or, where there are none, on the form for one server. The agent
+// may be given or not.
 func Action(sh *shell.Shell, agentID string) kit.Action {
-	return sh.Changing(kit.Act("c", "connect", "Connect an agent to a guarded MCP server", func() tea.Cmd {
-		return open(sh, agentID)
+	return sh.Changing(kit.Act("c", "connect", "Connect an agent", func() tea.Cmd {
+		if sh.Clients == nil || sh.Remote {
+			return open(sh, agentID)
+		}
+		return openMenu(sh, agentID)
 	}))
 }
 

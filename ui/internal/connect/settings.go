@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	tea "charm.land/bubbletea/v2"
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -102,10 +101,7 @@ func (s settings) show(sh *shell.Shell) {
 		}
 	})
 	pager.Sticky = s.secret != ""
-	watch := kit.Act("9", "watch its calls", "", func() tea.Cmd {
-		sh.Close(pager)
-		return sh.Follow(shell.Link{Screen: shell.Calls})
-	})
+	watch := watchAction(sh, pager)
 	watch.Deliberate = pager.Sticky
 	pager.Extra = append(flow.CopyActions(sh, what, s.agentID+"-mcp.json", flow.Text(content)), watch)
 	sh.Show(pager)

@@ -1,7 +1,6 @@
 package draw
 
 import (
-	"cmp"
 	"fmt"
 	"time"
 
@@ -10,9 +9,6 @@ import (
 	"vane.local/console/verify/guard"
 	"vane.local/console/verify/text"
 )
-
-// briefArgs is more bytes of arguments than any row has room for.
-const briefArgs = 160
 
 // unreportedAfter is how long a call with no ending is shown as running. Its guard may have been killed.
 const unreportedAfter = 10 * time.Minute
@@ -29,12 +25,24 @@ func Outcome(on kit.Themed, c ca.Call, now time.Time) State {
 		return State{"✗", "refused", t.Bad}
 	case c.Outcome == guard.Succeeded:
 		return State{"✓", "ok " + Milliseconds(c.DurationMs), t.Good}
+	case c.Outcome == guard.Finished:
+		return State{"✓", "done " + Milliseconds(c.DurationMs), t.Good}
 	case c.Outcome != "":
 		return State{"!", string(c.Outcome), t.Warn}
+	case c.Client != "": // it may be running, or waiting at the client's own prompt, or have been rejected there
+		return State{"○", "allowed", t.Info}
 	case c.Args != nil && now.Sub(c.Timestamp.Time) < unreportedAfter:
 		return State{"✓", "running", t.Info}
 	}
 	return State{"✓", "allowed", t.Good}
+}
+
+// Caller names an agent, with the sub-agent that its client says made a call.
+func Caller(agentID, subagent string) string {
+	if subagent == "" {
+		return agentID
+	}
+	return agentID + " › " + subagent
 }
 
 // Milliseconds writes a call's duration.
@@ -48,15 +56,6 @@ func Milliseconds(ms float64) string {
 		return fmt.Sprintf("%.1f s", ms/1000)
 	}
 	return text.Brief(time.Duration(ms) * time.Millisecond)
-}
-
-// Args draws arguments on one line.
-func Args(on kit.Themed, args []byte) string {
-	t := on.Inks()
-	if args == nil {
-		return t.Faint("–")
-	}
-	return cmp.Or(t.BriefJSON(args, briefArgs), t.Faint("none"))
 }
 
 // Mode gives how a tool's mode looks.

@@ -119,7 +119,7 @@ func (w *jsonWriter) textLines(content, pointer, lead string, depth int) {
 	w.line(pointer, depth, lead+w.Dim(text.Count(len(lines), "line")))
 	indent := spaces(min(2*depth+2, w.width/2))
 	for _, line := range lines {
-		line = strings.ReplaceAll(strings.TrimSuffix(line, "\n"), "\t", "⇥   ")
+		line = showTabs(strings.TrimSuffix(line, "\n"))
 		bar := w.Faint("│ ")
 		for _, piece := range Chop(w.Text(line), w.width-len(indent)-2) {
 			w.lines = append(w.lines, JSONLine{pointer, indent + bar + piece})
@@ -127,6 +127,8 @@ func (w *jsonWriter) textLines(content, pointer, lead string, depth int) {
 		}
 	}
 }
+
+func showTabs(line string) string { return strings.ReplaceAll(line, "\t", "⇥   ") }
 
 // inline draws an empty container, or an array of scalars, on one line.
 func (w *jsonWriter) inline(members []jsonMember) (string, bool) {
@@ -173,6 +175,21 @@ func (w *jsonWriter) line(pointer string, depth int, styled string) {
 	}
 	for i, piece := range Chop(styled, w.width-indent-2) {
 		w.lines = append(w.lines, JSONLine{pointer, spaces(indent+2*min(i, 1)) + piece})
+	}
+}
+
+// Member adds one member of a call's arguments, with no braces around it and no quotes around a line of text.
+func (d *Doc) Member(name string, value jsontext.Value, nameWidth int) {
+	lead := Fit(d.Dim(name), max(nameWidth, Width(d.Dim(name)))+2)
+	content, err := jsontext.AppendUnquote(nil, value)
+	if err == nil && len(content) > 0 && !bytes.ContainsRune(content, '\n') && Width(lead) < d.Width/2 {
+		d.hang(lead, Chop(d.Text(string(content)), d.Width-Width(lead)))
+		return
+	}
+	w := jsonWriter{Theme: d.Theme, width: d.Width, forReading: true}
+	w.value(value, "", lead, "", 0)
+	for _, line := range w.lines {
+		d.Line(line.Text)
 	}
 }
 

@@ -146,7 +146,7 @@ func (s *screen) nextSteps() []item {
 	case summary.Agents == 0:
 		return []item{
 			s.leading("start", step+"Register your first agent", "2, then n", shell.Link{Screen: shell.Agents}),
-			s.leading("connect", step+"Or guard an MCP server, and watch its calls",
+			s.leading("connect", step+"Or connect a coding agent, and watch its calls",
 				"9, then c", shell.Link{Screen: shell.Calls}),
 		}
 	case summary.Delegations == ca.Counts{} && summary.Passports == ca.Counts{}:

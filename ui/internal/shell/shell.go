@@ -20,6 +20,8 @@ type Shell struct {
 	Authority *ca.Authority
 	Company   *ca.Company
 	Site      Site
+	// Clients is nil over SSH, and in the demo.
+	Clients Clients
 }
 
 // Site is how an agent would reach the authority on show. Any of it may be unknown.

@@ -4,6 +4,7 @@ package welcome
 import (
 	tea "charm.land/bubbletea/v2"
 
+	"vane.local/console/ui/internal/connect"
 	"vane.local/console/ui/internal/flow"
 	"vane.local/console/ui/internal/kit"
 	"vane.local/console/ui/internal/shell"
@@ -15,7 +16,11 @@ var wordmark = []string{
 	"┗┛  ╹ ╹ ╹ ╹ ┗━╸",
 }
 
-var explanations = []string{"Your own authority, kept in this home.", "Live sample data in a throwaway home."}
+var explanations = []string{
+	"Your own authority, kept in this home.",
+	"Live sample data in a throwaway home.",
+	"See all that Claude Code, Codex and others do.",
+}
 
 type screen struct {
 	sh       *shell.Shell
@@ -38,7 +43,14 @@ func (s *screen) Open() tea.Cmd { return nil }
 func (s *screen) Refresh(bool) tea.Cmd { return nil }
 
 func (s *screen) choices() []kit.Action {
-	return []kit.Action{flow.CreateCompanyAction(s.sh, "n c", "new company"), s.demo}
+	choices := []kit.Action{flow.CreateCompanyAction(s.sh, "n c", "new company"), s.demo}
+	if s.sh.Clients == nil {
+		return choices
+	}
+	connecting := connect.Action(s.sh, "")
+	connecting.Keys = []string{"a"}
+	connecting.Title = "Connect your coding agent"
+	return append(choices, connecting)
 }
 
 // Actions implements kit.Screen.
@@ -50,7 +62,7 @@ func (s *screen) Actions() []kit.Action {
 }
 
 func (s *screen) move(by int) tea.Cmd {
-	s.cursor = max(0, min(s.cursor+by, len(explanations)-1))
+	s.cursor = max(0, min(s.cursor+by, len(s.choices())-1))
 	return nil
 }
 
@@ -66,7 +78,8 @@ func (s *screen) Mouse(m kit.Mouse) tea.Cmd {
 
 // View implements kit.Screen.
 func (s *screen) View() []string {
-	const width, height = 52, 12
+	const width = 52
+	height := 6 + 3*len(s.choices())
 	sh := s.sh
 	var lines []string
 	for _, line := range wordmark {
