@@ -7,10 +7,11 @@ TORCHWOOD := .tools/torchwood-$(TORCHWOOD_VERSION)
 # The releases. Every exported Go name of these commits must keep working.
 RELEASED := 3d14fa2350cd571c19efbfca70c8ab62b3888bdc 33773a72d25915493b1ed5cdc02f87117771c7e8
 PEERS := .ci/peers/node_modules/.package-lock.json
+CLIENTS := .ci/clients/node_modules/.package-lock.json
 PREFIX ?= /usr/local
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
 
-.PHONY: run demo build install dist test test-services test-windows bench lint compatible pictures
+.PHONY: run demo build install dist test test-services test-clients test-windows bench lint compatible pictures
 
 run: build
 	bin/vane $(ARGS)
@@ -44,9 +45,13 @@ test-services: $(PEERS) $(TORCHWOOD)/witnessctl
 	VANE_TEST_WITNESS="$(CURDIR)/$(TORCHWOOD)" \
 	VANE_TEST_POSTGRES=$$(cat "$$cluster/url") go test -count=1 -tags services $(TESTFLAGS) ./store/... ./ca/... ./cmd/vane ./verify/replay/...
 
-# Runs the command line, the guard on stdio and the quick packages as Windows programs, under Wine.
+# Connects Claude Code, Codex, Gemini CLI and opencode, each driven by a scripted model. They take 1.4 GB.
+test-clients: $(CLIENTS)
+	.ci/clients/run $(ARGS)
+
+# Runs the command line, the hook, the guard on stdio and the quick packages as Windows programs, under Wine.
 test-windows:
-	.ci/wine $(TESTFLAGS) ./cmd/vane ./store/... ./verify/... ./ca/internal/...
+	.ci/wine $(TESTFLAGS) ./cmd/vane/... ./store/... ./verify/... ./ca/internal/...
 
 # Prints the table of docs/speed.md. It has PostgreSQL's rows if that is installed.
 bench: build
@@ -60,7 +65,7 @@ pictures:
 
 lint: $(GOLANGCI_LINT) compatible
 	go build ./...
-	go vet -tags services ./...
+	go vet -tags services,clients ./...
 	GOOS=windows go vet -tags services ./...
 	GOOS=darwin go vet -tags services ./...
 	$(GOLANGCI_LINT) run ./... ./ca/testdata/witnesstest
@@ -70,6 +75,12 @@ compatible: $(APIDIFF)
 
 $(PEERS): .ci/peers/package-lock.json
 	cd .ci/peers && npm ci --no-audit --no-fund
+
+# The clients' install scripts get a HOME of their own.
+$(CLIENTS): .ci/clients/package-lock.json
+	cd .ci/clients && home=$$(mktemp -d) && trap 'rm -rf "$$home"' EXIT && \
+	npm_config_userconfig=$$(npm config get userconfig) npm_config_cache=$$(npm config get cache) HOME=$$home \
+	npm ci --no-audit --no-fund
 
 # The tools stay out of go.mod, so that nobody who imports this module inherits their dependencies.
 $(GOLANGCI_LINT):

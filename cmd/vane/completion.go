@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"vane.local/console/ca"
+	"vane.local/console/cmd/vane/internal/clients"
 	"vane.local/console/verify"
 	"vane.local/console/verify/text"
 )
@@ -123,6 +124,8 @@ func (a *app) addCompletions(root *cobra.Command) {
 		"CAPABILITY":     capabilities,
 		"delegation JTI": delegations,
 		"passport JTI":   a.liveIDs(verify.KindPassport),
+		"CLIENT":         words(clients.Names()...),
+		"[CLIENT]":       words(clients.Names()...),
 		"SHELL":          words("bash", "zsh", "fish", "powershell"),
 		"KID": offering(a, func(ctx context.Context, c *ca.Company, _ string) ([]ca.SigningKey, error) { return c.Keys(ctx) },
 			func(k ca.SigningKey) string { return k.ID + "\t" + string(k.State) }),

@@ -42,7 +42,7 @@ func (a *app) runConsole(ctx context.Context, opts ui.Options) error {
 // site is how a program that starts in another folder, and without this environment, would open the same home.
 func (a *app) site() *ui.Site {
 	site := &ui.Site{}
-	site.Program, _ = os.Executable() // without it, the entry relies on PATH
+	site.Program, _ = stablePath() // without it, the entry relies on PATH
 	config, err := a.config("")
 	if err == nil && config.Home != "" {
 		site.Home, _ = filepath.Abs(config.Home) // without it, only remote entries are offered
@@ -83,5 +83,6 @@ func (a *app) console(command *cobra.Command, _ []string) error {
 	if err != nil {
 		return err
 	}
-	return a.runConsole(command.Context(), ui.Options{Authority: authority, CompanyID: a.chosenCompany()})
+	opts := ui.Options{Authority: authority, CompanyID: a.chosenCompany(), Clients: consoleClients{a}}
+	return a.runConsole(command.Context(), opts)
 }

@@ -49,7 +49,8 @@ func TestAnOperatorConnectsWatchesDecidesProvesAndCutsOff(t *testing.T) {
 	folder := t.TempDir()
 	term := openTerminal(t, folder, 100, 30, h.env).await("Needs attention")
 
-	term.send("2").await("● active bot").send("c").await("› the server", "for 30d").send(enter).await("› its command")
+	term.send("2").await("● active bot").send("c").await("○ claude", "One server").send("G").answer(enter)
+	term.await("› the server", "for 30d").send(enter).await("› its command")
 	term.paste("'" + must(os.Executable()) + "' bank '" + folder + "'").answer(enter)
 	term.await("› its name").paste("files")
 	term.answer(save).await("bot can connect").send("w").await("bot-mcp.json").answer(enter).await("Wrote the")
@@ -78,4 +79,36 @@ func TestAnOperatorConnectsWatchesDecidesProvesAndCutsOff(t *testing.T) {
 	term.await("task done").answer(enter).await("Revoked bot's delegation")
 	wantParts(t, bot.call("read", `{}`), "isError PASSPORT_REVOKED", "task done")
 	term.send("f").await("bot read none refused", "task done").send("\x03").exits()
+}
+
+func TestANewcomerConnectsACodingAgentFromTheWelcomeScreen(t *testing.T) {
+	t.Parallel()
+	l := newLaptop(t)
+	const original = "{\n  \"model\": \"opus\"\n}\n"
+	settings := l.write(".claude/settings.json", original)
+	term := openTerminal(t, l.work, 100, 40, l.env).await("Connect your coding agent")
+	term.send("a").await("○ claude found enter connects it", "○ codex not found").answer("\r")
+	term.await("Connect claude?", "register the agent claude", `+ "hooks": {`)
+	if string(must(os.ReadFile(settings))) != original {
+		t.Fatal("the settings changed before the yes")
+	}
+	term.answer("y").await("Connected claude", "restart Claude Code").answer("9").await("No calls yet")
+	term.send("c").await("◐ claude connected no call yet")
+
+	edit := map[string]string{
+		"file_path":  filepath.Join(l.work, "gate.go"),
+		"old_string": "a\nb\n",
+		"new_string": "a\nc\nd\n",
+	}
+	l.hook("claude", l.toolUse("Edit", edit))
+	term.await("● claude connected last call").send("q").await("claude Edit gate.go +2 −1")
+	term.send("W").await("Who allowed claude to call Edit?", loginName())
+	term.send("9").await("x cut off").send("x").await("Revoke").answer("\x13").await("Revoked")
+	l.wants(l.bash("ls"), "PASSPORT_REVOKED")
+
+	term.send("c").await("● claude").send("x").await("Disconnect claude?").answer("y").await("Disconnected claude")
+	if got := string(must(os.ReadFile(settings))); got != original {
+		t.Errorf("the settings are now:\n%s", got)
+	}
+	term.send("\x03").exits()
 }

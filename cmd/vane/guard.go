@@ -4,6 +4,7 @@ import (
 	"context"
 	"log/slog"
 	"net/url"
+	"strings"
 	"time"
 	"unicode/utf8"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"vane.local/console/ca"
+	"vane.local/console/cmd/vane/internal/clients"
 	"vane.local/console/verify/guard"
 )
 
@@ -18,15 +20,16 @@ import (
 type guardFlags struct {
 	set *pflag.FlagSet
 
-	authority, name        string
-	leeway, keepArgs, hold durationFlag
-	noRecord, pin          bool
+	callFlags
+	name          string
+	leeway        durationFlag
+	noRecord, pin bool
 
 	listen                                listenFlags
 	upstream, audience, issuer, publicURL string
 	keyPaths, hosts, origins, headers     []string
 
-	agent, delegation string
+	delegation string
 }
 
 // The flags that mean something only on one transport, or only where calls are decided.
@@ -35,7 +38,7 @@ var (
 		"upstream", "upstream-header", "listen", "tls-cert", "tls-key", "allow-host", "allow-origin",
 		"issuer", "public-url", "audience", "key",
 	}
-	stdioFlags    = []string{"agent", "delegation"}
+	stdioFlags    = []string{"agent", "delegation", "secret-file", "no-notify"}
 	decidingFlags = []string{"name", "keep-args", "hold", "pin"}
 )
 
@@ -78,11 +81,11 @@ vane guard --upstream http://127.0.0.1:8000/mcp --key acme.pem`,
 
 func (f *guardFlags) add(set *pflag.FlagSet) {
 	f.set = set
-	set.StringVar(&f.authority, "authority", "", "the `URL` of a vane server to use in place of the local home")
+	f.callFlags.add(set, "the `ID` of the agent to sign in, for a server on stdio", "25s")
+	f.addSecretFile(set)
+	set.Bool(strings.TrimPrefix(clients.ConnectedFlag, "--"), false, `marks an entry that "vane disconnect" takes out`)
 	set.StringVar(&f.name, "name", "", "the `server`'s name in the log (default from its address or command)")
 	set.Var(&f.leeway, "leeway", "how much clock skew to forgive (default 0)")
-	set.Var(&f.keepArgs, "keep-args", "how long to keep a call's arguments, or 0 to keep none (default 7d)")
-	set.Var(&f.hold, "hold", "how long a call waits for a person's approval, up to 10m (default 25s)")
 	set.BoolVar(&f.noRecord, "no-record", false, "apply the operator's rules, and record no call")
 	set.BoolVar(&f.pin, "pin", false, "hide and refuse a changed or new tool until it is accepted")
 
@@ -95,7 +98,6 @@ func (f *guardFlags) add(set *pflag.FlagSet) {
 	set.StringArrayVar(&f.hosts, "allow-host", nil, "a Host `name` to accept on loopback, as from a reverse proxy")
 	set.StringArrayVar(&f.origins, "allow-origin", nil, "the `origin` of a web page that may call; others are refused")
 
-	set.StringVar(&f.agent, "agent", "", "the `ID` of the agent to sign in, for a server on stdio")
 	set.StringVar(&f.delegation, "delegation", "", "the `jti` of the delegation to sign in under (default the newest)")
 }
 
@@ -111,7 +113,7 @@ func (f *guardFlags) refuse(names []string, why string) error {
 
 // oversight still lacks its Decider.
 func (a *app) oversight(f *guardFlags, defaultName string) (*guard.Oversight, error) {
-	const maxNameLength, maxHold, maxKeepArgs = 128, 10 * time.Minute, 3650 * 24 * time.Hour
+	const maxNameLength = 128
 	o := &guard.Oversight{
 		Server:   defaultName,
 		KeepArgs: f.keepArgs.or(ca.DefaultKeepArgs),
@@ -122,16 +124,11 @@ func (a *app) oversight(f *guardFlags, defaultName string) (*guard.Oversight, er
 	if f.name != "" {
 		o.Server = f.name
 	}
-	switch {
-	case !utf8.ValidString(o.Server) || utf8.RuneCountInString(o.Server) > maxNameLength:
+	if !utf8.ValidString(o.Server) || utf8.RuneCountInString(o.Server) > maxNameLength {
 		return nil, wrongCall("the server's name must be text of up to %d characters", maxNameLength).
 			hint("Give one with --name.")
-	case o.Hold < 0 || o.Hold > maxHold:
-		return nil, wrongCall("--hold must be from 0 to 10m")
-	case o.KeepArgs < 0 || o.KeepArgs > maxKeepArgs:
-		return nil, wrongCall("--keep-args must be from 0 to 3650d")
 	}
-	return o, nil
+	return o, f.check()
 }
 
 // flush reports the last outcomes, though the program has been told to stop.

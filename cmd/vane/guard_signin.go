@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"os"
 	"strings"
 	"sync"
 	"time"
@@ -16,6 +15,7 @@ import (
 	"golang.org/x/oauth2/clientcredentials"
 
 	"vane.local/console/ca"
+	"vane.local/console/cmd/vane/internal/clients"
 	"vane.local/console/verify"
 	"vane.local/console/verify/guard"
 	"vane.local/console/verify/text"
@@ -47,7 +47,7 @@ func (a *app) signInAtHome(ctx context.Context, f *guardFlags, g *guard.Guard) (
 func (a *app) suggestedFix(f *guardFlags, refusal *ca.Error) string {
 	var place string
 	if a.home != "" {
-		place += " --home " + shellWord(a.home)
+		place += " " + clients.ShellLine("--home", a.home)
 	}
 	if a.companyID != "" {
 		place += " --company " + a.companyID
@@ -68,11 +68,22 @@ func delegateCommand(agentID string) string {
 	return "vane delegation create " + agentID + " --scope 'tool:*' --scope resource:read --ttl 30d"
 }
 
-func shellWord(s string) string {
-	if !strings.ContainsAny(s, " \t'\"$&;|<>()*?`!#~\\") {
-		return s
+// connectAsAgent reaches an authority with an agent's secret. With no --agent, the secret may be any agent's.
+func (a *app) connectAsAgent(
+	ctx context.Context,
+	f *callFlags,
+	address *url.URL,
+	secret string,
+) (*guard.Client, error) {
+	client, err := a.connect(ctx, address, secret)
+	if err != nil {
+		return nil, wrongCall("%w", err).hint("Check --authority, and that VANE_CLIENT_SECRET is the agent's latest secret.")
 	}
-	return "'" + strings.ReplaceAll(s, "'", `'\''`) + "'"
+	if client.AgentID == "" || (f.agent != "" && client.AgentID != f.agent) {
+		return nil, wrongCall("VANE_CLIENT_SECRET is not the secret of %s", text.Quote(cmp.Or(f.agent, "an agent"))).
+			hint(f.makeSecret())
+	}
+	return client, nil
 }
 
 func (a *app) signInAtAuthority(_ context.Context, f *guardFlags, g *guard.Guard) (signIn, error) {
@@ -80,20 +91,12 @@ func (a *app) signInAtAuthority(_ context.Context, f *guardFlags, g *guard.Guard
 	if err != nil {
 		return nil, err
 	}
-	makeOne := "Make one with: vane agent secret " + text.Clip(f.agent)
-	secret := strings.TrimSpace(os.Getenv("VANE_CLIENT_SECRET"))
-	if secret == "" {
-		return nil, wrongCall("--authority needs the agent's secret in VANE_CLIENT_SECRET").hint(makeOne)
+	secret, err := f.secret()
+	if err != nil {
+		return nil, err
 	}
 	authority := &lazyClient{connect: func(ctx context.Context) (*guard.Client, error) {
-		client, err := a.connect(ctx, address, secret)
-		if err != nil {
-			return nil, wrongCall("%w", err).hint("Check --authority, and that VANE_CLIENT_SECRET is the agent's latest secret.")
-		}
-		if client.AgentID != f.agent {
-			return nil, wrongCall("VANE_CLIENT_SECRET is not the secret of %s", text.Quote(f.agent)).hint(makeOne)
-		}
-		return client, nil
+		return a.connectAsAgent(ctx, &f.callFlags, address, secret)
 	}}
 	g.Source = authority
 	g.Oversight.Decider = authority

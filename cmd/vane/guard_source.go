@@ -93,10 +93,15 @@ func authorityAddress(given string, logger *slog.Logger) (*url.URL, error) {
 	if err != nil {
 		return nil, err
 	}
-	if host := address.Hostname(); address.Scheme == "http" && host != "localhost" && !net.ParseIP(host).IsLoopback() {
+	if !isSecure(address) {
 		logger.Warn("the authority is reached without TLS, so whoever is on the path can swap its keys")
 	}
 	return address, nil
+}
+
+func isSecure(address *url.URL) bool {
+	host := address.Hostname()
+	return address.Scheme == "https" || host == "localhost" || net.ParseIP(host).IsLoopback()
 }
 
 // connect takes the company from the credential, and refuses another that was named.

@@ -17,6 +17,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"vane.local/console/cmd/vane/internal/clients"
 	"vane.local/console/verify/guard"
 )
 
@@ -64,6 +65,9 @@ func (a *app) prepareStdio(ctx context.Context, f *guardFlags, words []string) (
 		connect = a.signInAtAuthority
 	}
 	passports, err := connect(ctx, f, g)
+	if err == nil && !f.noNotify && thisMachine().HasDesktop() {
+		oversight.Decider = &notifier{agentGate: oversight.Decider.(agentGate), agentID: f.agent, show: clients.Notify}
+	}
 	return g, passports, err
 }
 

@@ -121,7 +121,13 @@ func (a *app) company(ctx context.Context) (*ca.Company, error) {
 	if err != nil {
 		return nil, err
 	}
-	if id := a.chosenCompany(); id != "" {
+	return companyOf(ctx, authority, a.chosenCompany())
+}
+
+var errNoCompany = wrongCall("this home has no company yet").hint("Make one with: vane company create ID")
+
+func companyOf(ctx context.Context, authority *ca.Authority, id string) (*ca.Company, error) {
+	if id != "" {
 		return authority.Company(ctx, id)
 	}
 	companies, err := authority.Companies(ctx, ca.Page{Limit: 10})
@@ -129,7 +135,7 @@ func (a *app) company(ctx context.Context) (*ca.Company, error) {
 	case err != nil:
 		return nil, err
 	case len(companies) == 0:
-		return nil, wrongCall("this home has no company yet").hint("Make one with: vane company create ID")
+		return nil, errNoCompany
 	case len(companies) == 1:
 		return companies[0], nil
 	}

@@ -53,10 +53,11 @@ func (a *app) rootCommand() *cobra.Command {
 		Long: `vane is a certificate authority for AI agents. It registers them, delegates authority to them, issues
 short-lived passports, guards their MCP servers, verifies tokens step by step, and keeps a tamper-evident log.
 
-With no command it opens the console. There, 9 and then c put a guard before an MCP server.
+With no command it opens the console. "vane connect" puts all that a coding agent does on record.
 
 Exit status: 0 done or valid, 1 refused or invalid, 2 a wrong call or unusable input.`,
 		Example: `  vane demo
+  vane connect claude
   vane company create acme
   vane agent add researcher-1
   vane passport issue researcher-1 --scope tool:search | vane verify --tool search`,
@@ -79,6 +80,9 @@ Exit status: 0 done or valid, 1 refused or invalid, 2 a wrong call or unusable i
 	flags.BoolVar(&a.readOnly, "read-only", false, "refuse every change")
 	root.AddCommand(
 		a.demoCommand(),
+		a.connectCommand(),
+		a.disconnectCommand(),
+		a.hookCommand(),
 		a.companyCommand(),
 		a.apiKeyCommand(),
 		a.operatorCommand(),

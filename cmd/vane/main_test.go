@@ -10,12 +10,14 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+	"github.com/modelcontextprotocol/go-sdk/mcp"
 	"github.com/rogpeppe/go-internal/testscript"
 	"github.com/spf13/cobra"
 
@@ -28,6 +30,10 @@ var binary = os.Getenv("VANE_TEST_BINARY")
 func TestMain(m *testing.M) {
 	// These tests mostly wait for other processes, so more run at once than there are cores. A flag still wins.
 	must(0, flag.Set("test.parallel", strconv.Itoa(3*runtime.GOMAXPROCS(0))))
+	if len(os.Args) == 3 && os.Args[1] == "notes" {
+		_ = markingServer("add_note", os.Args[2]).Run(context.Background(), new(mcp.StdioTransport))
+		return
+	}
 	if binary == "" {
 		folder := must(os.MkdirTemp("", "vane-test-"))
 		defer os.RemoveAll(folder)
@@ -40,7 +46,28 @@ func TestMain(m *testing.M) {
 			panic(fmt.Sprintf("building vane: %v\n%s", err, output))
 		}
 	}
+	defer leaveTheUsersHome()()
 	m.Run()
+}
+
+// leaveTheUsersHome keeps every program that a test starts from the real user's settings, home and desktop.
+func leaveTheUsersHome() (cleanUp func()) {
+	// Go keeps its caches there, and some tests build with it. Under Wine there is no Go.
+	names := []string{"GOCACHE", "GOMODCACHE", "GOPATH", "GOENV"}
+	values, _ := exec.CommandContext(context.Background(), "go", append([]string{"env"}, names...)...).Output()
+	for i, value := range slices.Collect(strings.Lines(string(values))) {
+		must(0, os.Setenv(names[i], strings.TrimSpace(value)))
+	}
+	folder := must(os.MkdirTemp("", "vane-user-"))
+	for _, name := range []string{"HOME", "USERPROFILE", "LOCALAPPDATA", "APPDATA"} {
+		must(0, os.Setenv(name, folder))
+	}
+	for name := range strings.FieldsSeq(`XDG_CONFIG_HOME XDG_DATA_HOME CLAUDE_CONFIG_DIR CODEX_HOME GEMINI_CLI_HOME
+		DISPLAY WAYLAND_DISPLAY VANE_CLIENT_SECRET`) {
+		must(0, os.Unsetenv(name))
+	}
+	must(0, os.Setenv("SSH_CONNECTION", "test")) // which is how macOS and Windows are known to have no desktop
+	return func() { _ = os.RemoveAll(folder) }
 }
 
 func must[T any](v T, err error) T {

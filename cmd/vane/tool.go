@@ -23,6 +23,8 @@ func toolState(tool ca.Tool) string {
 	switch {
 	case tool.Server == "":
 		return "not seen yet"
+	case tool.Unlisted:
+		return "called, and never listed"
 	case tool.Reverted:
 		return "changed, and changed back"
 	case tool.New:

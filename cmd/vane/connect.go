@@ -1,0 +1,163 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"vane.local/console/ca"
+	"vane.local/console/cmd/vane/internal/clients"
+	"vane.local/console/ui"
+)
+
+func (a *app) connectCommand() *cobra.Command {
+	var c connection
+	var file string
+	var ttl durationFlag
+	command := leaf("connect [CLIENT]", `Connect an agent's client, so that all it does is decided and recorded
+
+CLIENT is claude, codex, gemini or opencode. It gets a hook in its settings, which covers its own tools and all its MCP
+servers. For any other client, --file puts a guard before each server on stdio in its JSON file.
+The home, a company, the agent and its delegation are made if they are missing. Run again, it keeps the earlier choices,
+and renews a delegation that has ended or is in its last tenth. With neither CLIENT nor --file, it lists the clients.
+With --authority, give the agent's secret in VANE_CLIENT_SECRET. It is then kept in a file that only you can read.`,
+		"vane connect claude\nvane connect --file ~/.cursor/mcp.json --dry-run\nvane connect",
+		nil)
+	command.RunE = func(command *cobra.Command, args []string) (err error) {
+		if len(args) == 0 && file == "" {
+			return a.listClients(command)
+		}
+		if a.readOnly && !c.dryRun {
+			return wrongCall("--read-only refuses every change").hint("To see what would change, use --dry-run.")
+		}
+		a.readOnly = c.dryRun
+		c.app = a
+		c.ttl = ttl.value
+		c.company = a.chosenCompany()
+		c.keepsNoNotify = !command.Flags().Changed("no-notify")
+		c.target, err = targetOf(args, file)
+		if err != nil {
+			return err
+		}
+		return a.printChange(c.connect(command.Context()))
+	}
+	flags := command.Flags()
+	c.add(flags, "the agent's `ID` (default from the client's name)", "2m for a hook, 25s for a guard")
+	flags.StringVar(&file, "file", "", "another client's JSON `file` of MCP servers")
+	flags.StringArrayVar((*[]string)(&c.scopes), "scope", nil,
+		"a `scope` to allow; repeat it for more (default the last delegation's, else tool:* and resource:read)")
+	flags.Var(&ttl, "ttl", "the life of a new delegation, up to 90d (default 30d)")
+	flags.BoolVar(&c.dryRun, "dry-run", false, "print the change to the settings, with secrets masked, and change nothing")
+	return command
+}
+
+func (a *app) disconnectCommand() *cobra.Command {
+	var file string
+	var dryRun bool
+	command := leaf("disconnect [CLIENT]", `Take vane out of a client's settings
+
+It takes out only what "vane connect" put there, and needs no home. The agent keeps its delegation.`,
+		"vane disconnect claude\nvane disconnect --file ~/.cursor/mcp.json",
+		func(_ context.Context, args []string) error {
+			if a.readOnly && !dryRun {
+				return wrongCall("--read-only refuses every change").hint("To see what would change, use --dry-run.")
+			}
+			t, err := targetOf(args, file)
+			if err != nil {
+				return err
+			}
+			return a.printChange(t.disconnect(dryRun))
+		})
+	command.Flags().StringVar(&file, "file", "", "another client's JSON `file` of MCP servers")
+	command.Flags().BoolVar(&dryRun, "dry-run", false, "print the change to the settings, and change nothing")
+	return command
+}
+
+// report is what connect or disconnect did, or would do.
+type report struct {
+	Client  string `json:"client,omitzero"`
+	File    string `json:"file"`
+	Backup  string `json:"backup,omitzero"`
+	Changed bool   `json:"changed"`
+	DryRun  bool   `json:"dryRun,omitzero"`
+	// Diff is given only by a dry run.
+	Diff      string `json:"diff,omitzero"`
+	Home      string `json:"home,omitzero"`
+	Authority string `json:"authority,omitzero"`
+	CompanyID string `json:"companyId,omitzero"`
+	AgentID   string `json:"agentId,omitzero"`
+	// EndsAt is the delegation's end.
+	EndsAt     time.Time        `json:"endsAt,omitzero"`
+	Connection *ca.Connection   `json:"connection,omitzero"`
+	Servers    []clients.Server `json:"servers,omitzero"`
+
+	// Summary is one sentence. Steps has each change, Warnings what needs attention, and Notes all else that is left to say.
+	Summary  string   `json:"summary"`
+	Steps    []string `json:"steps"`
+	Warnings []string `json:"warnings"`
+	Notes    []string `json:"notes"`
+}
+
+// step tells of a change, in the words for a dry run or for one that was made.
+func (r *report) step(would, did, format string, args ...any) {
+	verb := did
+	if r.DryRun {
+		verb = would
+	}
+	r.Changed = true
+	r.Steps = append(r.Steps, verb+" "+fmt.Sprintf(format, args...))
+}
+
+func (r *report) warn(format string, args ...any) {
+	r.Warnings = append(r.Warnings, fmt.Sprintf(format, args...))
+}
+
+func (r *report) note(format string, args ...any) {
+	r.Notes = append(r.Notes, fmt.Sprintf(format, args...))
+}
+
+func (a *app) printChange(r *report, err error) error {
+	if err != nil {
+		return err
+	}
+	return a.print(r, func() {
+		a.line("%s", r.Summary)
+		for _, step := range r.Steps {
+			a.line("  - %s", step)
+		}
+		if r.Diff != "" {
+			a.line("")
+			a.lines(strings.ReplaceAll(r.Diff, "\t", "    "))
+		}
+		if len(r.Warnings)+len(r.Notes) > 0 {
+			a.line("")
+		}
+		for _, warning := range r.Warnings {
+			a.line("! %s", warning)
+		}
+		a.lines(strings.Join(r.Notes, "\n"))
+	})
+}
+
+func (a *app) listClients(command *cobra.Command) (err error) {
+	command.LocalFlags().VisitAll(func(flag *pflag.Flag) {
+		if flag.Changed {
+			err = wrongCall("--%s needs a client or --file", flag.Name).hint("For example: vane connect claude")
+		}
+	})
+	if err != nil {
+		return err
+	}
+	rows := listing[ui.Client]{
+		member: "clients", columns: []string{"CLIENT", "STATE", "FILE", "LAST CALL"},
+		cells: func(c ui.Client) []string {
+			return []string{c.Name, c.State(), c.File, cmp.Or(c.Problem, ago(c.LastCallAt))}
+		},
+	}
+	return rows.print(a, each(consoleClients{a}.List(command.Context())))
+}
