@@ -42,8 +42,8 @@ func newCalls(sh *shell.Shell, link shell.Link, waiting *waiting) *calls {
 			},
 			Columns: []kit.Column{
 				{Title: "  UTC", Width: 10, Whole: true},
-				{Title: "AGENT", Width: 8, Grow: 1, Whole: true, Most: 18},
-				{Title: "TOOL", Width: 6, Grow: 1, Whole: true, Most: 24},
+				{Title: "AGENT", Width: 8, Whole: true, Most: 18},
+				{Title: "TOOL", Width: 6, Whole: true, Most: 24},
 				{Title: "SERVER", Width: 8, From: 100},
 				{Title: "ARGUMENTS", Width: 8, Grow: 14},
 				{Title: "RESULT", Width: 9, Whole: true, Right: true},
@@ -72,7 +72,7 @@ func (s *calls) empty() (string, []string) {
 	sh := s.sh
 	return "No calls yet", []string{
 		sh.Dim("Connect an agent, and each of its tool calls shows here as it happens, with who allowed it."),
-		sh.Hint("c", "connects a coding agent, or an MCP server"),
+		sh.Hint("c", "connects an agent, or one MCP server"),
 	}
 }
 
@@ -88,7 +88,7 @@ func (s *calls) cells(c ca.Call) []string {
 		name(draw.Caller(c.AgentID, c.Subagent)),
 		name(c.Tool),
 		sh.Dim(cmp.Or(c.Server, "–")),
-		draw.ArgumentsOf(c).Brief(sh),
+		draw.ArgumentsOf(c).Brief(sh, sh.Width/4),
 		outcome.Ink(outcome.Word),
 	}
 }
@@ -122,7 +122,7 @@ func (s *calls) describe(d *kit.Doc, c ca.Call, e *ca.Explanation) string {
 	d.Field("decided by", strings.Join(rulesOf(d, c, e), "\n"))
 	d.Link("record", "#"+c.Cursor(), "W", "tells who allowed it")
 	if c.Run != "" {
-		d.Link("run", d.Text(c.Run)+d.Dim(", self-reported"), "r", "shows only its calls")
+		d.Link("run", d.Text(kit.Short(c.Run)), "r", "shows only its calls")
 	}
 	if c.Client == "" {
 		d.Heading("Arguments")
@@ -204,7 +204,7 @@ func (s *calls) writeArguments(d *kit.Doc, c ca.Call) {
 	}
 	s.arguments.write(s.sh, d, c.Index, draw.ArgumentsOf(c))
 	if !c.KeptUntil.IsZero() {
-		d.Para(d.Dim("Kept until " + text.Date(c.KeptUntil.Time)))
+		d.Para(d.Faint("Kept until " + text.Date(c.KeptUntil.Time)))
 	}
 }
 

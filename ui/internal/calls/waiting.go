@@ -36,8 +36,8 @@ func newWaiting(sh *shell.Shell, link shell.Link) *waiting {
 			},
 			Columns: []kit.Column{
 				{Title: "  UTC", Width: 10},
-				{Title: "AGENT", Width: 8, Grow: 1, Whole: true, Most: 18},
-				{Title: "TOOL", Width: 6, Grow: 1, Whole: true, Most: 24},
+				{Title: "AGENT", Width: 8, Whole: true, Most: 18},
+				{Title: "TOOL", Width: 6, Whole: true, Most: 24},
 				{Title: "ARGUMENTS", Width: 8, Grow: 14},
 				{Width: 9, Whole: true, Right: true},
 			},
@@ -70,7 +70,7 @@ func (w *waiting) cells(a ca.Approval) []string {
 		sh.Warn("◐ ") + sh.Dim(kit.Clock(a.AskedAt.Time, sh.Now())),
 		sh.Warn(draw.Caller(a.AgentID, a.Subagent)),
 		sh.Warn(a.Tool),
-		draw.ArgumentsAsked(a).Brief(sh),
+		draw.ArgumentsAsked(a).Brief(sh, sh.Width/4),
 		state,
 	}
 }

@@ -89,16 +89,24 @@ func (h *hookArguments) relative(path string) string {
 	return path
 }
 
-func (h *hookArguments) files() []string {
+func (h *hookArguments) files(width int) []string {
 	files := make([]string, len(h.paths))
 	for i, path := range h.paths {
-		files[i] = h.relative(path)
+		path = h.relative(path)
+		var start string
+		if strings.HasPrefix(path, "/") { // so that it still shows that the file is outside the working folder
+			start = "/"
+		}
+		for files[i] = path; len(files[i]) > width && strings.ContainsAny(path[1:], `/\`); files[i] = start + "…" + path {
+			path = path[1+strings.IndexAny(path[1:], `/\`):]
+		}
 	}
 	return files
 }
 
 // Brief draws the arguments on one line. Of a built-in tool's, it draws the one that matters.
-func (a Arguments) Brief(on kit.Themed) string {
+// A path that is longer than pathWidth loses its first folders.
+func (a Arguments) Brief(on kit.Themed, pathWidth int) string {
 	t := on.Inks()
 	h := a.read()
 	switch {
@@ -107,7 +115,7 @@ func (a Arguments) Brief(on kit.Themed) string {
 	case h == nil:
 		return cmp.Or(t.BriefJSON(a.JSON, briefArgs), t.Faint("none"))
 	case a.Server == a.Client:
-		if main := h.main(t); main != "" {
+		if main := h.main(t, pathWidth); main != "" {
 			return main
 		}
 	}
@@ -121,9 +129,9 @@ func (a Arguments) Brief(on kit.Themed) string {
 	return cmp.Or(t.BriefJSON(rest, briefArgs), t.Faint("none"))
 }
 
-func (h *hookArguments) main(t *kit.Theme) string {
+func (h *hookArguments) main(t *kit.Theme, pathWidth int) string {
 	var main string
-	switch files := firstLine(t, strings.Join(h.files(), ", ")); {
+	switch files := firstLine(t, strings.Join(h.files(pathWidth), ", ")); {
 	case h.changesText:
 		return files + "  " + h.size(t)
 	case h.take(&main, "pattern") && files != "":

@@ -20,7 +20,7 @@ func (s *screen) needingAPerson() (items []item) {
 	sh, summary, now := s.sh, s.summary, s.sh.Now()
 	for _, a := range slices.Backward(summary.Waiting) {
 		review := sh.Withdrawing(kit.Action{Run: func() tea.Cmd { return calls.Review(sh, a) }})
-		line := sh.Warn("◐ "+a.AgentID+" waits to call "+a.Tool) + "  " + draw.ArgumentsAsked(a).Brief(sh)
+		line := sh.Warn("◐ "+a.AgentID+" waits to call "+a.Tool) + "  " + draw.ArgumentsAsked(a).Brief(sh, sh.Width/3)
 		items = append(items, item{a.ID, line, text.Brief(now.Sub(a.AskedAt.Time)), func() tea.Cmd { return sh.Run(review) }})
 	}
 	for _, t := range summary.ChangedTools {

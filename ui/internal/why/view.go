@@ -148,7 +148,7 @@ func writeStep(d *kit.Doc, step ca.Step, how string) (node string) {
 		}
 	case step.Call != nil && step.Call.Allowed:
 		node = d.Good("✓")
-		detail = draw.ArgumentsOf(*step.Call).Brief(d)
+		detail = draw.ArgumentsOf(*step.Call).Brief(d, d.Width/2)
 	case step.Call != nil:
 		node = d.Bad("✗")
 		detail = d.Bad(terms)
