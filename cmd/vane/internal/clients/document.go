@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -25,8 +26,8 @@ type document struct {
 // parseDocument takes nil, or a blank file, for an empty object.
 func parseDocument(content []byte) (*document, error) {
 	const maxBrackets = 1 << 20 // the parser recurses
-	if bytes.HasPrefix(content, []byte{0xff, 0xfe}) || bytes.HasPrefix(content, []byte{0xfe, 0xff}) {
-		return nil, errors.New("line 1: the file is in UTF-16, and must be saved as UTF-8")
+	if i := bytes.IndexRune(content, utf8.RuneError); !utf8.Valid(content) {
+		return nil, fmt.Errorf("line %d: the file must be saved as UTF-8", 1+bytes.Count(content[:i], []byte("\n")))
 	}
 	if bytes.Count(content, []byte("["))+bytes.Count(content, []byte("{")) > maxBrackets {
 		return nil, errors.New("the file has over a million brackets")

@@ -244,7 +244,8 @@ func TestAFileThatCannotBeReadIsLeftAlone(t *testing.T) {
 		"\n[]":                                 "line 2: the file must hold a JSON object",
 		"{\"hooks\": {},\n\"hooks\": {}}":      `line 2: "hooks" is there twice`,
 		"{\"hooks\": {\n\"PreToolUse\": {}}}":  `line 2: "PreToolUse" must be an array`,
-		"\xff\xfe{\x00}\x00":                   "UTF-16",
+		"\xff\xfe{\x00}\x00":                   "line 1: the file must be saved as UTF-8",
+		"{\n\"a\": \"\xe9\"}":                  "line 2: the file must be saved as UTF-8",
 		`{"a":` + strings.Repeat("[", 1<<20+1): "brackets",
 	} {
 		put(claude.File(m), content)
