@@ -17,6 +17,7 @@ import (
 	"vane.local/console/ca"
 	"vane.local/console/store/pgtest"
 	"vane.local/console/verify"
+	"vane.local/console/verify/guard"
 )
 
 var newFixture = flag.Bool("new-fixture", false, "write a fixture home for the current format, if there is none")
@@ -29,6 +30,8 @@ type keepsake struct {
 	Logs                                   []ca.LogHead
 	// Guarded is kept from format 4 on.
 	Guarded *guardedKeepsake `json:",omitzero"`
+	// HookCallID is kept from format 5 on.
+	HookCallID string `json:",omitzero"`
 }
 
 // TestHomesOfEveryFormat holds the promise that what an earlier release stored opens whole.
@@ -48,12 +51,27 @@ func TestHomesOfEveryFormat(t *testing.T) {
 			if kept.Guarded != nil {
 				wantStillGuarded(f, *kept.Guarded)
 			}
+			if kept.HookCallID != "" {
+				f.wantHookedCalls(kept.HookCallID)
+			}
 		})
 	}
 }
 
 func payment(amount string) verify.Args {
 	return must(verify.ParseArgs([]byte(`{"amount":` + amount + `}`)))
+}
+
+// wantHookedCalls ends a call, and a minute of folded refusals, that were under way when the fixture was made.
+func (f *fixture) wantHookedCalls(callID string) {
+	f.Company = must(f.authority.Company(ctx, "laptop"))
+	check(f.Gate().Report(ctx, guard.Report{Outcomes: []guard.Outcome{{CallID: callID, Ending: guard.Failed}}}))
+	f.advance(time.Minute)
+	check(f.authority.Tidy(ctx))
+	calls := f.calls(ca.CallFilter{AgentID: "claude", OldestFirst: true})
+	if len(calls) != 12 || calls[0].Outcome != guard.Failed || calls[0].Run != "run-1" || calls[11].Count != 2 {
+		f.t.Errorf("the hook's calls are %+v", calls)
+	}
 }
 
 func writeFixture(t *testing.T, folder string) {
@@ -84,6 +102,16 @@ func writeFixture(t *testing.T, folder string) {
 		ca.GrantRequest{AgentID: "e", Capability: "pay", Constraints: jsontext.Value(`{"amount":{"max":5}}`)}))
 	kept.SpentCall = must(f.MintCall(ctx, "e", "pay")).Token
 	must(f.EnforceCall(ctx, kept.SpentCall, "pay", payment("5")))
+	f.wantSoundLog()
+	f.use("laptop", "")
+	kept.HookCallID = "unended"
+	f.connect("tool:Read")
+	unended := hookCall("Read", `{}`)
+	unended.Hook.CallID = kept.HookCallID
+	f.decide("", unended)
+	for range 12 {
+		f.decide(verify.ScopeDenied, hookCall("Bash", `{}`))
+	}
 	f.wantSoundLog()
 	f.use("globex", verify.ProfileVane)
 	kept.Guarded = guardTools(t, f)
