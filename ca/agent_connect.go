@@ -35,7 +35,8 @@ type Connection struct {
 }
 
 // Connect registers an agent and delegates to it, as far as either is missing. It replaces the agent's newest delegation
-// if that has ended, is in its last tenth, or has other scopes than those asked for. It refuses a suspended agent.
+// if that has ended, is in its last tenth, or has other scopes or another life than those asked for.
+// It refuses a suspended agent.
 func (c *Company) Connect(ctx context.Context, request ConnectRequest) (Connection, error) {
 	if err := request.Check(); err != nil {
 		return Connection{}, err
@@ -95,7 +96,8 @@ func (s *txn) planConnection(request ConnectRequest) (Connection, error) {
 		return plan, ignoreNotFound(err)
 	}
 	sameScopes := request.Scopes == nil || (covers(last.Scopes, request.Scopes) && covers(request.Scopes, last.Scopes))
-	if last.Status == Live && sameScopes && !s.inLastTenth(last) {
+	sameLife := request.TTL == nil || (last.ExpiresAt.Sub(last.IssuedAt.Time)-*request.TTL).Abs() <= time.Second
+	if last.Status == Live && sameScopes && sameLife && !s.inLastTenth(last) {
 		return Connection{Delegation: last, Others: plan.Others}, nil
 	}
 	// A renewal keeps its place in the tree, so that it cannot escape the limits of the delegation above it.

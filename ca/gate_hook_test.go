@@ -253,6 +253,13 @@ func TestConnectRenewsOnlyWhatNeedsIt(t *testing.T) {
 	if renewed.Replaced != old.ID || old.Status != ca.Revoked || renewed.Delegation.Scopes.String() != "tool:Read" {
 		t.Errorf("the renewal is %+v", renewed)
 	}
+	if must(f.Connect(ctx, ca.ConnectRequest{AgentID: "claude", TTL: new(30 * day)})).Delegated {
+		t.Error("the same life renewed it")
+	}
+	renewed = must(f.Connect(ctx, ca.ConnectRequest{AgentID: "claude", TTL: new(day)}))
+	if left := renewed.Delegation.EndsAt.Sub(f.now()); left > day {
+		t.Errorf("a shorter life left it %s", left)
+	}
 	wider := f.connect("tool:*")
 	if wider.Replaced != renewed.Delegation.ID || wider.Revoked != nil {
 		t.Errorf("other scopes gave %+v", wider)

@@ -23,7 +23,7 @@ func (a *app) connectCommand() *cobra.Command {
 
 CLIENT is claude, codex, gemini or opencode. It gets a hook in its settings, which covers its own tools and all its MCP
 servers. For any other client, --file puts a guard before each server on stdio in its JSON file.
-The home, a company, the agent and its delegation are made if they are missing. Run again, it keeps the earlier choices,
+The home, a company, the agent and its delegation are made if they are missing. Run again, it keeps all flags but --ttl,
 and renews a delegation that has ended or is in its last tenth. With neither CLIENT nor --file, it lists the clients.
 With --authority, give the agent's secret in VANE_CLIENT_SECRET. It is then kept in a file that only you can read.`,
 		"vane connect claude\nvane connect --file ~/.cursor/mcp.json --dry-run\nvane connect",

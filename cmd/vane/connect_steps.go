@@ -6,6 +6,8 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
 	"vane.local/console/ca"
@@ -37,8 +39,13 @@ func (c *connection) connect(ctx context.Context) (*report, error) {
 	if err != nil {
 		return nil, err
 	}
-	if c.client == nil && len(servers) == 0 {
-		return nil, wrongCall("%s has no MCP server under mcpServers, servers or context_servers", c.file)
+	if c.client == nil && !slices.ContainsFunc(servers, func(s clients.Server) bool { return s.Unguarded == "" }) {
+		var reasons []string
+		for _, server := range servers {
+			reasons = append(reasons, server.Name+" cannot be guarded, because "+server.Unguarded+".")
+		}
+		return nil, wrongCall("%s has no MCP server on stdio under mcpServers, servers or context_servers", c.file).
+			hint(strings.Join(reasons, " "))
 	}
 	c.program, err = stablePath()
 	if err != nil {
@@ -56,21 +63,18 @@ func (c *connection) connect(ctx context.Context) (*report, error) {
 	if c.authority != "" {
 		prepare = c.prepareAuthority
 	}
-	giveAuthority, err := prepare(ctx)
+	commit, err := prepare(ctx)
 	if err != nil {
 		return nil, err
 	}
 	edit, err := c.edit(c.program, c.entry)
-	if err == nil {
-		err = giveAuthority()
-	}
-	if err == nil && !c.dryRun {
-		err = unusableSettings(edit.Apply())
-	}
 	if err != nil {
 		return nil, err
 	}
-	c.describe(edit)
+	if err := commit(edit); err != nil {
+		return nil, err
+	}
+	c.describe(was, edit)
 	return c.report, nil
 }
 
@@ -83,12 +87,15 @@ func (c *connection) keepChoices(was entry) (err error) {
 	if err != nil {
 		return err
 	}
-	// The console connects a client to the home that it shows.
-	homeIsNamed := c.app.home != "" || os.Getenv("VANE_HOME") != "" || config.DB != "" || c.app.authority != nil
+	// The console connects a client to the home that it shows. Only --home itself takes a client from an authority.
+	inConsole := c.app.authority != nil
+	homeIsNamed := c.app.home != "" || os.Getenv("VANE_HOME") != "" || config.DB != "" || inConsole
 	switch {
 	case c.authority != "":
+	case was.authority != "" && (inConsole || c.app.home == ""):
+		c.authority = was.authority
 	case !homeIsNamed && was.agent != "":
-		c.authority, c.home, c.db = was.authority, was.home, was.db
+		c.home, c.db = was.home, was.db
 	default:
 		c.db = config.DB
 		c.home, err = filepath.Abs(config.Home)
@@ -113,8 +120,11 @@ func (c *connection) try(ctx context.Context, e entry, opensHome bool) error {
 	return nil
 }
 
-// prepareHome only reads. The function that it returns makes whatever is missing, unless this is a dry run.
-func (c *connection) prepareHome(ctx context.Context) (func() error, error) {
+// commitFunc makes whatever is missing and applies the edit. In a dry run it only says what it would make.
+type commitFunc func(clients.Edit) error
+
+// prepareHome only reads.
+func (c *connection) prepareHome(ctx context.Context) (commitFunc, error) {
 	request := ca.ConnectRequest{AgentID: c.agent, Scopes: c.scopes, TTL: c.ttl, DryRun: true}
 	if err := cmp.Or(
 		request.Check(),
@@ -131,7 +141,7 @@ func (c *connection) prepareHome(ctx context.Context) (func() error, error) {
 	if company != nil {
 		plan, err = company.Connect(ctx, request)
 	}
-	return func() (err error) {
+	return func(edit clients.Edit) (err error) {
 		if !c.dryRun {
 			err = c.try(ctx, c.entry, company != nil)
 		}
@@ -139,10 +149,16 @@ func (c *connection) prepareHome(ctx context.Context) (func() error, error) {
 			company, err = c.makeCompany(ctx)
 		}
 		if err == nil && !c.dryRun {
+			err = unusableSettings(edit.Apply())
+		}
+		if err == nil && !c.dryRun { // last, so that a connect that fails gives no authority
 			request.DryRun = false
 			plan, err = company.Connect(ctx, request)
 		}
-		c.describeDelegation(plan)
+		if err == nil {
+			c.describeDelegation(plan)
+			c.deleteSecret(c.report)
+		}
 		return err
 	}, err
 }
@@ -207,7 +223,7 @@ func (c *connection) makeCompany(ctx context.Context) (*ca.Company, error) {
 }
 
 // prepareAuthority is prepareHome for --authority, where the only thing to make is the file with the agent's secret.
-func (c *connection) prepareAuthority(ctx context.Context) (func() error, error) {
+func (c *connection) prepareAuthority(ctx context.Context) (commitFunc, error) {
 	if c.scopes != nil || c.ttl != nil {
 		return nil, wrongCall("with --authority, the authority's operator chooses the scopes and their end").
 			hint("There, run: " + delegateCommand(cmp.Or(c.agent, c.defaultAgent())))
@@ -241,11 +257,11 @@ func (c *connection) prepareAuthority(ctx context.Context) (func() error, error)
 		c.report.warn("The authority is reached without TLS, so whoever is on the path can read the secret and the calls.")
 	}
 	c.secretFile, err = c.secretPath()
-	return func() error { return c.keepSecret(ctx, secret) }, err
+	return func(edit clients.Edit) error { return c.keepSecret(ctx, secret, edit) }, err
 }
 
 // keepSecret tries the hook with the secret in a file of another name, so that a failure leaves the earlier one.
-func (c *connection) keepSecret(ctx context.Context, secret string) error {
+func (c *connection) keepSecret(ctx context.Context, secret string, edit clients.Edit) error {
 	if kept, err := c.secret(); err != nil || kept != secret {
 		c.report.step("keep", "kept", "the secret of %s in %s, which only you can read", c.agent, c.secretFile)
 	}
@@ -260,6 +276,9 @@ func (c *connection) keepSecret(ctx context.Context, secret string) error {
 	}
 	if err := c.try(ctx, trial, true); err != nil {
 		return err
+	}
+	if err := edit.Apply(); err != nil {
+		return unusableSettings(err)
 	}
 	return os.Rename(trial.secretFile, c.secretFile)
 }

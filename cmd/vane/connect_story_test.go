@@ -154,7 +154,9 @@ func (s story) usesAnAuthority() {
 	connect := s.command(s.program, "connect", s.client, "--authority", address, "--hold", "2m")
 	connect.Env = append(connect.Env, "VANE_CLIENT_SECRET="+secret)
 	s.wants(string(must(connect.CombinedOutput())), "kept the secret of "+s.client)
-	s.wants(s.vane("connect", s.client), "nothing was changed")
+	again := s.command(s.program, "connect", s.client)
+	again.Env = append(again.Env, "VANE_HOME="+s.vaneHome()) // which must not take it from its authority
+	s.wants(string(must(again.CombinedOutput())), "nothing was changed")
 	for path, content := range s.files() {
 		private := must(os.Stat(path)).Mode()&0o077 == 0 || runtime.GOOS == "windows"
 		if strings.Contains(content, secret) && (filepath.Ext(path) != ".secret" || !private) {

@@ -125,6 +125,16 @@ func (t target) secretPath() (string, error) {
 	return filepath.Join(folder, fmt.Sprintf("%s-%x.secret", t.defaultAgent(), digest[:4])), err
 }
 
+// deleteSecret reports whether the target had one.
+func (t target) deleteSecret(r *report) bool {
+	path, _ := t.secretPath() // with no folder there is no secret
+	if _, err := os.Stat(path); err != nil || (!r.DryRun && os.Remove(path) != nil) {
+		return false
+	}
+	r.step("delete", "deleted", "the agent's secret, %s", path)
+	return true
+}
+
 func (t target) disconnect(dryRun bool) (*report, error) {
 	was, _, err := t.installed()
 	if err != nil {
@@ -156,10 +166,13 @@ func (t target) disconnect(dryRun bool) (*report, error) {
 		r.Summary = "Disconnected " + t.name() + "."
 	}
 	r.step("take", "took", "vane out of %s", t.file)
-	if own, _ := t.secretPath(); was.secretFile != "" && was.secretFile == own && (dryRun || os.Remove(own) == nil) {
-		r.step("delete", "deleted", "the agent's secret, %s", own)
+	if t.deleteSecret(r) {
+		r.warn("A client that is still running has its calls refused until you restart it.")
 	}
 	r.note("From the client's next start, its calls are neither decided nor recorded.")
+	if r.Backup = edit.Backup(); r.Backup != "" && !dryRun {
+		r.note("The file was edited since it was connected, so its backup stays in %s.", r.Backup)
+	}
 	if was.agent != "" {
 		r.note("The agent %s keeps its delegation. To end that too: vane agent suspend %[1]s", was.agent)
 	}

@@ -61,6 +61,11 @@ func TestConnectChangesNothingUnlessItAllWorks(t *testing.T) {
 	l.wantRefusal("either a client or --file", "connect", "claude", "--file", "x")
 	l.wantRefusal("no such file", "connect", "--file", "x")
 	l.wantRefusal("no MCP server", "connect", "--file", l.write("empty.json", "{}"))
+	l.wantRefusal("far cannot be guarded", "connect", "--file", l.write("far.json", `{"servers": {"far": {"url": "x"}}}`))
+	locked := l.write("locked.json", `{"servers": {"a": {"command": "a"}}}`)
+	must(0, os.Chmod(locked, 0o400))
+	l.wantRefusal("read-only", "connect", "--file", locked)
+	must(0, os.Chmod(locked, 0o600))
 	l.wantRefusal("--dry-run needs a client", "connect", "--dry-run")
 	l.wantRefusal("malformed scope", "connect", "claude", "--scope", "Bash")
 	l.wantRefusal("90d", "connect", "claude", "--ttl", "91d")
@@ -84,7 +89,8 @@ func TestADryRunShowsNoSecretAndChangesNothing(t *testing.T) {
 	l := newLaptop(t)
 	file := l.write("mcp.json", `{"mcpServers": {"db": {
   // "env": {"OLD": "secret-1"}
-  "command": "db", "args": ["--token", "secret-2", "postgres://me:secret-3@host/db"],
+  "command": "db", "args": ["--token", "secret-2", "postgres://me:secret-3@host/db",
+    "-u", "me:secret-6", "-e", "PW=secret-7"], "environment": {"DSN": "secret-8"},
   "env": {"PLAIN": "secret-4"}, "apiKey": "secret-5"}}}`)
 	before := l.files()
 	diff := l.vane("connect", "--file", file, "--dry-run")
@@ -106,6 +112,10 @@ func TestConnectAgainKeepsItsChoicesAndRefusesASuspendedAgent(t *testing.T) {
 	if !maps.Equal(before, l.files()) {
 		t.Error("a second connect changed a file")
 	}
+	l.wants(
+		l.vane("connect", "claude", "--home", l.vaneHome(), "--dry-run"),
+		"moves it from the agent coder of acme at "+home,
+	)
 	l.vane("agent", "suspend", "coder", "--home", home, "--reason", "odd")
 	l.wantRefusal("suspended: coder: odd", "connect", "claude")
 
@@ -216,5 +226,33 @@ func TestConnectSaysWhenTheClientWillSkipTheHook(t *testing.T) {
 			}
 		}
 		l.vane("disconnect", test.client)
+	}
+}
+
+func TestAConnectThatCannotWriteGivesNoAuthority(t *testing.T) {
+	l := connectedLaptop(t)
+	l.bash("ls")
+	l.vane("delegation", "revoke", l.calls()[0].DelegationID)
+	must(0, os.MkdirAll(filepath.Join(l.home, ".claude", "settings.json.vane-backup", "in the way"), 0o700))
+	l.write(".claude/settings.json", "{}")
+	if output, status := l.try(
+		"connect",
+		"claude",
+	); status == 0 ||
+		strings.Contains(l.vane("delegation", "tree"), "live") {
+		t.Errorf("got %s, and:\n%s", output, l.vane("delegation", "tree"))
+	}
+}
+
+func TestOneFileCanHaveAHookAndGuards(t *testing.T) {
+	t.Parallel()
+	l := newLaptop(t)
+	file := l.write(".gemini/settings.json", `{"hooks": {}, "mcpServers": {"a": {"command": "a", "args": []}}}`)
+	before := l.files()
+	for _, command := range [][]string{{"connect", "gemini"}, {"connect", "--file", file}, {"disconnect", "--file", file}, {"disconnect", "gemini"}} {
+		l.vane(command...)
+	}
+	if after := l.files(); after[file] != before[file] || len(must(os.ReadDir(filepath.Dir(file)))) != 1 {
+		t.Errorf("the file is now %s", after[file])
 	}
 }

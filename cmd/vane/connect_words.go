@@ -43,8 +43,11 @@ func allowance(scopes verify.Scopes) string {
 }
 
 // describe completes the report, once the rest has been done.
-func (c *connection) describe(edit clients.Edit) {
+func (c *connection) describe(was entry, edit clients.Edit) {
 	r := c.report
+	if was.agent != "" && was.place() != c.place() {
+		r.warn("This moves it from %s to %s, where other rules hold.", was.place(), c.place())
+	}
 	r.Home, r.Authority, r.CompanyID, r.AgentID = c.home, c.authority, c.company, c.agent
 	next := "restart the client"
 	if c.client != nil {
@@ -84,6 +87,11 @@ func (c *connection) describe(edit clients.Edit) {
 	r.note("The client's own permission prompts remain. %s", kept)
 	r.note("To undo this: vane disconnect %s", c.words())
 	r.note("If vane cannot run, %s", c.byHand())
+}
+
+// place names an entry's agent and authority.
+func (e entry) place() string {
+	return fmt.Sprintf("the agent %s of %s at %s", e.agent, e.company, cmp.Or(e.authority, hidePasswords(e.db), e.home))
 }
 
 func lengthOf(d time.Duration) string {

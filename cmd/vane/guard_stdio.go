@@ -30,6 +30,7 @@ func (a *app) guardStdio(ctx context.Context, f *guardFlags, words []string) err
 		return err
 	}
 	defer flush(ctx, g)
+	defer markGuard()()
 
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // or a client that has gone would end this at once
 	server := exec.Command(words[0], words[1:]...)          //nolint:gosec,noctx // the user names it; the guard stops it

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"sync/atomic"
@@ -175,12 +174,12 @@ func (h *hook) gate(ctx context.Context) (agentGate, error) {
 
 // decide returns nil for a call that may run.
 func (h *hook) decide(ctx context.Context, event *clients.Event) ([]byte, error) {
-	if h.isOwnGuard(event.ServerCommand) {
-		return nil, nil
-	}
 	call, err := event.Call(h.agent, h.protected())
 	if err != nil {
 		return h.refusal("BAD_REQUEST", err.Error(), "Make the call with other arguments."), nil
+	}
+	if call.Hook.Sensitive == "" && h.isGuarded(event) { // a guard does not know what is sensitive
+		return nil, nil
 	}
 	hold := h.hold.or(defaultHookHold)
 	call.HoldMs = hold.Milliseconds()
@@ -223,21 +222,6 @@ func (h *hook) protected() clients.Protected {
 	return own
 }
 
-// isOwnGuard reports whether a server's command is certainly this program's guard, recording on the hook's authority.
-func (h *hook) isOwnGuard(command []string) bool {
-	if len(command) < 2 || command[1] != "guard" {
-		return false
-	}
-	program, _ := exec.LookPath(command[0]) // what is not found is not this program
-	running, _ := os.Executable()
-	theirs := parseEntry(command[2:])
-	config, _ := h.config("")
-	sameAuthority := theirs.authority == h.callFlags.authority &&
-		(theirs.authority != "" || (isSameFile(theirs.home, config.Home) && filepath.IsAbs(theirs.home) && theirs.db == h.db))
-	return isSameFile(program, running) && sameAuthority && theirs.agent != "" && !theirs.unrecorded &&
-		(theirs.company == "" || h.chosenCompany() == "" || theirs.company == h.chosenCompany())
-}
-
 // suggestedFix gives the command that would let a call through, if it was refused for want of authority.
 func (h *hook) suggestedFix(ctx context.Context, gate agentGate, call guard.Call, code verify.Code) string {
 	var scopes verify.Scopes
@@ -254,16 +238,16 @@ func (h *hook) suggestedFix(ctx context.Context, gate agentGate, call guard.Call
 	}
 	lead := " To allow it, that person can run in another terminal: "
 	command := append([]string{"vane", "connect", h.client.Name},
-		entry{callFlags: callFlags{agent: h.agent}, home: h.home, company: h.companyID}.flags()...)
+		entry{callFlags: callFlags{agent: h.agent}, home: h.home, db: h.db, company: h.companyID}.flags()...)
 	if h.callFlags.authority != "" {
 		lead = " To allow it, an operator of the authority can run: "
 		command = []string{"vane", "delegation", "create", h.agent, "--ttl", "30d"}
 		if scopes == nil {
-			scopes = verify.Scopes{"tool:*"}
+			scopes = verify.Scopes{"SCOPE"} // the agent is not told what it had, and must not suggest more
 		}
 	}
 	for _, scope := range scopes {
 		command = append(command, "--scope", scope)
 	}
-	return lead + clients.ShellLine(command...)
+	return lead + hidePasswords(clients.ShellLine(command...))
 }

@@ -253,3 +253,29 @@ func TestOnlyACertainGuardSparesAHookItsDecision(t *testing.T) {
 		}
 	}
 }
+
+func TestSettingsThatNameAGuardDoNotProveThatItRuns(t *testing.T) {
+	t.Parallel()
+	l := newLaptop(t)
+	l.vane("connect", "claude", "--hold", "0")
+	l.env = append(l.env, "CLAUDECODE=1", fmt.Sprint("CLAUDE_PID=", os.Getpid()))
+	args := []string{"guard", "--home", l.vaneHome(), "--agent", "claude", "--", must(os.Executable()), "notes", "mark"}
+	l.write(".claude.json", `{"mcpServers": {"notes": {"command": "vane", "args": `+string(must(json.Marshal(args)))+`}}}`)
+	isDecided := func(path string) bool {
+		before := len(l.calls())
+		input := l.toolUse("mcp__notes__add_note", map[string]string{"path": path})
+		l.hook("claude", `{"mcp_server":{"name":"notes","source":"user"},`+input[1:])
+		return len(l.calls()) > before
+	}
+	if !isDecided("a") {
+		t.Error("a call was left to a guard that does not run")
+	}
+	session := l.session(append([]string{l.program}, args...)...)
+	if isDecided("a") || !isDecided(".claude/settings.json") {
+		t.Errorf("beside a running guard, the calls are %+v", l.calls())
+	}
+	must(0, session.Close())
+	if !isDecided("a") {
+		t.Error("a call was left to a guard that has ended")
+	}
+}

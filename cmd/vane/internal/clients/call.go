@@ -52,7 +52,7 @@ func (e *Event) Call(agentID string, own Protected) (guard.Call, error) {
 		return guard.Call{}, fmt.Errorf("the working folder is not known: %w", err)
 	}
 	for name := range args { // in any case, since a constraint takes a field in another case for its own
-		if slices.Contains([]string{"@cwd", "@paths", "@cut"}, strings.ToLower(name)) {
+		if strings.EqualFold(name, "@cwd") || strings.EqualFold(name, "@paths") || strings.EqualFold(name, "@cut") {
 			delete(args, name)
 		}
 	}

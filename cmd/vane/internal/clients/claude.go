@@ -65,6 +65,7 @@ func readClaude(m Machine, in *input, e *Event) error {
 	}
 	if in.MCPServer.Source == "user" { // any other may be a project's, in place of the user's own
 		e.ServerCommand = claudeServerCommand(m, server)
+		e.ServerMayDiffer = true
 	}
 	return e.nameMCPTool(readings)
 }

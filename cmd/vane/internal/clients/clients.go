@@ -110,7 +110,7 @@ type hookFormat interface {
 
 // Settings returns the client's file, set up to add this hook.
 func (c *Client) Settings(m Machine, hook Hook) Settings {
-	return Settings{c.File(m), c.format.editor(m, hook)}
+	return Settings{c.File(m), c.File(m) + ".vane-backup", c.format.editor(m, hook)}
 }
 
 // Disconnect works out how to take the client's hook out.

@@ -43,7 +43,11 @@ func parseDocument(content []byte) (*document, error) {
 	var err error
 	d.root, err = hujson.Parse(append(slices.Clip(body), '\n')) // so that a last comment is ended
 	if err != nil {
-		return nil, errors.New(strings.TrimPrefix(err.Error(), "hujson: "))
+		cause := strings.TrimPrefix(err.Error(), "hujson: ")
+		if place, _, quotesValue := strings.Cut(cause, "invalid literal"); quotesValue { // which may be a secret
+			cause = place + "this is no valid string, number, true, false or null"
+		}
+		return nil, errors.New(cause)
 	}
 	d.root.AfterExtra = d.root.AfterExtra[:len(d.root.AfterExtra)-1]
 	object, ok := d.root.Value.(*hujson.Object)

@@ -54,8 +54,10 @@ type Event struct {
 	Server, Tool string
 	// Hook lacks its agent, and whether the call is sensitive.
 	Hook guard.Hook
-	// ServerCommand is how an MCP server is started, where that is known for certain.
-	ServerCommand []string
+	// ServerCommand is how an MCP server was started, if that is known. ServerMayDiffer means that it comes from the
+	// client's settings, which may have changed since.
+	ServerCommand   []string
+	ServerMayDiffer bool
 	// Ending and Micros are set after a call. Micros is 0 if the client does not say.
 	Ending guard.Ending
 	Micros int64

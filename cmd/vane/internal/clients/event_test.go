@@ -77,7 +77,7 @@ func TestPathsAreAbsoluteAndResolvedAndNotTheCallers(t *testing.T) {
 		args   given
 		want   string
 	}{
-		{claude, "Read", given{"file_path": "a/../new", "@paths": []string{"/x"}, "@CWD": "/x", "@cut": 1}, "~/app/new"},
+		{claude, "Read", given{"file_path": "a/../new", "@paths": []string{"/x"}, "@pathſ": 1, "@CWD": "/x", "@cut": 1}, "~/app/new"},
 		{claude, "Write", given{"file_path": "out/new/deep"}, "~/far/away/new/deep"},
 		{claude, "Write", given{"file_path": "dangling"}, "~/far/new"},
 		{claude, "Write", given{"file_path": "loop"}, "~/app/loop"},
@@ -115,20 +115,22 @@ func TestWhatReachesForVaneIsSensitive(t *testing.T) {
 		runsVane: {
 			"vane approval approve 1", "ls && /usr/local/bin/vane", `X=1 "va"ne x`, `v\ane`, "echo $(vane ca show)", "vane-2 x",
 			"sudo -u me env A=b vane", `bash -c 'cd /; vane x'`, "find . -exec vane {} ;", "yes | xargs vane", "if (vane.exe x",
+			"bash <<EOF\nvane x\nEOF", `echo "vane x" | sh`, `"$(which vane)" x`, "timeout 5 vane", "ssh host vane x",
 			"cat <(vane)", "for i in 1; do vane; done",
 		},
 		namesData: {
 			`cat ~/"App Data"/vane/master.key`, `sqlite3 "$HOME/App Data/vane/vane.db"`, `rm -r ../App\ Data/vane`,
-			`cd "../App Data" && cat vane/master.key`, "ls $VANE_HOME", "cp x ~/bin/vane-2",
+			`cd "../App Data" && cat vane/master.key`, "ls $VANE_HOME",
+			`cd; rm -r "App Data/vane"`, `rm -r "${DATA:-$HOME/App Data}/vane"`, "cp x ~/bin/vane-2",
 			`python -c "open('` + filepath.ToSlash(m.Home) + `/App Data/vane/master.key')"`,
 		},
 		namesSettings: {
 			"echo {} > ~/.claude/settings.json", "rm .claude/settings.local.json", "rm -rf ~/.claude/", "rm ~/.gemini/*",
 			"cd .codex && rm hooks.json", "rm ~/cx/hooks.json", "mv ~/cx ~/old", "rm ~/.config/opencode/plugins/vane.js",
-			"tee <x opencode.jsonc", "sed -i s/a/b/ ~/.claude.json",
+			"rm ~/.claude/{settings.json,x}", "tee <x opencode.jsonc", "sed -i s/a/b/ ~/.claude.json",
 		},
 		"": {
-			"go test ./cmd/vane", "grep -r vane .", `git commit -m "vane: fix it"`, "cd ~/vane", "ls ~", "ls *", "vanessa",
+			"timeout 60 go test ./cmd/vane", "cat <<EOF\nvane x\nEOF", "go test ./cmd/vane", "grep -r vane .", `git commit -m "vane: fix it"`, "cd ~/vane", "ls ~", "ls *", "vanessa",
 			`ls ~/"App Data"/vane-old`, "cat ~/.claude/projects/a/memory.md", "cat .vscode/settings.json", "ls .claude/*.md",
 		},
 	} {

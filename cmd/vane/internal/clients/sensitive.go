@@ -52,6 +52,8 @@ type watch struct {
 	program        string
 	data, settings []string
 	folders        []string
+	// resolved counts the words that have been looked up on the disk.
+	resolved int
 }
 
 func normalise(path string) string { return strings.ToLower(strings.ReplaceAll(path, `\`, "/")) }
@@ -116,13 +118,14 @@ func stringsIn(value jsontext.Value) (found []string) {
 
 // checkWord takes text that may be a path, or may have one inside it.
 func (w *watch) checkWord(word string) string {
-	const maxPath = 1024
+	const maxPath, maxResolved = 1024, 1000
 	home := normalise(w.machine.Home)
 	expand := strings.NewReplacer("~/", home+"/", "${home}", home, "$home", home, `"`, "", "'", "")
 	why := w.checkText(expand.Replace(normalise(word)))
-	if why != "" || word == "" || len(word) > maxPath || strings.Contains(word, "\n") {
+	if why != "" || word == "" || len(word) > maxPath || strings.Contains(word, "\n") || w.resolved == maxResolved {
 		return why
 	}
+	w.resolved++
 	for _, folder := range w.workingFolders {
 		for _, path := range readings(word, w.machine, folder) {
 			why = cmp.Or(why, w.checkPath(normalise(path)))
@@ -134,8 +137,12 @@ func (w *watch) checkWord(word string) string {
 
 func (w *watch) checkPath(file string) string {
 	for _, name := range []string{"settings.json", "hooks.json", "plugins"} {
-		if matches, _ := path.Match(path.Base(file), name); matches && path.Base(file) != name {
-			file = path.Dir(file) // a pattern such as * or *.json stands for its folder
+		if matches, _ := path.Match(
+			path.Base(file),
+			name,
+		); (matches && path.Base(file) != name) ||
+			strings.HasPrefix(path.Base(file), "{") {
+			file = path.Dir(file) // a pattern such as *, *.json or {a,b} stands for its folder
 			break
 		}
 	}

@@ -23,7 +23,7 @@ type Servers struct {
 }
 
 // Settings returns the file, set up to add the guards.
-func (s Servers) Settings() Settings { return Settings{s.Path, s} }
+func (s Servers) Settings() Settings { return Settings{s.Path, s.Path + ".vane-guards-backup", s} }
 
 // Disconnect works out how to take the guards out.
 func (s Servers) Disconnect() (Edit, error) {

@@ -2,6 +2,7 @@ package clients
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -19,7 +20,9 @@ type editor interface {
 
 // Settings is one of the user's files.
 type Settings struct {
-	Path   string
+	Path string
+	// backup differs for a hook and for guards, since one file may get both.
+	backup string
 	editor editor
 }
 
@@ -29,6 +32,7 @@ type Edit struct {
 	Before, After []byte
 	// original is the file without vane's entries, which is kept as the backup.
 	original []byte
+	backup   string
 }
 
 // Changes reports whether there is anything to write.
@@ -36,31 +40,42 @@ func (e Edit) Changes() bool {
 	return (e.Before == nil) != (e.After == nil) || !bytes.Equal(e.Before, e.After)
 }
 
-// Backup is the path of the backup that the edit makes, or "".
+// Backup is the path of the backup that the edit makes or, once it has been applied, leaves. It is "" if there is none.
 func (e Edit) Backup() string {
-	if e.original == nil {
+	if _, err := os.Stat(e.backup); err != nil && e.original == nil {
 		return ""
 	}
-	return backupOf(e.Path)
+	return e.backup
 }
-
-func backupOf(path string) string { return path + ".vane-backup" }
 
 // Connect works out how to add vane's entries, or to bring them up to date.
 func (s Settings) Connect() (Edit, error) {
-	edit, err := s.Disconnect()
+	edit, err := s.withoutEntries()
 	if err != nil || (edit.Before != nil && s.editor.isCurrent(edit.Before)) {
 		return Edit{Path: s.Path, Before: edit.Before, After: edit.Before}, err
 	}
 	edit.original = edit.After
 	edit.After, err = s.editor.add(edit.original)
-	return edit, inFile(s.Path, err)
+	return edit, cmp.Or(inFile(s.Path, err), edit.checkWritable())
 }
 
 // Disconnect works out how to take vane's entries out.
 func (s Settings) Disconnect() (Edit, error) {
+	edit, err := s.withoutEntries()
+	return edit, cmp.Or(err, edit.checkWritable())
+}
+
+// checkWritable looks at the mode, because replacing a file would succeed in spite of it.
+func (e Edit) checkWritable() error {
+	if info, err := os.Stat(e.Path); err == nil && e.Changes() && info.Mode()&0o200 == 0 {
+		return inFile(e.Path, errors.New("the file is read-only"))
+	}
+	return nil
+}
+
+func (s Settings) withoutEntries() (Edit, error) {
 	content, err := readSettings(s.Path)
-	edit := Edit{Path: s.Path, Before: content}
+	edit := Edit{Path: s.Path, Before: content, backup: s.backup}
 	if err != nil || content == nil {
 		return edit, err
 	}
@@ -70,7 +85,7 @@ func (s Settings) Disconnect() (Edit, error) {
 	}
 	// Taking entries out cannot tell an empty list that the user had from one that vane made. The backup can, if nobody
 	// has edited the file since. With no backup, a file that had only vane's entries was made for them.
-	backup, err := readSettings(backupOf(s.Path))
+	backup, err := readSettings(s.backup)
 	if err != nil {
 		return edit, err
 	}
@@ -89,20 +104,17 @@ func (e Edit) Apply() error {
 	}
 	target := resolveLinks(e.Path)
 	info, _ := os.Stat(target) // nil if there is no file yet
-	if info != nil && info.Mode()&0o200 == 0 {
-		return inFile(e.Path, errors.New("the file is read-only"))
-	}
 	if e.original != nil {
-		if err := writeFile(backupOf(e.Path), e.original, info); err != nil {
-			return inFile(backupOf(e.Path), err)
+		if err := writeFile(e.backup, e.original, info); err != nil {
+			return inFile(e.backup, err)
 		}
 	}
 	if err := replaceFile(target, e.Before, e.After, info); err != nil {
 		return inFile(e.Path, err)
 	}
 	// A backup is of no use once the file is the same again, or if it is of a file that has since been deleted.
-	if backup, _ := readSettings(backupOf(e.Path)); e.Before == nil || bytes.Equal(backup, e.After) {
-		_ = os.Remove(backupOf(e.Path))
+	if backup, _ := readSettings(e.backup); e.Before == nil || bytes.Equal(backup, e.After) {
+		_ = os.Remove(e.backup)
 	}
 	return nil
 }

@@ -2,6 +2,7 @@ package clients
 
 import (
 	"bytes"
+	"slices"
 	"strings"
 
 	"github.com/aymanbagabas/go-udiff"
@@ -58,14 +59,14 @@ func maskValue(value *hujson.Value, isSecret bool) {
 	}
 	var flag string
 	for _, entry := range entriesOf(value) {
-		if name := entry.name(); name != "" {
-			flag = "-" + name // a member's name gives away its value as a flag does
-		}
-		hidden := flag == "-env" || flag == "-headers" || text.MaskArguments([]string{flag, "value"})[1] != "value"
+		word := "value"
 		if literal, ok := entry.value.Value.(hujson.Literal); ok && entry.name() == "" {
-			flag = literal.String()
-			hidden = hidden && !strings.HasPrefix(flag, "-")
+			word = literal.String()
+		} else {
+			flag = "-" + entry.name() // a member's name gives away its value as a flag does
 		}
-		maskValue(entry.value, isSecret || hidden)
+		holdsVariables := slices.Contains([]string{"-env", "-environment", "-headers", "-e", "--env", "-H", "--header"}, flag)
+		maskValue(entry.value, isSecret || holdsVariables || text.MaskArguments([]string{flag, word})[1] == "***")
+		flag = word
 	}
 }

@@ -192,7 +192,7 @@ func TestConnectAndDisconnectGiveTheSameBytesBack(t *testing.T) {
 			"not connected",
 		)
 		want(!must(settings("/it's $new/vane").Connect()).Changes(), "a second connect would change it")
-		want(string(must(os.ReadFile(backupOf(path)))) == original, "the backup differs")
+		want(string(must(os.ReadFile(settings("").backup))) == original, "the backup differs")
 		want(
 			bytes.HasPrefix(connected, byteOrderMark) == strings.HasPrefix(original, "\ufeff"),
 			"the byte-order mark changed",
@@ -241,6 +241,7 @@ func TestAFileThatCannotBeReadIsLeftAlone(t *testing.T) {
 	m := newMachine(t)
 	for content, cause := range map[string]string{
 		"{\n\n'a': 1}":                         "line 3",
+		`{"key": "se\cret"}`:                   "line 1, column 9: this is no valid string",
 		"\n[]":                                 "line 2: the file must hold a JSON object",
 		"{\"hooks\": {},\n\"hooks\": {}}":      `line 2: "hooks" is there twice`,
 		"{\"hooks\": {\n\"PreToolUse\": {}}}":  `line 2: "PreToolUse" must be an array`,
