@@ -40,10 +40,6 @@ type Tool struct {
 	Name   string `json:"name"`
 	Server string `json:"server"`
 	Mode   Mode   `json:"mode"`
-	// ModeFrom says where the mode was set: "tool" for the tool's name, or nothing if it is open by default.
-	ModeFrom string `json:"modeFrom,omitzero"`
-	// Unlisted means that a hook has seen it called, and no guard has seen its definition.
-	Unlisted bool `json:"unlisted,omitzero"`
 	// Changed means that it needs attention: its definition has differed, or it is new at a guard that pins.
 	Changed bool `json:"changed"`
 	// New means that it came after the server's first whole list, and has not been accepted.
@@ -52,6 +48,10 @@ type Tool struct {
 	Reverted    bool `json:"reverted,omitzero"`
 	FirstSeenAt Time `json:"firstSeenAt,omitzero"`
 	ChangedAt   Time `json:"changedAt,omitzero"`
+	// ModeFrom says where the mode was set: "tool" for the tool's name, or nothing if it is open by default.
+	ModeFrom string `json:"modeFrom,omitzero"`
+	// Unlisted means that a hook has seen it called, and no guard has seen its definition.
+	Unlisted bool `json:"unlisted,omitzero"`
 	// Version differs whenever what AcceptTool would accept does.
 	Version string `json:"-"`
 }

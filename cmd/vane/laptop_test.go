@@ -44,9 +44,10 @@ func newLaptop(t *testing.T) *laptop {
 }
 
 // install links the program where it can, since a file that is being written cannot be run by another test's child.
+// On Windows a link could not be deleted while any other test ran the program.
 func (l *laptop) install(path string) {
 	must(0, os.MkdirAll(filepath.Dir(path), 0o700))
-	if os.Link(binary, path) != nil {
+	if runtime.GOOS == "windows" || os.Link(binary, path) != nil {
 		must(0, os.WriteFile(path, must(os.ReadFile(binary)), 0o700)) //nolint:gosec // it is a program
 	}
 }

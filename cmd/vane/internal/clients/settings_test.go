@@ -157,7 +157,11 @@ func withoutEmpties(value any) any {
 
 func TestConnectAndDisconnectGiveTheSameBytesBack(t *testing.T) {
 	t.Parallel()
-	for seed := range uint64(300) {
+	seeds := uint64(300)
+	if runtime.GOOS == "windows" { // files are slow under Wine
+		seeds = 30
+	}
+	for seed := range seeds {
 		w := &writer{Rand: rand.New(rand.NewPCG(seed, 22))}
 		w.newline, w.indent = pick(w, "\n", "\r\n"), pick(w, "  ", "    ", "\t")
 		m := newMachine(t)
