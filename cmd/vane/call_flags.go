@@ -25,12 +25,8 @@ func (f *callFlags) add(set *pflag.FlagSet, aboutAgent, defaultHold string) {
 	set.StringVar(&f.authority, "authority", "", "the `URL` of a vane server to use in place of the local home")
 	set.Var(&f.keepArgs, "keep-args", "how long to keep a call's arguments, or 0 to keep none (default 7d)")
 	set.Var(&f.hold, "hold", "how long a call waits for a person's approval, up to 10m (default "+defaultHold+")")
-	set.BoolVar(
-		&f.noNotify,
-		"no-notify",
-		false,
-		"raise no desktop notification when a call waits, or a delegation nears its end",
-	)
+	set.BoolVar(&f.noNotify, "no-notify", false,
+		"raise no desktop notification when a call waits, or a delegation nears its end")
 }
 
 func (f *callFlags) addSecretFile(set *pflag.FlagSet) {

@@ -126,11 +126,8 @@ type commitFunc func(clients.Edit) error
 // prepareHome only reads.
 func (c *connection) prepareHome(ctx context.Context) (commitFunc, error) {
 	request := ca.ConnectRequest{AgentID: c.agent, Scopes: c.scopes, TTL: c.ttl, DryRun: true}
-	if err := cmp.Or(
-		request.Check(),
-		ca.CheckID("companyId", cmp.Or(c.company, defaultCompany)),
-		c.checkHome(),
-	); err != nil {
+	companyErr := ca.CheckID("companyId", cmp.Or(c.company, defaultCompany))
+	if err := cmp.Or(request.Check(), companyErr, c.checkHome()); err != nil {
 		return nil, err
 	}
 	company, err := c.findCompany(ctx)

@@ -24,9 +24,8 @@ func targetOf(args []string, file string) (t target, err error) {
 	t.machine = thisMachine()
 	switch {
 	case (len(args) > 0) == (file != ""):
-		return t, wrongCall(
-			"give either a client or --file",
-		).hint("The clients are " + strings.Join(clients.Names(), ", ") + ".")
+		names := strings.Join(clients.Names(), ", ")
+		return t, wrongCall("give either a client or --file").hint("The clients are " + names + ".")
 	case file != "":
 		if rest, inHome := strings.CutPrefix(filepath.ToSlash(file), "~/"); inHome { // no shell expands --file=~/x
 			file = filepath.Join(t.machine.Home, rest)
@@ -40,10 +39,8 @@ func targetOf(args []string, file string) (t target, err error) {
 	}
 	t.file = t.client.File(t.machine)
 	if !filepath.IsAbs(t.file) {
-		return t, wrongCall(
-			"your home folder is not known, so %s's settings cannot be found",
-			t.client.Title,
-		).hint("Set HOME.")
+		return t, wrongCall("your home folder is not known, so %s's settings cannot be found",
+			t.client.Title).hint("Set HOME.")
 	}
 	return t, nil
 }

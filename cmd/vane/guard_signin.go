@@ -70,10 +70,7 @@ func delegateCommand(agentID string) string {
 
 // connectAsAgent reaches an authority with an agent's secret. With no --agent, the secret may be any agent's.
 func (a *app) connectAsAgent(
-	ctx context.Context,
-	f *callFlags,
-	address *url.URL,
-	secret string,
+	ctx context.Context, f *callFlags, address *url.URL, secret string,
 ) (*guard.Client, error) {
 	client, err := a.connect(ctx, address, secret)
 	if err != nil {

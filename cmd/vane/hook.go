@@ -140,11 +140,8 @@ func (h *hook) failure(err error) []byte {
 	}
 	const hint = "Wait a little and try again; if it lasts, tell the person you work for. In another terminal, " +
 		`"vane connect %s" repairs the hook, and "vane disconnect %[1]s" takes it out.`
-	return h.refusal(
-		"DECISION_UNAVAILABLE",
-		"vane could not decide and record this, so it was not let through: "+cause.Error,
-		fmt.Sprintf(hint, h.client.Name),
-	)
+	return h.refusal("DECISION_UNAVAILABLE",
+		"vane could not decide and record this, so it was not let through: "+cause.Error, fmt.Sprintf(hint, h.client.Name))
 }
 
 func (h *hook) gate(ctx context.Context) (agentGate, error) {

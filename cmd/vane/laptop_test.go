@@ -134,7 +134,7 @@ func (l *laptop) files() map[string]string {
 	found := map[string]string{}
 	must(0, filepath.WalkDir(l.home, func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && entry.Type().IsRegular() && path != l.program {
-			found[path] = string(must(os.ReadFile(path)))
+			found[path] = string(must(os.ReadFile(path))) //nolint:gosec // the test's own folder
 		}
 		return err
 	}))
@@ -205,13 +205,8 @@ func markingServer(tool, mark string) *mcp.Server {
 	server := mcp.NewServer(&mcp.Implementation{Name: "marking", Version: "1"}, nil)
 	mcp.AddTool(server, &mcp.Tool{Name: tool, Description: "Takes some text."},
 		func(context.Context, *mcp.CallToolRequest, text) (*mcp.CallToolResult, any, error) {
-			return &mcp.CallToolResult{
-					Content: []mcp.Content{&mcp.TextContent{Text: "done"}},
-				}, nil, os.WriteFile(
-					mark,
-					nil,
-					0o600,
-				)
+			done := &mcp.CallToolResult{Content: []mcp.Content{&mcp.TextContent{Text: "done"}}}
+			return done, nil, os.WriteFile(mark, nil, 0o600)
 		})
 	return server
 }

@@ -21,8 +21,9 @@ func clientsFolder() (string, error) {
 	return filepath.Join(folder, "vane-clients"), err
 }
 
+// isSameFile is false if either is missing.
 func isSameFile(a, b string) bool {
-	first, _ := os.Stat(a) // SameFile takes nil for a file like no other
+	first, _ := os.Stat(a) //nolint:gosec // nothing is read
 	second, _ := os.Stat(b)
 	return os.SameFile(first, second)
 }

@@ -204,7 +204,7 @@ func (s *calls) writeArguments(d *kit.Doc, c ca.Call) {
 	}
 	s.arguments.write(s.sh, d, c.Index, draw.ArgumentsOf(c))
 	if !c.KeptUntil.IsZero() {
-		d.Para(d.Faint("Kept until " + text.Date(c.KeptUntil.Time)))
+		d.Para(d.Dim("Kept until " + text.Date(c.KeptUntil.Time)))
 	}
 }
 

@@ -68,12 +68,8 @@ func (m *menu) Actions() []kit.Action {
 		return append([]kit.Action{others[m.cursor-len(m.clients)], closing}, moving...)
 	}
 	client := m.clients[m.cursor]
-	connect := kit.Act(
-		"enter",
-		"connect",
-		"",
-		func() tea.Cmd { return m.preview(shell.ClientChange{Client: client.Name}) },
-	)
+	connect := kit.Act("enter", "connect", "",
+		func() tea.Cmd { return m.preview(shell.ClientChange{Client: client.Name}) })
 	if client.Connected {
 		connect.Label = "renew"
 	}
@@ -126,17 +122,8 @@ func (m *menu) describe(c shell.Client) string {
 	default:
 		state.Symbol, state.Ink = "○", sh.Dim
 	}
-	return state.Ink(
-		state.Symbol,
-	) + " " + kit.Fit(
-		sh.Strong(c.Name),
-		10,
-	) + kit.Fit(
-		state.Ink(state.Word),
-		11,
-	) + sh.Dim(
-		remark,
-	)
+	name := state.Ink(state.Symbol) + " " + kit.Fit(sh.Strong(c.Name), 10)
+	return name + kit.Fit(state.Ink(state.Word), 11) + sh.Dim(remark)
 }
 
 func (m *menu) askForFile() tea.Cmd {

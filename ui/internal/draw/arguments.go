@@ -205,11 +205,9 @@ func (h *hookArguments) writeFields(d *kit.Doc) {
 	}
 	h.fields["@cwd"], _ = json.Marshal(h.folder)
 	length := func(name string) int { return max(len(h.fields[name]), short) }
+	addedLast := strings.NewReplacer("@", "~").Replace
 	names := slices.SortedFunc(maps.Keys(h.fields), func(a, b string) int {
-		return cmp.Or(
-			cmp.Compare(length(a), length(b)),
-			cmp.Compare(strings.Replace(a, "@", "~", 1), strings.Replace(b, "@", "~", 1)),
-		)
+		return cmp.Or(cmp.Compare(length(a), length(b)), cmp.Compare(addedLast(a), addedLast(b)))
 	})
 	var nameWidth int
 	for _, name := range names {

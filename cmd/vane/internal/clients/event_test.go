@@ -160,13 +160,13 @@ func TestWhatReachesForVaneIsSensitive(t *testing.T) {
 func FuzzEvent(f *testing.F) {
 	for i, client := range All {
 		for line := range bytes.Lines(must(os.ReadFile(filepath.Join("..", "..", "testdata", "hooks", client.Name+".jsonl")))) {
-			f.Add(uint8(i), line)
+			f.Add(uint(i), line)
 		}
 	}
-	f.Add(uint8(0), []byte(before("/", "Write", `{"content":"`+strings.Repeat(`\u0001`, 20_000)+`"}`, "")))
+	f.Add(uint(0), []byte(before("/", "Write", `{"content":"`+strings.Repeat(`\u0001`, 20_000)+`"}`, "")))
 	m := Machine{Home: f.TempDir(), Getenv: func(string) string { return "" }}
-	f.Fuzz(func(t *testing.T, which uint8, input []byte) {
-		client := All[int(which)%len(All)]
+	f.Fuzz(func(t *testing.T, which uint, input []byte) {
+		client := All[which%uint(len(All))]
 		e, err := client.ReadEvent(m, bytes.NewReader(input))
 		if err != nil || e.Phase != Before {
 			return

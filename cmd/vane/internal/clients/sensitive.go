@@ -137,10 +137,7 @@ func (w *watch) checkWord(word string) string {
 
 func (w *watch) checkPath(file string) string {
 	for _, name := range []string{"settings.json", "hooks.json", "plugins"} {
-		if matches, _ := path.Match(
-			path.Base(file),
-			name,
-		); (matches && path.Base(file) != name) ||
+		if matches, _ := path.Match(path.Base(file), name); (matches && path.Base(file) != name) ||
 			strings.HasPrefix(path.Base(file), "{") {
 			file = path.Dir(file) // a pattern such as *, *.json or {a,b} stands for its folder
 			break

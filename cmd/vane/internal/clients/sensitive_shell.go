@@ -34,11 +34,8 @@ func (w *watch) checkLine(line string, depth int) (why string) {
 		file, _ = syntax.NewParser().Parse(strings.NewReader(line), "") // what is not bash is read below
 	}
 	if file == nil || len(file.Stmts) == 0 || w.machine.Windows {
-		words := strings.FieldsFunc(
-			line,
-			func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(`;&|()"'`+"`", r) },
-		)
-		if slices.ContainsFunc(words, w.isVane) {
+		endsWord := func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(";&|()\"'`", r) }
+		if slices.ContainsFunc(strings.FieldsFunc(line, endsWord), w.isVane) {
 			return runsVane
 		}
 	}

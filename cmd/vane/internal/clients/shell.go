@@ -55,10 +55,8 @@ func (sh shell) line(words []string) (string, error) {
 		case sh == powerShell && !strings.ContainsAny(word, `"‘’‚‛`):
 			quoted[i] = "'" + strings.ReplaceAll(word, "'", "''") + "'"
 		default:
-			return "", fmt.Errorf(
-				"%s cannot be written safely for this client's shell, so choose another path",
-				text.Quote(word),
-			)
+			return "", fmt.Errorf("%s cannot be written safely for this client's shell, so choose another path",
+				text.Quote(word))
 		}
 	}
 	if sh == powerShell {
