@@ -57,13 +57,8 @@ func TestTheGuardsRoutes(t *testing.T) {
 	const access = "POST /v1/guard/access"
 	agent(access, object("server", "s", "agentId", "a")).gives(200, `"scopes":["tool:t"]`)
 	agent(access, object("server", "s", "agentId", "b")).gives(403, "speaks only for a")
-	if got := guard(
-		access,
-		object("server", "s", "agentId", "a"),
-	).gives(200, "version"); strings.Contains(
-		got.body,
-		"tool:",
-	) {
+	got := guard(access, object("server", "s", "agentId", "a")).gives(200, "version")
+	if strings.Contains(got.body, "tool:") {
 		t.Errorf("a guard's key is told an agent's scopes: %s", got.body)
 	}
 
@@ -78,6 +73,10 @@ func TestTheGuardsRoutes(t *testing.T) {
 	if len(calls) != 2 || calls[0].AgentID != "b" || calls[0].Outcome != "ok" {
 		t.Errorf("the calls are %+v", calls)
 	}
+
+	const hooked = `{"server":"claude","tool":"t","hook":{"agentId":"a","client":"claude"}}`
+	agent(decide, hooked).gives(200, `"allowed":true`)
+	guard(decide, hooked).gives(403, "secret of its own agent")
 
 	guard(decide, `[]`).gives(400, "must be an object")
 	guard(decide, `{"passport":`).gives(400, "Invalid JSON")
