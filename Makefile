@@ -76,11 +76,12 @@ compatible: $(APIDIFF)
 $(PEERS): .ci/peers/package-lock.json
 	cd .ci/peers && npm ci --no-audit --no-fund
 
-# The clients' install scripts get a HOME of their own.
+# The clients' install scripts get a HOME of their own. The lock file lacks opencode's builds for systems that the tests
+# do not run on. "npm ci" refuses that, while "npm install" keeps to the versions and hashes that the file does have.
 $(CLIENTS): .ci/clients/package-lock.json
 	cd .ci/clients && home=$$(mktemp -d) && trap 'rm -rf "$$home"' EXIT && \
 	npm_config_userconfig=$$(npm config get userconfig) npm_config_cache=$$(npm config get cache) HOME=$$home \
-	npm ci --no-audit --no-fund
+	npm install --no-save --no-audit --no-fund
 
 # The tools stay out of go.mod, so that nobody who imports this module inherits their dependencies.
 $(GOLANGCI_LINT):
