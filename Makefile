@@ -39,11 +39,11 @@ test:
 	GOGC=400 go test $(TESTFLAGS) ./...
 
 # Runs the tests against Redis, litewitness and stock MCP peers, and the other suites again on PostgreSQL. The servers
-# are throwaways on loopback.
+# are throwaways on loopback. The packages take turns, since one alone keeps two cores and the database busy.
 test-services: $(PEERS) $(TORCHWOOD)/witnessctl
 	cluster=$$(.ci/postgres new) && trap '.ci/postgres delete "$$cluster"' EXIT && \
 	VANE_TEST_WITNESS="$(CURDIR)/$(TORCHWOOD)" \
-	VANE_TEST_POSTGRES=$$(cat "$$cluster/url") go test -count=1 -tags services $(TESTFLAGS) ./store/... ./ca/... ./cmd/vane ./verify/replay/...
+	VANE_TEST_POSTGRES=$$(cat "$$cluster/url") go test -count=1 -p 1 -tags services $(TESTFLAGS) ./store/... ./ca/... ./cmd/vane ./verify/replay/...
 
 # Connects Claude Code, Codex, Gemini CLI and opencode, each driven by a scripted model. They take 1.4 GB.
 test-clients: $(CLIENTS)

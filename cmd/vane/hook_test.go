@@ -27,8 +27,11 @@ func connectedLaptop(t *testing.T, flags ...string) *laptop {
 	return l
 }
 
+// This test is not parallel. A hook refuses after ten seconds, and the other tests' processes could use those up.
 func TestThirtyHooksAtOnceAllPassOnOneSignIn(t *testing.T) {
-	l := connectedLaptop(t)
+	l := newLaptop(t)
+	l.useDatabase()
+	l.vane("connect", "claude")
 	var group sync.WaitGroup
 	for i := range 30 {
 		group.Go(func() {
