@@ -103,7 +103,8 @@ func TestANewcomerConnectsACodingAgentFromTheWelcomeScreen(t *testing.T) {
 	l.hook("claude", l.toolUse("Edit", edit))
 	term.await("● claude connected last call").send("q").await("claude Edit gate.go +2 −1")
 	term.send("W").await("Who allowed claude to call Edit?", loginName())
-	term.send("9").await("x cut off").send("x").await("Revoke").answer("\x13").await("Revoked")
+	term.send("9").await("x cut off").send("x").await("Revoke claude's delegation", "Revoked with it")
+	term.answer("\x13").await("Revoked claude's delegation")
 	l.wants(l.bash("ls"), "PASSPORT_REVOKED")
 
 	term.send("c").await("● claude").send("x").await("Disconnect claude?").answer("y").await("Disconnected claude")
