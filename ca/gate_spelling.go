@@ -3,27 +3,11 @@ package ca
 import (
 	"slices"
 	"strings"
-	"unicode"
-	"unicode/utf8"
 
 	"vane.local/console/verify/guard"
 )
 
 // Some clients change a tool's name before their hook sees it, so that get-sum arrives as get_sum.
-
-// respell writes a name as the hook's client would.
-func respell(hook *guard.Hook, name string) string {
-	var spelled strings.Builder
-	for _, r := range name {
-		switch {
-		case r < utf8.RuneSelf && (unicode.IsLetter(r) || unicode.IsDigit(r)), r == '-' && hook.KeepsDashes:
-			spelled.WriteRune(r)
-		default:
-			spelled.WriteByte('_')
-		}
-	}
-	return spelled.String()
-}
 
 // spellingsOf lists the names in the modes, capabilities and scopes that the client would give as this one. The name as
 // the client gives it comes last, since a rule's spelling is more likely to be the tool's own.
@@ -31,7 +15,7 @@ func (s *txn) spellingsOf(c *toolCall, name string) ([]string, error) {
 	if !c.Hook.Respelled {
 		return []string{name}, nil
 	}
-	given := respell(c.Hook, name)
+	given := c.Hook.Respell(name)
 	known, err := s.tx.RuledNames(s.ID)
 	if err != nil {
 		return nil, err
@@ -44,7 +28,7 @@ func (s *txn) spellingsOf(c *toolCall, name string) ([]string, error) {
 			}
 		}
 	}
-	known = slices.DeleteFunc(known, func(rule string) bool { return rule == given || respell(c.Hook, rule) != given })
+	known = slices.DeleteFunc(known, func(rule string) bool { return rule == given || c.Hook.Respell(rule) != given })
 	slices.Sort(known)
 	return append(slices.Compact(known), given), err
 }

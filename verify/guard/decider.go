@@ -2,7 +2,10 @@ package guard
 
 import (
 	"context"
+	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -78,6 +81,17 @@ type Hook struct {
 	Aliases []Alias `json:"aliases,omitzero"`
 	// Sensitive says why the call needs a person's approval even if the rules allow it, as in "it runs vane".
 	Sensitive string `json:"sensitive,omitzero"`
+}
+
+// Respell writes a name as a client does that sets Respelled.
+func (h Hook) Respell(name string) string {
+	return strings.Map(func(r rune) rune {
+		isAlphanumeric := r < utf8.RuneSelf && (unicode.IsLetter(r) || unicode.IsDigit(r))
+		if isAlphanumeric || (r == '-' && h.KeepsDashes) {
+			return r
+		}
+		return '_'
+	}, name)
 }
 
 // Alias is one way to read the name that a client gave a tool.

@@ -57,7 +57,7 @@ func readClaude(m Machine, in *input, e *Event) error {
 	}
 	server := in.MCPServer.Name
 	readings := splits(joined, "__")
-	if tool, ok := strings.CutPrefix(joined, respell(server)+"__"); ok || readings == nil {
+	if tool, ok := strings.CutPrefix(joined, e.Hook.Respell(server)+"__"); ok || readings == nil {
 		readings = []guard.Alias{{Tool: tool}}
 	}
 	for i := range readings {

@@ -10,8 +10,6 @@ import (
 	"io"
 	"slices"
 	"strings"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -223,16 +221,6 @@ func (e *Event) nameMCPTool(readings []guard.Alias) error {
 	e.Tool = readings[0].Tool
 	e.Hook.Aliases = readings[1:]
 	return nil
-}
-
-// respell writes a server's name as Claude Code and opencode do inside a tool's.
-func respell(name string) string {
-	return strings.Map(func(r rune) rune {
-		if r == '-' || (r < utf8.RuneSelf && (unicode.IsLetter(r) || unicode.IsDigit(r))) {
-			return r
-		}
-		return '_'
-	}, name)
 }
 
 // Refusal is what a hook prints, with exit status 0, to stop a call. Every client shows the reason to its model.

@@ -48,7 +48,8 @@ func readOpencode(_ Machine, in *input, e *Event) error {
 	var readings []guard.Alias
 	longestFirst := func(a, b string) int { return cmp.Or(cmp.Compare(len(b), len(a)), cmp.Compare(a, b)) }
 	for _, server := range slices.SortedFunc(maps.Keys(in.Servers), longestFirst) {
-		if tool, ok := strings.CutPrefix(in.Tool, respell(server)+"_"); ok && tool != "" {
+		prefix := guard.Hook{KeepsDashes: true}.Respell(server) + "_"
+		if tool, ok := strings.CutPrefix(in.Tool, prefix); ok && tool != "" {
 			readings = append(readings, guard.Alias{Server: server, Tool: tool})
 		}
 	}
