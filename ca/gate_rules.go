@@ -3,6 +3,7 @@ package ca
 import (
 	"cmp"
 	"errors"
+	"slices"
 
 	"vane.local/console/ca/internal/policy"
 	"vane.local/console/store"
@@ -46,6 +47,8 @@ func (s *txn) strictestMode(c *toolCall) (policy.Mode, error) {
 			return policy.Blocked, err
 		}
 		names = append(names, others...)
+		slices.Sort(names)
+		names = slices.Compact(names) // the tool's own name is usually among the others
 	}
 	strictest := policy.Open
 	for _, name := range names {

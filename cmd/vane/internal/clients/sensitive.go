@@ -52,6 +52,8 @@ type watch struct {
 	program        string
 	data, settings []string
 	folders        []string
+	// expand writes out the user's home folder, and drops quotes.
+	expand *strings.Replacer
 	// resolved counts the words that have been looked up on the disk.
 	resolved int
 }
@@ -63,6 +65,8 @@ func bothNames(path string) []string { return []string{normalise(path), normalis
 
 func newWatch(m Machine, own Protected, folder string) *watch {
 	w := &watch{machine: m, workingFolders: []string{folder}, program: programName(own.Program)}
+	home := normalise(m.Home)
+	w.expand = strings.NewReplacer("~/", home+"/", "${home}", home, "$home", home, `"`, "", "'", "")
 	for _, path := range append([]string{own.Program}, own.Data...) {
 		if filepath.IsAbs(path) {
 			w.data = append(w.data, bothNames(path)...)
@@ -119,9 +123,7 @@ func stringsIn(value jsontext.Value) (found []string) {
 // checkWord takes text that may be a path, or may have one inside it.
 func (w *watch) checkWord(word string) string {
 	const maxPath, maxResolved = 1024, 1000
-	home := normalise(w.machine.Home)
-	expand := strings.NewReplacer("~/", home+"/", "${home}", home, "$home", home, `"`, "", "'", "")
-	why := w.checkText(expand.Replace(normalise(word)))
+	why := w.checkText(w.expand.Replace(normalise(word)))
 	if why != "" || word == "" || len(word) > maxPath || strings.Contains(word, "\n") || w.resolved == maxResolved {
 		return why
 	}
