@@ -24,7 +24,7 @@ func TestACodingAgentCanBeFollowedFromItsRows(t *testing.T) {
 	atBothSizes(t, withCodingAgent, func(d *driver) {
 		first, second := guard.Hook{Run: "first"}, guard.Hook{Run: "second", Subagent: "Explore"}
 		d.hookCalls("claude", "Bash", `{"@cwd":"/app","command":"go test ./...\necho done","description":"Test"}`, first)
-		d.hookCalls("claude", "Grep", `{"@cwd":"/app","@paths":["/app"],"pattern":"TODO"}`, second)
+		d.hookCalls("claude", "Grep", `{"@cwd":"/app","@paths":["/app"],"pattern":"Mutex"}`, second)
 		d.hookCalls(
 			"claude",
 			"Read",
@@ -44,10 +44,10 @@ func TestACodingAgentCanBeFollowedFromItsRows(t *testing.T) {
 		must(0, d.elsewhere().Gate().Report(d.t.Context(), guard.Report{Outcomes: []guard.Outcome{ended}}))
 
 		d.press("9").sees("Edit ca/gate.go +2 −1 ok 3.1 s", "apply_patch a +2 −1 allowed", `read path "q3.md"`,
-			"claude › Explore Grep TODO in .", "/…/", "/.ssh/id", "go test ./... ↵ +1 li").lacks("running")
+			"claude › Explore Grep Mutex in .", "/…/", "/.ssh/id", "go test ./... ↵ +1 li").lacks("running")
 		d.detail().sees("replace_all true", "kept", `− old\u001b[2J`, "+ new", "+ newer").lacks("@paths").press("esc")
 		d.press("9 g j j j").detail().sees("file_path link", "@paths", "has not said that it ran")
-		d.press("r").sees("TODO").lacks("gate.go").lacks("go test")
+		d.press("r").sees("Mutex").lacks("gate.go").lacks("go test")
 	})
 }
 

@@ -15,6 +15,8 @@ import (
 	"vane.local/console/ui"
 )
 
+var errNeedsDryRun = wrongCall("--read-only refuses every change").hint("To see what would change, use --dry-run.")
+
 func (a *app) connectCommand() *cobra.Command {
 	var c connection
 	var file string
@@ -33,7 +35,7 @@ With --authority, give the agent's secret in VANE_CLIENT_SECRET. It is then kept
 			return a.listClients(command)
 		}
 		if a.readOnly && !c.dryRun {
-			return wrongCall("--read-only refuses every change").hint("To see what would change, use --dry-run.")
+			return errNeedsDryRun
 		}
 		a.readOnly = c.dryRun
 		c.app = a
@@ -65,7 +67,7 @@ It takes out only what "vane connect" put there, and needs no home. The agent ke
 		"vane disconnect claude\nvane disconnect --file ~/.cursor/mcp.json",
 		func(_ context.Context, args []string) error {
 			if a.readOnly && !dryRun {
-				return wrongCall("--read-only refuses every change").hint("To see what would change, use --dry-run.")
+				return errNeedsDryRun
 			}
 			t, err := targetOf(args, file)
 			if err != nil {

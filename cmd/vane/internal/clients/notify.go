@@ -4,8 +4,6 @@ import (
 	"runtime"
 	"strings"
 	"sync"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/gen2brain/beeep"
 )
@@ -31,7 +29,7 @@ func Notify(message string) {
 func plainText(message string) string {
 	const maxLength = 200
 	plain := strings.Map(func(r rune) rune {
-		if r < utf8.RuneSelf && (unicode.IsLetter(r) || unicode.IsDigit(r) || strings.ContainsRune(" .,:_-", r)) {
+		if isPlainRune(r, " .,:_-") {
 			return r
 		}
 		return '_'

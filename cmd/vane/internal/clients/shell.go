@@ -27,10 +27,13 @@ const (
 	noShell
 )
 
+// isPlainRune reports whether r is an ASCII letter or digit, or one of these symbols.
+func isPlainRune(r rune, symbols string) bool {
+	return r < utf8.RuneSelf && (unicode.IsLetter(r) || unicode.IsDigit(r) || strings.ContainsRune(symbols, r))
+}
+
 func isPlainWord(word string) bool {
-	return word != "" && !strings.ContainsFunc(word, func(r rune) bool {
-		return r >= utf8.RuneSelf || (!unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("_-./:", r))
-	})
+	return word != "" && !strings.ContainsFunc(word, func(r rune) bool { return !isPlainRune(r, "_-./:") })
 }
 
 // ShellLine writes a command for a Unix shell. A "$" is parted from the name after it, because Gemini CLI expands
