@@ -8,12 +8,14 @@ import (
 	"fmt"
 	"math"
 	"strings"
+	"sync"
 	"unicode"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
 	"vane.local/console/verify/internal/decimal"
+	"vane.local/console/verify/internal/shell"
 	"vane.local/console/verify/jcs"
 	"vane.local/console/verify/text"
 )
@@ -64,6 +66,9 @@ func argsOf(raw []byte, members map[string]jsontext.Value) Args {
 	return args
 }
 
+// JSON returns the arguments as they were given, or nil for the zero Args.
+func (a Args) JSON() jsontext.Value { return a.raw }
+
 // folded is the same for any two names that strings.EqualFold holds equal.
 func folded(name string) string {
 	return strings.Map(func(letter rune) rune {
@@ -82,8 +87,21 @@ type operand struct {
 	number decimal.Number
 	// rounded is the double that a tool would read, where the number is a fraction. Otherwise it is NaN.
 	rounded float64
-	// places is set for a string or an array.
-	places *places
+	// readings is set for a string, an array or an object.
+	readings *readings
+}
+
+// readings is an argument read in each way that a constraint asks for. Each is made once, however many grants ask.
+type readings struct {
+	readPaths, readURLs, readLine, readObjects sync.Once
+	// folder is the deepest that holds all the paths. Paths and hosts are nil if any one is refused.
+	paths      [][]string
+	folder     []string
+	hosts      []string
+	line       shell.Line
+	lineErr    error
+	objects    []Args
+	objectsErr error
 }
 
 func readOperand(raw jsontext.Value) operand {
@@ -91,9 +109,9 @@ func readOperand(raw jsontext.Value) operand {
 	switch raw.Kind() {
 	case '"':
 		o.text, _ = asString(claim(raw))
-		o.places = new(places)
-	case '[':
-		o.places = new(places)
+		o.readings = new(readings)
+	case '[', '{':
+		o.readings = new(readings)
 	case '0':
 		o.number = decimal.Parse(string(raw))
 		if rounded, ok := asNumber(claim(raw)); ok && !o.number.IsInteger() {
@@ -114,9 +132,17 @@ func (o operand) equals(other jsontext.Value) bool {
 		return false
 	case other.Kind() == '0':
 		return o.compare(other) == 0
+	case other.Kind() == '[' || other.Kind() == '{':
+		return bytes.Equal(canonicalValue(o.raw), canonicalValue(other))
 	}
 	otherText, _ := asString(claim(other))
 	return o.text == otherText
+}
+
+func canonicalValue(valid jsontext.Value) jsontext.Value {
+	canonical := valid.Clone()
+	_ = canonical.Canonicalize(jsontext.CanonicalizeRawInts(false), jsontext.CanonicalizeRawFloats(false))
+	return canonical
 }
 
 func (o operand) roundsTo(other jsontext.Value) bool {

@@ -58,6 +58,15 @@ type Grant struct {
 	Constraints Constraints
 	// Required is the fields that the capability needs in every call.
 	Required []string
+	// OnlyFields, unless it is nil, is all the fields that a call may have beside those of Constraints and Required.
+	// The @cwd and @paths that a hook adds need not be listed.
+	OnlyFields []string
+	// Combines lets CheckGrants add its commands to those of other such grants, if all else in them is equal.
+	Combines bool
+	// PlainWords means that the shell may be PowerShell or cmd, so a line may have no quotes or operators.
+	PlainWords bool
+	// OverLimit, if set, says why the grant has no room for this call, whatever its constraints allow.
+	OverLimit string
 }
 
 // Registry knows agents and their grants. An error from it denies the call.

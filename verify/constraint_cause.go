@@ -14,9 +14,14 @@ import (
 )
 
 // cause says why a value violates the constraint, where comparing the two would not show that. It may be empty.
-func (c Constraint) cause(value operand) string {
-	if c.limitsPlace() {
+func (c Constraint) cause(value operand, plainWords bool) string {
+	switch {
+	case c.limitsPlace():
 		return c.placeCause(value)
+	case c.limitsCommands():
+		return c.commandsCause(value, plainWords)
+	case c.Fields != nil:
+		return c.fieldsCause(value, plainWords)
 	}
 	operands := slices.Concat([]jsontext.Value{c.Equals, c.Min, c.Max}, c.In, c.NotIn)
 	operands = slices.DeleteFunc(operands, func(v jsontext.Value) bool { return v == nil })
@@ -78,8 +83,8 @@ func (c Constraint) placeCause(value operand) string {
 	}
 	const maxExamined = 32 // each costs as much as the whole constraint
 	for _, place := range texts[:min(len(texts), maxExamined)] {
-		violated, cause := pathCause(place, c.Under)
-		if c.Under == "" {
+		violated, cause := c.foldersCause(place)
+		if !c.limitsPath() {
 			violated, cause = urlCause(place, c.Hosts)
 		}
 		switch {
@@ -93,6 +98,18 @@ func (c Constraint) placeCause(value operand) string {
 		}
 	}
 	return ""
+}
+
+// foldersCause gives the first cause that any of the folders shows.
+func (c Constraint) foldersCause(path string) (violated bool, first string) {
+	for _, folder := range c.Folders() {
+		violated, cause := pathCause(path, folder)
+		if !violated {
+			return false, ""
+		}
+		first = cmp.Or(first, cause)
+	}
+	return true, first
 }
 
 func pathCause(path, folder string) (violated bool, cause string) {

@@ -4,12 +4,15 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 	"golang.org/x/text/unicode/norm"
+
+	"vane.local/console/verify/text"
 )
 
 var (
@@ -18,14 +21,43 @@ var (
 	percentEscape = regexp.MustCompile(`%[uU]?[[:xdigit:]]{2}`)
 )
 
-func parseUnder(operand jsontext.Value) (folder string, _ error) {
-	if operand.Kind() != '"' || json.Unmarshal(operand, &folder) != nil {
-		return "", fmt.Errorf("has under %s, expected a folder's absolute path", shown(operand))
+// parseUnder takes one folder, or an array of them.
+func (c *Constraint) parseUnder(operand jsontext.Value) error {
+	var err error
+	if operand.Kind() == '"' {
+		err = json.Unmarshal(operand, &c.Under)
+	} else {
+		err = json.Unmarshal(operand, &c.UnderAny)
 	}
-	if _, err := cleanPath(folder); err != nil {
-		return "", fmt.Errorf("has under %s, which %w", shown(operand), err)
+	if err != nil || (operand.Kind() != '"' && len(c.UnderAny) == 0) {
+		return fmt.Errorf("has under %s, expected a folder's absolute path, or an array of them", shown(operand))
 	}
-	return folder, nil
+	folders := c.UnderAny
+	if folders == nil {
+		folders = []string{c.Under}
+	}
+	for _, folder := range folders {
+		if _, err := cleanPath(folder); err != nil {
+			return fmt.Errorf("has under %s, which %w", text.Quote(folder), err)
+		}
+	}
+	return nil
+}
+
+// Folders lists Under and UnderAny together.
+func (c Constraint) Folders() []string {
+	if c.Under == "" {
+		return c.UnderAny
+	}
+	return append([]string{c.Under}, c.UnderAny...)
+}
+
+func parseExcept(operand jsontext.Value) (names []string, _ error) {
+	isNoName := func(name string) bool { return checkPathName(name, false) != nil }
+	if json.Unmarshal(operand, &names) != nil || len(names) == 0 || slices.ContainsFunc(names, isNoName) {
+		return nil, fmt.Errorf(`has except %s, expected an array of names such as [".git"]`, shown(operand))
+	}
+	return names, nil
 }
 
 // cleanPath gives an absolute path's root ("/" or a drive) and then its names, with "." and ".." worked out.
@@ -83,19 +115,31 @@ func checkPathName(name string, onWindows bool) error {
 
 func isDotOrBlank(r rune) bool { return r == '.' || unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) }
 
-// commonFolder gives the steps that all the paths start with, or nil if any is refused.
-func commonFolder(paths []string) (common []string) {
+// visibleName drops what some file systems ignore in a name.
+func visibleName(name string) string {
+	name = strings.Map(func(r rune) rune {
+		if unicode.Is(unicode.Cf, r) {
+			return -1
+		}
+		return r
+	}, norm.NFKC.String(name))
+	return strings.TrimRight(name, ". ")
+}
+
+// cleanPaths gives the steps of each path, and those that they all start with. Both are nil if any path is refused.
+func cleanPaths(paths []string) (cleaned [][]string, common []string) {
 	for i, path := range paths {
 		steps, err := cleanPath(path)
 		if err != nil {
-			return nil
+			return nil, nil
 		}
 		if i == 0 {
 			common = steps
 		}
 		common = common[:sharedSteps(common, steps)]
+		cleaned = append(cleaned, steps)
 	}
-	return common
+	return cleaned, common
 }
 
 func sharedSteps(a, b []string) (n int) {

@@ -42,13 +42,28 @@ func (g *Grant) violations(args Args) (fields []string) {
 		}
 	}
 	for field, constraint := range g.Constraints {
-		if value, given := args.fields[field]; given && !constraint.allows(value) {
+		value, given := args.fields[field]
+		if (given && !constraint.allows(value, g.PlainWords)) || (!given && constraint.Required) {
 			fields = append(fields, field)
+		}
+	}
+	if g.OnlyFields != nil {
+		for field := range args.fields {
+			if g.excludes(field) {
+				fields = append(fields, field)
+			}
 		}
 	}
 	fields = slices.AppendSeq(fields, maps.Keys(g.lookalikes(args)))
 	slices.Sort(fields)
 	return slices.Compact(fields)
+}
+
+// excludes reports whether OnlyFields keeps a field out.
+func (g *Grant) excludes(field string) bool {
+	_, constrained := g.Constraints[field]
+	named := constrained || slices.Contains(g.OnlyFields, field) || slices.Contains(g.Required, field)
+	return g.OnlyFields != nil && !named && field != "@cwd" && field != "@paths"
 }
 
 // lookalikes maps each argument that differs from a constrained field only in case to that field. Go's encoding/json,
@@ -79,12 +94,15 @@ func (g *Grant) Check(args Args) []FieldCheck {
 	for _, field := range slices.Compact(fields) {
 		check := FieldCheck{Field: field, Value: args.fields[field].raw, Expected: g.Constraints[field].String()}
 		_, check.Violated = slices.BinarySearch(violated, field)
-		if other := lookalikes[field]; other != "" {
-			check.Expected = "the spelling " + text.Quote(other)
-		} else if check.Expected == "" && slices.Contains(g.Required, field) {
+		switch {
+		case lookalikes[field] != "":
+			check.Expected = "the spelling " + text.Quote(lookalikes[field])
+		case g.excludes(field):
+			check.Expected = "no such field"
+		case check.Expected == "" && slices.Contains(g.Required, field):
 			check.Expected = "a value"
-		} else if check.Violated && check.Value != nil {
-			check.Cause = g.Constraints[field].cause(args.fields[field])
+		case check.Violated && check.Value != nil:
+			check.Cause = g.Constraints[field].cause(args.fields[field], g.PlainWords)
 		}
 		checks = append(checks, check)
 	}
@@ -92,7 +110,8 @@ func (g *Grant) Check(args Args) []FieldCheck {
 }
 
 // CheckGrants holds a call against the grants of several agents, as steps 10 to 11b do for one. Each needs a grant of
-// the capability that allows the arguments, which are a JSON object of any size. It returns those grants' IDs.
+// the capability that allows the arguments, which are a JSON object of any size. It returns those grants' IDs:
+// one for each agent, or several where grants combine.
 func CheckGrants(
 	ctx context.Context, registry Registry, agents []string, capability string, arguments []byte, now time.Time,
 ) ([]string, *Refusal) {
@@ -108,17 +127,31 @@ func CheckGrants(
 	for _, agent := range agents {
 		r := &run{now: now, call: callState{ctx: ctx}, claims: Claims{AgentID: agent, Capability: capability}}
 		r.Call = CallOptions{Registry: registry, Args: &args}
-		for _, check := range []func(*run) *Refusal{checkGrantStatus, checkGrantExpiry, checkArguments} {
-			refusal := check(r)
-			if refusal == nil {
-				continue
+		for _, check := range []func(*run) *Refusal{checkGrantStatus, checkGrantExpiry} {
+			if refusal := check(r); refusal != nil {
+				return nil, refusal
 			}
-			if len(agents) > 1 && refusal.Code == ConstraintViolated {
+		}
+		allowing, refusal := r.allowingGrants()
+		if refusal != nil {
+			if len(agents) > 1 {
 				refusal.Message += " by " + text.Clip(agent) + "'s grant"
 			}
 			return nil, refusal
 		}
-		ids = append(ids, r.call.grant.ID)
+		ids = append(ids, allowing...)
 	}
 	return ids, nil
+}
+
+// allowingGrants is checkArguments, and then the grants that combine.
+func (r *run) allowingGrants() ([]string, *Refusal) {
+	refusal := checkArguments(r)
+	if refusal == nil {
+		return []string{r.call.grant.ID}, nil
+	}
+	if ids := combine(r.call.grants, *r.Call.Args); ids != nil {
+		return ids, nil
+	}
+	return nil, refusal
 }

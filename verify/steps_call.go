@@ -295,18 +295,28 @@ func checkGrantExpiry(r *run) *Refusal {
 	return nil
 }
 
-// checkArguments passes if any one grant allows the whole call. Grants never combine.
+// checkArguments passes if any one grant allows the whole call, and has room for it.
 func checkArguments(r *run) *Refusal {
 	fewest := -1
 	for i := range r.call.grants {
 		grant := &r.call.grants[i]
-		if count := len(grant.violations(*r.Call.Args)); fewest < 0 || count < fewest {
+		count := len(grant.violations(*r.Call.Args))
+		if count == 0 && grant.OverLimit == "" {
+			r.call.grant = grant
+			return nil
+		}
+		if fewest < 0 || count < fewest {
 			r.call.grant = grant
 			fewest = count
 		}
 	}
 	if fewest == 0 {
-		return nil
+		return &Refusal{
+			Code:    ConstraintViolated,
+			GrantID: r.call.grant.ID,
+			Message: r.call.grant.OverLimit,
+			Hint:    "Call again when there is room, or raise the grant's limit.",
+		}
 	}
 	refusal := &Refusal{
 		Code:    ConstraintViolated,

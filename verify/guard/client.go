@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"runtime"
 	"sync/atomic"
 	"time"
 
@@ -191,7 +192,9 @@ func (c *Client) Decide(ctx context.Context, call Call) (decision Decision, _ er
 	if call.Hook != nil && c.isOlderAuthority(ctx) {
 		return decision, errors.New("the authority is too old to decide a hook's calls")
 	}
+	call.Windows = call.Windows || runtime.GOOS == "windows"
 	if c.isOlderAuthority(ctx) { // it would refuse every call for these fields
+		call.Windows = false
 		call.Target = ""
 		call.TargetDigest = ""
 		call.Notify = false

@@ -56,6 +56,8 @@ type Call struct {
 	// Notify means that the caller will tell a person what the decision needs of them. A call that starts to wait then
 	// returns ApprovalPending at once, with no record, and is held when it is asked again without Notify.
 	Notify bool `json:"notify,omitzero"`
+	// Windows means that the call is made on Windows, where a shell may be PowerShell or cmd. A Client sets it.
+	Windows bool `json:"windows,omitzero"`
 	// Hook is set where an agent's client asks through its hook. Such a call has no Passport: the authority signs the
 	// agent in, so the caller must have the home or that agent's secret.
 	Hook *Hook `json:"hook,omitzero"`
@@ -81,6 +83,8 @@ type Hook struct {
 	Aliases []Alias `json:"aliases,omitzero"`
 	// Sensitive says why the call needs a person's approval even if the rules allow it, as in "it runs vane".
 	Sensitive string `json:"sensitive,omitzero"`
+	// Home is the user's home folder, all of which no answer or suggestion ever grants.
+	Home string `json:"home,omitzero"`
 }
 
 // Respell writes a name as a client does that sets Respelled.

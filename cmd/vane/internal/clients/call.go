@@ -65,6 +65,9 @@ func (e *Event) Call(agentID string, own Protected) (guard.Call, error) {
 	}
 	hook := e.Hook
 	hook.AgentID = agentID
+	if filepath.IsAbs(e.machine.Home) {
+		hook.Home = resolveLinks(e.machine.Home)
+	}
 	hook.Sensitive = newWatch(e.machine, own, folder).check(e, args, paths)
 
 	args.set("@cwd", resolveLinks(folder))
@@ -77,6 +80,18 @@ func (e *Event) Call(agentID string, own Protected) (guard.Call, error) {
 		encoded, err = json.Marshal(args, json.Deterministic(true))
 	}
 	return guard.Call{Server: e.Server, Tool: e.Tool, Args: encoded, Hook: &hook}, err
+}
+
+// Example returns a call of one of the client's own tools as its hook would give it, in this process's working folder.
+// Arguments that have @cwd or @paths already are kept as they are.
+func (c *Client) Example(m Machine, call guard.Call, own Protected) (guard.Call, error) {
+	e := &Event{Server: c.Name, Tool: call.Tool, Hook: guard.Hook{Client: c.Name}, machine: m, input: call.Args}
+	c.classify(e)
+	example, err := e.Call("", own)
+	if given := (fields{}); json.Unmarshal(call.Args, &given) == nil && (given["@cwd"] != nil || given["@paths"] != nil) {
+		example.Args = call.Args
+	}
+	return example, err
 }
 
 func (e *Event) isContent(field string) bool {

@@ -129,11 +129,16 @@ func (c *Client) ReadEvent(m Machine, r io.Reader) (*Event, error) {
 	if err := c.read(m, in, e); err != nil || e.Server != c.Name {
 		return e, err
 	}
+	c.classify(e)
+	return e, nil
+}
+
+// classify marks a built-in tool that runs a shell line, or touches files.
+func (c *Client) classify(e *Event) {
 	e.Hook.Shell = slices.Contains(c.shellTools, e.Tool)
 	if tool, known := c.fileTools[e.Tool]; known {
 		e.file = &tool
 	}
-	return e, nil
 }
 
 func decodeInput(r io.Reader) (*input, error) {
