@@ -22,7 +22,7 @@ var (
 		keepsEpoch: true,
 	})
 	approvalApproved = declareRecord("approval.approved", recordType{
-		did:  "approved these arguments",
+		did:  "approved $approved",
 		chat: "$by approved $agent's call of $tool",
 	})
 	approvalDenied = declareRecord("approval.denied", recordType{
@@ -235,33 +235,43 @@ func (c *Company) answer(ctx context.Context, id, reason, actionType string, to 
 		return Approval{}, err
 	}
 	return write(ctx, c.openTo(RoleApprover), func(s *txn) (Approval, error) {
-		row, err := s.approval(id)
+		row, asked, err := s.pendingRequest(id, to)
+		if err == nil {
+			asked.Change.Reason = reason
+			err = s.answer(&row, asked, actionType, to)
+		}
 		if err != nil {
 			return Approval{}, err
 		}
-		if status := s.statusOf(row); status != ApprovalPending {
-			return Approval{}, fail(Conflict, "id", "This request is %s, so it cannot be %s", status, to)
-		}
-		asked, err := s.changeAt(row.RecordIndex)
-		if err != nil {
-			return Approval{}, err
-		}
-		change := *asked.Change
-		change.Reason = reason
-		var binding *verify.Binding
-		if asked.Binding.TokenID != "" {
-			binding = &asked.Binding
-		}
-		row.DecidedIndex, err = s.logBoundChange(actionType, row.AgentID, change, binding)
-		if err != nil {
-			return Approval{}, err
-		}
-		row.Status = string(to)
-		row.LapsesAt = s.now.Add(approvalLife).UnixMilli()
-		if err := s.saveApproval(row); err != nil {
-			return Approval{}, err
-		}
-		row.Stamp = s.approvalMAC(row)
 		return s.describeApproval(row)
 	})
+}
+
+// pendingRequest also returns the record of its asking.
+func (s *txn) pendingRequest(id string, to ApprovalStatus) (store.Approval, Entry, error) {
+	row, err := s.approval(id)
+	if err != nil {
+		return row, Entry{}, err
+	}
+	if status := s.statusOf(row); status != ApprovalPending {
+		return row, Entry{}, fail(Conflict, "id", "This request is %s, so it cannot be %s", status, to)
+	}
+	asked, err := s.changeAt(row.RecordIndex)
+	return row, asked, err
+}
+
+// answer logs the decision with all that the request's own record says.
+func (s *txn) answer(row *store.Approval, asked Entry, actionType string, to ApprovalStatus) (err error) {
+	var binding *verify.Binding
+	if asked.Binding.TokenID != "" {
+		binding = &asked.Binding
+	}
+	row.DecidedIndex, err = s.logBoundChange(actionType, row.AgentID, *asked.Change, binding)
+	if err != nil {
+		return err
+	}
+	row.Status = string(to)
+	row.LapsesAt = s.now.Add(approvalLife).UnixMilli()
+	row.Stamp = s.approvalMAC(*row)
+	return s.saveApproval(*row)
 }

@@ -75,7 +75,7 @@ func (s *txn) ask(c *toolCall, r *callResult) error {
 	}
 	// With the request's salt and arguments, the call's record has the very digest that was approved. The arguments can
 	// differ only in a shell call's description.
-	r.kept = keptArgs{Salt: kept.Salt, Args: kept.Args}
+	r.kept = keptArgs{Salt: kept.Salt, Args: kept.Args, Home: kept.Home}
 	r.change.ArgsDigest = verify.SaltedDigest(kept.Salt, kept.Args)
 	r.change.ApprovalID = row.ID
 	r.change.ApprovalIndex = row.DecidedIndex
@@ -183,6 +183,7 @@ func (s *txn) newRequest(c *toolCall, r *callResult) error {
 	kept := keptArgs{
 		Salt:   r.kept.Salt,
 		Args:   c.canonical,
+		Home:   r.kept.Home,
 		Target: c.Target,
 		Reason: because[:min(len(because), maxKeptArgs)],
 	}

@@ -32,11 +32,22 @@ func (s *txn) openRequest(fingerprint []byte) (string, error) {
 	return row.ID, nil
 }
 
-// lapseObsolete ends the request for a call that is now being made without it.
-func (s *txn) lapseObsolete(id string) error {
+// endObsolete ends the request for a call that is now being made without it. If its own answer made the grant that
+// allows the call, it counts as used.
+func (s *txn) endObsolete(id string) error {
 	row, err := s.approval(id)
 	if err != nil || !s.isOpen(row) {
 		return err
+	}
+	if row.DecidedIndex == 0 {
+		return s.lapse(row)
+	}
+	decided, err := s.changeAt(row.DecidedIndex)
+	if err != nil {
+		return err
+	}
+	if decided.Change.For != "" {
+		row.Status = string(ApprovalUsed)
 	}
 	return s.lapse(row)
 }

@@ -126,6 +126,9 @@ func (s *txn) recordCall(entry call.Entry) error {
 	if entry.Allowed {
 		s.noteAction(entry.AgentID, "call "+change.Capability)
 	}
+	if entry.Allowed && entry.GrantID != "" && checkText("", entry.GrantID, maxIDLength) == nil {
+		s.noteGrantCalls(entry.GrantID)
+	}
 	s.pending.calls = append(s.pending.calls, entry)
 	return nil
 }

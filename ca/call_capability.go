@@ -44,37 +44,69 @@ func checkCapabilityName(name string) error {
 
 // AddCapability defines a capability or, if it exists, replaces its required fields.
 func (c *Company) AddCapability(ctx context.Context, name string, required []string) (Capability, error) {
-	if err := checkCapabilityName(name); err != nil {
+	if err := checkCapability(name, required); err != nil {
 		return Capability{}, err
 	}
+	return write(ctx, c, func(s *txn) (Capability, error) { return s.saveCapability(name, required) })
+}
+
+func checkCapability(name string, required []string) error {
+	if err := checkCapabilityName(name); err != nil {
+		return err
+	}
 	if len(required) > verify.MaxScopes {
-		return Capability{}, invalid("required",
-			"%d required fields are over the limit of %d", len(required), verify.MaxScopes)
+		return invalid("required", "%d required fields are over the limit of %d", len(required), verify.MaxScopes)
 	}
 	for _, field := range required {
 		if err := checkText("required", field, maxIDLength); err != nil || field == "" {
-			return Capability{}, cmp.Or[error](err, invalid("required", "a required field needs a name"))
+			return cmp.Or[error](err, invalid("required", "a required field needs a name"))
 		}
 	}
-	return write(ctx, c, func(s *txn) (Capability, error) {
-		row, err := s.tx.Capability(c.ID, name)
-		change := capabilityUpdated
-		if errors.Is(err, store.ErrNotFound) {
-			row = store.Capability{CompanyID: c.ID, Name: name, CreatedAt: s.millis()}
-			change = capabilityAdded
-			err = nil
-		}
-		encoded, encodeErr := json.Marshal(required)
-		if err = cmp.Or(err, encodeErr); err != nil {
-			return Capability{}, err
-		}
-		row.Required = string(encoded)
-		row.Stamp = s.rowMAC("capability", name, string(encoded))
-		if _, err := s.logChange(change, "", Change{Capability: name, Required: required}); err != nil {
-			return Capability{}, err
-		}
-		return describeCapability(row), s.tx.SaveCapability(row)
-	})
+	return nil
+}
+
+func (s *txn) saveCapability(name string, required []string) (Capability, error) {
+	row, err := s.tx.Capability(s.ID, name)
+	change := capabilityUpdated
+	if errors.Is(err, store.ErrNotFound) {
+		row = store.Capability{CompanyID: s.ID, Name: name, CreatedAt: s.millis()}
+		change = capabilityAdded
+		err = nil
+	}
+	encoded, encodeErr := json.Marshal(required)
+	if err = cmp.Or(err, encodeErr); err != nil {
+		return Capability{}, err
+	}
+	row.Required = string(encoded)
+	row.Stamp = s.rowMAC("capability", name, string(encoded))
+	if _, err := s.logChange(change, "", Change{Capability: name, Required: required}); err != nil {
+		return Capability{}, err
+	}
+	return describeCapability(row), s.tx.SaveCapability(row)
+}
+
+// admitCapability adds the capability of a tool that has none yet. Unless anyName is set, the tool must be known.
+func (s *txn) admitCapability(name string, anyName bool) error {
+	_, missing := s.capability(name)
+	if refusal, ok := errors.AsType[*Error](missing); !ok || refusal.Kind != NotFound {
+		return missing
+	}
+	known, err := s.knowsTool(name)
+	if err != nil || !(known || anyName) {
+		return cmp.Or(err, missing)
+	}
+	_, err = s.saveCapability(name, nil)
+	return err
+}
+
+// knowsTool reports whether a tool has been listed, called through a guard or a hook, or given a mode.
+func (s *txn) knowsTool(name string) (bool, error) {
+	tools, err := s.tx.Tools(s.ID, name, store.Page[string]{Limit: 1})
+	if err != nil || len(tools) > 0 {
+		return true, err
+	}
+	calls, err := s.tx.Records(s.ID, store.RecordFilter{Tool: name}, store.Page[int64]{Limit: 1})
+	return len(calls) > 0 && (calls[0].ActionType == toolAllowed || calls[0].ActionType == toolDenied), err
 }
 
 func describeCapability(row store.Capability) Capability {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"vane.local/console/ca/internal/policy"
 	"vane.local/console/verify"
 	"vane.local/console/verify/call"
 	"vane.local/console/verify/replay"
@@ -20,6 +21,7 @@ type replayEntry struct {
 type callDecision struct {
 	Enforcement
 	replayEntry *replayEntry
+	charges     []policy.Charge
 }
 
 func (c *Company) enforce(ctx context.Context, token string, opts verify.CallOptions) (Enforcement, error) {
@@ -36,10 +38,17 @@ func (s *txn) decideCall(token string, opts verify.CallOptions) (callDecision, e
 		return callDecision{}, err
 	}
 	entry := call.NewEntry(result, opts.Args, s.now, time.Since(started))
-	return callDecision{Enforcement{result, entry}, from.replayEntry}, nil
+	decision := callDecision{Enforcement: Enforcement{result, entry}, replayEntry: from.replayEntry}
+	if entry.Allowed {
+		decision.charges = from.rules.ChargesOf(entry.GrantID)
+	}
+	return decision, nil
 }
 
 func (s *txn) commitCall(d callDecision) (Enforcement, error) {
+	if err := s.chargeLimits(d.charges); err != nil {
+		return Enforcement{}, err
+	}
 	if err := s.spendOrRetry(d.replayEntry); err != nil {
 		return Enforcement{}, err
 	}

@@ -7,9 +7,11 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/google/uuid"
 
+	"vane.local/console/ca/internal/policy"
 	"vane.local/console/store"
 	"vane.local/console/verify"
 	"vane.local/console/verify/text"
@@ -24,6 +26,12 @@ var (
 
 func init() { declareTable("grants", table{audit: auditGrants}) }
 
+// GrantTerms is what a grant may have beside its constraints: Server, OnlyFields, Limits and Combines.
+type GrantTerms = policy.Terms
+
+// GrantRule is what a grant allows: its Agent, Tool, GrantTerms and Constraints.
+type GrantRule = policy.GrantRule
+
 // Grant lets one agent call one capability.
 type Grant struct {
 	ID          string             `json:"id"`
@@ -34,6 +42,7 @@ type Grant struct {
 	ExpiresAt   Time               `json:"expiresAt,omitzero"`
 	CreatedAt   Time               `json:"createdAt"`
 	Reason      string             `json:"reason,omitzero"`
+	GrantTerms
 	// RecordIndex is the log record of its making.
 	RecordIndex int64 `json:"recordIndex"`
 	// AgentSuspended marks, in a list, an active grant that allows nothing until its agent is resumed.
@@ -42,6 +51,25 @@ type Grant struct {
 	// They are set on a new grant, and in a list.
 	UnknownFields []string `json:"unknownFields,omitempty"`
 	ToolFields    []string `json:"toolFields,omitempty"`
+	// Idle says why the grant decides no call as things stand. It is set with those two, and so are the next three.
+	Idle string `json:"idle,omitzero"`
+	// Calls counts the calls that it has allowed, and Left has what remains of each of its limits.
+	Calls      int64       `json:"calls,omitzero"`
+	LastUsedAt Time        `json:"lastUsedAt,omitzero"`
+	Left       []LimitLeft `json:"left,omitempty"`
+}
+
+// Rule returns what the grant allows.
+func (g Grant) Rule() GrantRule {
+	return GrantRule{Agent: g.AgentID, Tool: g.Capability, Terms: g.GrantTerms, Constraints: g.Constraints}
+}
+
+func ruleOf(row store.Grant) GrantRule {
+	rule := GrantRule{Agent: row.AgentID, Tool: row.Capability, Constraints: jsontext.Value(row.Constraints)}
+	if row.Terms != "" {
+		_ = json.Unmarshal([]byte(row.Terms), &rule.Terms) // wherever it matters, the MAC is checked too
+	}
+	return rule
 }
 
 // Cursor implements Row.
@@ -62,13 +90,25 @@ func describeGrant(row store.Grant) Grant {
 		ExpiresAt:   stored(row.ExpiresAt),
 		CreatedAt:   stored(row.CreatedAt),
 		Reason:      row.Reason,
+		GrantTerms:  ruleOf(row).Terms,
 		RecordIndex: row.RecordIndex,
 	}
 }
 
+// grantMAC is as it was in format 4 for a grant with no terms.
 func (s *txn) grantMAC(row store.Grant) []byte {
-	return s.rowMAC("grant", row.ID, row.AgentID, row.Capability,
-		row.Status, strconv.FormatInt(row.ExpiresAt, 10), row.Constraints)
+	fields := []string{
+		row.ID,
+		row.AgentID,
+		row.Capability,
+		row.Status,
+		strconv.FormatInt(row.ExpiresAt, 10),
+		row.Constraints,
+	}
+	if row.Terms != "" {
+		fields = append(fields, row.Terms)
+	}
+	return s.rowMAC("grant", fields...)
 }
 
 // GrantRequest asks for a grant. Only AgentID and Capability are required.
@@ -79,57 +119,111 @@ type GrantRequest struct {
 	ExpiresAt   time.Time
 	// Status defaults to active.
 	Status verify.GrantStatus
+	GrantTerms
 }
 
-// AddGrant makes a grant. It stands beside the agent's others: a call passes if any one of them allows it.
+// AddGrant makes a grant. It stands beside the agent's others: a call passes if any one of them allows it. The
+// capability must exist, unless it is a tool that has been listed, called or given a mode.
 func (c *Company) AddGrant(ctx context.Context, request GrantRequest) (Grant, error) {
-	row := store.Grant{
-		CompanyID: c.ID, ID: uuid.NewString(), AgentID: request.AgentID, Capability: request.Capability,
-		Status: string(cmp.Or(request.Status, verify.GrantActive)), Constraints: "{}",
+	rule := GrantRule{
+		Agent: request.AgentID, Tool: request.Capability, Terms: request.GrantTerms, Constraints: request.Constraints,
 	}
+	row, err := c.newGrantRow(rule, request.ExpiresAt)
+	if err != nil {
+		return Grant{}, err
+	}
+	row.Status = string(cmp.Or(request.Status, verify.GrantActive))
 	if !slices.Contains([]verify.GrantStatus{
 		verify.GrantActive, verify.GrantPending,
 		verify.GrantDenied, verify.GrantRevoked,
 	}, verify.GrantStatus(row.Status)) {
 		return Grant{}, invalid("status", "status is %s, expected active, pending, denied or revoked", text.Quote(row.Status))
 	}
-	if request.Constraints != nil {
-		compact := request.Constraints.Clone()
+	return write(ctx, c, func(s *txn) (Grant, error) {
+		if err := s.checkActive(row.AgentID); err != nil {
+			return Grant{}, err
+		}
+		if err := s.admitCapability(row.Capability, false); err != nil {
+			return Grant{}, err
+		}
+		grants, err := s.addGrants([]store.Grant{row}, Change{})
+		if err != nil {
+			return Grant{}, err
+		}
+		return grants[0], nil
+	})
+}
+
+// newGrantRow checks a rule, and returns it as an active grant.
+func (c *Company) newGrantRow(rule GrantRule, expiresAt time.Time) (store.Grant, error) {
+	row := store.Grant{
+		CompanyID: c.ID, ID: uuid.NewString(), AgentID: rule.Agent, Capability: rule.Tool,
+		Status: string(verify.GrantActive), Constraints: "{}", ExpiresAt: millisOrNever(expiresAt),
+	}
+	if rule.Constraints != nil {
+		compact := rule.Constraints.Clone()
 		_, err := verify.ParseConstraints(compact)
 		if err == nil {
 			err = compact.Compact()
 		}
 		if err != nil {
-			return Grant{}, invalid("constraints", "%w", err)
+			return row, invalid("constraints", "%w", err)
 		}
 		row.Constraints = string(compact)
 	}
-	row.ExpiresAt = millisOrNever(request.ExpiresAt)
-	return write(ctx, c, func(s *txn) (_ Grant, err error) {
-		if err := s.checkActive(row.AgentID); err != nil {
-			return Grant{}, err
+	terms, err := rule.Terms.Normal()
+	if err != nil {
+		return row, invalid("limits", "%w", err)
+	}
+	for _, name := range slices.Concat(terms.OnlyFields, terms.Limits) {
+		err = cmp.Or(err, checkText("field", name, 2*maxIDLength))
+	}
+	if err = cmp.Or(err, checkText("server", terms.Server, maxIDLength)); err != nil {
+		return row, err
+	}
+	encoded, err := json.Marshal(terms)
+	if string(encoded) != "{}" {
+		row.Terms = string(encoded)
+	}
+	return row, err
+}
+
+// addGrants stores and logs grants whose agents are active. Origin has the request that they answer, if any.
+func (s *txn) addGrants(rows []store.Grant, origin Change) ([]Grant, error) {
+	rows = slices.Clone(rows)
+	for i := range rows {
+		if err := s.addGrant(&rows[i], origin); err != nil {
+			return nil, err
 		}
-		if _, err := s.capability(row.Capability); err != nil {
-			return Grant{}, err
-		}
-		row.CreatedAt = s.millis()
-		row.Stamp = s.grantMAC(row)
-		row.RecordIndex, err = s.logChange(grantAdded, row.AgentID, Change{
-			GrantID:     row.ID,
-			Capability:  row.Capability,
-			Status:      verify.GrantStatus(row.Status),
-			Constraints: row.Constraints,
-			ExpiresAt:   stored(row.ExpiresAt),
-		})
-		if err != nil {
-			return Grant{}, err
-		}
-		grant := describeGrant(row)
-		if err := s.newFieldChecker().mark(&grant); err != nil {
-			return Grant{}, err
-		}
-		return grant, s.tx.SaveGrant(row)
-	})
+	}
+	if err := s.inheritUses(rows); err != nil {
+		return nil, err
+	}
+	return s.describeGrants(rows, nil)
+}
+
+func (s *txn) addGrant(row *store.Grant, change Change) error {
+	err := s.admitCapability(row.Capability, true)
+	if err != nil {
+		return err
+	}
+	terms := ruleOf(*row).Terms
+	change.GrantID = row.ID
+	change.Capability = row.Capability
+	change.Status = verify.GrantStatus(row.Status)
+	change.Constraints = row.Constraints
+	change.ExpiresAt = stored(row.ExpiresAt)
+	change.Server = terms.Server
+	change.OnlyFields = terms.OnlyFields
+	change.Limits = terms.Limits
+	change.Combines = terms.Combines
+	row.CreatedAt = s.millis()
+	row.Stamp = s.grantMAC(*row)
+	row.RecordIndex, err = s.logChange(grantAdded, row.AgentID, change)
+	if err != nil {
+		return err
+	}
+	return s.tx.SaveGrant(*row)
 }
 
 // ApproveGrant makes a pending grant active.
@@ -157,20 +251,29 @@ func (c *Company) moveGrant(
 	return write(ctx, c, func(s *txn) (Grant, error) { return s.moveGrant(id, reason, change, to, from...) })
 }
 
-func (s *txn) moveGrant(
+// moveGrant is setGrantStatus, and then hands any use of limits on to the grant that replaces another.
+func (s *txn) moveGrant(id, reason, change string, to verify.GrantStatus, from ...verify.GrantStatus) (Grant, error) {
+	row, err := s.setGrantStatus(id, reason, change, to, from...)
+	if err != nil {
+		return Grant{}, err
+	}
+	return describeGrant(row), s.followReplacement(row)
+}
+
+func (s *txn) setGrantStatus(
 	id, reason, change string, to verify.GrantStatus, from ...verify.GrantStatus,
-) (Grant, error) {
+) (store.Grant, error) {
 	row, err := s.tx.Grant(s.ID, id)
 	if err != nil {
-		return Grant{}, orNotFound(err, "id", "Grant", id)
+		return row, orNotFound(err, "id", "Grant", id)
 	}
 	if !slices.Contains(from, verify.GrantStatus(row.Status)) {
-		return Grant{}, fail(Conflict, "id", "Grant is %s, so it cannot become %s", text.Clip(row.Status), to)
+		return row, fail(Conflict, "id", "Grant is %s, so it cannot become %s", text.Clip(row.Status), to)
 	}
 	// An altered row may be withdrawn, but it must never get a valid MAC while it is active.
 	if to == verify.GrantActive {
 		if err := cmp.Or(checkMAC(row.Stamp, s.grantMAC(row), "grant", id), s.checkActive(row.AgentID)); err != nil {
-			return Grant{}, err
+			return row, err
 		}
 	}
 	row.Status = string(to)
@@ -178,12 +281,12 @@ func (s *txn) moveGrant(
 	row.Stamp = s.grantMAC(row)
 	index, err := s.logChange(change, row.AgentID, Change{GrantID: id, Capability: row.Capability, Reason: reason})
 	if err != nil {
-		return Grant{}, err
+		return row, err
 	}
 	if to == verify.GrantActive {
 		row.ApprovedIndex = index
 	}
-	return describeGrant(row), s.tx.SaveGrant(row)
+	return row, s.tx.SaveGrant(row)
 }
 
 // GrantFilter narrows a list of grants. Empty fields do not narrow it.
@@ -208,11 +311,15 @@ func (s *txn) grants(f GrantFilter, q query, page store.Page[int64]) ([]Grant, e
 		Since:      q.since,
 		Until:      q.until,
 	}
-	rows, err := s.tx.Grants(s.ID, filter, s.millis(), page)
+	return s.describeGrants(s.tx.Grants(s.ID, filter, s.millis(), page))
+}
+
+// describeGrants adds to each grant how it stands now.
+func (s *txn) describeGrants(rows []store.Grant, err error) ([]Grant, error) {
 	grants, err := convert(rows, err, describeGrant)
-	fields := s.newFieldChecker()
+	checker := s.newGrantChecker()
 	for i := 0; err == nil && i < len(grants); i++ {
-		if err := fields.mark(&grants[i]); err != nil {
+		if err := cmp.Or(checker.mark(&grants[i]), s.markUse(&grants[i])); err != nil {
 			return nil, err
 		}
 		var suspendedAt int64

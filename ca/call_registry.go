@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"math"
+	"runtime"
 	"time"
 
+	"vane.local/console/ca/internal/policy"
 	"vane.local/console/store"
 	"vane.local/console/verify"
 	"vane.local/console/verify/replay"
@@ -22,21 +24,36 @@ func (c *Company) Caller(ctx context.Context, agentID string) (*verify.Caller, e
 	return read(ctx, c, func(s *txn) (*verify.Caller, error) { return s.lookUpCaller(agentID) })
 }
 
-// GrantsFor implements verify.Registry.
+// GrantsFor implements verify.Registry. It leaves out a grant that has a server, which is not for call tokens, and one
+// that has a limit, which only EnforceCall can charge.
 func (c *Company) GrantsFor(ctx context.Context, agentID, capability string) ([]verify.Grant, error) {
 	if agentID == "" || capability == "" {
 		return nil, nil
 	}
 	return read(ctx, c, func(s *txn) ([]verify.Grant, error) {
 		filter := store.GrantFilter{AgentID: agentID, Capability: capability}
-		return s.trustedGrants(s.tx.Grants(s.ID, filter, 0, store.Page[int64]{Limit: math.MaxInt32}))
+		held, err := s.trustedGrants(s.tx.Grants(s.ID, filter, 0, store.Page[int64]{Limit: math.MaxInt32}))
+		if err != nil {
+			return nil, err
+		}
+		return new(policy.Rules).Admit(held, tokenCall(capability, s.now), nil)
 	})
 }
 
 // GrantsAt is GrantsFor without the grants that decide nothing at a time, however many those are. The call pipeline
 // prefers it.
 func (c *Company) GrantsAt(ctx context.Context, agentID, capability string, at time.Time) ([]verify.Grant, error) {
-	return read(ctx, c, func(s *txn) ([]verify.Grant, error) { return s.grantsAt(agentID, capability, at) })
+	return read(ctx, c, func(s *txn) ([]verify.Grant, error) {
+		held, err := storedRules{s}.Grants(agentID, capability, at)
+		if err != nil {
+			return nil, err
+		}
+		return new(policy.Rules).Admit(held, tokenCall(capability, at), nil)
+	})
+}
+
+func tokenCall(capability string, at time.Time) policy.Call {
+	return policy.Call{Tool: capability, Token: true, Windows: runtime.GOOS == "windows", Time: at}
 }
 
 // Spend implements replay.Window in the store, so that a restart forgets nothing.
@@ -64,12 +81,8 @@ func (s *txn) lookUpCaller(agentID string) (*verify.Caller, error) {
 	return &verify.Caller{Key: c.key, HostThumbprint: c.HostThumbprint, Suspended: agent.SuspendedAt != 0}, err
 }
 
-func (s *txn) grantsAt(agentID, capability string, at time.Time) ([]verify.Grant, error) {
-	return s.trustedGrants(s.tx.GrantsAt(s.ID, agentID, capability, at.UnixMilli()))
-}
-
 // trustedGrants reads grants of one capability, and fails if an active one was altered.
-func (s *txn) trustedGrants(rows []store.Grant, err error) ([]verify.Grant, error) {
+func (s *txn) trustedGrants(rows []store.Grant, err error) ([]policy.Grant, error) {
 	if err != nil || len(rows) == 0 {
 		return nil, err
 	}
@@ -77,24 +90,23 @@ func (s *txn) trustedGrants(rows []store.Grant, err error) ([]verify.Grant, erro
 	if err != nil {
 		return nil, err
 	}
-	grants := make([]verify.Grant, len(rows))
+	grants := make([]policy.Grant, len(rows))
 	for i, row := range rows {
-		grants[i] = verify.Grant{
-			ID:        row.ID,
-			Status:    verify.GrantStatus(row.Status),
-			ExpiresAt: stored(row.ExpiresAt).Time,
-			Required:  capability.Required,
+		rule := ruleOf(row)
+		grants[i].Server = rule.Server
+		if verify.GrantStatus(row.Status) == verify.GrantActive {
+			if err := checkMAC(row.Stamp, s.grantMAC(row), "grant", row.ID); err != nil {
+				return nil, err
+			}
+			grants[i], err = rule.Compile(row.ID)
+			if err != nil {
+				return nil, err
+			}
 		}
-		if grants[i].Status != verify.GrantActive {
-			continue
-		}
-		if err := checkMAC(row.Stamp, s.grantMAC(row), "grant", row.ID); err != nil {
-			return nil, err
-		}
-		grants[i].Constraints, err = verify.ParseConstraints([]byte(row.Constraints))
-		if err != nil {
-			return nil, err
-		}
+		grants[i].ID = row.ID
+		grants[i].Status = verify.GrantStatus(row.Status)
+		grants[i].ExpiresAt = stored(row.ExpiresAt).Time
+		grants[i].Required = capability.Required
 	}
 	return grants, nil
 }

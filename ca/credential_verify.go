@@ -49,6 +49,7 @@ func (s *sources) run(token string, at time.Time, opts verify.Options) (*verify.
 	}
 	opts.Keys = ring.trusted()
 	opts.Revocations = s
+	s.call = opts.Call
 	opts.Call.Registry = s
 	opts.Call.Replay = s
 	result := verify.Token(token, at, opts)

@@ -3,8 +3,10 @@ package ca
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
+	"vane.local/console/ca/internal/policy"
 	"vane.local/console/verify"
 	"vane.local/console/verify/replay"
 )
@@ -17,6 +19,9 @@ type sources struct {
 	storeErr    error
 	// replayEntry is the token that the pipeline found fresh and wants spent, which its caller must then do.
 	replayEntry *replayEntry
+	// call is what is asked of a call token, and rules has what its grants would charge.
+	call  verify.CallOptions
+	rules policy.Rules
 }
 
 func keep[T any](s *sources, answer T, err error) (T, error) {
@@ -36,7 +41,19 @@ func (s *sources) GrantsFor(ctx context.Context, agentID, capability string) ([]
 }
 
 func (s *sources) GrantsAt(_ context.Context, agentID, capability string, at time.Time) ([]verify.Grant, error) {
-	grants, err := s.grantsAt(agentID, capability, at)
+	stored := storedRules{s.txn}
+	held, err := stored.Grants(agentID, capability, at)
+	if err != nil {
+		return keep[[]verify.Grant](s, nil, err)
+	}
+	call := tokenCall(capability, at)
+	if s.call.Args != nil {
+		call.Args = s.call.Args.JSON()
+	}
+	grants, err := s.rules.Admit(held, call, stored.Meters())
+	if s.call.Spend && s.call.Args == nil { // the step that would refuse these is skipped
+		grants = slices.DeleteFunc(grants, func(grant verify.Grant) bool { return grant.OverLimit != "" })
+	}
 	return keep(s, grants, err)
 }
 

@@ -31,6 +31,8 @@ type keptArgs struct {
 	Size int            `json:"size,omitzero"`
 	// Target is where the call goes. Only a request for approval keeps it.
 	Target string `json:"target,omitzero"`
+	// Home is guard.Hook.Home.
+	Home string `json:"home,omitzero"`
 	// Reason is the message of a refusal, which may quote the arguments.
 	Reason string `json:"reason,omitzero"`
 }
@@ -38,6 +40,9 @@ type keptArgs struct {
 func keepArgs(c *toolCall) keptArgs {
 	kept := keptArgs{Salt: make([]byte, verify.SaltSize), Args: c.canonical}
 	rand.Read(kept.Salt)
+	if c.Hook != nil {
+		kept.Home = c.Hook.Home
+	}
 	if len(c.canonical) > maxKeptArgs {
 		kept.Args = nil
 		kept.Size = len(c.canonical)
@@ -87,7 +92,11 @@ func (s *txn) detail(index int64) (detail store.CallDetail, kept keptArgs, err e
 	if err != nil {
 		return detail, kept, err
 	}
-	plain, err := s.authority.vault.OpenData(detail.Sealed, s.ID, detailName(strconv.FormatInt(index, 10)))
+	return s.openDetail(detail)
+}
+
+func (s *txn) openDetail(detail store.CallDetail) (_ store.CallDetail, kept keptArgs, _ error) {
+	plain, err := s.authority.vault.OpenData(detail.Sealed, s.ID, detailName(strconv.FormatInt(detail.Index, 10)))
 	if err != nil {
 		return store.CallDetail{}, kept, nil
 	}

@@ -1,6 +1,7 @@
 package ca
 
 import (
+	"runtime"
 	"strings"
 	"time"
 
@@ -37,8 +38,6 @@ type toolCall struct {
 	awaited string
 	// cancelled means that its client gave it up while it waited.
 	cancelled bool
-	// spellings is the other names that the rules give a tool whose client respells it.
-	spellings []string
 }
 
 func checkServerName(name string) error {
@@ -58,6 +57,7 @@ func (g *Gate) newToolCall(asked guard.Call) (*toolCall, error) {
 		holding: asked.HoldMs > 0,
 		started: time.Now(), // for a duration, so it is on the real clock
 	}
+	c.Windows = c.Windows || (g.local && runtime.GOOS == "windows")
 	switch {
 	case asked.HoldMs < 0 || asked.HoldMs > maxHold.Milliseconds():
 		return nil, invalid("holdMs", "a call is held for at most %s", text.Span(maxHold))

@@ -44,29 +44,34 @@ func (g *Gate) Decide(ctx context.Context, asked guard.Call) (guard.Decision, er
 			return guard.Decision{}, err
 		}
 		index, err := s.recordToolCall(c, &r)
+		if err == nil {
+			s.noteGrantCalls(r.change.GrantIDs...)
+		}
 		return r.decision(index), err
 	}
 
 	return g.run(ctx, c, decide, commit)
 }
 
-// charge takes what the call uses up, which today is an approval, and may turn the result into a refusal. A quota
-// belongs here too, because only under the lock can two calls not both take the last of it. Check a quota before the
-// approval is used, and charge it afterwards: see "A new rule" in docs/architecture.md.
+// charge takes what the call uses up, which is an approval or a part of some limits, and may turn the result into a
+// refusal. Only under the lock can two calls not both take the last of either.
 func (s *txn) charge(c *toolCall, r *callResult) error {
 	switch {
 	case (r.refusal == nil || r.question != nil) && !s.now.Before(r.validUntil):
 		return errStale // the passport expired while the call waited for the lock
 	case r.question != nil:
 		return s.ask(c, r)
-	case r.obsoleteRequest != "":
-		return s.lapseObsolete(r.obsoleteRequest)
 	}
-	return nil
+	if err := s.chargeLimits(r.charges); err != nil || r.obsoleteRequest == "" {
+		return err
+	}
+	return s.endObsolete(r.obsoleteRequest)
 }
 
 // needsCharge reports whether charge has work to do. If it has none, a call that is not recorded skips the commit.
-func (r *callResult) needsCharge() bool { return r.question != nil || r.obsoleteRequest != "" }
+func (r *callResult) needsCharge() bool {
+	return r.question != nil || r.obsoleteRequest != "" || r.charges != nil
+}
 
 // callResult is a decision on a guarded call, with all that its record needs.
 type callResult struct {
@@ -86,6 +91,8 @@ type callResult struct {
 	question *question
 	// obsoleteRequest is the ID of an open approval request for this call, which a grant or a mode has since made needless.
 	obsoleteRequest string
+	// charges is what an allowed call takes from the limits of its grants.
+	charges []policy.Charge
 	// renewBy is guard.Decision.RenewBy.
 	renewBy time.Time
 	// row is the record of an allowed call that needs no charge, made before the write lock is taken.

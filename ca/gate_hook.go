@@ -35,9 +35,14 @@ func (g *Gate) checkHook(c *toolCall) error {
 	case len(hook.Aliases) > maxAliases:
 		return invalid("aliases", "a tool has at most %d aliases", maxAliases)
 	}
+	for _, alias := range hook.Aliases {
+		if err := cmp.Or(checkText("aliases", alias.Server, maxToolName), checkToolName(alias.Tool)); err != nil {
+			return err
+		}
+	}
 	return cmp.Or(CheckID("agentId", hook.AgentID), CheckID("client", hook.Client), checkToolName(c.Tool),
 		checkText("run", hook.Run, maxIDLength), checkText("subagent", hook.Subagent, maxIDLength),
-		checkText("sensitive", hook.Sensitive, maxNoteLength))
+		checkText("sensitive", hook.Sensitive, maxNoteLength), checkText("home", hook.Home, 4*maxNoteLength))
 }
 
 // callKey hides a call's ID, which is a digest of its arguments where its client gives none.
@@ -80,7 +85,6 @@ func (g *Gate) signInHook(ctx context.Context, c *toolCall) error {
 	}
 	c.Passport = found.passport
 	c.Tool = found.names[0]
-	c.spellings = found.names[1:]
 	return nil
 }
 

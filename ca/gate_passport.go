@@ -15,7 +15,7 @@ import (
 
 // checkPassport verifies the call's passport and its scopes, and finds out whose call it is. It writes nothing.
 func (s *txn) checkPassport(c *toolCall) (*callResult, error) {
-	r := &callResult{change: Change{Server: c.Server, Tool: c.Tool, Resource: c.Resource}}
+	r := &callResult{change: Change{Server: c.Server, Tool: c.Tool, Resource: c.Resource, Windows: c.Windows}}
 	if c.Resource {
 		r.change.Tool = resourceTool
 	}
@@ -23,6 +23,9 @@ func (s *txn) checkPassport(c *toolCall) (*callResult, error) {
 		r.change.Client = hook.Client
 		r.change.Run = hook.Run
 		r.change.Subagent = hook.Subagent
+		r.change.Respelled = hook.Respelled
+		r.change.KeepsDashes = hook.KeepsDashes
+		r.change.Aliases = append(r.change.Aliases, hook.Aliases...)
 		if c.Passport == "" {
 			return r, s.refuseWithoutAuthority(hook.AgentID, r)
 		}

@@ -3,62 +3,68 @@ package ca
 import (
 	"cmp"
 	"errors"
-	"slices"
+	"time"
 
 	"vane.local/console/ca/internal/policy"
 	"vane.local/console/store"
-	"vane.local/console/verify"
+	"vane.local/console/verify/guard"
 )
 
 // loadRules reads the input of policy.Decide. It usually runs without the write lock, so it must only read.
-func (s *txn) loadRules(c *toolCall, r *callResult) (rules policy.Rules, call policy.Call, err error) {
-	call = policy.Call{Tool: c.Tool, Args: c.canonical, FromPartner: r.change.Partner != "", Time: s.now}
-	for _, member := range r.claims.Chain {
-		if id := s.agentOf(member); id != "" && !call.FromPartner {
-			call.Agents = append(call.Agents, id)
-		}
+func (s *txn) loadRules(c *toolCall, r *callResult) (policy.Rules, policy.Call, error) {
+	call := s.policyCall(&r.change, r.claims.Chain, c.canonical)
+	call.InScope = func(tool string) bool {
+		_, covered := r.claims.Scopes.Match(toolScope(tool))
+		return covered
 	}
 	if c.Hook != nil {
 		call.Sensitive = c.Hook.Sensitive
 	}
-	rules.Mode, err = s.strictestMode(c)
+	rules, err := policy.Load(storedRules{s}, call)
 	if err == nil && c.Pin {
 		rules.Pin, err = s.pinOf(c.Server, c.Tool)
-	}
-	if err == nil && rules.Mode.NeedsGrant() {
-		rules.Grants, err = s.grantsOfEach(call.Agents, c.Tool)
-	}
-	for _, name := range c.spellings {
-		if _, covered := r.claims.Scopes.Match(toolScope(name)); err == nil && covered && rules.Mode.NeedsGrant() {
-			spelling := policy.Spelling{Tool: name}
-			spelling.Grants, err = s.grantsOfEach(call.Agents, name)
-			rules.Spellings = append(rules.Spellings, spelling)
-		}
 	}
 	return rules, call, err
 }
 
-// strictestMode looks at every name that the called tool may have.
-func (s *txn) strictestMode(c *toolCall) (policy.Mode, error) {
-	names := []string{c.Tool}
-	if c.Hook != nil {
-		others, err := s.otherNames(c)
-		if err != nil {
-			return policy.Blocked, err
-		}
-		names = append(names, others...)
-		slices.Sort(names)
-		names = slices.Compact(names) // the tool's own name is usually among the others
+// policyCall describes a call from its record, so that the gate and a rehearsal start from the same facts.
+func (s *txn) policyCall(change *Change, chain []string, args []byte) policy.Call {
+	call := policy.Call{
+		Server: change.Server, Tool: change.Tool, Args: args, ArgsUnknown: args == nil,
+		Aliases: change.Aliases, Windows: change.Windows, FromPartner: change.Partner != "", Time: s.now,
 	}
-	strictest := policy.Open
-	for _, name := range names {
-		mode, err := s.modeOf(name)
-		if err != nil {
-			return policy.Blocked, err
-		}
-		strictest = policy.Stricter(strictest, policy.Mode(mode))
+	if change.Respelled {
+		call.Respell = guard.Hook{KeepsDashes: change.KeepsDashes}.Respell
 	}
-	return strictest, nil
+	if change.Sensitive {
+		call.Sensitive = "it reaches for vane itself"
+	}
+	for _, member := range chain {
+		if id := s.agentOf(member); id != "" && !call.FromPartner {
+			call.Agents = append(call.Agents, id)
+		}
+	}
+	return call
+}
+
+// storedRules is the policy.Source of a company's store.
+type storedRules struct{ s *txn }
+
+func (r storedRules) Modes(tool string) ([]ModeRule, error) {
+	return r.s.trustedModes(r.s.tx.ModesFor(r.s.ID, tool))
+}
+
+func (r storedRules) RuledNames() ([]string, error) { return r.s.tx.RuledNames(r.s.ID) }
+
+func (r storedRules) Grants(agent, tool string, at time.Time) ([]policy.Grant, error) {
+	return r.s.trustedGrants(r.s.tx.GrantsAt(r.s.ID, agent, tool, at.UnixMilli()))
+}
+
+func (r storedRules) Meters() policy.Meters {
+	if r.s.authority.ReadOnly() {
+		return nil
+	}
+	return storedMeters(r)
 }
 
 // pinOf counts a tool that no list has shown as new, once the server's whole list has been seen.
@@ -80,18 +86,6 @@ func (s *txn) pinOf(server, tool string) (policy.Pin, error) {
 	return policy.PinChanged, err
 }
 
-func (s *txn) grantsOfEach(agents []string, tool string) (map[string][]verify.Grant, error) {
-	all := make(map[string][]verify.Grant, len(agents))
-	for _, agent := range agents {
-		grants, err := s.grantsAt(agent, tool, s.now)
-		if err != nil {
-			return nil, err
-		}
-		all[agent] = grants
-	}
-	return all, nil
-}
-
 // noteVerdict copies a verdict into the call's result, and finds the approval request that it concerns.
 func (s *txn) noteVerdict(c *toolCall, r *callResult, mode policy.Mode, verdict policy.Verdict) (err error) {
 	if mode != policy.Open {
@@ -100,7 +94,9 @@ func (s *txn) noteVerdict(c *toolCall, r *callResult, mode policy.Mode, verdict 
 	r.refusal = verdict.Refusal
 	r.change.GrantIDs = verdict.GrantIDs
 	r.change.Tool = cmp.Or(verdict.Spelling, r.change.Tool)
-	r.change.Sensitive = verdict.Outcome == policy.Ask && c.Hook != nil && c.Hook.Sensitive != ""
+	r.change.Sensitive = c.Hook != nil && c.Hook.Sensitive != ""
+	r.change.OverLimit = verdict.OverLimit && verdict.Outcome == policy.Ask
+	r.charges = verdict.Charges
 	switch {
 	case verdict.Outcome == policy.Deny:
 		r.change.GrantID = verdict.Refusal.GrantID

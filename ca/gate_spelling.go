@@ -3,8 +3,6 @@ package ca
 import (
 	"slices"
 	"strings"
-
-	"vane.local/console/verify/guard"
 )
 
 // Some clients change a tool's name before their hook sees it, so that get-sum arrives as get_sum.
@@ -31,17 +29,4 @@ func (s *txn) spellingsOf(c *toolCall, name string) ([]string, error) {
 	known = slices.DeleteFunc(known, func(rule string) bool { return rule == given || c.Hook.Respell(rule) != given })
 	slices.Sort(known)
 	return append(slices.Compact(known), given), err
-}
-
-// otherNames lists every spelling of a hook's tool and of its aliases. It reads them anew, as a held call must.
-func (s *txn) otherNames(c *toolCall) ([]string, error) {
-	var names []string
-	for _, alias := range append([]guard.Alias{{Tool: c.Tool}}, c.Hook.Aliases...) {
-		spellings, err := s.spellingsOf(c, alias.Tool)
-		if err != nil {
-			return nil, err
-		}
-		names = append(names, spellings...)
-	}
-	return names, nil
 }

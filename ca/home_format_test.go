@@ -32,6 +32,8 @@ type keepsake struct {
 	Guarded *guardedKeepsake `json:",omitzero"`
 	// HookCallID is kept from format 5 on.
 	HookCallID string `json:",omitzero"`
+	// Ruled is true from format 6 on.
+	Ruled bool `json:",omitzero"`
 }
 
 // TestHomesOfEveryFormat holds the promise that what an earlier release stored opens whole.
@@ -53,6 +55,12 @@ func TestHomesOfEveryFormat(t *testing.T) {
 			}
 			if kept.HookCallID != "" {
 				f.wantHookedCalls(kept.HookCallID)
+			}
+			if kept.Ruled {
+				f.Company = must(f.authority.Company(ctx, "ruled"))
+				f.wantLeft("claude", "[{2/1d 1}]")
+				f.decide("", shellCall("ls -l"))
+				f.decide(guard.ApprovalPending, shellCall("ls"))
 			}
 		})
 	}
@@ -113,6 +121,13 @@ func writeFixture(t *testing.T, folder string) {
 		f.decide(verify.ScopeDenied, hookCall("Bash", `{}`))
 	}
 	f.wantSoundLog()
+	f.use("ruled", "")
+	kept.Ruled = true
+	f.connect()
+	f.apply(`{"modes": [{"server": "claude", "mode": "ask"}], "grants": [{"agent": "claude", "tool": "Bash",
+		"server": "claude", "limits": ["2/1d"], "onlyFields": [], "constraints": {"command": {"commands": ["ls"]}}}]}`)
+	f.decide("", shellCall("ls"))
+	f.wantSoundLog()
 	f.use("globex", verify.ProfileVane)
 	kept.Guarded = guardTools(t, f)
 	kept.Logs = must(f.authority.Backup(ctx, filepath.Join(t.TempDir(), "backup.db")))
@@ -162,6 +177,9 @@ func wantAllThatWasKept(f *fixture, kept keepsake) {
 	}
 	if errorOf(f.authority.Authenticate(ctx, kept.RevokedAPIKey)) == nil {
 		f.t.Error("a revoked API key works")
+	}
+	if grant := must(f.Grants(ctx, ca.GrantFilter{}, ca.Page{}))[0]; grant.Calls != 1 {
+		f.t.Errorf("the grant has allowed %d calls", grant.Calls)
 	}
 	summary := must(f.Summary(ctx, 1))
 	got := fmt.Sprint(summary.Agents, summary.SuspendedAgents, summary.Passports, summary.Delegations,

@@ -9,6 +9,7 @@ import (
 
 	"vane.local/console/store"
 	"vane.local/console/verify"
+	"vane.local/console/verify/guard"
 )
 
 // Change is the payload of a record of a change of authority, or of an enforced call.
@@ -78,6 +79,10 @@ type Change struct {
 	Status     verify.GrantStatus `json:"status,omitzero"`
 	// Constraints is JSON kept as a string, since canonical JSON could not hold a large integer exactly.
 	Constraints string `json:"constraints,omitzero"`
+	// These three and Server are a grant's GrantTerms.
+	OnlyFields []string `json:"onlyFields,omitzero"`
+	Limits     []string `json:"limits,omitzero"`
+	Combines   bool     `json:"combines,omitzero"`
 
 	// These three, and Capability and GrantID, describe an enforced call.
 	Code           verify.Code `json:"code,omitzero"`
@@ -92,14 +97,23 @@ type Change struct {
 	Client   string `json:"client,omitzero"`
 	Run      string `json:"run,omitzero"`
 	Subagent string `json:"subagent,omitzero"`
-	// Sensitive marks a call that needed a person whatever the rules said, because it reached for vane itself.
+	// These four are as in guard.Hook and guard.Call. With them, a call can be decided again under other rules.
+	Respelled   bool          `json:"respelled,omitzero"`
+	KeepsDashes bool          `json:"keepsDashes,omitzero"`
+	Aliases     []guard.Alias `json:"aliases,omitzero"`
+	Windows     bool          `json:"windows,omitzero"`
+	// Sensitive marks a call that needs a person even if the rules allow it, because it reaches for vane itself.
 	Sensitive bool `json:"sensitive,omitzero"`
-	// GrantIDs has a grant for each agent in the chain, from the top down, where grants allowed the call.
+	// GrantIDs has the grants that allowed the call, from the top of its chain down.
 	GrantIDs []string `json:"grantIds,omitzero"`
 	// ApprovalID is the request to a person that the record is part of.
 	ApprovalID string `json:"approvalId,omitzero"`
 	// ApprovalIndex is the record of that request's approval or denial, on the call that it decided.
 	ApprovalIndex int64 `json:"approvalIndex,omitzero"`
+	// OverLimit marks a request that only a limit made necessary. For is how long an approval is for, if beyond one call:
+	// "always", or such as "for 1h".
+	OverLimit bool   `json:"overLimit,omitzero"`
+	For       string `json:"for,omitzero"`
 	// Mode is the tool's, unless that is open. On the record that sets it, it is always there.
 	Mode Mode `json:"mode,omitzero"`
 	// Definition and Baseline are the SHA-256 of a tool's definitions. A new tool has no baseline.
@@ -109,6 +123,12 @@ type Change struct {
 	LeewayMs int64 `json:"leewayMs,omitzero"`
 	// Count is set where the record stands for that many refusals.
 	Count int64 `json:"count,omitzero"`
+}
+
+// grantRule reads the record of a new grant.
+func (c *Change) grantRule(agentID string) GrantRule {
+	terms := GrantTerms{Server: c.Server, OnlyFields: c.OnlyFields, Limits: c.Limits, Combines: c.Combines}
+	return GrantRule{Agent: agentID, Tool: c.Capability, Terms: terms, Constraints: jsonOrNil(c.Constraints)}
 }
 
 // logChange appends the record of a change, and returns its index.

@@ -50,6 +50,13 @@ type narrator struct {
 
 func (n narrator) tell(sentence string) string { return os.Expand(sentence, n.placeholder) }
 
+func (n narrator) quoteAny(name string) string {
+	if name == "" {
+		return ""
+	}
+	return n.quote(name)
+}
+
 func (n narrator) placeholder(name string) string {
 	c := n.change
 	switch name {
@@ -67,8 +74,19 @@ func (n narrator) placeholder(name string) string {
 			tool += " on " + n.quote(c.Server)
 		}
 		return tool
+	case "moded", "theModed": // what a mode is set for
+		subject := ModeRule{Server: n.quoteAny(c.Server), Tool: n.quoteAny(c.Tool)}.Subject()
+		if name == "theModed" && c.Tool != "" {
+			return "the tool " + subject
+		}
+		return subject
 	case "constraints":
-		return describeConstraints(c.Constraints)
+		return c.grantRule(n.agentID).Words()
+	case "approved":
+		if c.For != "" {
+			return "these arguments, and calls like them " + c.For
+		}
+		return "these arguments"
 	}
 	return n.quote(map[string]string{
 		"type":     n.actionType,

@@ -55,6 +55,7 @@ func TestEveryRecordTypeIsASentenceInChat(t *testing.T) {
 		"tool.allowed":       "bot called pay on bank",
 		"tool.changed":       "the tool pay on bank is new or has changed",
 		"tool.denied":        "bot was refused pay on bank with NO",
+		"tool.unset":         "kim unset the mode of the tool pay on bank",
 		"tool.set":           "kim set the tool pay on bank to ask",
 		"webhook.added":      "kim added the webhook h1",
 		"webhook.removed":    "kim removed the webhook h1",

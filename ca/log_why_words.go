@@ -2,8 +2,6 @@ package ca
 
 import (
 	"cmp"
-	"maps"
-	"slices"
 	"strings"
 	"time"
 
@@ -107,13 +105,4 @@ func (s Step) tokenWords() (who, did, terms string) {
 		return change.Who(), "rotated " + agent + "'s passport", terms
 	}
 	return change.Who(), "issued " + agent + " a passport", terms
-}
-
-func describeConstraints(encoded string) string {
-	constraints, _ := verify.ParseConstraints([]byte(encoded)) // they were checked when the grant was made
-	var parts []string
-	for _, field := range slices.Sorted(maps.Keys(constraints)) {
-		parts = append(parts, field+" "+constraints[field].String())
-	}
-	return cmp.Or(strings.Join(parts, ", "), "any arguments")
 }

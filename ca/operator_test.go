@@ -58,7 +58,7 @@ var reading = strings.Fields(
 	Capability Checkpoint CompleteFilter Consistency CountCallsAfter CountRecords Credential Credentials CredentialsWithPrefix
 	Cursor CutFallout DrawTree Entries Export Fallout Foreign Fresh Grants GrantsAt GrantsFor Holders Hosts KeyFallout Keys
 	Lineage LiveCredentials Operator Operators Partners Probe Proof PublicKeys RecordAt Records RenewsUnder Revocations Summary
-	StillHolds TokenStatus Tools ToolsNamed Tree Verify Waiting Webhooks Why Witnesses
+	CheckRules Modes OfferForCall Rules StillHolds TokenStatus Tools ToolsNamed Tree Verify Waiting Webhooks Why Witnesses
 	CheckSeat Close Companies Company DeliverWebhooks Index KeepTidy KeepWitnessed May NoteRefusedAttestation Now ReadOnly Revision Seat Signer Tidy TrustDomain Upgrade`,
 )
 
@@ -191,7 +191,18 @@ func (f *fixture) rules(pay func(int) guard.Call) map[string]rule {
 		"RotatePresented": admin(
 			func(c *company) error { return errorOf(c.RotatePresented(ctx, "e", f.passport("e", "").Token)) },
 		),
-		"SetToolMode": admin(func(c *company) error { return c.SetToolMode(ctx, "x", ca.ModeAsk) }),
+		"SetMode": admin(func(c *company) error { return errorOf(c.SetMode(ctx, "x", "", ca.ModeAsk)) }),
+		"ApproveFor": admin(func(c *company) error {
+			_, _, err := c.ApproveFor(ctx, asked(), "", 0, ca.GrantRule{Tool: "x"})
+			return err
+		}),
+		"ApplyRules": admin(func(c *company) error {
+			return c.ApplyRules(ctx, must(f.PlanRules(ctx, must(f.Rules(ctx)), f.now(), nil)), false)
+		}),
+		"OfferForRequest": approver(func(c *company) error { return errorOf(c.OfferForRequest(ctx, asked())) }),
+		"PlanRules":       approver(func(c *company) error { return errorOf(c.PlanRules(ctx, &ca.Rules{}, f.now(), nil)) }),
+		"SuggestRules":    approver(func(c *company) error { return errorOf(c.SuggestRules(ctx, "", f.now(), nil)) }),
+		"SetToolMode":     admin(func(c *company) error { return c.SetToolMode(ctx, "x", ca.ModeAsk) }),
 		"Spend": admin(
 			func(c *company) error { return errorOf(c.Spend(ctx, replay.KeyOf("a", rand.Text()), f.now(), f.now())) },
 		),
@@ -352,6 +363,9 @@ func TestTheManualListsAllThatAnApproverMayDo(t *testing.T) {
 		"RevokeAgentSecret": "agents' secrets",
 		"SuspendAgent":      "suspend agents",
 		"RemovePartner":     "remove partners",
+		"OfferForRequest":   "propose and rehearse rules",
+		"SuggestRules":      "propose and rehearse rules",
+		"PlanRules":         "propose and rehearse rules",
 	}
 	row := regexp.MustCompile("\\| `approver` .*").FindString(string(must(os.ReadFile("../docs/operators.md"))))
 	f, pay := paying(t, ca.ModeAsk)

@@ -2,9 +2,7 @@ package ca
 
 import (
 	"context"
-	"crypto/hmac"
 	"errors"
-	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -14,28 +12,12 @@ import (
 	"vane.local/console/verify/text"
 )
 
-var (
-	toolModeSet = declareRecord(
-		"tool.set",
-		recordType{did: "set $tool to $mode", chat: "$by set the tool $tool to $mode"},
-	)
-	toolAccepted = declareRecord("tool.accepted", recordType{did: "accepted $tool", chat: "$by accepted the tool $tool"})
+var toolAccepted = declareRecord(
+	"tool.accepted",
+	recordType{did: "accepted $tool", chat: "$by accepted the tool $tool"},
 )
 
-func init() { declareTable("tool_modes", table{audit: auditToolModes}) }
-
-// Mode is what a call of a tool needs beside its scope. It goes by the tool's name, on every server, as scopes do.
-type Mode string
-
-// The modes.
-const (
-	ModeOpen    Mode = "open"    // nothing
-	ModeGranted Mode = "granted" // a grant that allows the arguments, for each agent in the chain
-	ModeAsk     Mode = "ask"     // the same, or else a person's approval
-	ModeBlocked Mode = "blocked" // it is hidden and refused
-)
-
-// Tool is a tool that a guard or a hook has seen or, where Server is empty, one that only has a mode so far.
+// Tool is a tool that a guard or a hook has seen or, where FirstSeenAt is zero, one that only has a mode so far.
 type Tool struct {
 	Name   string `json:"name"`
 	Server string `json:"server"`
@@ -48,7 +30,7 @@ type Tool struct {
 	Reverted    bool `json:"reverted,omitzero"`
 	FirstSeenAt Time `json:"firstSeenAt,omitzero"`
 	ChangedAt   Time `json:"changedAt,omitzero"`
-	// ModeFrom says where the mode was set: "tool" for the tool's name, or nothing if it is open by default.
+	// ModeFrom says where the mode was set: "tool-on-server", "tool", "server" or "company". It is empty if nowhere.
 	ModeFrom string `json:"modeFrom,omitzero"`
 	// Unlisted means that a hook has seen it called, and no guard has seen its definition.
 	Unlisted bool `json:"unlisted,omitzero"`
@@ -69,44 +51,12 @@ func checkToolName(name string) error {
 	return nil
 }
 
-// SetToolMode sets the mode of the tools of one name, seen or not. It counts from the very next call.
-func (c *Company) SetToolMode(ctx context.Context, name string, mode Mode) error {
-	if err := checkToolName(name); err != nil {
-		return err
-	}
-	if !slices.Contains([]Mode{ModeOpen, ModeGranted, ModeAsk, ModeBlocked}, mode) {
-		return invalid("mode", "mode is %s, expected open, granted, ask or blocked", text.Quote(string(mode)))
-	}
-	_, err := write(ctx, c, func(s *txn) (int64, error) {
-		row := store.ToolMode{Name: name, Mode: string(mode), Stamp: s.rowMAC("mode", name, string(mode))}
-		if err := s.tx.SaveToolMode(s.ID, row); err != nil {
-			return 0, err
-		}
-		return s.logChange(toolModeSet, "", Change{Tool: name, Mode: mode})
-	})
-	return err
-}
-
-// modeOf takes a row that was altered for blocked.
-func (s *txn) modeOf(name string) (Mode, error) {
-	row, err := s.tx.ToolMode(s.ID, name)
-	switch {
-	case errors.Is(err, store.ErrNotFound):
-		return ModeOpen, nil
-	case err != nil:
-		return "", err
-	case !hmac.Equal(row.Stamp, s.rowMAC("mode", name, row.Mode)):
-		return ModeBlocked, nil
-	}
-	return Mode(row.Mode), nil
-}
-
 func (s *txn) describeTools(rows []store.Tool, err error) ([]Tool, error) {
 	tools := make([]Tool, len(rows))
 	for i := 0; err == nil && i < len(rows); i++ {
 		row := rows[i]
-		unlisted := row.Server != "" && row.Stamp == nil
-		if row.Server != "" && !unlisted {
+		unlisted := row.FirstSeenAt != 0 && row.Stamp == nil
+		if row.Stamp != nil {
 			row = s.flagIfAltered(row)
 		}
 		tools[i] = Tool{
@@ -120,10 +70,7 @@ func (s *txn) describeTools(rows []store.Tool, err error) ([]Tool, error) {
 			ChangedAt:   stored(row.ChangedAt),
 			Version:     acceptable(row),
 		}
-		tools[i].Mode, err = s.modeOf(row.Name)
-		if _, unset := s.tx.ToolMode(s.ID, row.Name); unset == nil {
-			tools[i].ModeFrom = "tool"
-		}
+		tools[i].Mode, tools[i].ModeFrom, err = s.modeOf(row.Server, row.Name)
 	}
 	return tools, err
 }
@@ -208,12 +155,4 @@ func (c *Company) AcceptTool(ctx context.Context, seen Tool) error {
 		return s.logChange(toolAccepted, "", Change{Server: row.Server, Tool: row.Name, Definition: row.BaselineDigest})
 	})
 	return err
-}
-
-func auditToolModes(a *tableAudit) {
-	modes := a.track(toolModeSet, "", func(_ store.Record, change *Change) string { return change.Tool })
-	a.expectEach(modes, "the mode of ", func(tool string, record store.Record) (bool, error) {
-		row, err := a.tx.ToolMode(a.ID, tool)
-		return Mode(row.Mode) == changeOf(record.ActionType, record.Payload).Mode, err
-	})
 }

@@ -185,7 +185,7 @@ func (r *review) run(listedTools []listedTool) (err error) {
 			return err
 		}
 		differing[seen.name] = row.State == toolIsChanged
-		mode, err := r.modeOf(seen.name)
+		mode, _, err := r.modeOf(r.list.Server, seen.name)
 		if err != nil {
 			return err
 		}

@@ -14,6 +14,7 @@ type pending struct {
 	epoch *int64
 
 	actions         map[string]string
+	grantCalls      map[string]int64
 	calls           []call.Entry
 	unauthenticated int64
 }
@@ -37,6 +38,16 @@ func (s *txn) noteAction(agentID, action string) {
 	s.pending.actions[agentID] = action
 }
 
+// noteGrantCalls counts one call for each grant that allowed it.
+func (s *txn) noteGrantCalls(grantIDs ...string) {
+	for _, id := range grantIDs {
+		if s.pending.grantCalls == nil {
+			s.pending.grantCalls = map[string]int64{}
+		}
+		s.pending.grantCalls[id]++
+	}
+}
+
 func (s *txn) savePending() error {
 	if s.pending.advanceEpoch {
 		if err := s.tx.AdvanceEpoch(s.ID); err != nil {
@@ -45,6 +56,11 @@ func (s *txn) savePending() error {
 	}
 	for agentID, action := range s.pending.actions {
 		if err := s.tx.NoteAction(s.ID, agentID, action, s.millis()); err != nil {
+			return err
+		}
+	}
+	for id, calls := range s.pending.grantCalls {
+		if err := s.tx.AddGrantCalls(s.ID, id, calls, s.millis()); err != nil {
 			return err
 		}
 	}

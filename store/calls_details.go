@@ -33,6 +33,12 @@ func (t *Tx) CallDetail(company string, index, now int64) (CallDetail, error) {
 		WHERE company_id = $1 AND idx = $2 AND kept_until > $3`, company, index, now)
 }
 
+// CallDetails lists the details of the calls from one index to another, in order, unless their time is up.
+func (t *Tx) CallDetails(company string, first, last, now int64) ([]CallDetail, error) {
+	return many(t, (*CallDetail).columns, `SELECT idx, kept_until, outcome, micros, sealed FROM call_details
+		WHERE company_id = $1 AND idx BETWEEN $2 AND $3 AND kept_until + 0 > $4 ORDER BY idx`, company, first, last, now)
+}
+
 // EndCall notes, once, how a call ended. With an agent, it touches only a call of that agent's.
 func (t *Tx) EndCall(company, agent string, d CallDetail) error {
 	const end = `UPDATE call_details SET outcome = $1, micros = $2, call_key = ''

@@ -51,21 +51,23 @@ type Grant struct {
 	Constraints string
 	// ApprovedIndex is the record of its approval, or 0.
 	ApprovedIndex int64
+	// Terms is a JSON object, or empty.
+	Terms string
 }
 
 func (g *Grant) columns() []any {
 	return []any{
 		&g.CompanyID, &g.ID, &g.RecordIndex, &g.AgentID, &g.Capability, &g.Status, &g.CreatedAt, &g.ExpiresAt, &g.Reason,
-		&g.Stamp, &g.Constraints, &g.ApprovedIndex,
+		&g.Stamp, &g.Constraints, &g.ApprovedIndex, &g.Terms,
 	}
 }
 
 const grantColumns = `company_id, id, record_index, agent_id, capability, status,
-	created_at, expires_at, reason, stamp, limits, approved_index`
+	created_at, expires_at, reason, stamp, limits, approved_index, terms`
 
 // SaveGrant adds a grant, or updates its status.
 func (t *Tx) SaveGrant(g Grant) error {
-	return t.exec(`INSERT INTO grants (`+grantColumns+`) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)
+	return t.exec(`INSERT INTO grants (`+grantColumns+`) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)
 		ON CONFLICT (company_id, id) DO UPDATE SET status = $6, reason = $9, stamp = $10, approved_index = $12`, g.columns()...)
 }
 
@@ -84,7 +86,7 @@ type GrantFilter struct {
 // Grants lists a company's grants, newest first.
 func (t *Tx) Grants(company string, f GrantFilter, now int64, p Page[int64]) ([]Grant, error) {
 	s := (&selection{head: `SELECT ` + grantColumns + ` FROM grants`}).where(`company_id = ?`, company).matching(p.Words,
-		`id || ' ' || agent_id || ' ' || capability || ' ' || limits || ' ' || reason || ' ' ||
+		`id || ' ' || agent_id || ' ' || capability || ' ' || limits || ' ' || terms || ' ' || reason || ' ' ||
 			CASE WHEN status = 'active' AND expires_at > 0 AND expires_at <= ? THEN 'expired' ELSE status END`, now)
 	for _, narrowing := range [][2]string{{`agent_id = ?`, f.AgentID}, {`capability = ?`, f.Capability}, {`status = ?`, f.Status}} {
 		if narrowing[1] != "" {

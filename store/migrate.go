@@ -26,7 +26,7 @@ func (s schema) version(ctx context.Context, db *sql.DB) (version int, err error
 }
 
 // currentFormat is the number of the last migration.
-const currentFormat = 5
+const currentFormat = 6
 
 // isCurrent refuses a newer format.
 func isCurrent(version int) (bool, error) {

@@ -1,31 +1,5 @@
 package store
 
-// ToolMode says what a call of a tool needs beside its scope.
-type ToolMode struct {
-	Name, Mode string
-	Stamp      []byte
-}
-
-func (m *ToolMode) columns() []any { return []any{&m.Name, &m.Mode, &m.Stamp} }
-
-// SaveToolMode adds or replaces a tool's mode.
-func (t *Tx) SaveToolMode(company string, m ToolMode) error {
-	return t.exec(`INSERT INTO tool_modes (company_id, name, mode, stamp) VALUES ($1, $2, $3, $4)
-		ON CONFLICT (company_id, name) DO UPDATE SET mode = $3, stamp = $4`, company, m.Name, m.Mode, m.Stamp)
-}
-
-// ToolMode returns a tool's mode, if one was ever set.
-func (t *Tx) ToolMode(company, name string) (ToolMode, error) {
-	const query = `SELECT name, mode, stamp FROM tool_modes WHERE company_id = $1 AND name = $2`
-	return recallOne(t, (*ToolMode).columns, query, company, name)
-}
-
-// RuledNames lists the names that have a mode, or that a grant can be of.
-func (t *Tx) RuledNames(company string) ([]string, error) {
-	return recallMany(t, scalar[string], lookupOf(`SELECT name FROM tool_modes WHERE company_id = $1
-		UNION SELECT name FROM capabilities WHERE company_id = $1 ORDER BY name`, company))
-}
-
 // NoteCalledTool adds a tool that was called and never listed, unless it is known.
 func (t *Tx) NoteCalledTool(company, server, name string, at int64) error {
 	return t.execRoutine(`INSERT INTO called_tools (company_id, name, server, first_seen_at) VALUES ($1, $2, $3, $4)
@@ -73,22 +47,23 @@ func (t *Tx) ToolDefinitions(company, server, name string) (ToolDefinitions, err
 // ToolPlace orders tools: the name, a character that sorts before any of a name, and the server.
 func ToolPlace(name, server string) string { return name + "\x01" + server }
 
-// Tools lists by ToolPlace the tools that were listed, with no digest those that were only called, and with no server
+// Tools lists by ToolPlace the tools that were listed, with no digest those that were only called, and with no time
 // those that only have a mode. A name, if given, narrows the list.
 func (t *Tx) Tools(company, name string, p Page[string]) ([]Tool, error) {
 	const known = `SELECT ` + toolColumns + ` FROM tools WHERE company_id = ? AND name <> ''
 		UNION ALL SELECT server, name, '', first_seen_at, 0, '', '', NULL FROM called_tools AS c WHERE company_id = ?
 		AND NOT EXISTS (SELECT 1 FROM tools WHERE company_id = c.company_id AND name = c.name AND server = c.server)
-		UNION ALL SELECT '', name, '', 0, 0, '', '', stamp FROM tool_modes AS m WHERE company_id = ?
-		AND NOT EXISTS (SELECT 1 FROM tools WHERE company_id = m.company_id AND name = m.name)
-		AND NOT EXISTS (SELECT 1 FROM called_tools WHERE company_id = m.company_id AND name = m.name)`
+		UNION ALL SELECT server, name, '', 0, 0, '', '', NULL FROM tool_modes AS m WHERE company_id = ? AND name <> ''
+		AND NOT EXISTS (SELECT 1 FROM tools WHERE company_id = m.company_id AND name = m.name AND m.server IN (server, ''))
+		AND NOT EXISTS (SELECT 1 FROM called_tools
+			WHERE company_id = m.company_id AND name = m.name AND m.server IN (server, ''))`
 	s := &selection{}
 	s.head = s.bind(`SELECT `+toolColumns+` FROM (`+known+`) AS known`, company, company, company)
 	if name != "" {
 		s.where(`name = ?`, name)
 	}
-	s.matching(p.Words, `name || ' ' || server || CASE WHEN changed_at > 0 THEN ' changed ' ELSE ' ' END ||
-		coalesce((SELECT mode FROM tool_modes WHERE company_id = ? AND name = known.name), 'open')`, company)
+	s.matching(p.Words, `name || ' ' || server || CASE WHEN changed_at > 0 THEN ' changed ' ELSE ' ' END || `+
+		modeOfKnown, company)
 	return page(t, (*Tool).columns, s, order{column: "name || '\x01' || server"}, p)
 }
 
@@ -96,13 +71,6 @@ func (t *Tx) Tools(company, name string, p Page[string]) ([]Tool, error) {
 func (t *Tx) ChangedTools(company string, limit int) ([]Tool, error) {
 	return many(t, (*Tool).columns, `SELECT `+toolColumns+` FROM tools WHERE company_id = $1 AND changed_at > 0
 		ORDER BY changed_at DESC LIMIT $2`, company, limit)
-}
-
-// BlockedTools lists the names of a server's tools whose mode is blocked.
-func (t *Tx) BlockedTools(company, server string) ([]string, error) {
-	return recallMany(t, scalar[string],
-		lookupOf(`SELECT name FROM tool_modes AS m WHERE company_id = $1 AND mode = 'blocked'
-		AND EXISTS (SELECT 1 FROM tools WHERE company_id = $1 AND name = m.name AND server = $2) ORDER BY name`, company, server))
 }
 
 // UnacceptedTools lists the names of a server's tools that are new or have changed.
@@ -115,4 +83,10 @@ func (t *Tx) UnacceptedTools(company, server string) ([]string, error) {
 func (t *Tx) CurrentDefinitions(company, name string, limit int) ([]string, error) {
 	return many(t, scalar[string], `SELECT CASE WHEN state = 'changed' THEN latest ELSE baseline END FROM tools
 		WHERE company_id = $1 AND name = $2 ORDER BY server LIMIT $3`, company, name, limit)
+}
+
+// KnowsServer reports whether any tool of a server has been listed, or called through a hook.
+func (t *Tx) KnowsServer(company, server string) (bool, error) {
+	return one(t, scalar[bool], `SELECT EXISTS (SELECT 1 FROM tools WHERE company_id = $1 AND server = $2)
+		OR EXISTS (SELECT 1 FROM called_tools WHERE company_id = $1 AND server = $2)`, company, server)
 }

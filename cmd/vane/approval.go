@@ -2,10 +2,13 @@ package main
 
 import (
 	"context"
+	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"vane.local/console/ca"
+	"vane.local/console/verify/text"
 )
 
 func (a *app) approvalCommand() *cobra.Command {
@@ -13,8 +16,8 @@ func (a *app) approvalCommand() *cobra.Command {
 		"approval",
 		"Approve or deny the calls that wait for a person",
 		a.approvalList(),
-		a.approvalAnswer("approve", "Let a call be made once, with exactly its arguments", (*ca.Company).Approve),
-		a.approvalAnswer("deny", "Refuse a call, and tell its agent the reason", (*ca.Company).Deny),
+		a.approvalApprove(),
+		a.approvalDeny(),
 	)
 }
 
@@ -41,30 +44,93 @@ func (a *app) approvalList() *cobra.Command {
 	return command
 }
 
-func (a *app) approvalAnswer(
-	verb, about string, answer func(c *ca.Company, ctx context.Context, id, reason string) (ca.Approval, error),
-) *cobra.Command {
-	var reason string
-	command := leaf(verb+" ID", about+"\n\nThe first four characters of the ID will do, if no other starts with them.",
-		"vane approval "+verb+" 3f9a",
+const shortIDs = "The first four characters of the ID will do, if no other starts with them."
+
+func (a *app) approvalApprove() *cobra.Command {
+	var reason, life string
+	command := leaf("approve ID", `Let a call be made once, or with --for, let calls like it pass
+
+With --for it shows the grant that would allow such calls, asks if there is a terminal, and makes it.
+`+shortIDs, "vane approval approve 3f9a\nvane approval approve 3f9a --for always",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
-			r, err := answer(company, ctx, args[0], reason)
-			if err != nil {
-				return err
+			if life != "" {
+				return a.approveFor(ctx, company, args[0], reason, life)
 			}
-			return a.print(r, func() {
-				a.line("Request %s is %s: %s's call of %s on %s, with", r.ID, r.Status, r.AgentID, r.Tool, r.Server)
-				for _, line := range argumentLines(r.Args, indented(r.Args)) {
-					a.line("%s", line)
-				}
-				if r.Target != "" {
-					a.line("It goes to %s", r.Target)
-				}
-				if r.Withdrawn {
-					a.remark("The call will not be made: %s has been cut off since it asked.", r.AgentID)
-				}
-			})
+			return a.printAnswer(company.Approve(ctx, args[0], reason))
+		}))
+	command.Flags().StringVar(&life, "for", "", "also grant calls like it, for a `duration` such as 1h, or always")
+	reasonFlag(command, &reason)
+	return command
+}
+
+func (a *app) approvalDeny() *cobra.Command {
+	var reason string
+	command := leaf("deny ID", "Refuse a call, and tell its agent the reason\n\n"+shortIDs, "vane approval deny 3f9a",
+		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
+			return a.printAnswer(company.Deny(ctx, args[0], reason))
 		}))
 	reasonFlag(command, &reason)
 	return command
+}
+
+func (a *app) approveFor(ctx context.Context, company *ca.Company, id, reason, given string) error {
+	var life time.Duration
+	lasting := "always"
+	if given != "always" {
+		var err error
+		if life, err = text.ParseDuration(given); err != nil || life <= 0 {
+			return wrongCall("--for is %s, expected always or a duration such as 1h", text.Quote(given))
+		}
+		lasting = "for " + text.Span(life)
+	}
+	offer, err := company.OfferForRequest(ctx, id)
+	if err != nil {
+		return err
+	}
+	if offer.Agents != nil {
+		a.remark("This lets %s call %s %s: %s.", strings.Join(offer.Agents, " and "), offer.Rule.Subject(), lasting,
+			offer.Rule.Words())
+	}
+	if offer.Warning != "" {
+		a.remark("%s", offer.Warning)
+	}
+	if isTerminal(a.stdin) {
+		if err := a.confirm(ctx, "Approve the call, and make this grant?"); err != nil {
+			return err
+		}
+	}
+	var answer struct {
+		ca.Approval
+		Grants []ca.Grant `json:"grants"`
+	}
+	answer.Approval, answer.Grants, err = company.ApproveFor(ctx, id, reason, life, offer.Rule)
+	if err != nil {
+		return err
+	}
+	return a.print(answer, func() {
+		a.writeAnswer(answer.Approval)
+		for _, grant := range answer.Grants {
+			a.line("Grant %s of %s to %s is %s: %s", grant.ID, grant.Capability, grant.AgentID, grant.Status, offer.Rule.Words())
+		}
+	})
+}
+
+func (a *app) printAnswer(r ca.Approval, err error) error {
+	if err != nil {
+		return err
+	}
+	return a.print(r, func() { a.writeAnswer(r) })
+}
+
+func (a *app) writeAnswer(r ca.Approval) {
+	a.line("Request %s is %s: %s's call of %s on %s, with", r.ID, r.Status, r.AgentID, r.Tool, r.Server)
+	for _, line := range argumentLines(r.Args, indented(r.Args)) {
+		a.line("%s", line)
+	}
+	if r.Target != "" {
+		a.line("It goes to %s", r.Target)
+	}
+	if r.Withdrawn {
+		a.remark("The call will not be made: %s has been cut off since it asked.", r.AgentID)
+	}
 }

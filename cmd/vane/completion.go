@@ -114,6 +114,7 @@ func (a *app) addCompletions(root *cobra.Command) {
 	tools := offering(a, findTools, func(t ca.Tool) string { return t.Name + "\t" + t.Server })
 	arguments := map[string]offers{
 		"tool NAME":     tools,
+		"TOOL":          tools,
 		"operator NAME": names(a, (*ca.Company).Operators),
 		"approval ID": offering(a, func(ctx context.Context, c *ca.Company, _ string) ([]ca.Approval, error) {
 			return c.Approvals(ctx, ca.ApprovalFilter{Pending: true}, ca.Page{Limit: maxCompletions})
@@ -143,7 +144,8 @@ func (a *app) addCompletions(root *cobra.Command) {
 		"company": a.companyNames, "acting-on": a.companyNames, "agent": agents, "host": names(a, (*ca.Company).Hosts),
 		"capability": capabilities, "delegation": delegations, "from": delegations,
 		"kind": words("passport", "svid", "delegation", "call", "cross-org"),
-		"tool": tools, "role": words(ca.GuardRole), "mode": words("open", "granted", "ask", "blocked"),
+		"tool": tools, "role": words(ca.GuardRole), "mode": words("open", "granted", "ask", "blocked", "unset"),
+		"for":    words("1h", "always"),
 		"server": offering(a, findTools, func(t ca.Tool) string { return t.Server }),
 	}
 	var visit func(*cobra.Command)

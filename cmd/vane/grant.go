@@ -25,6 +25,9 @@ func (a *app) printGrant(grant ca.Grant, err error) error {
 	if warning := grant.Warning(); warning != "" {
 		a.remark("Warning: %s", warning)
 	}
+	if grant.Idle != "" {
+		a.remark("The grant is idle for now: %s.", grant.Idle)
+	}
 	return a.print(grant,
 		func() { a.line("Grant %s of %s to %s is %s", grant.ID, grant.Capability, grant.AgentID, grant.Status) })
 }
@@ -35,13 +38,15 @@ func (a *app) grantAdd() *cobra.Command {
 	command := leaf("add AGENT CAPABILITY", `Let an agent call a capability
 
 Constraints map a field of the arguments to a value that it must equal, or to an object with min, max, in,
-not_in, under (a folder that a path must be in) or hosts (those that a URL may be on). A field that is absent passes,
-unless the capability requires it.
+not_in, under (folders that a path must be in), hosts (those that a URL may be on), commands (those that a shell
+line may run) or fields (constraints on an object). A field that is absent passes, unless it is required.
 
 A call passes if any one of the agent's grants allows it, so to tighten a grant, revoke the old one.`,
 		`vane grant add billing-bot pay --constraints '{"amount": {"max": 500}, "currency": "EUR"}' --expires 30d
 vane grant add clerk read_file --constraints '{"path": {"under": "/srv/docs"}}'
-vane grant add crawler fetch --constraints '{"url": {"hosts": ["example.com", "*.example.com"]}}'`,
+vane grant add crawler fetch --constraints '{"url": {"hosts": ["example.com", "*.example.com"]}}'
+vane grant add claude Bash --server claude --constraints '{"command": {"commands": ["git status"], "required": true}}'
+vane grant add clerk pay --limit 20/1h --limit amount=2000/1d`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
 			request.AgentID = args[0]
 			request.Capability = args[1]
@@ -59,6 +64,11 @@ vane grant add crawler fetch --constraints '{"url": {"hosts": ["example.com", "*
 		}))
 	command.Flags().StringVar(&constraints, "constraints", "", "a `JSON` object, or @FILE")
 	command.Flags().StringVar(&expires, "expires", "", "`when` it ends: a duration such as 8h, or a time (default never)")
+	command.Flags().StringVar(&request.Server, "server", "", "only on the server of this `name`, and not for call tokens")
+	command.Flags().StringArrayVar(&request.Limits, "limit", nil,
+		"a `limit` on calls, as 20/1h, or on a field's total, as amount=2000/1d; repeat it for more")
+	command.Flags().StringSliceVar(&request.OnlyFields, "only-fields", nil,
+		"the only `fields` that a call may have beside the constrained ones, as a,b")
 	choiceFlag(command, (*string)(&request.Status), "status", "", "active", "pending", "denied", "revoked")
 	return command
 }
@@ -78,7 +88,13 @@ func (a *app) grantList() *cobra.Command {
 					if len(g.UnknownFields) > 0 {
 						constraints += " ! the tool has no field " + strings.Join(g.UnknownFields, " or ")
 					}
-					return []string{g.ID, string(g.Status), g.AgentID, g.Capability, ago(g.ExpiresAt), constraints}
+					for _, limit := range g.Left {
+						constraints += " " + limit.Limit + " (" + string(limit.Left) + " left)"
+					}
+					if g.Idle != "" {
+						constraints += " ! idle: " + g.Idle
+					}
+					return []string{g.ID, string(g.Status), g.AgentID, g.Rule().Subject(), ago(g.ExpiresAt), constraints}
 				},
 			}
 			return rows.print(a, ca.All(ctx, words,

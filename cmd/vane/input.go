@@ -1,8 +1,10 @@
 package main
 
 import (
+	"bufio"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"os"
@@ -18,6 +20,23 @@ import (
 )
 
 func isTerminal(file *os.File) bool { return term.IsTerminal(int(file.Fd())) }
+
+// confirm asks at the terminal, and fails unless the answer is yes.
+func (a *app) confirm(ctx context.Context, question string) error {
+	if !isTerminal(a.stdin) {
+		return wrongCall("there is no terminal at which to ask, so nothing was changed").hint("Give --yes to go ahead.")
+	}
+	fmt.Fprint(a.stderr, question+" [y/N] ")
+	answer, err := withFile(ctx, a, "-", func(r io.Reader) (string, error) {
+		line, _ := bufio.NewReader(r).ReadString('\n') // the end of the input is a no
+		return strings.ToLower(strings.TrimSpace(line)), nil
+	})
+	if err != nil || answer == "y" || answer == "yes" {
+		return err
+	}
+	a.remark("Nothing was changed.")
+	return reportedError(exitRefused)
+}
 
 // withFile hands a file, or standard input for "-", to read. Errors name the file, and an interrupt ends the wait.
 func withFile[T any](ctx context.Context, a *app, path string, read func(io.Reader) (T, error)) (T, error) {

@@ -98,6 +98,7 @@ Exit status: 0 done or valid, 1 refused or invalid, 2 a wrong call or unusable i
 		a.witnessCommand(),
 		a.partnerCommand(),
 		a.toolCommand(),
+		a.rulesCommand(),
 		a.approvalCommand(),
 		a.whyCommand(),
 		a.attestCommand(),

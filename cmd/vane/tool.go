@@ -16,12 +16,12 @@ import (
 
 func (a *app) toolCommand() *cobra.Command {
 	return group("tool", "Set what a call of a tool needs, and review tools that changed",
-		a.toolList(), a.toolShow(), a.toolSet(), a.toolAccept())
+		a.toolList(), a.toolShow(), a.toolSet(), a.toolDefault(), a.toolAccept())
 }
 
 func toolState(tool ca.Tool) string {
 	switch {
-	case tool.Server == "":
+	case tool.FirstSeenAt.IsZero():
 		return "not seen yet"
 	case tool.Unlisted:
 		return "called, and never listed"
@@ -78,6 +78,7 @@ func (a *app) toolShow() *cobra.Command {
 					{"tool", tool.Name},
 					{"server", tool.Server},
 					{"mode", string(tool.Mode)},
+					{"mode is", modeSources[tool.ModeFrom]},
 					{"state", toolState(tool.Tool)},
 					{"first seen", when(tool.FirstSeenAt)},
 					{"changed", when(tool.ChangedAt)},
@@ -102,34 +103,6 @@ func indented(value jsontext.Value) string {
 	value = value.Clone()
 	_ = value.Indent(jsontext.WithIndent("  ")) // what cannot be indented is shown as it is
 	return string(value) + "\n"
-}
-
-func (a *app) toolSet() *cobra.Command {
-	var mode string
-	command := leaf("set NAME", `Set what a call of a tool needs beside its scope
-
-open needs nothing, granted a grant that allows the arguments, and ask that or a person's approval. blocked hides and refuses it.
-The mode goes by the name, on every server, and counts from the very next call.`, "vane tool set pay --mode ask",
-		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
-			if mode == "" {
-				return wrongCall("--mode is missing: give open, granted, ask or blocked")
-			}
-			if err := company.SetToolMode(ctx, args[0], ca.Mode(mode)); err != nil {
-				return err
-			}
-			return a.print(struct {
-				Name string `json:"name"`
-				Mode string `json:"mode"`
-			}{args[0], mode}, func() {
-				a.line("Set %s to %s", args[0], mode)
-				named, _ := company.ToolsNamed(ctx, args[0]) // the mode is set, and this is only for a remark
-				if !slices.ContainsFunc(named, func(t ca.ToolDetail) bool { return t.Server != "" }) {
-					a.remark("No guard has listed a tool of that name yet. A mode goes by the exact name, not a scope or a pattern.")
-				}
-			})
-		}))
-	command.Flags().StringVar(&mode, "mode", "", "open, granted, ask or blocked")
-	return command
 }
 
 func (a *app) toolAccept() *cobra.Command {

@@ -89,7 +89,7 @@ func TestUpgradesWithAnOlderProcessStillRunning(t *testing.T) {
 				o := newOldHome(t, program, database(t))
 				wantText(t, http.StatusText(o.spendCall(program)), "OK")
 				remarks, _ := o.command(binary, "agent", "list").CombinedOutput()
-				wantParts(t, string(remarks), "Upgraded the store from format", "to 5", "restart")
+				wantParts(t, string(remarks), "Upgraded the store from format", "to 6", "restart")
 				remarks, _ = o.command(binary, "agent", "list").CombinedOutput()
 				wantParts(t, string(remarks), "!Upgraded")
 

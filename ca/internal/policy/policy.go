@@ -1,22 +1,32 @@
 // Package policy decides whether the operators' rules allow a tool call. Decide is a pure function: it reads no
 // database and no clock, and it changes nothing. Anything may therefore ask it whether a call would pass.
 //
-// A rule that uses something up, such as an approval, cannot be enforced here, because calls are decided concurrently.
-// The gate enforces such a rule under the write lock. docs/architecture.md has the recipe.
+// A rule that uses something up, such as an approval or a limit, cannot be enforced here alone, because calls are
+// decided concurrently. The gate charges it under the write lock. docs/architecture.md has the recipe.
 package policy
 
 import (
-	"slices"
 	"time"
 
 	"vane.local/console/verify"
+	"vane.local/console/verify/guard"
 )
 
 // Call is a tool call whose passport has been verified, and whose scopes cover the tool.
 type Call struct {
-	Tool string
-	// Args is a JSON object.
-	Args []byte
+	Server, Tool string
+	// Token marks a call token, which has no server and no mode, and always needs a grant.
+	Token bool
+	// Args is a JSON object. ArgsUnknown marks a past call whose arguments are gone.
+	Args        []byte
+	ArgsUnknown bool
+	// Respell is set where the client changes names, and Aliases is what else the tool may be: see guard.Hook.
+	Respell func(string) string
+	Aliases []guard.Alias
+	// InScope reports whether the passport covers another spelling of the tool. Nil covers all.
+	InScope func(tool string) bool
+	// Windows is as in guard.Call.
+	Windows bool
 	// Agents lists this company's agents in the delegation chain.
 	Agents []string
 	// FromPartner means that the caller is another company's agent.
@@ -29,40 +39,22 @@ type Call struct {
 // Rules is what the operators have set for one tool.
 type Rules struct {
 	Mode Mode
-	Pin  Pin
-	// Grants has each agent's grants for the tool, newest first.
-	Grants map[string][]verify.Grant
-	// Spellings has the grants under the tool's other names, where its client respells it.
+	// ModeRule is where the mode comes from. An open company default also stands for no rule at all.
+	ModeRule ModeRule
+	Pin      Pin
+	// Spellings has the grants under each name of the tool. It has several only where its client respells it.
 	Spellings []Spelling
+	// Charges has what the call would take from each grant that has limits.
+	Charges []Charge
+	// Uncharged and NeededArgs mean that a grant was left out, for its limits or for the call's unknown arguments.
+	Uncharged, NeededArgs bool
 }
 
 // Spelling is the grants of a tool under one name.
 type Spelling struct {
-	Tool   string
+	Tool string
+	// Grants has each agent's grants, in the order in which they are tried.
 	Grants map[string][]verify.Grant
-}
-
-// Mode has the values of ca.Mode.
-type Mode string
-
-// The modes.
-const (
-	Open    Mode = "open"
-	Granted Mode = "granted"
-	Asking  Mode = "ask"
-	Blocked Mode = "blocked"
-)
-
-// NeedsGrant reports whether Decide reads Rules.Grants in this mode.
-func (m Mode) NeedsGrant() bool { return m != Open && m != Blocked }
-
-// Stricter returns the mode that allows less. An unknown mode is the strictest.
-func Stricter(a, b Mode) Mode {
-	strictFirst := []Mode{Blocked, Granted, Asking, Open}
-	if slices.Index(strictFirst, a) < slices.Index(strictFirst, b) {
-		return a
-	}
-	return b
 }
 
 // Pin is how a tool's definition compares with the one that an operator accepted.
@@ -92,8 +84,11 @@ type Verdict struct {
 	Rule string
 	// Refusal says why the call is denied, or why a person must be asked.
 	Refusal *verify.Refusal
-	// GrantIDs lists the grants that allowed the call, one for each agent.
+	// GrantIDs lists the grants that allowed the call, from the top of the chain down, and Charges what it takes from them.
 	GrantIDs []string
+	Charges  []Charge
+	// OverLimit means that a grant would allow the call, but for its limit.
+	OverLimit bool
 	// Spelling is set where those grants are under another of the tool's names.
 	Spelling string
 }

@@ -61,7 +61,7 @@ func TestDecide(t *testing.T) {
 		"an unknown mode is not open":   {"", PinAccepted, pay("5", "nobody"), Deny, "grants", verify.CapabilityDenied, "nobody", nil},
 	} {
 		t.Run(name, func(t *testing.T) {
-			got := Decide(Rules{Mode: test.mode, Pin: test.pin, Grants: grants}, test.call)
+			got := Decide(Rules{Mode: test.mode, Pin: test.pin, Spellings: []Spelling{{"pay", grants}}}, test.call)
 			if got.Outcome != test.outcome || got.Rule != test.rule || !slices.Equal(got.GrantIDs, test.grants) {
 				t.Fatalf("got %+v, want outcome %d by %q with the grants %v", got, test.outcome, test.rule, test.grants)
 			}

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"context"
 
 	"vane.local/console/verify"
@@ -63,23 +64,45 @@ func refusePartner(rules Rules, call Call) *Verdict {
 }
 
 func checkGrants(rules Rules, call Call) *Verdict {
-	ids, refusal := Spelling{call.Tool, rules.Grants}.check(call)
-	if refusal == nil {
-		return &Verdict{Outcome: Allow, GrantIDs: ids}
-	}
+	var refusal *verify.Refusal
 	for _, spelling := range rules.Spellings {
-		if ids, refusal := spelling.check(call); refusal == nil {
-			return &Verdict{Outcome: Allow, GrantIDs: ids, Spelling: spelling.Tool}
+		ids, refused := spelling.check(call)
+		if refused == nil {
+			verdict := &Verdict{Outcome: Allow, GrantIDs: ids, Charges: rules.ChargesOf(ids...)}
+			if spelling.Tool != call.Tool {
+				verdict.Spelling = spelling.Tool
+			}
+			return verdict
+		}
+		if refusal == nil || isOverLimit(refused) || (spelling.Tool == call.Tool && !isOverLimit(refusal)) {
+			refusal = refused
 		}
 	}
-	refusal.Hint = "Do not retry: ask the person you work for to grant this tool."
-	if refusal.Code == verify.ConstraintViolated {
+	refusal = cmp.Or(refusal, &verify.Refusal{Code: verify.CapabilityDenied, Message: "no grant was read"})
+	switch {
+	case isOverLimit(refusal):
+		refusal.Hint = "Call again only when there is room, or ask the person you work for to raise the limit."
+	case refusal.Code == verify.ConstraintViolated:
 		refusal.Hint = "Call again only with arguments inside these limits, or ask the person you work for to widen them."
+	default:
+		refusal.Hint = "Do not retry: ask the person you work for to grant this tool."
 	}
-	return askOrDeny(rules, refusal)
+	if rules.Uncharged {
+		refusal.Message += " (a grant with a limit does not apply at a read-only guard, which cannot count its use)"
+	}
+	verdict := askOrDeny(rules, refusal)
+	verdict.OverLimit = isOverLimit(refusal)
+	return verdict
+}
+
+func isOverLimit(refusal *verify.Refusal) bool {
+	return refusal.Code == verify.ConstraintViolated && refusal.GrantID != "" && refusal.Violations == nil
 }
 
 func (s Spelling) check(call Call) (grantIDs []string, _ *verify.Refusal) {
+	if call.ArgsUnknown { // only the grants that read none were loaded
+		call.Args = []byte("{}")
+	}
 	return verify.CheckGrants(context.Background(), loadedGrants(s.Grants), call.Agents, s.Tool, call.Args, call.Time)
 }
 

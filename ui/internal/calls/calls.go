@@ -14,6 +14,7 @@ import (
 	"vane.local/console/ui/internal/flow"
 	"vane.local/console/ui/internal/kit"
 	"vane.local/console/ui/internal/shell"
+	"vane.local/console/verify/guard"
 	"vane.local/console/verify/text"
 )
 
@@ -147,7 +148,7 @@ func (s *calls) describe(d *kit.Doc, c ca.Call, e *ca.Explanation) string {
 // rulesOf says which rules decided a call, one to a line.
 func rulesOf(d *kit.Doc, c ca.Call, e *ca.Explanation) (rules []string) {
 	switch {
-	case c.Change.Sensitive:
+	case c.Change.Sensitive && (c.ApprovalID != "" || c.Code == guard.ApprovalUnavailable):
 		rules = []string{"the rule that a person approves whatever reaches for vane itself"}
 	case c.Change.Mode != "":
 		rules = []string{"the tool's mode, " + draw.Mode(d, c.Change.Mode).String()}
