@@ -181,13 +181,14 @@ func TestARefusedCallOpensTheFormThatWouldAllowIt(t *testing.T) {
 		const args = `{"path":"/srv/docs/a","size":5,"url":"https://a.example/x"}`
 		for _, agent := range []string{"boss", "bot"} {
 			o.calls("rm", args, verify.CapabilityDenied)
-			d.notices().press("n").sees("a path under the folder", "a.example").press("ctrl+s")
+			d.notices().press("n").sees("a URL on one of the hosts", "a.example").press("ctrl+s")
 			d.sees(agent + "'s grant of rm is active")
 		}
 		o.calls("rm", args, "")
 		o.calls("rm", strings.Replace(args, "5", "6", 1), verify.ConstraintViolated)
 		d.notices().press("n ctrl+s")
-		want := `{"path":{"under":"/srv/docs/a"},"size":{"max":6},"url":{"hosts":["a.example"]}}`
+		want := `{"path":{"except":[".git"],"required":true,"under":"/srv/docs"},"size":{"equals":6,"required":true},` +
+			`"url":{"hosts":["a.example"],"required":true}}`
 		got := must(o.Grants(d.t.Context(), ca.GrantFilter{AgentID: "boss"}, ca.Page{}))[0]
 		if string(got.Constraints) != want {
 			d.t.Errorf("got %s, want %s", got.Constraints, want)
@@ -216,7 +217,7 @@ func TestTheQuestionIsAboutTheCallThatWasShown(t *testing.T) {
 		d.notices().press("W").sees("ops-lead approved these arguments", "and ops-lead approved")
 
 		d.press("9 right d").sees("Deny this call").enter("too much").sees("Denied", "1 waiting")
-		d.press("1").selects("bot waits to call pay").press("enter").sees("Approve this one call?")
+		d.press("1").selects("bot waits to call pay").press("enter").sees("Approve this call?")
 		pending := must(o.Approvals(d.t.Context(), ca.ApprovalFilter{Pending: true}, ca.Page{}))
 		must(o.Deny(d.t.Context(), pending[0].ID, ""))
 		d.press("a").sees("denied").lacks("Approved")

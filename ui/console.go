@@ -24,6 +24,8 @@ type Options struct {
 	Authority *ca.Authority
 	// Demo, if set, is shown first.
 	Demo *demo.Demo
+	// DemoHook is demo.Options.Hook, for a demo that is opened from inside the console.
+	DemoHook demo.Hook
 	// CompanyID is the company to show. The default is the first.
 	CompanyID string
 	// Theme is "light" or "dark". The default is to ask the terminal.

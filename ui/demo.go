@@ -21,6 +21,8 @@ type demoTraffic struct {
 	wanted, paused bool
 	// stepping is true while a call is under way or due.
 	stepping bool
+	// coderAsked is true once the coding agent has waited for a person.
+	coderAsked bool
 }
 
 func (c *console) demoIsLive() bool {
@@ -36,6 +38,7 @@ func (c *console) stepDemo() tea.Cmd {
 	shown := c.demo
 	step := func(ctx context.Context, _ *ca.Company) (struct{}, error) { return struct{}{}, shown.Step(ctx) }
 	return shell.InBackground(c.sh, step, func(_ struct{}, err error) tea.Cmd {
+		c.traffic.coderAsked = c.traffic.coderAsked || c.pulse.waiting.newest.Client != ""
 		if err != nil {
 			c.sh.Note("The demo's agents have paused, and z starts them again: " + err.Error())
 			c.traffic.paused = true
@@ -67,8 +70,12 @@ func (c *console) tourLine() string {
 	switch here := c.here(); {
 	case here.name != "":
 		return "Each line is proved. w writes it for an auditor, esc goes back."
+	case here.id == shell.Calls && c.pulse.waiting.count == 1 && c.pulse.waiting.newest.Client != "":
+		return "claude asks: a shows it, and A always allows such lines."
 	case here.id == shell.Calls && waiting:
 		return "A payment waits for you: a shows it, and a again approves."
+	case here.id == shell.Calls && c.traffic.coderAsked:
+		return "Last, press 7 and p: vane proposes rules from the history."
 	default:
 		return tabs[tabIndex(here.id)].tour
 	}
@@ -97,7 +104,7 @@ func (c *console) exploreDemo() tea.Cmd {
 		c.ownDemoLock.Lock()
 		defer c.ownDemoLock.Unlock()
 		if c.ownDemo == nil {
-			c.ownDemo, err = demo.Open(ctx, config, demo.Options{Progress: progress})
+			c.ownDemo, err = demo.Open(ctx, config, demo.Options{Progress: progress, Hook: c.opts.DemoHook})
 		}
 		if err != nil {
 			return nil, err

@@ -21,8 +21,8 @@ func TestGrantsFromNothing(t *testing.T) {
 			press("left left enter").
 			enter(`ann, "b,c", 7, "7"`).
 			press("enter").
-			selects("● active bot pay amount at least 1 and at most")
-		want := `{"amount":{"min":1,"max":9007199254740993},"to":{"in":["ann","b,c",7,"7"]}}`
+			selects("● active bot pay amount at least 1 and")
+		want := `{"amount":{"max":9007199254740993,"min":1},"to":{"in":["ann","b,c",7,"7"]}}`
 		got := must(d.elsewhere().Grants(d.t.Context(), ca.GrantFilter{}, ca.Page{}))[0]
 		if string(got.Constraints) != want || got.ExpiresAt.Sub(d.now) != time.Hour {
 			d.t.Errorf("got %s until %v, want %s", got.Constraints, got.ExpiresAt, want)

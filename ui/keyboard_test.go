@@ -148,6 +148,7 @@ var scenes = []struct{ keys, typed, then, shows string }{
 	{keys: "9 W", shows: "proved"},
 	{keys: "9 x", shows: "Suspend researcher-1"},
 	{keys: "9 h m", shows: "Set a tool's mode"},
+	{keys: "9 h M", shows: "Set a default mode"},
 	{keys: toWitnesses, shows: "witness.example/w1"},
 	{keys: toWitnesses + " n", shows: "Add a witness"},
 	{keys: toWitnesses + " s", shows: "Sync the witnesses"},

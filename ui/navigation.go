@@ -40,7 +40,7 @@ var tabs = []tab{
 	{shell.Passports, "Passports", passports.New, "v verifies a passport step by step, r rotates it."},
 	{shell.Log, "Log", logview.New, "t lets you tamper with a record, A audits all. Then try 6."},
 	{shell.Verify, "Verify", nil, "e has a token for each error, m mutates, space replays."},
-	{shell.Grants, "Grants", grants.New, "v mints a call and verifies it, a approves a grant."},
+	{shell.Grants, "Grants", grants.New, "p proposes and rehearses rules. v mints a call token."},
 	{shell.CA, "CA", authority.New, "n rotates the key. On any screen, : finds every action."},
 	{shell.Calls, "Calls", calls.New, "z pauses. W shows who allowed a call. Then try 3."},
 }

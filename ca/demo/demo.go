@@ -24,6 +24,8 @@ type Options struct {
 	Records int
 	// Progress is told how much of the sample activity has been written.
 	Progress ca.Progress
+	// Hook, if set, gives a live demo a coding agent, whose calls go through it.
+	Hook Hook
 }
 
 // Fill builds the demo in config.Home, which must be empty or absent, dated so that it is live now.
@@ -80,6 +82,7 @@ type Demo struct {
 	Authority *ca.Authority
 	Gallery   []Sample
 	home      string
+	hook      Hook
 
 	stepping sync.Mutex
 	traffic  *traffic
@@ -93,7 +96,7 @@ func Open(ctx context.Context, config ca.Config, opts Options) (_ *Demo, err err
 	}
 	config.DB = ""
 	config.MasterKey = "" // a real database or key has no business in a throwaway demo
-	d := &Demo{home: config.Home}
+	d := &Demo{home: config.Home, hook: opts.Hook}
 	d.Gallery, err = Fill(ctx, config, opts)
 	if err == nil {
 		d.Authority, err = ca.Open(ctx, config)
@@ -113,7 +116,7 @@ func (d *Demo) Step(ctx context.Context) (err error) {
 	d.stepping.Lock()
 	defer d.stepping.Unlock()
 	if d.traffic == nil {
-		d.traffic, err = startTraffic(ctx, d.Authority)
+		d.traffic, err = startTraffic(ctx, d.Authority, d.hook)
 		return err
 	}
 	return d.traffic.step(ctx)

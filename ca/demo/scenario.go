@@ -17,6 +17,7 @@ type scenario struct {
 	// Calls is made over and over. LargeCall is one that no grant allows, and so waits for a person.
 	Calls     []scriptedCall `json:"calls"`
 	LargeCall scriptedCall   `json:"largeCall"`
+	Coder     coderStory     `json:"coder"`
 }
 
 type serverStory struct {

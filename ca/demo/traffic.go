@@ -23,6 +23,8 @@ const (
 	firstAsk, askAgainAfter = 24, 120
 	toolChangesAt           = 70
 	listEvery               = 10
+	// The coding agent calls at every other step. It asks once the large call is answered, or else at coderAsksAt.
+	coderAsksAt = 100
 )
 
 // traffic is the scripted agents, and the guarded server that they call.
@@ -34,6 +36,8 @@ type traffic struct {
 	oversight *guard.Oversight
 	guarded   http.Handler
 	agents    map[string]*scriptedAgent
+	// coder is nil in a demo that has no hook.
+	coder *coder
 
 	steps, askAt int
 	asking       atomic.Bool
@@ -50,7 +54,7 @@ type scriptedAgent struct {
 	noticed int64
 }
 
-func startTraffic(ctx context.Context, authority *ca.Authority) (_ *traffic, err error) {
+func startTraffic(ctx context.Context, authority *ca.Authority, hook Hook) (_ *traffic, err error) {
 	t := &traffic{authority: authority, agents: map[string]*scriptedAgent{}, askAt: firstAsk, stopAsking: func() {}}
 	t.story, err = loadScenario()
 	if err != nil {
@@ -78,6 +82,9 @@ func startTraffic(ctx context.Context, authority *ca.Authority) (_ *traffic, err
 		}
 		t.agents[call.Agent] = &scriptedAgent{client: ca.Client{AgentID: call.Agent, Secret: secret.Secret}}
 	}
+	if hook != nil {
+		t.coder, err = startCoder(ctx, t.company, t.story.Coder, hook)
+	}
 	for err == nil && t.steps < openingCalls {
 		err = t.step(ctx)
 	}
@@ -99,6 +106,9 @@ func (t *traffic) step(ctx context.Context) error {
 		agent.renewAt = time.Time{}
 	}
 	t.steps++
+	if t.coder != nil && t.steps%2 == 0 {
+		t.coder.step((t.steps > firstAsk && !t.asking.Load()) || t.steps >= coderAsksAt)
+	}
 	if t.asking.Load() {
 		t.askAt = t.steps + askAgainAfter
 	} else if t.steps >= t.askAt {
@@ -175,5 +185,6 @@ func (t *traffic) stop() error {
 	}
 	t.stopAsking()
 	t.asked.Wait()
+	t.coder.close()
 	return t.oversight.Flush(context.Background())
 }

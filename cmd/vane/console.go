@@ -33,6 +33,7 @@ func (a *app) runConsole(ctx context.Context, opts ui.Options) error {
 		return wrongCall("VANE_THEME is %s, expected light or dark", text.Quote(opts.Theme))
 	}
 	opts.Site = a.site()
+	opts.DemoHook = demoHook{}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	go a.watchTerminal(ctx, cancel)

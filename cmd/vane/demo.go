@@ -1,14 +1,17 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"os"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"vane.local/console/ca"
 	"vane.local/console/ca/demo"
+	"vane.local/console/cmd/vane/internal/clients"
 	"vane.local/console/ui"
 )
 
@@ -25,6 +28,7 @@ The demo lives in a temporary home, which is deleted on quitting. Your own home 
 			}
 			progress, finish := a.progress("Building the demo")
 			opts.Progress = progress
+			opts.Hook = demoHook{}
 			config := ca.Config{
 				Home:        into,
 				TrustDomain: a.trustDomain,
@@ -65,4 +69,25 @@ The demo lives in a temporary home, which is deleted on quitting. Your own home 
 	command.Flags().IntVar(&opts.Records, "records", 0, "make acme's log at least `N` records long")
 	command.Flags().StringVar(&into, "into", "", "fill this empty `folder` with the demo, and exit")
 	return command
+}
+
+// demoHook runs the real hook for the demo's coding agent, on a made-up machine, and raises no notification.
+type demoHook struct{}
+
+func (demoHook) Run(ctx context.Context, gate *ca.Gate, input []byte) []byte {
+	machine := clients.Machine{Home: "/home/sam", Getenv: func(string) string { return "" }}
+	return hookAtGate(gate, machine, 10*time.Minute, input).answer(ctx)
+}
+
+// hookAtGate is Claude Code's hook, with a gate in place of a home.
+func hookAtGate(gate *ca.Gate, machine clients.Machine, hold time.Duration, input []byte) *hook {
+	return &hook{
+		app:       &app{},
+		callFlags: callFlags{agent: "claude", noNotify: true, hold: durationFlag{&hold}},
+		client:    clients.Named("claude"),
+		machine:   machine,
+		input:     bytes.NewReader(input),
+		deadline:  time.NewTimer(hookTimeout),
+		fixedGate: gate,
+	}
 }

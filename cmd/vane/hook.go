@@ -47,6 +47,7 @@ if the call may run, and otherwise a refusal. Any failure is a refusal too.`,
 			own := &app{stdout: a.stderr, stderr: a.stderr, abort: func(error) {}}
 			own.home, own.db, own.companyID, own.readOnly = a.home, a.db, a.companyID, a.readOnly
 			h := &hook{app: own, callFlags: f, client: client, input: a.stdin, deadline: time.NewTimer(hookTimeout)}
+			h.machine = thisMachine()
 			_, _ = a.Write(h.answerInTime(ctx)) // Write keeps the error
 			return nil
 		})
@@ -68,11 +69,14 @@ type hook struct {
 	*app
 	callFlags
 	client   *clients.Client
+	machine  clients.Machine
 	input    io.Reader
 	deadline *time.Timer
 	// phase is a clients.Phase, which the deadline reads while the work goes on.
 	phase    atomic.Int32
 	notifier notifier
+	// fixedGate, which the demo sets, takes the place of a home or an authority.
+	fixedGate agentGate
 }
 
 // answerInTime returns what the hook prints.
@@ -104,7 +108,7 @@ func (h *hook) answer(ctx context.Context) (answer []byte) {
 			answer = h.failure(fmt.Errorf("internal error: %v", fault))
 		}
 	}()
-	event, err := h.client.ReadEvent(thisMachine(), h.input)
+	event, err := h.client.ReadEvent(h.machine, h.input)
 	h.phase.Store(int32(event.Phase)) //nolint:gosec // there are four
 	switch {
 	case err != nil:
@@ -145,6 +149,9 @@ func (h *hook) failure(err error) []byte {
 }
 
 func (h *hook) gate(ctx context.Context) (agentGate, error) {
+	if h.fixedGate != nil {
+		return h.fixedGate, nil
+	}
 	if err := h.check(); err != nil {
 		return nil, err
 	}
@@ -188,7 +195,7 @@ func (h *hook) decide(ctx context.Context, event *clients.Event) ([]byte, error)
 	h.notifier.agentGate = gate
 	h.notifier.agentID = h.agent
 	h.notifier.waits = func() { h.deadline.Reset(hold + hookTimeout) }
-	if !h.noNotify && thisMachine().HasDesktop() {
+	if !h.noNotify && h.machine.HasDesktop() {
 		h.notifier.show = clients.Notify
 	}
 	decision, err := h.notifier.Decide(ctx, call)

@@ -24,12 +24,13 @@ func openSuggestedFix(sh *shell.Shell, call ca.Call) tea.Cmd {
 	now := sh.Now()
 	switch call.Code {
 	case guard.ToolBlocked:
-		return askForMode(sh, tool)
+		find := func(ctx context.Context, c *ca.Company) (ca.ToolDetail, error) { return detailOf(ctx, c, tool) }
+		return shell.HoldingKeys(sh, find, func(found ca.ToolDetail, _ error) tea.Cmd { return askForMode(sh, found.Tool) })
 	case guard.ToolChanged:
 		return reviewChange(sh, tool)
 	case verify.CapabilityDenied, verify.ConstraintViolated, guard.ApprovalDenied, guard.ApprovalUsed:
 		draft := func(ctx context.Context, c *ca.Company) (grants.Draft, error) {
-			return grants.DraftFor(ctx, c, call, now)
+			return grants.DraftFor(ctx, c, call)
 		}
 		return shell.HoldingKeysOrFail(sh, draft, func(d grants.Draft) tea.Cmd { return grants.Offer(sh, d) })
 	case verify.ScopeDenied, verify.PassportRevoked, verify.TokenExpired:

@@ -43,7 +43,7 @@ func newTools(sh *shell.Shell, link shell.Link) *tools {
 			Cells:  s.cells,
 			Empty: func() (string, []string) {
 				return "A tool shows here once a guard has listed it, or a hook has seen it called.", []string{
-					sh.Hint("m", "sets a tool's mode before it is seen"),
+					sh.Hint("m", "sets a tool's mode before it is seen") + "   " + sh.Hint("M", "sets a default"),
 				}
 			},
 			Columns: []kit.Column{
@@ -111,7 +111,7 @@ func (s *tools) remark() string {
 
 func definitionState(t *kit.Theme, tool ca.Tool) string {
 	switch {
-	case tool.Server == "":
+	case tool.FirstSeenAt.IsZero():
 		return t.Dim("○ not seen")
 	case tool.Unlisted:
 		return t.Dim("○ not listed")
@@ -127,22 +127,11 @@ func (s *tools) cells(t ca.Tool) []string {
 	sh := s.sh
 	return []string{
 		draw.Mode(sh, t.Mode).String(),
-		sh.Dim(modeSources[t.ModeFrom]),
+		sh.Dim(modeSources[t.ModeFrom].short),
 		sh.Text(t.Name),
 		sh.Dim(cmp.Or(t.Server, "–")),
 		definitionState(sh.Theme, t),
 	}
-}
-
-// modeSources words ca.Tool.ModeFrom.
-var modeSources = map[string]string{"": "by default", "tool": "by name"}
-
-// modes is each mode with what a call then needs.
-var modes = []kit.Choice{
-	{Value: string(ca.ModeOpen), Label: "open: the scope is enough"},
-	{Value: string(ca.ModeGranted), Label: "granted: a grant must allow the arguments"},
-	{Value: string(ca.ModeAsk), Label: "ask: a grant, or else a person's approval"},
-	{Value: string(ca.ModeBlocked), Label: "blocked: hidden and refused"},
 }
 
 func describeTool(d *kit.Doc, t ca.Tool, use toolUse) string {
@@ -152,6 +141,7 @@ func describeTool(d *kit.Doc, t ca.Tool, use toolUse) string {
 			d.Field("mode", mode.Ink(mode.Symbol+" "+choice.Label))
 		}
 	}
+	d.Field("set", modeSources[t.ModeFrom].long)
 	d.Field("server", d.Text(t.Server))
 	d.Time("first seen", t.FirstSeenAt.Time)
 	d.Field("use", describeUse(d, use.recent))
@@ -203,8 +193,8 @@ func writeHolders(d *kit.Doc, t ca.Tool, use toolUse) {
 	}
 	d.Heading("Without being asked or refused")
 	for _, grant := range use.grants {
-		if !grant.ExpiredAt(d.Now) {
-			d.Hang(d.Info("◆ ")+kit.Fit(d.Text(grant.AgentID), 16)+" ", grants.Limits(d, grant))
+		if !grant.ExpiredAt(d.Now) && (grant.Server == "" || grant.Server == t.Server) {
+			d.Hang(d.Info("◆ ")+kit.Fit(d.Text(grant.AgentID), 16)+" ", grants.Allows(d, grant))
 		}
 	}
 	d.Line(d.Hint("n", "grants it to an agent"))
@@ -216,7 +206,7 @@ func (s *tools) Actions() []kit.Action {
 	t, ok := s.Selected()
 	accept := kit.Act("a", "accept", "Read the tool's change, to accept it", func() tea.Cmd { return reviewChange(sh, t) })
 	grant := kit.Act("n", "grant", "Grant the tool to an agent", func() tea.Cmd {
-		return grants.Offer(sh, grants.Draft{Tool: t.Name})
+		return grants.Offer(sh, grants.Draft{Rule: ca.GrantRule{Tool: t.Name}})
 	})
 	revoke := kit.Act("x", "revoke from all", "Revoke all that lets anyone call the tool", func() tea.Cmd {
 		return revokeFromAll(sh, t.Name)
@@ -225,6 +215,11 @@ func (s *tools) Actions() []kit.Action {
 		return shell.Link{Screen: screen, Filter: "live scope:" + scopeOf(t.Name)}
 	}
 	mode := sh.Changing(kit.Act("m", "mode", "Set a tool's mode", func() tea.Cmd { return askForMode(sh, t) }))
+	byDefault := sh.Changing(
+		kit.Act("M", "default", "Set the default mode of a server, or of the company", func() tea.Cmd {
+			return askForDefault(sh, t.Server)
+		}),
+	)
 	onTool := flow.Needing(ok, "select a tool first",
 		sh.Changing(accept).Unless(ok && !t.Changed, "this tool has not changed"),
 		sh.Changing(grant),
@@ -232,35 +227,7 @@ func (s *tools) Actions() []kit.Action {
 		flow.GoTo(sh, "D", "", "Go to the delegations that cover the tool", holders(shell.Delegations)),
 		flow.GoTo(sh, "P", "", "Go to the passports that cover the tool", holders(shell.Passports)),
 	)
-	return slices.Concat([]kit.Action{mode.Global()}, onTool, s.Browser.Actions())
-}
-
-func askForMode(sh *shell.Shell, t ca.Tool) tea.Cmd {
-	name := &kit.Field{Name: "name", Label: "tool", Default: t.Name, Help: "It holds for this name on every server."}
-	mode := &kit.Field{Name: "mode", Label: "mode", Default: string(t.Mode), Choices: modes}
-	mode.Help = "It counts from the very next call."
-	form := &kit.Form{Title: "Set a tool's mode", Verb: "set", Fields: []*kit.Field{name, mode}}
-	if t.Name != "" {
-		form.Start = mode
-	}
-	form.Submit = func() tea.Cmd {
-		set := ca.Tool{Name: name.Value(), Mode: ca.Mode(mode.Value())}
-		save := func(ctx context.Context, c *ca.Company) (seen bool, _ error) {
-			named, _ := c.ToolsNamed(ctx, set.Name) // this is only for a remark
-			seen = slices.ContainsFunc(named, func(t ca.ToolDetail) bool { return t.Server != "" })
-			return seen, c.SetToolMode(ctx, set.Name, set.Mode)
-		}
-		return shell.Save(sh, form, save, func(seen bool) tea.Cmd {
-			done := "The mode of " + set.Name + " is " + string(set.Mode)
-			if seen {
-				sh.Say(done)
-			} else {
-				sh.Note(done + ". No guard or hook has seen that name yet.")
-			}
-			return sh.Reload()
-		})
-	}
-	return sh.OpenForm(form)
+	return slices.Concat([]kit.Action{mode.Global()}, onTool, []kit.Action{byDefault.Global()}, s.Browser.Actions())
 }
 
 func revokeFromAll(sh *shell.Shell, tool string) tea.Cmd {

@@ -129,40 +129,6 @@ func decisions(sh *shell.Shell, a ca.Approval) []kit.Action {
 	}
 }
 
-// Review shows all of a request, and takes the decision on that request alone.
-func Review(sh *shell.Shell, a ca.Approval) tea.Cmd {
-	review := &kit.Review{
-		Title: "Approve this one call?",
-		Head: func(d *kit.Doc) {
-			writeRequest(d, a)
-			if !a.Withdrawn && sh.Height >= 20 {
-				d.Para(d.Dim("If it has stopped waiting, a yes is kept for the same call made again."))
-			}
-		},
-		Body: func(d *kit.Doc) {
-			writeLongTarget(d, a)
-			draw.ArgumentsAsked(a).Write(d)
-		},
-	}
-	approve := func(ctx context.Context, c *ca.Company) error {
-		_, err := c.Approve(ctx, a.ID, "")
-		return err
-	}
-	review.Yes = kit.Act("a enter", "approve", "", func() tea.Cmd {
-		sh.Close(review)
-		done := "Approved: " + a.AgentID + " may call " + a.Tool + " once, with these arguments"
-		if a.Withdrawn {
-			done = "Approved, but " + a.AgentID + " is cut off, so the call will not be made"
-		}
-		return shell.Change(sh, done, approve)
-	})
-	review.Other = []kit.Action{kit.Act("d", "deny", "", func() tea.Cmd {
-		sh.Close(review)
-		return askToDeny(sh, a)
-	})}
-	return sh.OpenReview(review)
-}
-
 func askToDeny(sh *shell.Shell, a ca.Approval) tea.Cmd {
 	reason := &kit.Field{
 		Name:        "reason",

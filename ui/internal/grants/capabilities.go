@@ -43,7 +43,7 @@ func newCapabilities(sh *shell.Shell) kit.Section {
 		},
 		Enter: func(c ca.Capability) kit.Action {
 			return sh.Changing(kit.Act("enter", "grant it", "Grant the capability", func() tea.Cmd {
-				return Offer(sh, Draft{Capability: c.Name})
+				return Offer(sh, Draft{Rule: ca.GrantRule{Tool: c.Name}})
 			}))
 		},
 	}.Browse(sh, shell.Link{})

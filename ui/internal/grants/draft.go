@@ -6,7 +6,6 @@ import (
 	"path"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -18,95 +17,84 @@ import (
 
 // Draft is what the form for a grant opens with. Any of it may be missing.
 type Draft struct {
-	AgentID, Capability string
-	// Tool is a capability that is added with the grant, if the company lacks it.
-	Tool   string
-	Limits verify.Constraints
+	Rule ca.GrantRule
 	// Expires is as it would be typed. Purpose and Warning are as in a flow.Draft.
 	Expires, Purpose, Warning string
 }
 
-// DraftFor drafts the grant that a refused call lacked: for the first agent of its chain whose grants do not allow it,
-// or else the last, with that agent's limits widened just enough.
-func DraftFor(ctx context.Context, c *ca.Company, call ca.Call, now time.Time) (Draft, error) {
-	draft := Draft{AgentID: call.AgentID, Tool: call.Tool, Expires: "24h"}
-	draft.Purpose = "Every call of " + call.Tool + " within these limits will pass with nobody asked, even one that waits."
+// DraftFor drafts the grant that a refused call lacked, for the first agent of its chain whose grants do not allow it.
+// If that agent has a grant that was made by hand, the draft widens it just enough. Otherwise it allows calls like this.
+func DraftFor(ctx context.Context, c *ca.Company, call ca.Call) (Draft, error) {
+	draft := Draft{Expires: "24h"}
+	draft.Purpose = "Every call of " + call.Tool + " within these constraints will pass with nobody asked, even one that waits."
+	offer, _ := c.OfferForCall(ctx, call.Index) // with no rule fitted to the call, the warning says so
+	draft.Rule = offer.Rule
+	draft.Rule.Tool = call.Tool
+	draft.Rule.Agent = call.AgentID
+	if offer.Agents != nil {
+		draft.Rule.Agent = offer.Agents[0]
+	}
+	filter := ca.GrantFilter{AgentID: draft.Rule.Agent, Capability: call.Tool, Status: verify.GrantActive}
+	held, err := c.Grants(ctx, filter, ca.Page{})
+	held = slices.DeleteFunc(held, func(g ca.Grant) bool {
+		return g.OnlyFields != nil || (g.Server != "" && g.Server != call.Server)
+	})
 	var dropped []string
-	args, _ := verify.ParseArgs(call.Args) // erased arguments suggest no limit
-	agents := []string{call.AgentID}
-	if len(call.Chain) > 1 {
-		agents = call.Chain[1:]
+	if len(held) > 0 {
+		draft.Rule, dropped = widened(held[0].Rule(), call.Args)
 	}
-	for _, member := range agents {
-		held, err := c.GrantsFor(ctx, verify.Name(member), call.Tool)
-		if err != nil {
-			return draft, err
-		}
-		held = slices.DeleteFunc(held, func(g verify.Grant) bool { return g.Status != verify.GrantActive })
-		draft.AgentID = verify.Name(member)
-		draft.Limits, dropped = limitsFor(held, args)
-		if call.Args == nil && len(held) > 0 { // there is nothing to fit them to
-			draft.Limits, dropped = held[0].Constraints, nil
-		}
-		if !slices.ContainsFunc(held, func(g verify.Grant) bool { return allows(&g, args, now) }) {
-			break
-		}
-	}
-	draft.Warning = warningFor(call, draft.Limits, dropped)
-	return draft, nil
+	draft.Warning = warningFor(call, draft.Rule, dropped)
+	return draft, err
 }
 
-func warningFor(call ca.Call, limits verify.Constraints, dropped []string) string {
+func warningFor(call ca.Call, rule ca.GrantRule, dropped []string) string {
 	var sentences []string
 	if call.Code == guard.ApprovalDenied {
 		sentences = append(sentences, "A person denied this very call.")
 	}
 	if call.Args == nil {
-		sentences = append(sentences, "Its arguments are not kept, so no limit is fitted to them.")
+		sentences = append(sentences, "Its arguments are not kept, so no constraint is fitted to them.")
 	}
-	if len(limits) == 0 {
-		sentences = append(sentences, "Unless you add a limit, any arguments will pass.")
+	if constraints, _ := rule.ParseConstraints(); len(constraints) == 0 && rule.OnlyFields == nil {
+		sentences = append(sentences, "Unless you add a constraint, any arguments will pass.")
 	} else if len(dropped) > 0 {
-		sentences = append(sentences, "This drops the present limit on "+strings.Join(dropped, " and ")+".")
+		sentences = append(sentences, "This drops the present constraint on "+strings.Join(dropped, " and ")+".")
+	}
+	if rule.Limits != nil {
+		sentences = append(sentences, "Its limits add to those of the present grant, unless you revoke that.")
 	}
 	return strings.Join(sentences, " ")
 }
 
-func allows(grant *verify.Grant, args verify.Args, now time.Time) bool {
-	if !grant.ExpiresAt.IsZero() && !now.Before(grant.ExpiresAt) {
-		return false
+// widened keeps each constraint that the arguments pass, and fits the others to them. It also names the fields whose
+// constraints it could not fit.
+func widened(rule ca.GrantRule, given []byte) (_ ca.GrantRule, dropped []string) {
+	constraints, _ := rule.ParseConstraints() // a damaged grant has none to keep
+	args, err := verify.ParseArgs(given)
+	if err != nil { // they were erased
+		return rule, nil
 	}
-	return !slices.ContainsFunc(grant.Check(args), func(check verify.FieldCheck) bool { return check.Violated })
-}
-
-// limitsFor keeps each limit of a held grant that the arguments pass, and fits the others to them. With no grant, it
-// limits each number, path and URL. It also names the limited fields that it could not fit.
-func limitsFor(held []verify.Grant, args verify.Args) (limits verify.Constraints, dropped []string) {
-	grant := &verify.Grant{}
-	if len(held) > 0 {
-		grant = &held[0]
-	}
-	limits = verify.Constraints{}
-	for _, check := range grant.Check(args) {
-		old, limited := grant.Constraints[check.Field]
+	for _, check := range (&verify.Grant{Constraints: constraints}).Check(args) {
+		old, constrained := constraints[check.Field]
 		fitted, fits := fitTo(check.Value)
 		switch kind := check.Value.Kind(); {
-		case limited && !check.Violated:
-			limits[check.Field] = old
-		case limited && old.Min == nil && old.In == nil && old.NotIn == nil && old.Equals == nil && fits:
-			limits[check.Field] = fitted
-		case limited && kind != '[' && kind != '{' && check.Value != nil:
-			limits[check.Field] = verify.Constraint{Equals: check.Value}
-		case len(held) == 0 && fits:
-			limits[check.Field] = fitted
-		case limited:
+		case !constrained || !check.Violated:
+			continue
+		case fits && (old.Folders() != nil || old.Hosts != nil || (old.Max != nil && old.Min == nil)):
+		case kind != '[' && kind != '{' && check.Value != nil:
+			fitted = verify.Constraint{Equals: check.Value}
+		default:
+			delete(constraints, check.Field)
 			dropped = append(dropped, check.Field)
+			continue
 		}
+		fitted.Required = old.Required
+		constraints[check.Field] = fitted
 	}
-	return limits, dropped
+	return rule.With(constraints), dropped
 }
 
-// fitTo gives the natural limit that a number, an absolute path or a URL just passes.
+// fitTo gives the natural constraint that a number, an absolute path or a URL just passes.
 func fitTo(value jsontext.Value) (verify.Constraint, bool) {
 	if value.Kind() == '0' {
 		return verify.Constraint{Max: value}, true

@@ -39,7 +39,8 @@ func newGrants(sh *shell.Shell, link shell.Link) kit.Section {
 			Title: "Grants", Scope: link.Scope(), Cells: g.cells, Fields: "agent: tool: since: until:",
 			Empty: func() (string, []string) {
 				return "A grant lets an agent call a capability, within limits.", []string{
-					sh.Hint("n", "makes one. Add a capability and a host below first."),
+					sh.Hint("p", "proposes grants from the calls that agents have made."),
+					sh.Hint("n", "makes one by hand."),
 				}
 			},
 			Columns: []kit.Column{
@@ -47,6 +48,7 @@ func newGrants(sh *shell.Shell, link shell.Link) kit.Section {
 				{Title: "AGENT", Width: 14, Grow: 1},
 				{Title: "MAY CALL", Width: 10, Grow: 1},
 				{Title: "CONSTRAINTS", Width: 12, Grow: 8},
+				{Title: "USED", Width: 5, Whole: true, Right: true},
 			},
 		},
 		Timed: true, Load: loadParties, Describe: g.describe,
@@ -78,6 +80,8 @@ func (g *grants) state(grant ca.Grant) string {
 		return sh.Dim("○ expired")
 	case grant.AgentSuspended:
 		return sh.Dim("○ on hold")
+	case grant.Status == verify.GrantActive && grant.Idle != "":
+		return sh.Warn("○ idle")
 	case grant.Status == verify.GrantActive:
 		return sh.Good("● active")
 	case grant.Status == verify.GrantPending:
@@ -93,31 +97,76 @@ func rules(grant ca.Grant, required []string) *verify.Grant {
 	return &verify.Grant{Constraints: constraints, Required: required}
 }
 
-// Limits draws a grant's constraints on one line.
-func Limits(on kit.Themed, grant ca.Grant) string {
-	sh := on.Inks()
-	var limits []string
-	for _, check := range rules(grant, nil).Check(verify.Args{}) {
-		limit := sh.Info(check.Field) + " " + sh.Dim(check.Expected)
-		if slices.Contains(grant.UnknownFields, check.Field) {
-			limit = sh.Warn("! no field "+check.Field) + " " + sh.Dim(check.Expected)
+// Allows draws a grant's limits and constraints on one line.
+func Allows(on kit.Themed, grant ca.Grant) string {
+	t := on.Inks()
+	var parts []string
+	for _, limit := range grant.Limits {
+		part := t.Info(limit)
+		if i := slices.IndexFunc(grant.Left, func(l ca.LimitLeft) bool { return l.Limit == limit }); i >= 0 {
+			part += " " + drawLeft(t, grant.Left[i])
 		}
-		limits = append(limits, limit)
+		parts = append(parts, part)
 	}
-	if limits == nil {
-		return sh.Dim("none")
+	constraints := rules(grant, nil).Constraints
+	for _, field := range slices.Sorted(maps.Keys(constraints)) {
+		part := t.Info(field) + " " + t.Dim(constraints[field].String())
+		if slices.Contains(grant.UnknownFields, field) {
+			part = t.Warn("! no field "+field) + " " + t.Dim(constraints[field].String())
+		} else if brief := briefly(field, constraints[field]); brief != "" {
+			part = t.Text(brief)
+		}
+		parts = append(parts, part)
 	}
-	return strings.Join(limits, sh.Dim(", "))
+	if parts == nil && grant.OnlyFields == nil {
+		return t.Dim("none")
+	} else if parts == nil {
+		return t.Dim(grant.Rule().Words())
+	}
+	return strings.Join(parts, t.Dim(", "))
+}
+
+// briefly gives just the commands or folders of a coding agent's grant, and is empty for any other constraint.
+func briefly(field string, c verify.Constraint) string {
+	switch {
+	case field == "@paths" && c.Folders() != nil:
+		return "under " + strings.Join(c.Folders(), ", ")
+	case field == "url" && c.Hosts != nil:
+		return "on " + strings.Join(c.Hosts, ", ")
+	case field == "command":
+		return strings.Join(slices.Concat(c.Commands, c.LocalCommands), ", ")
+	}
+	return ""
+}
+
+func drawLeft(t *kit.Theme, limit ca.LimitLeft) string {
+	if string(limit.Left) == "0" {
+		return t.Warn("! none left")
+	}
+	return t.Text(string(limit.Left)) + t.Dim(" left")
 }
 
 func (g *grants) cells(grant ca.Grant) []string {
 	sh := g.sh
-	return []string{g.state(grant), sh.Text(grant.AgentID), sh.Text(grant.Capability), Limits(sh, grant)}
+	used := sh.Faint("–")
+	if grant.Calls > 0 {
+		used = sh.Dim(text.Number(grant.Calls))
+	}
+	return []string{g.state(grant), sh.Text(grant.AgentID), sh.Text(grant.Capability), Allows(sh, grant), used}
 }
 
 func (g *grants) describe(d *kit.Doc, grant ca.Grant, p parties) string {
 	d.Field("status", g.state(grant))
 	d.Field("reason", d.Text(grant.Reason))
+	d.Field("server", d.Text(grant.Server))
+	if grant.Calls == 0 {
+		d.Field("used", d.Dim("never"))
+	} else {
+		d.Field("used", "for "+text.Count(grant.Calls, "call")+d.Dim(", last "+text.Relative(grant.LastUsedAt.Time, d.Now)))
+	}
+	for _, limit := range grant.Left {
+		d.Field("limit", d.Info(limit.Limit)+"  "+drawLeft(d.Theme, limit))
+	}
 	d.Time("made", grant.CreatedAt.Time)
 	d.Time("expires", grant.ExpiresAt.Time)
 	if grant.ExpiresAt.IsZero() {
@@ -128,7 +177,9 @@ func (g *grants) describe(d *kit.Doc, grant ca.Grant, p parties) string {
 	switch {
 	case p.agent.Suspended():
 		d.Hang(d.Warn("! "), d.Warn(grant.AgentID+" is suspended, so its calls are refused."))
-	case p.agent.ID != "" && p.agent.Host == "":
+	case grant.Idle != "":
+		d.Hang(d.Warn("! "), d.Warn("It is idle: "+grant.Idle+"."))
+	case p.agent.ID != "" && p.agent.Host == "" && grant.Server == "":
 		d.Hang(d.Warn("! "), d.Warn(grant.AgentID+" has no host, so it cannot make call tokens. A guard needs none."))
 	}
 	if warning := grant.Warning(); warning != "" {
@@ -139,7 +190,7 @@ func (g *grants) describe(d *kit.Doc, grant ca.Grant, p parties) string {
 	checks := limits.Check(verify.Args{})
 	for _, check := range checks {
 		need := d.Dim("if given")
-		if slices.Contains(p.capability.Required, check.Field) {
+		if slices.Contains(p.capability.Required, check.Field) || limits.Constraints[check.Field].Required {
 			need = d.Warn("required")
 		}
 		asked := d.Dim("of any value")
@@ -148,7 +199,12 @@ func (g *grants) describe(d *kit.Doc, grant ca.Grant, p parties) string {
 		}
 		d.Hang(need+"  ", d.Info(text.Clip(check.Field))+" "+asked)
 	}
-	if len(checks) == 0 {
+	switch {
+	case len(grant.OnlyFields) > 0:
+		d.Hang(d.Dim("if given  "), d.Info(strings.Join(grant.OnlyFields, ", "))+" "+d.Dim("of any value, and no other"))
+	case grant.OnlyFields != nil:
+		d.Line(d.Dim("No other field may be given."))
+	case len(checks) == 0:
 		d.Line("Any arguments will do.")
 	}
 	return grant.AgentID + "'s grant of " + grant.Capability
@@ -171,13 +227,18 @@ func (g *grants) Actions() []kit.Action {
 	onGrant := flow.Needing(ok, "select a grant first",
 		sh.Changing(approve).Unless(notPending, "this grant is not pending"),
 		sh.Withdrawing(deny).Unless(notPending, "this grant is not pending"),
-		sh.Changing(mint),
+		sh.Changing(mint).Unless(grant.Server != "", "a grant with a server is not for call tokens"),
 	)
 	onGrant = append(onGrant, flow.OnMarked(sh, g, revoke, g.revokeMarked))
 	add := sh.Changing(kit.Act("n", "new", "Grant a capability to an agent", func() tea.Cmd {
-		return openForm(sh, Draft{AgentID: g.agentID}, func(made ca.Grant) tea.Cmd { return g.Reveal(made.Cursor()) })
+		draft := Draft{Rule: ca.GrantRule{Agent: g.agentID}}
+		return openForm(sh, draft, func(made ca.Grant) tea.Cmd { return g.Reveal(made.Cursor()) })
 	})).Global()
-	return slices.Concat([]kit.Action{add}, onGrant, g.Browser.Actions())
+	suggest := sh.ForRole(ca.RoleApprover, kit.Act("p", "propose", "Propose rules from the recorded calls", func() tea.Cmd {
+		return propose(sh, g.agentID)
+	})).
+		Global()
+	return slices.Concat([]kit.Action{add, suggest}, onGrant, g.Browser.Actions())
 }
 
 func (g *grants) revokeMarked(then func() tea.Cmd) flow.Cut {
@@ -199,7 +260,8 @@ func (g *grants) askToApprove(grant ca.Grant) tea.Cmd {
 		Effect: func(d *kit.Doc) {
 			d.Para(d.Strong(grant.AgentID) + " may call " + d.Strong(grant.Capability) + " from now on.")
 			d.Gap()
-			d.Field("limits", Limits(d, grant))
+			d.Field("server", d.Text(grant.Server))
+			d.Field("allows", d.Text(grant.Rule().Words()))
 			d.Time("expires", grant.ExpiresAt.Time)
 			if grant.ExpiresAt.IsZero() {
 				d.Field("expires", "never")
@@ -276,8 +338,10 @@ func exampleValue(c verify.Constraint) jsontext.Value {
 		return c.Max
 	case c.Min != nil:
 		return c.Min
-	case c.Under != "":
-		example = c.Under
+	case c.Folders() != nil:
+		example = c.Folders()[0]
+	case c.Commands != nil:
+		example = c.Commands[0]
 	case len(c.Hosts) > 0:
 		example = "https://" + strings.Replace(c.Hosts[0], "*", "www", 1)
 	}

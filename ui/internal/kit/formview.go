@@ -26,24 +26,29 @@ func (f *Form) View() []string {
 		fields.Error(f.err)
 		focusedTo = len(fields.Lines) - 1
 	}
-	var fieldScroll Scroll
+	intro := st.NewDoc(width - 4)
+	if f.Intro != nil {
+		f.Intro(intro)
+	}
+	// Many fields scroll, so that they never push out a warning above them.
 	room := st.Height - 4
-	fieldScroll.Show(focusedFrom, focusedTo, room)
-	fieldLines, _ := fieldScroll.View(fields.Lines, room)
+	fieldRoom := room
+	if len(intro.Lines) > 0 {
+		fieldRoom = max(room-len(intro.Lines)-1, room/2, focusedTo-focusedFrom+1)
+	}
+	var fieldScroll Scroll
+	fieldScroll.Show(focusedFrom, focusedTo, min(room, fieldRoom))
+	fieldLines, moreFields := fieldScroll.View(fields.Lines, min(room, fieldRoom))
 
 	lines := []string{""}
-	pane := Pane{Title: st.Title(f.Title), Border: st.Accent}
-	if f.Intro != nil {
-		intro := st.NewDoc(width - 4)
-		f.Intro(intro)
-		shown, more := f.scroll.View(intro.Lines, room-len(fieldLines)-1)
-		if len(shown) > 0 {
-			lines = append(append(lines, shown...), Right(st.Dim(more), width-4))
-		}
+	if shown, more := f.scroll.View(intro.Lines, room-len(fieldLines)-1); len(shown) > 0 {
+		lines = append(append(lines, shown...), Right(st.Dim(more), width-4))
 	}
+	pane := Pane{Title: st.Title(f.Title), Border: st.Accent}
 	if f.Danger {
 		pane = Pane{Title: st.Bad(f.Title), Border: st.Bad}
 	}
+	pane.Note = st.Dim(moreFields)
 	if f.busy {
 		pane.Note = st.Warn("working…")
 	}

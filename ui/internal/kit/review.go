@@ -15,6 +15,8 @@ type Review struct {
 	// Head writes what stays in view, for each frame. Body writes the rest, which may be long and scrolls.
 	Head, Body func(*Doc)
 	Yes        Action
+	// AlsoYes is the other ways to say yes.
+	AlsoYes []Action
 	// Other is what can be done without reading to the end.
 	Other []Action
 
@@ -60,7 +62,10 @@ func (r *Review) unread(bodyHeight int) int {
 func (r *Review) Actions() []Action {
 	_, height := r.layout()
 	r.unread(height)
-	actions := []Action{r.Yes.Unless(!r.endSeen, "read to the end first: space shows more").Deliberately()}
+	var actions []Action
+	for _, yes := range append([]Action{r.Yes}, r.AlsoYes...) {
+		actions = append(actions, yes.Unless(!r.endSeen, "read to the end first: space shows more").Deliberately())
+	}
 	if !r.endSeen {
 		actions = append(actions, Act("space", "read on", "", Just(func() { r.scroll.By(height) })))
 	}

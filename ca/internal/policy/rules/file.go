@@ -55,6 +55,16 @@ type Capability struct {
 	Note
 }
 
+// AddGrant adds a grant.
+func (f *File) AddGrant(rule policy.GrantRule) { f.Grants = append(f.Grants, Grant{GrantRule: rule}) }
+
+// AddMode adds a mode, unless one is set for the same server and tool.
+func (f *File) AddMode(rule policy.ModeRule) {
+	if !slices.ContainsFunc(f.Modes, func(m Mode) bool { return placeOf(m.ModeRule) == placeOf(rule) }) {
+		f.Modes = append(f.Modes, Mode{ModeRule: rule})
+	}
+}
+
 // Sort puts the rules in the order in which they are printed.
 func (f *File) Sort() {
 	slices.SortStableFunc(f.Modes, func(a, b Mode) int {

@@ -193,7 +193,7 @@ func TestAnAgentsTextStaysText(t *testing.T) {
 		file := suggested(calls...)
 		printed := string(file.Format())
 		read, err := Parse([]byte(printed))
-		if err != nil || len(read.Grants) != 3 || len(read.Modes) != 2 || len(file.Remarks) != 1 ||
+		if err != nil || len(read.Grants) != 3 || len(read.Modes) != 2 || len(file.Remarks) != 2 ||
 			strings.ContainsAny(printed, "\r\x1b\a\u202e\u2028") {
 			t.Fatalf("%q: got %v from\n%s", hostile, err, printed)
 		}

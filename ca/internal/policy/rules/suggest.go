@@ -227,6 +227,14 @@ func (s *Suggester) File(mayGrant func(agent, tool string) bool) *File {
 	for _, server := range slices.Sorted(maps.Keys(s.servers)) {
 		s.suggestDefault(f, server)
 	}
+	if byDefault, _ := policy.ModeOf(
+		f.ModeRules(),
+		"",
+		"",
+	); byDefault.Mode == policy.Open &&
+		len(f.Modes) > len(s.current.Modes) {
+		f.Remarks = append(f.Remarks, "Any other server stays open until the company has a default mode.")
+	}
 	if s.offList > 0 {
 		f.Remarks = append(f.Remarks, "Nothing is proposed for "+text.Count(s.offList, "shell line")+
 			" beyond everyday reading, building and testing.")
