@@ -30,7 +30,7 @@ func main() {
 	flag.StringVar(&b.binary, "vane", "bin/vane", "the `program` to measure")
 	flag.StringVar(&b.folder, "keep", "", "keep the large homes in this `folder`, for another run within the hour")
 	flag.Int64Var(&b.manyCalls, "calls", 1_000_000, "how many calls the group guard-memory makes")
-	const groups = "tokens, http, guard, guard-memory, log, console, cascade, fleet, costs, postgres"
+	const groups = "tokens, http, guard, guard-memory, log, console, cascade, fleet, costs, rules, postgres"
 	only := flag.String("only", "", "run only these `groups`: "+groups)
 	part := flag.String("play", "", "be a `peer` of another run: \"stdio\", or a bare proxy to this URL")
 	flag.Parse()
@@ -71,6 +71,7 @@ func (b *bench) run(only string) (err error) {
 		{"cascade", b.cascade},
 		{"fleet", b.fleet},
 		{"costs", b.costs},
+		{"rules", b.rules},
 		{"postgres", b.postgres},
 	} {
 		if only == "" || slices.Contains(strings.Split(only, ","), group.name) {

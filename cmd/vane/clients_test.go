@@ -121,6 +121,22 @@ func TestRealClientsTellTheStory(t *testing.T) {
 	})
 }
 
+func TestARealClientLearnsRules(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, "claude")
+	c := realClients[r.client]
+	c.setUp(r)
+	r.vane("connect", r.client, "--hold", "0")
+	ask, _ := r.converse()
+	r.learnsRules(
+		func(line string) string { return ask(c.shell(line)) },
+		func(path string) string { return ask(c.write(path)) },
+	)
+	if !exists(filepath.Join(r.work, "docs", "b.txt")) || exists(filepath.Join(r.home, "c.txt")) {
+		t.Error("the files on the disk are not those that the rules allow")
+	}
+}
+
 // standIn puts a shell script in the place of the laptop's vane.
 func (r rig) standIn(script string) {
 	must(0, os.Remove(r.program))

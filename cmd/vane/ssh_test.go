@@ -109,7 +109,7 @@ func (o onCall) approves(term *terminal, name string, amount int) {
 		o.t.Fatalf("the call does not wait: %+v", asked)
 	}
 	term.await(name+" · approver", "1 waiting").send("9").await(fmt.Sprintf("amount %d waiting", amount))
-	term.send("a").await("Approve this one call?").answer("\r").await("Approved: billing-bot")
+	term.send("a").await("Approve this call?").answer("\r").await("Approved: billing-bot")
 
 	if decided := must(o.company.Gate().Decide(ctx, call)); decided.Code != "" {
 		o.t.Errorf("the call is refused: %+v", decided)
