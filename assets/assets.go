@@ -12,3 +12,8 @@ var DemoScenario []byte
 //
 //go:embed openapi.json
 var OpenAPI []byte
+
+// SignInPage is the html/template of the page that a browser signs in on.
+//
+//go:embed sign-in.html
+var SignInPage string

@@ -227,6 +227,9 @@ func (s *txn) suspend(id, reason string) (Suspension, error) {
 	if err != nil {
 		return Suspension{}, err
 	}
+	if err := s.endLoginsWhere(id, id+" was suspended", func(*browserLogin) bool { return true }); err != nil {
+		return Suspension{}, err
+	}
 	agent, err := s.setSuspension(id, agentSuspended, s.millis(), reason)
 	return Suspension{agent, cascade}, err
 }

@@ -170,6 +170,9 @@ func (s *txn) connect(connection *Connection, request ConnectRequest) (err error
 	if connection.Replaced != "" {
 		root, derived, err := s.fallout(verify.KindDelegation, connection.Replaced)
 		if err == nil {
+			err = s.moveLogins(request.AgentID, connection.Replaced, "") // so that they do not end with it
+		}
+		if err == nil {
 			_, _, err = s.revokeWith(root, derived, "replaced by a renewal")
 		}
 		if err != nil {
@@ -183,5 +186,5 @@ func (s *txn) connect(connection *Connection, request ConnectRequest) (err error
 	}
 	row, err := s.tx.Token(s.ID, issued.ID)
 	connection.Delegation = s.credential(row)
-	return err
+	return cmp.Or(err, s.moveLogins(request.AgentID, "", issued.ID))
 }

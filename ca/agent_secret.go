@@ -29,23 +29,37 @@ type ClientSecret struct {
 
 // CreateAgentSecret gives an agent a secret, in place of any that it had.
 func (c *Company) CreateAgentSecret(ctx context.Context, agentID string) (ClientSecret, error) {
+	return c.newSecret(ctx, agentID, Change{}, (*store.Tx).SaveAgentSecret)
+}
+
+// AddAgentSecret gives an agent one more secret, and keeps the rest. The label is for people, and may be empty.
+func (c *Company) AddAgentSecret(ctx context.Context, agentID, label string) (ClientSecret, error) {
+	if err := checkText("label", label, maxIDLength); err != nil {
+		return ClientSecret{}, err
+	}
+	return c.newSecret(ctx, agentID, Change{Label: label, Added: true}, (*store.Tx).InsertAgentSecret)
+}
+
+func (c *Company) newSecret(
+	ctx context.Context, agentID string, change Change, save func(*store.Tx, store.AgentSecret) error,
+) (ClientSecret, error) {
 	return write(ctx, c, func(s *txn) (ClientSecret, error) {
 		if err := s.checkActive(agentID); err != nil {
 			return ClientSecret{}, err
 		}
-		id := vault.RandomHex(6)
-		secret := agentSecretPrefix + id + "_" + vault.RandomHex(32)
-		index, err := s.logChange(secretCreated, agentID, Change{SecretID: id})
+		change.SecretID = vault.RandomHex(6)
+		secret := agentSecretPrefix + change.SecretID + "_" + vault.RandomHex(32)
+		index, err := s.logChange(secretCreated, agentID, change)
 		if err != nil {
 			return ClientSecret{}, err
 		}
-		row := store.AgentSecret{CompanyID: s.ID, AgentID: agentID, ID: id, RecordIndex: index}
+		row := store.AgentSecret{CompanyID: s.ID, AgentID: agentID, ID: change.SecretID, RecordIndex: index, Label: change.Label}
 		row.Digest = s.authority.agentSecretDigest(row, secret)
-		return ClientSecret{ClientID: agentID, Secret: secret}, s.tx.SaveAgentSecret(row)
+		return ClientSecret{ClientID: agentID, Secret: secret}, save(s.tx, row)
 	})
 }
 
-// RevokeAgentSecret removes an agent's secret. The passports that it already got with it stay as they are.
+// RevokeAgentSecret removes all of an agent's secrets. The passports that it already got with them stay as they are.
 func (c *Company) RevokeAgentSecret(ctx context.Context, agentID string) error {
 	_, err := write(ctx, c.openTo(RoleApprover), func(s *txn) (int64, error) {
 		if _, err := s.agent(agentID); err != nil {
@@ -84,10 +98,32 @@ func (a *Authority) secretOwner(tx *store.Tx, secret string) (store.AgentSecret,
 }
 
 func auditAgentSecrets(a *tableAudit) {
-	secrets := a.track(secretCreated, secretRevoked, agentOfRecord)
-	a.expectEach(secrets, "the secret of ", func(agentID string, record store.Record) (bool, error) {
-		a.logged.Secrets++
-		secret, err := a.tx.AgentSecret(changeOf(record.ActionType, record.Payload).SecretID)
-		return secret.AgentID == agentID, err
+	byAgent := map[string]map[string]store.Record{}
+	a.on(secretCreated, func(record store.Record, change *Change) error {
+		if !change.Added || byAgent[record.AgentID] == nil {
+			byAgent[record.AgentID] = map[string]store.Record{}
+		}
+		byAgent[record.AgentID][change.SecretID] = record
+		return nil
+	})
+	a.on(secretRevoked, func(record store.Record, change *Change) error {
+		delete(byAgent[record.AgentID], change.SecretID)
+		if change.SecretID == "" {
+			delete(byAgent, record.AgentID)
+		}
+		return nil
+	})
+	a.atEnd(func() error {
+		for agentID, secrets := range byAgent {
+			for id, record := range secrets {
+				a.logged.Secrets++
+				secret, err := a.tx.AgentSecret(id)
+				if ignoreNotFound(err) != nil {
+					return err
+				}
+				a.expect(secret.AgentID == agentID, record.Index, "the secret of "+agentID)
+			}
+		}
+		return nil
 	})
 }

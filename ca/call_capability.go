@@ -92,7 +92,7 @@ func (s *txn) admitCapability(name string, anyName bool) error {
 		return missing
 	}
 	known, err := s.knowsTool(name)
-	if err != nil || !(known || anyName) {
+	if err != nil || (!known && !anyName) {
 		return cmp.Or(err, missing)
 	}
 	_, err = s.saveCapability(name, nil)

@@ -34,6 +34,8 @@ type origin struct {
 	rotatedFrom string
 	// signIn is how the agent proved itself.
 	signIn string
+	// login is set where it did so with a browser's login.
+	login *browserLogin
 	// source is the passport for which a delegation is exchanged.
 	source string
 	// resource makes a passport's recipient a second entry of its aud, where ordinary JWT libraries look.
@@ -91,6 +93,11 @@ func (s *txn) sign(i issuance) (*draft, error) {
 		SourceID:    i.source,
 		TargetOrg:   target,
 		ExpiresAt:   stored(i.claims.ExpiresAt.UnixMilli()),
+	}
+	if i.login != nil {
+		change.LoginID = i.login.ID
+		change.LoginIndex = i.login.RecordIndex
+		change.AuthorizedBy = i.login.AuthorizedBy
 	}
 	if i.kind != verify.KindSVID {
 		change.Chain = i.chain

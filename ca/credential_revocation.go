@@ -172,6 +172,9 @@ func (s *txn) revokeAll(rows []tokenRow, reason, cause string) ([]Credential, er
 			return nil, err
 		}
 	}
+	if err := s.endLoginsUnder(rows, reason); err != nil {
+		return nil, err
+	}
 	return s.credentials(rows, nil)
 }
 

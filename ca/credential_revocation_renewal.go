@@ -54,7 +54,8 @@ func (s *txn) renewsUnder(passport tokenRow) (*Credential, error) {
 	return &held[0], nil
 }
 
-// canSignIn reports whether a passport's agent has a secret or a key of its own, or got it from a guard on this home.
+// canSignIn reports whether a passport's agent has a secret or a key of its own, or got it from a guard on this home
+// or from a browser's login that still stands.
 func (s *txn) canSignIn(passport tokenRow) (bool, error) {
 	holds, err := s.tx.Holdings(s.ID, passport.AgentID, s.millis())
 	if err != nil || holds.HasSecret {
@@ -71,5 +72,9 @@ func (s *txn) canSignIn(passport tokenRow) (bool, error) {
 		return false, nil
 	}
 	change := changeOf(record.ActionType, record.Payload)
+	if change != nil && change.LoginID != "" {
+		_, err = s.tx.BrowserLogin(s.ID, change.LoginID)
+		return err == nil, ignoreNotFound(err)
+	}
 	return change != nil && change.SignIn == byHome, err
 }

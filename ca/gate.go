@@ -24,6 +24,8 @@ type Gate struct {
 
 	company *Company
 	local   bool
+	// secretID is that of the agent's secret.
+	secretID string
 }
 
 var _ guard.Decider = (*Gate)(nil)
@@ -61,7 +63,7 @@ func (a *Authority) gateOfAgent(ctx context.Context, secret string) (*Gate, erro
 		}
 		row, err := tx.Company(owner.CompanyID)
 		company := a.company(row).actingAs("agent:" + owner.AgentID)
-		return &Gate{CompanyID: row.ID, AgentID: owner.AgentID, company: company}, err
+		return &Gate{CompanyID: row.ID, AgentID: owner.AgentID, company: company, secretID: owner.ID}, err
 	})
 }
 

@@ -74,7 +74,13 @@ type hookSignIn struct {
 func (g *Gate) signInHook(ctx context.Context, c *toolCall) error {
 	found, err := read(ctx, g.company, func(s *txn) (hookSignIn, error) { return s.findSignIn(c) })
 	if err == nil && found.passport == "" {
-		found, err = write(ctx, g.company, func(s *txn) (hookSignIn, error) { return s.addSignIn(c, g.signInMethod()) })
+		found, err = write(ctx, g.company, func(s *txn) (hookSignIn, error) {
+			added, err := s.addSignIn(c, g.signInMethod())
+			if err != nil {
+				return added, err
+			}
+			return added, s.noteSecretUse(g.secretID)
+		})
 	}
 	if refusal, ok := errors.AsType[*Error](err); ok && refusal.Kind == Denied && refusal.Field != "" {
 		g.company.noteRefusedSignIn(ctx, c.Hook.AgentID, err)

@@ -34,6 +34,8 @@ type keepsake struct {
 	HookCallID string `json:",omitzero"`
 	// Ruled is true from format 6 on.
 	Ruled bool `json:",omitzero"`
+	// Login is kept from format 6 on.
+	Login *ca.LoginProof `json:",omitzero"`
 }
 
 // TestHomesOfEveryFormat holds the promise that what an earlier release stored opens whole.
@@ -61,6 +63,7 @@ func TestHomesOfEveryFormat(t *testing.T) {
 				f.wantLeft("claude", "[{2/1d 1}]")
 				f.decide("", shellCall("ls -l"))
 				f.decide(guard.ApprovalPending, shellCall("ls"))
+				f.wantCode("", must(f.SignInWithLogin(ctx, *kept.Login, ca.SignInRequest{})).Token)
 			}
 		})
 	}
@@ -127,6 +130,8 @@ func writeFixture(t *testing.T, folder string) {
 	f.apply(`{"modes": [{"server": "claude", "mode": "ask"}], "grants": [{"agent": "claude", "tool": "Bash",
 		"server": "claude", "limits": ["2/1d"], "onlyFields": [], "constraints": {"command": {"commands": ["ls"]}}}]}`)
 	f.decide("", shellCall("ls"))
+	b := f.logIn("claude")
+	kept.Login = &ca.LoginProof{ClientID: b.visit.ClientID, RefreshToken: b.tokens.RefreshToken}
 	f.wantSoundLog()
 	f.use("globex", verify.ProfileVane)
 	kept.Guarded = guardTools(t, f)

@@ -31,7 +31,7 @@ type Change struct {
 	Reason       string        `json:"reason,omitzero"`
 	// Audience is a passport's recipient.
 	Audience string `json:"audience,omitzero"`
-	// SignIn is how an agent proved itself, where it got the token by signing in: "secret", "key" or "home".
+	// SignIn is how an agent proved itself, where it got the token by signing in: "secret", "key", "home" or "browser".
 	SignIn string `json:"signIn,omitzero"`
 	// SourceID is the passport for which a delegation was exchanged.
 	SourceID string `json:"passportId,omitzero"`
@@ -54,6 +54,15 @@ type Change struct {
 	Label         string         `json:"label,omitzero"`
 	Role          string         `json:"role,omitzero"`
 	SecretID      string         `json:"secretId,omitzero"`
+	// Added marks a secret that stands beside the agent's others, and does not replace them.
+	Added bool `json:"added,omitzero"`
+	// LoginID is a browser's login. On a passport that it gave, AuthorizedBy is who authorized it, in the record LoginIndex.
+	LoginID      string `json:"loginId,omitzero"`
+	LoginIndex   int64  `json:"loginIndex,omitzero"`
+	AuthorizedBy string `json:"authorizedBy,omitzero"`
+	// Address and Redirect are where a browser that was authorized came from, and where it was sent back to.
+	Address  string `json:"address,omitzero"`
+	Redirect string `json:"redirect,omitzero"`
 	// Name and Fingerprint are those of an operator who is added or revoked.
 	Name        string `json:"name,omitzero"`
 	Fingerprint string `json:"fingerprint,omitzero"`

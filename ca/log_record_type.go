@@ -94,6 +94,7 @@ func (n narrator) placeholder(name string) string {
 		"reason":   c.Reason,
 		"name":     c.Name,
 		"role":     c.Role,
+		"label":    c.Label,
 		"toolName": c.Tool,
 		"server":   c.Server,
 		"mode":     string(c.Mode),

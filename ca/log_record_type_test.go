@@ -48,6 +48,8 @@ func TestEveryRecordTypeIsASentenceInChat(t *testing.T) {
 		"passport.issued":    "kim issued bot a passport",
 		"passport.revoked":   "kim revoked bot's passport",
 		"passport.rotated":   "kim rotated bot's passport",
+		"login.authorized":   "kim authorized … to sign in as bot",
+		"login.ended":        "kim ended bot's login from …",
 		"secret.created":     "kim created bot's secret",
 		"secret.revoked":     "kim revoked bot's secret",
 		"svid.issued":        "kim issued an SVID",

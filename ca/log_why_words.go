@@ -2,6 +2,7 @@ package ca
 
 import (
 	"cmp"
+	"strconv"
 	"strings"
 	"time"
 
@@ -99,6 +100,9 @@ func (s Step) tokenWords() (who, did, terms string) {
 		return change.Who(), "delegated to " + agent, terms
 	case change.TargetOrg != "":
 		return change.Who(), "issued " + agent + " a cross-org token for " + change.TargetOrg, terms
+	case change.LoginID != "":
+		return agent, "signed in from a browser that " + change.AuthorizedBy + " authorized in #" +
+			strconv.FormatInt(change.LoginIndex, 10), terms
 	case change.SignIn != "":
 		return agent, "signed in", terms
 	case s.Action.Type == passportRotated:

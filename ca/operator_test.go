@@ -58,7 +58,7 @@ var reading = strings.Fields(
 	Capability Checkpoint CompleteFilter Consistency CountCallsAfter CountRecords Credential Credentials CredentialsWithPrefix
 	Cursor CutFallout DrawTree Entries Export Fallout Foreign Fresh Grants GrantsAt GrantsFor Holders Hosts KeyFallout Keys
 	Lineage LiveCredentials Operator Operators Partners Probe Proof PublicKeys RecordAt Records RenewsUnder Revocations Summary
-	CheckRules Modes OfferForCall Rules StillHolds TokenStatus Tools ToolsNamed Tree Verify Waiting Webhooks Why Witnesses
+	CheckRules Logins RegisteredClient Modes OfferForCall Rules StillHolds TokenStatus Tools ToolsNamed Tree Verify Waiting Webhooks Why Witnesses
 	CheckSeat Close Companies Company DeliverWebhooks Index KeepTidy KeepWitnessed May NoteRefusedAttestation Now ReadOnly Revision Seat Signer Tidy TrustDomain Upgrade`,
 )
 
@@ -191,6 +191,19 @@ func (f *fixture) rules(pay func(int) guard.Call) map[string]rule {
 		"RotatePresented": admin(
 			func(c *company) error { return errorOf(c.RotatePresented(ctx, "e", f.passport("e", "").Token)) },
 		),
+		"AddAgentSecret": admin(func(c *company) error { return errorOf(c.AddAgentSecret(ctx, "e", "")) }),
+		"OfferLogin":     admin(func(c *company) error { return errorOf(c.OfferLogin(ctx, "a", f.newBrowser().load().Code)) }),
+		"AuthorizeLogin": admin(func(c *company) error {
+			return errorOf(c.AuthorizeLogin(ctx, must(f.OfferLogin(ctx, "a", f.newBrowser().load().Code))))
+		}),
+		"Logout":           approver(func(c *company) error { return errorOf(c.Logout(ctx, "a", f.newBrowser().authorize("a").ID, "")) }),
+		"RegisterClient":   on(nobody, func(c *company) error { return errorOf(c.RegisterClient("", []string{"x"})) }),
+		"VisitFromBrowser": on(nobody, func(c *company) error { return errorOf(c.VisitFromBrowser(ctx, f.newBrowser().visit)) }),
+		"SignInWithLogin": on(nobody, func(c *company) error {
+			b := f.newBrowser()
+			b.authorize("a")
+			return errorOf(c.SignInWithLogin(ctx, b.proof(), ca.SignInRequest{}))
+		}),
 		"SetMode": admin(func(c *company) error { return errorOf(c.SetMode(ctx, "x", "", ca.ModeAsk)) }),
 		"ApproveFor": admin(func(c *company) error {
 			_, _, err := c.ApproveFor(ctx, asked(), "", 0, ca.GrantRule{Tool: "x"})
@@ -363,6 +376,7 @@ func TestTheManualListsAllThatAnApproverMayDo(t *testing.T) {
 		"RevokeAgentSecret": "agents' secrets",
 		"SuspendAgent":      "suspend agents",
 		"RemovePartner":     "remove partners",
+		"Logout":            "end logins",
 		"OfferForRequest":   "propose and rehearse rules",
 		"SuggestRules":      "propose and rehearse rules",
 		"PlanRules":         "propose and rehearse rules",

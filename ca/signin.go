@@ -18,9 +18,10 @@ const DefaultSignInTTL = 15 * time.Minute
 
 // How an agent proved itself, as its record says.
 const (
-	bySecret = "secret"
-	byKey    = "key"
-	byHome   = "home"
+	bySecret  = "secret"
+	byKey     = "key"
+	byHome    = "home"
+	byBrowser = "browser"
 )
 
 // Client is an agent's proof of who it is: its secret, or an RFC 7523 assertion under its registered key.
@@ -71,6 +72,7 @@ func (r SignInRequest) check() error {
 // admission is an agent that has proved itself.
 type admission struct {
 	agentID, method string
+	secretID        string
 	assertion       *replayEntry
 	// These are what it gets, unless it asked for an exchange, which must first write a delegation.
 	passport Passport
@@ -134,7 +136,7 @@ func (s *txn) authenticate(client Client) (admission, error) {
 	if row.CompanyID != s.ID || row.AgentID != client.AgentID {
 		return admission{}, ErrUnauthorized
 	}
-	return admission{agentID: row.AgentID, method: bySecret}, nil
+	return admission{agentID: row.AgentID, method: bySecret, secretID: row.ID}, nil
 }
 
 // signInDelegations lists, newest first, an agent's live delegations or, given the start of a jti, that one alone.
@@ -205,6 +207,9 @@ func (s *txn) admit(admitted admission, request SignInRequest) (Passport, error)
 		return Passport{}, errStale
 	}
 	if err := s.spendOrRetry(admitted.assertion); err != nil {
+		return Passport{}, err
+	}
+	if err := s.noteSecretUse(admitted.secretID); err != nil {
 		return Passport{}, err
 	}
 	if signed != nil {

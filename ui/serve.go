@@ -25,14 +25,17 @@ type serving struct {
 	stops []func()
 }
 
-func (s *serving) start(ctx context.Context, authority *ca.Authority, address string) (*api.Server, error) {
+func (s *serving) start(ctx context.Context, authority *ca.Authority, address string, browsers bool) (*api.Server, error) {
 	s.lock.Lock()
 	defer s.lock.Unlock()
 	if s.server != nil {
 		return s.server, nil
 	}
-	handler := api.NewHandler(authority, api.Options{RateLimit: api.DefaultRateLimit})
-	server, err := api.Listen(ctx, address, handler, nil, nil)
+	opts := api.Options{RateLimit: api.DefaultRateLimit}
+	if browsers {
+		opts.BrowserSignIn = &api.BrowserSignIn{}
+	}
+	server, err := api.Listen(ctx, address, api.NewHandler(authority, opts), nil, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -79,12 +82,16 @@ func (c *console) askToServe() tea.Cmd {
 		Default: api.DefaultAddress,
 		Help:    "It serves until you stop it or quit, without TLS.",
 	}
-	form := &kit.Form{Title: "Start the HTTP API", Verb: "start", Fields: []*kit.Field{listen}}
+	signIn := &kit.Field{Label: "sign-in", Extra: true, Choices: []kit.Choice{
+		{Value: "secret", Label: "with a secret or a key"}, {Value: "browser", Label: "from a browser too"},
+	}}
+	form := &kit.Form{Title: "Start the HTTP API", Verb: "start", Fields: []*kit.Field{listen, signIn}}
 	form.Submit = func() tea.Cmd {
 		authority := sh.Authority
 		address := listen.Value()
+		browsers := signIn.Value() == "browser"
 		return shell.Save(sh, form, func(ctx context.Context, _ *ca.Company) (*api.Server, error) {
-			return c.server.start(ctx, authority, address)
+			return c.server.start(ctx, authority, address, browsers)
 		},
 			func(server *api.Server) tea.Cmd {
 				c.server.url = server.URL

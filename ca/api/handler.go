@@ -30,6 +30,8 @@ type Options struct {
 	PublicURL string
 	// PassportTTL is the life of a passport that an agent gets by signing in. The default is ca.DefaultSignInTTL.
 	PassportTTL time.Duration
+	// BrowserSignIn, if set, adds OAuth's code flow and dynamic registration.
+	BrowserSignIn *BrowserSignIn
 }
 
 type handler struct {

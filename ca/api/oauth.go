@@ -13,7 +13,7 @@ import (
 // Each company is an OAuth authorization server, at which its agents sign in.
 
 func (h *handler) oauthRoutes() []route {
-	return []route{
+	routes := []route{
 		{
 			pattern: "GET /.well-known/oauth-authorization-server/oauth/{company}",
 			status:  http.StatusOK,
@@ -21,7 +21,6 @@ func (h *handler) oauthRoutes() []route {
 			serve:   h.metadata,
 		},
 		{pattern: "GET /oauth/{company}/jwks", status: http.StatusOK, open: true, serve: jwks},
-		{pattern: "GET /oauth/{company}/authorize", open: true, oauth: true, serve: noBrowserFlow},
 		{
 			pattern: "POST /oauth/{company}/token",
 			status:  http.StatusOK,
@@ -32,6 +31,13 @@ func (h *handler) oauthRoutes() []route {
 			issues:  true,
 		},
 	}
+	const authorize = "GET /oauth/{company}/authorize"
+	if h.BrowserSignIn == nil {
+		return append(routes, route{pattern: authorize, open: true, oauth: true, serve: noBrowserFlow})
+	}
+	return append(routes,
+		route{pattern: authorize, status: http.StatusOK, open: true, oauth: true, serve: h.authorize},
+		route{pattern: "POST /oauth/{company}/register", status: http.StatusCreated, open: true, oauth: true, serve: h.register})
 }
 
 func (h *handler) issuer(x *exchange) (string, error) {
@@ -66,6 +72,9 @@ type serverMetadata struct {
 	AuthAlgorithms        []string `json:"token_endpoint_auth_signing_alg_values_supported"`
 	// The Go SDK refuses an issuer that names none, even for a grant that has no code.
 	ChallengeMethods []string `json:"code_challenge_methods_supported"`
+
+	RegistrationEndpoint string `json:"registration_endpoint,omitzero"`
+	SendsIssuer          bool   `json:"authorization_response_iss_parameter_supported,omitzero"`
 }
 
 func (h *handler) metadata(x *exchange) (any, error) {
@@ -73,7 +82,7 @@ func (h *handler) metadata(x *exchange) (any, error) {
 		return nil, err
 	}
 	issuer, err := h.issuer(x)
-	return serverMetadata{
+	metadata := serverMetadata{
 		Issuer:                issuer,
 		AuthorizationEndpoint: issuer + "/authorize",
 		TokenEndpoint:         issuer + "/token",
@@ -82,7 +91,15 @@ func (h *handler) metadata(x *exchange) (any, error) {
 		AuthMethods:           []string{"client_secret_basic", "client_secret_post", "private_key_jwt"},
 		AuthAlgorithms:        []string{verify.Algorithm, "Ed25519"},
 		ChallengeMethods:      []string{"S256"},
-	}, err
+	}
+	if h.BrowserSignIn != nil {
+		metadata.RegistrationEndpoint = issuer + "/register"
+		metadata.ResponseTypes = []string{"code"}
+		metadata.GrantTypes = append(metadata.GrantTypes, codeGrantType, refreshGrantType)
+		metadata.AuthMethods = append(metadata.AuthMethods, "none")
+		metadata.SendsIssuer = true
+	}
+	return metadata, err
 }
 
 func jwks(x *exchange) (any, error) {
@@ -105,6 +122,7 @@ type tokenReply struct {
 	TokenType       string `json:"token_type"`
 	ExpiresIn       int64  `json:"expires_in"`
 	Scope           string `json:"scope"`
+	RefreshToken    string `json:"refresh_token,omitzero"`
 }
 
 func (h *handler) token(x *exchange) (any, error) {
@@ -113,21 +131,41 @@ func (h *handler) token(x *exchange) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	asked, err := readTokenRequest(x.route, x.Header, string(body))
-	var passport ca.Passport
-	if err == nil {
-		passport, err = h.signIn(x, asked)
+	var reply tokenReply
+	if form, _ := readForm(string(body)); h.BrowserSignIn != nil && isLoginGrant(form.Get("grant_type")) {
+		reply, err = h.loginToken(x, form)
+	} else {
+		reply, err = h.clientToken(x, string(body))
 	}
 	if errors.Is(err, ca.ErrUnauthorized) {
 		return nil, h.refuseClient(x, err)
 	}
-	return tokenReply{
-		AccessToken:     passport.Token,
-		IssuedTokenType: asked.issuedType,
-		TokenType:       "Bearer",
-		ExpiresIn:       passport.ExpiresIn,
-		Scope:           strings.Join(passport.Scopes, " "),
-	}, err
+	return reply, err
+}
+
+func replyWith(passport ca.Passport) tokenReply {
+	scope := strings.Join(passport.Scopes, " ")
+	return tokenReply{AccessToken: passport.Token, TokenType: "Bearer", ExpiresIn: passport.ExpiresIn, Scope: scope}
+}
+
+func (h *handler) clientToken(x *exchange, body string) (tokenReply, error) {
+	asked, err := readTokenRequest(x.route, x.Header, body)
+	if err != nil {
+		return tokenReply{}, err
+	}
+	passport, err := h.signIn(x, asked)
+	reply := replyWith(passport)
+	reply.IssuedTokenType = asked.issuedType
+	return reply, err
+}
+
+// issuingCompany does not tell an unknown company from an unknown client.
+func issuingCompany(x *exchange) (*ca.Company, error) {
+	company, err := x.authority.Company(x.Context(), x.PathValue("company"))
+	if refusal, ok := errors.AsType[*ca.Error](err); ok && refusal.Kind == ca.NotFound {
+		return nil, ca.ErrUnauthorized
+	}
+	return company, err
 }
 
 func (h *handler) signIn(x *exchange, asked tokenRequest) (ca.Passport, error) {
@@ -135,10 +173,7 @@ func (h *handler) signIn(x *exchange, asked tokenRequest) (ca.Passport, error) {
 	if err != nil {
 		return ca.Passport{}, err
 	}
-	company, err := x.authority.Company(x.Context(), x.PathValue("company"))
-	if refusal, ok := errors.AsType[*ca.Error](err); ok && refusal.Kind == ca.NotFound {
-		return ca.Passport{}, ca.ErrUnauthorized
-	}
+	company, err := issuingCompany(x)
 	if err != nil {
 		return ca.Passport{}, err
 	}

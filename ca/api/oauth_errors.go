@@ -83,7 +83,11 @@ func oauthCode(refusal *ca.Error) string {
 		return "invalid_target"
 	case refusal.Field == "agentId":
 		return "unauthorized_client"
-	case refusal.Field == "delegation" && refusal.Kind != ca.Invalid:
+	case refusal.Field == "redirect_uris":
+		return "invalid_redirect_uri"
+	case refusal.Field == "code":
+		return "access_denied"
+	case refusal.Field == "grant" || (refusal.Field == "delegation" && refusal.Kind != ca.Invalid):
 		return "invalid_grant"
 	}
 	return "invalid_request" // which RFC 8693 also prescribes for a subject token that will not do

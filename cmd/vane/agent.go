@@ -15,7 +15,7 @@ func (a *app) agentCommand() *cobra.Command {
 			a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 				return a.printSVID(company.AgentSVID(ctx, args[0]))
 			})),
-		a.agentSecret(), a.agentSuspend(), a.agentResume())
+		a.agentSecret(), a.agentAuthorize(), a.agentLogins(), a.agentLogout(), a.agentSuspend(), a.agentResume())
 }
 
 func (a *app) agentAdd() *cobra.Command {

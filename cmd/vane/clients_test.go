@@ -121,7 +121,7 @@ func TestRealClientsTellTheStory(t *testing.T) {
 	})
 }
 
-func TestARealClientLearnsRules(t *testing.T) {
+func TestRealClientsLearnRules(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, "claude")
 	c := realClients[r.client]

@@ -84,17 +84,17 @@ func (a *app) grantList() *cobra.Command {
 			rows := listing[ca.Grant]{
 				member: "grants", columns: []string{"ID", "STATUS", "AGENT", "CAPABILITY", "EXPIRES", "CONSTRAINTS"},
 				cells: func(g ca.Grant) []string {
-					constraints := string(g.Constraints)
+					terms := []string{string(g.Constraints)}
 					if len(g.UnknownFields) > 0 {
-						constraints += " ! the tool has no field " + strings.Join(g.UnknownFields, " or ")
+						terms = append(terms, "! the tool has no field "+strings.Join(g.UnknownFields, " or "))
 					}
 					for _, limit := range g.Left {
-						constraints += " " + limit.Limit + " (" + string(limit.Left) + " left)"
+						terms = append(terms, limit.Limit+" ("+string(limit.Left)+" left)")
 					}
 					if g.Idle != "" {
-						constraints += " ! idle: " + g.Idle
+						terms = append(terms, "! idle: "+g.Idle)
 					}
-					return []string{g.ID, string(g.Status), g.AgentID, g.Rule().Subject(), ago(g.ExpiresAt), constraints}
+					return []string{g.ID, string(g.Status), g.AgentID, g.Rule().Subject(), ago(g.ExpiresAt), strings.Join(terms, " ")}
 				},
 			}
 			return rows.print(a, ca.All(ctx, words,

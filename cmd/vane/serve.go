@@ -95,15 +95,22 @@ func (a *app) serveCommand() *cobra.Command {
 	var opts api.Options
 	var ttl durationFlag
 	var sshAddress string
+	var browserSignIn bool
+	var browser api.BrowserSignIn
 	command := leaf("serve", `Serve the HTTP API, deliver webhooks and sync witnesses
 
 An API key picks the company. The routes are described at /v1/openapi.json. Each request is logged to standard error.`,
-		"vane serve\nvane serve --ssh :2222\nvane serve --listen :8443 --tls-cert cert.pem --tls-key key.pem",
+		"vane serve\nvane serve --ssh :2222\nvane serve --browser-sign-in\nvane serve --listen :8443 --tls-cert cert.pem --tls-key key.pem",
 		func(ctx context.Context, _ []string) error {
 			if opts.RateLimit < 0 {
 				return wrongCall("--rate-limit cannot be negative")
 			}
 			opts.PassportTTL = ttl.or(ca.DefaultSignInTTL)
+			if browserSignIn {
+				opts.BrowserSignIn = &browser
+			} else if browser.Redirects != nil {
+				return wrongCall("--allow-redirect needs --browser-sign-in")
+			}
 			if err := checkSignInOptions(opts); err != nil {
 				return err
 			}
@@ -134,12 +141,18 @@ An API key picks the company. The routes are described at /v1/openapi.json. Each
 	command.Flags().
 		StringVar(&opts.PublicURL, "public-url", "", "the `URL` at which agents sign in (default the listening address)")
 	command.Flags().Var(&ttl, "passport-ttl", "the life of a passport that an agent signs in for, up to 24h (default 15m)")
+	command.Flags().BoolVar(&browserSignIn, "browser-sign-in", false, "let clients sign in from a browser, with a code")
+	command.Flags().StringArrayVar(&browser.Redirects, "allow-redirect", nil,
+		"a `URL` off loopback to which a browser may be sent back; repeat it for more")
 	return command
 }
 
 func checkSignInOptions(opts api.Options) error {
 	if ttl := opts.PassportTTL; ttl < time.Second || ttl > ca.MaxTTL || ttl%time.Second != 0 {
 		return wrongCall("--passport-ttl must be whole seconds, from 1s to 24h")
+	}
+	if browser := opts.BrowserSignIn; browser != nil && browser.Check() != nil {
+		return wrongCall("--allow-redirect: %w", browser.Check())
 	}
 	return checkPublicAddress("--public-url", opts.PublicURL)
 }

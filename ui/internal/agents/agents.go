@@ -23,6 +23,7 @@ const maxListed, maxRecords = 6, 20
 // holdings is a sample of what an agent holds and has done.
 type holdings struct {
 	credentials []ca.Credential
+	logins      []ca.Login
 	grants      []ca.Grant
 	records     []ca.Entry
 }
@@ -65,6 +66,10 @@ func load(ctx context.Context, c *ca.Company, agent ca.Agent) (h holdings, err e
 			return h, err
 		}
 		h.credentials = append(h.credentials, live...)
+	}
+	h.logins, err = c.Logins(ctx, agent.ID)
+	if err != nil {
+		return h, err
 	}
 	h.grants, err = c.Grants(ctx, ca.GrantFilter{AgentID: agent.ID, Status: verify.GrantActive}, ca.Page{Limit: maxListed})
 	if err != nil {
@@ -114,8 +119,8 @@ func (s *screen) describe(d *kit.Doc, a ca.Agent, h holdings) string {
 	d.Time("registered", a.RegisteredAt.Time)
 	d.Field("host", d.Text(a.Host))
 	d.Exact("own key", d.Text(a.Thumbprint))
-	if a.HasSecret {
-		d.Link("secret", "it signs in with one", "S", "removes it")
+	for _, login := range h.logins[:min(len(h.logins), maxListed)] {
+		d.Link("login", d.Text(flow.LoginName(login))+" "+d.Dim(loginUse(login, d.Now)), "o", "ends it")
 	}
 
 	d.Heading("Holds")
@@ -169,7 +174,8 @@ func (s *screen) Actions() []kit.Action {
 		Unless(!ok, "select an agent first").
 		Unless(a.Suspended(), a.ID+" is suspended, and r resumes it")
 	resume := kit.Act("r", "resume", "Resume the agent", func() tea.Cmd { return s.askToResume(a) })
-	removeSecret := kit.Act("S", "", "Remove the agent's secret", func() tea.Cmd { return s.removeSecret(a) })
+	removeSecret := kit.Act("S", "", "Remove all the agent's secrets", func() tea.Cmd { return s.removeSecret(a) })
+	logOut := kit.Act("o", "", "End one of the agent's logins", func() tea.Cmd { return s.logOut(a) })
 	onAgent := slices.Concat(
 		[]kit.Action{credential(connect.Action(sh, a.ID))},
 		flow.Needing(ok, "select an agent first", credential(issue), credential(delegate)),
@@ -183,6 +189,7 @@ func (s *screen) Actions() []kit.Action {
 		})),
 		credential(kit.Act("e", "", "Change the agent's host, key or metadata", func() tea.Cmd { return s.register(a) })),
 		sh.Withdrawing(removeSecret).Unless(ok && !a.HasSecret, a.ID+" has no secret"),
+		sh.Withdrawing(logOut),
 		flow.GoTo(sh, "T", "", "Go to the agent's tool calls", shell.Link{Screen: shell.Calls, AgentID: a.ID}),
 		flow.GoTo(sh, "C", "", "Go to the agent's grants", shell.Link{Screen: shell.Grants, AgentID: a.ID}),
 		flow.GoTo(sh, "P", "", "Go to the agent's passports", shell.Link{Screen: shell.Passports, AgentID: a.ID}),
@@ -191,5 +198,5 @@ func (s *screen) Actions() []kit.Action {
 	}, flow.CopyActions(sh, "SPIFFE ID", a.ID+"-spiffe-id.txt", flow.Text(a.SpiffeID)))...)
 	register := sh.Changing(kit.Act("n", "new", "Register an agent", func() tea.Cmd { return s.register(ca.Agent{}) })).
 		Global()
-	return slices.Concat([]kit.Action{register}, onAgent, s.Browser.Actions(), more)
+	return slices.Concat([]kit.Action{register}, onAgent, s.Browser.Actions(), more, []kit.Action{connect.CodeAction(sh, a.ID)})
 }

@@ -2,6 +2,7 @@ package agents
 
 import (
 	"context"
+	"time"
 
 	tea "charm.land/bubbletea/v2"
 
@@ -112,8 +113,37 @@ func (s *screen) removeSecret(a ca.Agent) tea.Cmd {
 		Title: "Remove " + a.ID + "'s secret",
 		Verb:  "remove",
 		Effect: func(d *kit.Doc) {
-			d.Para("It cannot sign in with that secret again. The passports that it has stay live until they expire.")
+			d.Para("It cannot sign in with any of its secrets again. The passports that it has stay live until they expire.")
 		},
 		Agreed: func() tea.Cmd { return shell.Change(s.sh, "Removed "+a.ID+"'s secret", remove) },
+	})
+}
+
+func loginUse(login ca.Login, now time.Time) string {
+	if login.LastUsedAt.IsZero() {
+		return "not used yet"
+	}
+	return "used " + text.Relative(login.LastUsedAt.Time, now)
+}
+
+// logOut asks which login is meant only if there are several.
+func (s *screen) logOut(a ca.Agent) tea.Cmd {
+	sh := s.sh
+	list := func(ctx context.Context, c *ca.Company) ([]ca.Login, error) { return c.Logins(ctx, a.ID) }
+	return shell.HoldingKeysOrFail(sh, list, func(logins []ca.Login) tea.Cmd {
+		var items []kit.Item
+		for _, login := range logins {
+			end := func() tea.Cmd { return flow.LogoutOf(a.ID, login).Confirm(sh) }
+			items = append(items, kit.Pick(flow.LoginName(login), loginUse(login, sh.Now()), end))
+		}
+		switch len(items) {
+		case 0:
+			sh.Note(a.ID + " has no login.")
+		case 1:
+			return items[0].Run()
+		default:
+			sh.Show(sh.NewPicker("End which of "+a.ID+"'s logins?", items))
+		}
+		return nil
 	})
 }

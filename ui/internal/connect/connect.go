@@ -181,9 +181,6 @@ func (f *form) intro(d *kit.Doc) {
 	if f.held != nil && f.delegates() {
 		d.Hang(d.Warn("! "), d.Warn("It keeps the delegation that it holds, so each of its servers allows what either does."))
 	}
-	if f.way.Value() != here && f.holder.HasSecret {
-		d.Hang(d.Warn("! "), d.Warn("It gets a new secret, and the one that it has now stops working."))
-	}
 }
 
 func (f *form) submit() tea.Cmd {
@@ -212,7 +209,7 @@ func (f *form) submit() tea.Cmd {
 		if err != nil || s.way == here {
 			return secret, err
 		}
-		return c.CreateAgentSecret(ctx, s.agentID)
+		return c.AddAgentSecret(ctx, s.agentID, cmp.Or(s.server, "over HTTP"))
 	}
 	return shell.Save(sh, &f.Form, save, func(secret ca.ClientSecret) tea.Cmd {
 		s.secret = secret.Secret

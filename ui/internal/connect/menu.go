@@ -53,7 +53,12 @@ func (m *menu) others() []kit.Action {
 		sh.Close(m)
 		return open(sh, m.agentID)
 	})
-	return []kit.Action{file, server.Unless(sh.Company == nil, "that needs a company, so create one first")}
+	code := kit.Act("enter", "choose", "A code from a browser…", func() tea.Cmd {
+		sh.Close(m)
+		return askForCode(sh, m.agentID)
+	})
+	const noCompany = "that needs a company, so create one first"
+	return []kit.Action{file, server.Unless(sh.Company == nil, noCompany), code.Unless(sh.Company == nil, noCompany)}
 }
 
 // Actions implements kit.Dialog.

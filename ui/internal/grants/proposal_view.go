@@ -110,12 +110,8 @@ func (p *proposal) writeRehearsal(d *kit.Doc) {
 		return
 	}
 	replay := p.plan.Replay
-	sentence := "Under these rules " + d.Good(
-		text.Number(replay.Pass),
-	) + " of all " + text.Count(
-		replay.Calls,
-		"call",
-	) + " pass"
+	all := text.Count(replay.Calls, "call")
+	clauses := []string{"Under these rules " + d.Good(text.Number(replay.Pass)) + " of all " + all + " pass"}
 	for _, part := range []struct {
 		count int64
 		words string
@@ -126,10 +122,10 @@ func (p *proposal) writeRehearsal(d *kit.Doc) {
 		{replay.Unjudged, "cannot be judged without their arguments"},
 	} {
 		if part.count > 0 {
-			sentence += ", " + d.Warn(text.Number(part.count)) + " " + part.words
+			clauses = append(clauses, d.Warn(text.Number(part.count))+" "+part.words)
 		}
 	}
-	d.Para(sentence + ".")
+	d.Para(strings.Join(clauses, ", ") + ".")
 	for _, warning := range p.plan.Warnings {
 		d.Hang(d.Warn("! "), d.Warn(warning))
 	}

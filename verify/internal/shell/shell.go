@@ -34,7 +34,7 @@ type Word struct {
 // Fixed reports whether the program gets just the word's Text.
 func (w Word) Fixed() bool { return !w.Pattern && !w.Computed }
 
-// Parse's error completes the sentence "The line …".
+// Parse reads a line. Its error completes the sentence "The line …".
 func Parse(source string) (Line, error) {
 	if err := checkText(source); err != nil {
 		return Line{}, err

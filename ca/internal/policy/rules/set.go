@@ -116,7 +116,8 @@ func (s *Set) charge(charge policy.Charge, now time.Time) {
 	for field, amount := range charge.Amounts {
 		meter := policy.Meter{GrantID: charge.GrantID, Field: field}
 		last, _ := s.LastUse(meter)
-		uses := append(s.uses[meter], policy.NextUse(last, amount, now))
+		uses := s.uses[meter]
+		uses = append(uses, policy.NextUse(last, amount, now))
 		for !uses[0].At.After(now.Add(-charge.LongestWindow())) {
 			uses = uses[1:]
 		}

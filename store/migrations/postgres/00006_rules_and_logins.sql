@@ -35,3 +35,28 @@ INSERT INTO grant_tallies SELECT company_id, used.id, count(*), max(recorded_at)
         FROM records WHERE company_id IN (SELECT company_id FROM grants)
         AND action_type IN ('vane.tool.allowed', 'vane.call.allowed') AND payload LIKE '%"grantId%') AS calls,
     json_array_elements_text(ids) AS used (id) WHERE used.id IS NOT NULL GROUP BY company_id, used.id;
+
+ALTER TABLE agent_secrets ADD COLUMN label TEXT COLLATE "C" NOT NULL DEFAULT '',
+    ADD COLUMN last_used_at BIGINT NOT NULL DEFAULT 0;
+ALTER TABLE agent_secrets DROP CONSTRAINT agent_secrets_pkey, ADD PRIMARY KEY (company_id, agent_id, id);
+
+CREATE TABLE browser_logins (
+    company_id TEXT COLLATE "C" NOT NULL,
+    id         TEXT COLLATE "C" NOT NULL,
+    agent_id   TEXT COLLATE "C" NOT NULL,
+    sealed     BYTEA NOT NULL,
+    PRIMARY KEY (company_id, id),
+    FOREIGN KEY (company_id, agent_id) REFERENCES agents
+);
+
+CREATE TABLE browser_requests (
+    company_id TEXT COLLATE "C" NOT NULL REFERENCES companies,
+    code       TEXT COLLATE "C" NOT NULL,
+    asked      TEXT COLLATE "C" NOT NULL,
+    place      BIGINT NOT NULL,
+    ends_at    BIGINT NOT NULL,
+    sealed     BYTEA NOT NULL,
+    PRIMARY KEY (company_id, code)
+);
+CREATE INDEX browser_requests_by_place ON browser_requests (company_id, place, asked);
+CREATE INDEX browser_requests_due ON browser_requests (company_id, ends_at);

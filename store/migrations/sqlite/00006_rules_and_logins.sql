@@ -43,3 +43,44 @@ INSERT INTO grant_tallies SELECT company_id, used.value, count(*), max(recorded_
         FROM records WHERE company_id IN (SELECT company_id FROM grants)
         AND action_type IN ('vane.tool.allowed', 'vane.call.allowed') AND payload LIKE '%"grantId%' AND json_valid(payload)),
     json_each(ids) AS used WHERE used.type = 'text' GROUP BY company_id, used.value;
+
+-- An agent may have several secrets. No rule depends on a label, or on the time of last use.
+CREATE TABLE new_agent_secrets (
+    company_id   TEXT NOT NULL,
+    agent_id     TEXT NOT NULL,
+    id           TEXT NOT NULL UNIQUE,
+    record_index INTEGER NOT NULL,
+    digest       BLOB NOT NULL,
+    label        TEXT NOT NULL DEFAULT '',
+    last_used_at INTEGER NOT NULL DEFAULT 0,
+    PRIMARY KEY (company_id, agent_id, id),
+    FOREIGN KEY (company_id, agent_id) REFERENCES agents
+) STRICT;
+INSERT INTO new_agent_secrets (company_id, agent_id, id, record_index, digest)
+    SELECT company_id, agent_id, id, record_index, digest FROM agent_secrets;
+DROP TABLE agent_secrets;
+ALTER TABLE new_agent_secrets RENAME TO agent_secrets;
+
+-- The logins that began in a browser. Sealed has all their state, and of a refresh token only its digest.
+CREATE TABLE browser_logins (
+    company_id TEXT NOT NULL,
+    id         TEXT NOT NULL,
+    agent_id   TEXT NOT NULL,
+    sealed     BLOB NOT NULL,
+    PRIMARY KEY (company_id, id),
+    FOREIGN KEY (company_id, agent_id) REFERENCES agents
+) STRICT;
+
+-- The browsers that wait for an admin. Anyone can add a row, so each takes the next place in a queue of bounded length.
+-- Place is 0 once the request is authorized. Asked is the same for all browsers that open the same URL.
+CREATE TABLE browser_requests (
+    company_id TEXT NOT NULL REFERENCES companies,
+    code       TEXT NOT NULL,
+    asked      TEXT NOT NULL,
+    place      INTEGER NOT NULL,
+    ends_at    INTEGER NOT NULL,
+    sealed     BLOB NOT NULL,
+    PRIMARY KEY (company_id, code)
+) STRICT;
+CREATE INDEX browser_requests_by_place ON browser_requests (company_id, place, asked);
+CREATE INDEX browser_requests_due ON browser_requests (company_id, ends_at);

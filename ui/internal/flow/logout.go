@@ -1,0 +1,30 @@
+package flow
+
+import (
+	"cmp"
+	"context"
+
+	"vane.local/console/ca"
+)
+
+// LoginName is how a login is named in a list and in a question.
+func LoginName(login ca.Login) string {
+	return cmp.Or(login.Label, login.ID) + " (" + login.Kind + ")"
+}
+
+// LogoutOf is the cut that ends one of an agent's logins.
+func LogoutOf(agentID string, login ca.Login) Cut {
+	effect := "That client must sign in from a browser again, and its passports are revoked now."
+	if login.Kind == "secret" {
+		effect = "Nobody can sign in with that secret again. The passports that it gave stay live until they expire."
+	}
+	return Cut{
+		Title:  "End " + agentID + "'s login " + LoginName(login),
+		Verb:   "log out",
+		Effect: effect + " The agent's other logins go on.",
+		Done:   "Ended " + agentID + "'s login " + LoginName(login),
+		Apply: func(ctx context.Context, c *ca.Company, reason string) ([]ca.Credential, error) {
+			return c.Logout(ctx, agentID, login.ID, reason)
+		},
+	}
+}
