@@ -381,7 +381,7 @@ func TestTheManualListsAllThatAnApproverMayDo(t *testing.T) {
 		"SuggestRules":      "propose and rehearse rules",
 		"PlanRules":         "propose and rehearse rules",
 	}
-	row := regexp.MustCompile("\\| `approver` .*").FindString(string(must(os.ReadFile("../docs/operators.md"))))
+	row := regexp.MustCompile("\\| `approver` .*").FindString(string(must(os.ReadFile("../docs/guides/operators.md"))))
 	f, pay := paying(t, ca.ModeAsk)
 	for method, r := range f.rules(pay) {
 		if r.minRole == ca.RoleApprover && (phrases[method] == "" || !strings.Contains(row, phrases[method])) {

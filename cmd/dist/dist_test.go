@@ -44,7 +44,7 @@ func TestAnArchiveRunsTheDemoAndVerifiesAPassportOnItsOwn(t *testing.T) {
 	if string(got) != fmt.Sprintf("%x  %s\n", sha256.Sum256(archive), name) {
 		t.Errorf("the checksums are %q", got)
 	}
-	run(t, folder, nil, "tar", "xzf", name, "vane", "docs/console.md", noticesName)
+	run(t, folder, nil, "tar", "xzf", name, "vane", "docs/reference/console.md", noticesName)
 	vane := func(args ...string) string {
 		return run(t, folder, []string{"VANE_HOME=home", "VANE_COMPANY=acme"}, "./vane", args...)
 	}

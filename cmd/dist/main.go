@@ -102,7 +102,7 @@ func compile(ctx context.Context, system, architecture string) ([]byte, error) {
 }
 
 func manual() (files []file, _ error) {
-	for _, pattern := range []string{"README.md", "docs/*.md", "assets/*.png"} {
+	for _, pattern := range []string{"README.md", "docs/*.md", "docs/*/*.md", "assets/*.png"} {
 		paths, _ := filepath.Glob(pattern) // the patterns are sound
 		for _, path := range paths {
 			content, err := os.ReadFile(path)

@@ -33,7 +33,7 @@ func init() {
 }
 
 func manualPage(name string) string {
-	return string(must(os.ReadFile(filepath.Join("..", "..", "docs", name))))
+	return string(must(os.ReadFile(filepath.Join("..", "..", "docs", "guides", name))))
 }
 
 func blocksOf(page, language string) (blocks []string) {
@@ -82,7 +82,7 @@ func followTheWalkThrough(t *testing.T, npx string) {
 	}
 	h := newHome(t)
 	h.env = append(h.env, "PATH="+strings.Join([]string{folder, filepath.Dir(binary), os.Getenv("PATH")}, ":"))
-	page := manualPage("guard.md")
+	page := manualPage("guard-stdio.md")
 	h.follow(page, "text", 4)
 
 	var entry struct {

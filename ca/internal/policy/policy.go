@@ -2,7 +2,7 @@
 // database and no clock, and it changes nothing. Anything may therefore ask it whether a call would pass.
 //
 // A rule that uses something up, such as an approval or a limit, cannot be enforced here alone, because calls are
-// decided concurrently. The gate charges it under the write lock. docs/architecture.md has the recipe.
+// decided concurrently. The gate charges it under the write lock. docs/reference/architecture.md has the recipe.
 package policy
 
 import (

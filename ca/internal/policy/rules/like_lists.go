@@ -8,7 +8,8 @@ import (
 	"vane.local/console/verify"
 )
 
-// everydayCommands is what an answer or a suggestion may allow beyond an exact line. docs/rules.md has the same list.
+// everydayCommands is what an answer or a suggestion may allow beyond an exact line.
+// docs/guides/rules.md has the same list.
 // The programs that print files are local, or allowing "cat go.mod" would allow "cat ~/.ssh/id_rsa".
 var everydayCommands = verify.Constraint{
 	Commands: []string{
