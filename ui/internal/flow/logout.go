@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"context"
 
+	tea "charm.land/bubbletea/v2"
 	"vane.local/console/ca"
+	"vane.local/console/ui/internal/shell"
 )
 
 // LoginName is how a login is named in a list and in a question.
@@ -27,4 +29,18 @@ func LogoutOf(agentID string, login ca.Login) Cut {
 			return c.Logout(ctx, agentID, login.ID, reason)
 		},
 	}
+}
+
+// EndLogin asks to end a login that is known only by its ID, or says that it has ended.
+func EndLogin(sh *shell.Shell, agentID, loginID string) tea.Cmd {
+	list := func(ctx context.Context, c *ca.Company) ([]ca.Login, error) { return c.Logins(ctx, agentID) }
+	return shell.HoldingKeysOrFail(sh, list, func(logins []ca.Login) tea.Cmd {
+		for _, login := range logins {
+			if login.ID == loginID {
+				return LogoutOf(agentID, login).Confirm(sh)
+			}
+		}
+		sh.Note("That login has already ended.")
+		return nil
+	})
 }

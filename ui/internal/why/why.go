@@ -116,7 +116,18 @@ func (s *screen) Actions() []kit.Action {
 		flow.RevokeAction(sh, "Revoke the line's delegation or passport", held),
 		flow.GoTo(sh, "L", "", "Go to the line's record", shell.Link{Screen: shell.Log, Select: step.Cursor()}),
 	}
-	return slices.Concat(evidence, own, kit.Movements(3, s.move))
+	return slices.Concat(evidence, own, s.logOut(), kit.Movements(3, s.move))
+}
+
+// logOut gives o if a browser's login is part of the story, whichever line is selected.
+func (s *screen) logOut() []kit.Action {
+	for _, step := range s.explanation.Steps {
+		if step.Change != nil && step.Change.LoginID != "" {
+			end := func() tea.Cmd { return flow.EndLogin(s.sh, step.Action.AgentID, step.Change.LoginID) }
+			return []kit.Action{s.sh.Withdrawing(kit.Act("o", "log out", "End the login from a browser", end))}
+		}
+	}
+	return nil
 }
 
 // Mouse implements kit.Screen.
