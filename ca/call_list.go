@@ -100,14 +100,21 @@ func (c *Company) Calls(ctx context.Context, f CallFilter, p Page) ([]Call, erro
 
 func (s *txn) calls(filter store.RecordFilter, q query, page store.Page[int64]) ([]Call, error) {
 	rows, err := s.records(filter, q, page)
-	calls := make([]Call, len(rows))
-	for i := 0; err == nil && i < len(rows); i++ {
-		calls[i], err = s.describeCall(rows[i])
+	if err != nil {
+		return nil, err
 	}
+	return s.describeCalls(rows...)
+}
+
+func (s *txn) describeCalls(rows ...store.Record) ([]Call, error) {
+	calls := make([]Call, 0, len(rows))
+	err := s.withDetails(rows, func(row store.Record, detail store.CallDetail, kept keptArgs) {
+		calls = append(calls, s.describeCall(row, detail, kept))
+	})
 	return calls, err
 }
 
-func (s *txn) describeCall(row store.Record) (Call, error) {
+func (s *txn) describeCall(row store.Record, detail store.CallDetail, kept keptArgs) Call {
 	change := cmp.Or(changeOf(row.ActionType, s.redacted(row).Payload), &Change{})
 	binding, _ := recordOf(row).Binding() // an audit reports one that does not decode
 	c := Call{
@@ -130,9 +137,8 @@ func (s *txn) describeCall(row store.Record) (Call, error) {
 		Change:       change,
 	}
 	if c.Server == "" {
-		return c, nil
+		return c
 	}
-	detail, kept, err := s.detail(row.Index)
 	c.Args = kept.Args
 	c.ArgsSize = kept.Size
 	c.Reason = kept.Reason
@@ -144,7 +150,7 @@ func (s *txn) describeCall(row store.Record) (Call, error) {
 	if c.Code == guard.Cancelled {
 		c.Outcome = guard.Abandoned
 	}
-	return c, err
+	return c
 }
 
 // CountCallsAfter counts the calls that came after a record, and stops counting at maximum.

@@ -95,7 +95,30 @@ func (s *txn) detail(index int64) (detail store.CallDetail, kept keptArgs, err e
 	return s.openDetail(detail)
 }
 
+// withDetails visits calls with what detail would return for each, and reads those in bulk.
+func (s *txn) withDetails(rows []store.Record, visit func(store.Record, store.CallDetail, keptArgs)) error {
+	indexes := make([]int64, len(rows))
+	for i, row := range rows {
+		indexes[i] = row.Index
+	}
+	details, err := s.tx.CallDetails(s.ID, indexes, s.millis())
+	if err != nil {
+		return err
+	}
+	for _, row := range rows {
+		detail, kept, err := s.openDetail(details[row.Index])
+		if err != nil {
+			return err
+		}
+		visit(row, detail, kept)
+	}
+	return nil
+}
+
 func (s *txn) openDetail(detail store.CallDetail) (_ store.CallDetail, kept keptArgs, _ error) {
+	if detail.Sealed == nil {
+		return store.CallDetail{}, kept, nil
+	}
 	plain, err := s.authority.vault.OpenData(detail.Sealed, s.ID, detailName(strconv.FormatInt(detail.Index, 10)))
 	if err != nil {
 		return store.CallDetail{}, kept, nil

@@ -89,11 +89,11 @@ func (w *explainer) prepend(index int64, step Step) error {
 	step.Entry = w.entryOf(row)
 	step.signed = recordOf(row)
 	if isCall(row.ActionType) {
-		described, err := w.describeCall(row)
+		described, err := w.describeCalls(row)
 		if err != nil {
 			return err
 		}
-		step.Call = &described
+		step.Call = &described[0]
 	}
 	w.Steps = slices.Insert(w.Steps, 0, step)
 	return nil

@@ -32,7 +32,10 @@ func (s *txn) eachCall(since time.Time, progress Progress, visit func(rules.Call
 		if err != nil || len(rows) == 0 {
 			return err
 		}
-		if err := s.visitCalls(rows, visit); err != nil {
+		err = s.withDetails(rows, func(row store.Record, detail store.CallDetail, kept keptArgs) {
+			visit(s.pastCall(row, detail, kept))
+		})
+		if err != nil {
 			return err
 		}
 		page.From = new(rows[len(rows)-1].Index + 1)
@@ -40,26 +43,6 @@ func (s *txn) eachCall(since time.Time, progress Progress, visit func(rules.Call
 			progress(*page.From-first, newest[0].Index+1-first)
 		}
 	}
-}
-
-func (s *txn) visitCalls(rows []store.Record, visit func(rules.Call)) error {
-	details, err := s.tx.CallDetails(s.ID, rows[0].Index, rows[len(rows)-1].Index, s.millis())
-	if err != nil {
-		return err
-	}
-	for _, row := range rows {
-		var detail store.CallDetail
-		var kept keptArgs
-		if len(details) > 0 && details[0].Index == row.Index {
-			detail, kept, err = s.openDetail(details[0])
-			details = details[1:]
-		}
-		if err != nil {
-			return err
-		}
-		visit(s.pastCall(row, detail, kept))
-	}
-	return nil
 }
 
 // ownHomes is the home of this process's user, as it is written and with its links resolved.

@@ -1,5 +1,11 @@
 package store
 
+import (
+	"slices"
+	"strconv"
+	"strings"
+)
+
 // CallDetail is what is kept of a call beside its record.
 type CallDetail struct {
 	Index, KeptUntil int64
@@ -33,10 +39,36 @@ func (t *Tx) CallDetail(company string, index, now int64) (CallDetail, error) {
 		WHERE company_id = $1 AND idx = $2 AND kept_until > $3`, company, index, now)
 }
 
-// CallDetails lists the details of the calls from one index to another, in order, unless their time is up.
-func (t *Tx) CallDetails(company string, first, last, now int64) ([]CallDetail, error) {
-	return many(t, (*CallDetail).columns, `SELECT idx, kept_until, outcome, micros, sealed FROM call_details
-		WHERE company_id = $1 AND idx BETWEEN $2 AND $3 AND kept_until + 0 > $4 ORDER BY idx`, company, first, last, now)
+// detailsAtOnce is how many details one query asks for. It is fixed so that the statement is prepared only once.
+const detailsAtOnce = 64
+
+var selectDetails = func() string {
+	indexes := make([]string, detailsAtOnce)
+	for i := range indexes {
+		indexes[i] = "$" + strconv.Itoa(i+3)
+	}
+	// "+ 0" keeps the planner from choosing the index of kept_until.
+	return `SELECT idx, kept_until, outcome, micros, sealed FROM call_details
+		WHERE company_id = $1 AND kept_until + 0 > $2 AND idx IN (` + strings.Join(indexes, ", ") + `)`
+}()
+
+// CallDetails returns the details of these calls by index, apart from those whose time is up.
+func (t *Tx) CallDetails(company string, indexes []int64, now int64) (map[int64]CallDetail, error) {
+	details := make(map[int64]CallDetail, len(indexes))
+	for chunk := range slices.Chunk(indexes, detailsAtOnce) {
+		args := []any{company, now}
+		for i := range detailsAtOnce {
+			args = append(args, chunk[min(i, len(chunk)-1)]) // a short chunk repeats its last index
+		}
+		found, err := many(t, (*CallDetail).columns, selectDetails, args...)
+		if err != nil {
+			return nil, err
+		}
+		for _, detail := range found {
+			details[detail.Index] = detail
+		}
+	}
+	return details, nil
 }
 
 // EndCall notes, once, how a call ended. With an agent, it touches only a call of that agent's.
