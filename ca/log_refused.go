@@ -2,11 +2,11 @@ package ca
 
 import (
 	"context"
-	"regexp"
 	"sync"
 	"time"
 
 	"vane.local/console/store"
+	"vane.local/console/verify/text"
 )
 
 // RefusedAttestations counts the attestations of one API key that never reached the log. A client that ignores the
@@ -29,7 +29,7 @@ type unsavedRefusals struct {
 	saving bool
 }
 
-var apiKeyInText = regexp.MustCompile(`(` + apiKeyPrefix + `(?:agent_)?[0-9a-f]{12}_)[0-9a-f]+`)
+var apiKeyInText = text.LazyRegexp(`(` + apiKeyPrefix + `(?:agent_)?[0-9a-f]{12}_)[0-9a-f]+`)
 
 // NoteRefusedAttestation counts a refusal against the API key that was presented, even a revoked one.
 // It passes over a key that is not this home's.
@@ -44,7 +44,7 @@ func (a *Authority) NoteRefusedAttestation(ctx context.Context, apiKey, reason s
 
 	unsaved.lock.Lock()
 	unsaved.count++
-	unsaved.reason = apiKeyInText.ReplaceAllString(reason, "$1…")
+	unsaved.reason = apiKeyInText().ReplaceAllString(reason, "$1…")
 	wasSaving := unsaved.saving
 	unsaved.saving = true
 	unsaved.lock.Unlock()

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -29,10 +28,10 @@ type query struct {
 }
 
 var (
-	filterTerm = regexp.MustCompile(`[a-z]+:"[^"]*"|\S+`)
+	filterTerm = text.LazyRegexp(`[a-z]+:"[^"]*"|\S+`)
 	// timePiece is a word that goes on with the time before it, as in 2026-01-01 12:00:00 UTC or 2h ago.
-	timePiece = regexp.MustCompile(`^(\d\d:\d\d\S*|UTC|ago)$`)
-	clockTime = regexp.MustCompile(`^\d\d?:\d\d( UTC)?$`)
+	timePiece = text.LazyRegexp(`^(\d\d:\d\d\S*|UTC|ago)$`)
+	clockTime = text.LazyRegexp(`^\d\d?:\d\d( UTC)?$`)
 )
 
 // parseQuery reads a filter for a list that takes these fields, which are separated by spaces.
@@ -40,8 +39,8 @@ func parseQuery(filter, takes string, now time.Time) (query, error) {
 	q := query{values: map[string]string{}}
 	fields := strings.Fields(takes)
 	var timeField string
-	for _, term := range filterTerm.FindAllString(filter, -1) {
-		if timeField != "" && timePiece.MatchString(term) {
+	for _, term := range filterTerm().FindAllString(filter, -1) {
+		if timeField != "" && timePiece().MatchString(term) {
 			q.values[timeField] += " " + term
 			continue
 		}
@@ -99,7 +98,7 @@ func (q *query) readTimes(now time.Time) error {
 	// A bare time of day is today's, unless the span would then start in the future.
 	day := now
 	if since, err := ParseMoment(q.values["since"], now); err == nil &&
-		since.After(now) && clockTime.MatchString(q.values["since"]) {
+		since.After(now) && clockTime().MatchString(q.values["since"]) {
 		day = now.Add(-24 * time.Hour)
 	}
 	read := func(field string) (int64, error) {
@@ -108,7 +107,7 @@ func (q *query) readTimes(now time.Time) error {
 			return 0, nil
 		}
 		from := now
-		if clockTime.MatchString(value) {
+		if clockTime().MatchString(value) {
 			from = day
 		}
 		at, err := ParseMoment(value, from)
@@ -132,7 +131,7 @@ func (q *query) readTimes(now time.Time) error {
 // ParseMoment reads a time in the past as a filter does: as text.ParseTime reads it, or a time of today such as 14:00,
 // or a length such as 2h, which means that long ago.
 func ParseMoment(s string, now time.Time) (time.Time, error) {
-	if clockTime.MatchString(s) {
+	if clockTime().MatchString(s) {
 		s = strings.TrimSuffix(s, " UTC") + ":00"
 	}
 	if s != "" && unicode.IsDigit(rune(s[0])) && unicode.IsLetter(rune(s[len(s)-1])) {

@@ -2,7 +2,6 @@ package ca
 
 import (
 	"fmt"
-	"regexp"
 	"strings"
 
 	"github.com/go-json-experiment/json"
@@ -11,6 +10,7 @@ import (
 	"vane.local/console/store"
 	"vane.local/console/verify"
 	"vane.local/console/verify/guard"
+	"vane.local/console/verify/text"
 )
 
 // message is the body of a delivery.
@@ -99,13 +99,13 @@ func announce(row store.Record) string {
 }
 
 // plainWord has no two marks together and none at an edge, where Markdown would read them as emphasis.
-var plainWord = regexp.MustCompile(`[A-Za-z0-9]+(?:[_-][A-Za-z0-9]+)*`)
+var plainWord = text.LazyRegexp(`[A-Za-z0-9]+(?:[_-][A-Za-z0-9]+)*`)
 
 // escapeForChat makes a name one word in which no chat service finds a mention, a link or markup. Their escapes differ, and
 // they link bare domains, so all else, dots included, gives way to a middle dot.
 func escapeForChat(name string) string {
 	const maxLength = 64
-	word := strings.Join(plainWord.FindAllString(name[:min(len(name), maxLength)], -1), "·")
+	word := strings.Join(plainWord().FindAllString(name[:min(len(name), maxLength)], -1), "·")
 	if word == "" || len(name) > maxLength {
 		return word + "…"
 	}

@@ -36,7 +36,13 @@ func (w *watch) follow(ctx context.Context, db *DB, home Home) error {
 		return nil // where a file that SQLite has open cannot be moved or deleted
 	}
 	w.home = home
-	if err := w.hold(ctx); err != nil {
+	// The pool has a connection already, and a new one would have to parse the schema.
+	var found Home
+	err := db.Read(ctx, func(t *Tx) (err error) {
+		found, err = t.Home()
+		return err
+	})
+	if err := w.hold(ctx, found, err); err != nil {
 		return err
 	}
 	w.db = db
@@ -61,10 +67,8 @@ func (w *watch) pools() []*pool {
 	return []*pool{w.db.readers, w.db.writers}
 }
 
-// hold takes hold of the files that were opened, if they are the home's.
-func (w *watch) hold(ctx context.Context) error {
-	var found Home
-	err := w.opened.readers.QueryRowContext(ctx, selectHome).Scan(found.columns()...)
+// hold takes hold of the files that were opened, if the settings that were read from them are the home's.
+func (w *watch) hold(ctx context.Context, found Home, err error) error {
 	if err != nil {
 		return fmt.Errorf("the database is empty or damaged: %w", err)
 	}
@@ -164,7 +168,9 @@ func (w *watch) reopen() error {
 		return fmt.Errorf("the database was replaced, and cannot be opened: %w", err)
 	}
 	w.opened = opened
-	if err := w.hold(ctx); err != nil {
+	var found Home
+	err = opened.readers.QueryRowContext(ctx, selectHome).Scan(found.columns()...)
+	if err := w.hold(ctx, found, err); err != nil {
 		return errors.Join(err, opened.close())
 	}
 	w.db.readers.reopen(opened.readers)

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -20,9 +19,9 @@ import (
 const maxAuthorityLength = 253 + len(":65535")
 
 var (
-	domainName = regexp.MustCompile(`^[A-Za-z0-9_-]+(\.[A-Za-z0-9_-]+)*$`)
+	domainName = text.LazyRegexp(`^[A-Za-z0-9_-]+(\.[A-Za-z0-9_-]+)*$`)
 	// endsInNumber is a host that browsers and inet_aton read as an address, such as 0x7f.1 or 2130706433.
-	endsInNumber = regexp.MustCompile(`(^|\.)(\d+|0x[0-9a-f]*)$`)
+	endsInNumber = text.LazyRegexp(`(^|\.)(\d+|0x[0-9a-f]*)$`)
 	defaultPorts = map[string]string{"http": "80", "https": "443"}
 )
 
@@ -72,9 +71,9 @@ func readSite(authority string) (site, error) {
 			return s, errors.New("has a port that is not from 1 to 65535")
 		}
 	}
-	isName := domainName.MatchString(s.host) // before the case is lowered, which makes the kelvin sign a k
+	isName := domainName().MatchString(s.host) // before the case is lowered, which makes the kelvin sign a k
 	s.host = strings.ToLower(s.host)
-	if isName && !endsInNumber.MatchString(s.host) {
+	if isName && !endsInNumber().MatchString(s.host) {
 		return s, nil
 	}
 	s.isAddress = true

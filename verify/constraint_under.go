@@ -3,7 +3,6 @@ package verify
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -16,9 +15,9 @@ import (
 )
 
 var (
-	windowsDrive  = regexp.MustCompile(`^[A-Za-z]:[/\\]`)
-	windowsDevice = regexp.MustCompile(`(?i)^(con|prn|aux|nul|com\d|lpt\d|conin\$|conout\$) *(\.|$)`)
-	percentEscape = regexp.MustCompile(`%[uU]?[[:xdigit:]]{2}`)
+	windowsDrive  = text.LazyRegexp(`^[A-Za-z]:[/\\]`)
+	windowsDevice = text.LazyRegexp(`(?i)^(con|prn|aux|nul|com\d|lpt\d|conin\$|conout\$) *(\.|$)`)
+	percentEscape = text.LazyRegexp(`%[uU]?[[:xdigit:]]{2}`)
 )
 
 // parseUnder takes one folder, or an array of them.
@@ -64,7 +63,7 @@ func parseExcept(operand jsontext.Value) (names []string, _ error) {
 // The path's own form says whether it is read as on Windows, since the server may be on another machine.
 func cleanPath(path string) ([]string, error) {
 	steps := []string{"/"}
-	onWindows := windowsDrive.MatchString(path)
+	onWindows := windowsDrive().MatchString(path)
 	switch {
 	case onWindows:
 		steps[0] = strings.ToUpper(path[:2])
@@ -99,7 +98,7 @@ func checkPathName(name string, onWindows bool) error {
 		return errors.New("has a control character")
 	case strings.ContainsAny(name, `/\`):
 		return errors.New("has a backslash, or a character that looks like a slash")
-	case strings.Contains(name, "%") && percentEscape.MatchString(name):
+	case strings.Contains(name, "%") && percentEscape().MatchString(name):
 		return errors.New("has a percent-escape")
 	case strings.TrimFunc(name, isDotOrBlank) == "":
 		return errors.New("has a name of only dots and spaces")
@@ -107,7 +106,7 @@ func checkPathName(name string, onWindows bool) error {
 		return nil
 	case strings.HasSuffix(name, ".") || strings.HasSuffix(name, " "):
 		return errors.New("has a name that ends in a dot or a space, which Windows drops")
-	case strings.ContainsAny(name, `:<>"|?*¥₩`) || windowsDevice.MatchString(name): // some code pages make ¥ and ₩ a backslash
+	case strings.ContainsAny(name, `:<>"|?*¥₩`) || windowsDevice().MatchString(name): // some code pages make ¥ and ₩ a backslash
 		return errors.New("has a name that Windows reads as a device, a stream, a pattern or a path")
 	}
 	return nil

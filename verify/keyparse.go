@@ -8,7 +8,6 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -23,8 +22,8 @@ import (
 )
 
 var (
-	pemBlock   = regexp.MustCompile(`(?s)-----BEGIN ([A-Z0-9 ]+)-----(.*?)-----END ([A-Z0-9 ]+)-----`)
-	sshKeyLine = regexp.MustCompile(`(?:ssh|ecdsa|sk)-[\w@.-]+[ \t]+AAAA\S+`)
+	pemBlock   = text.LazyRegexp(`(?s)-----BEGIN ([A-Z0-9 ]+)-----(.*?)-----END ([A-Z0-9 ]+)-----`)
+	sshKeyLine = text.LazyRegexp(`(?:ssh|ecdsa|sk)-[\w@.-]+[ \t]+AAAA\S+`)
 
 	errNoKey = errors.New(
 		"no public key found: give PEM, DER, base64, a JWK, a JWKS, an ssh-ed25519 line, or JSON with caPublicKey or pem",
@@ -146,7 +145,7 @@ func (c *keyCollector) add(public any) error {
 
 func (c *keyCollector) addText(input string) error {
 	input = strings.NewReplacer(`\r`, "\n", `\n`, "\n", `\/`, "/").Replace(input)
-	blocks := pemBlock.FindAllStringSubmatch(input, -1)
+	blocks := pemBlock().FindAllStringSubmatch(input, -1)
 	if begun := strings.Count(input, "-----BEGIN"); begun != len(blocks) || begun != strings.Count(input, "-----END") {
 		return errors.New("a PEM block is cut short: each needs its BEGIN and its END line")
 	}
@@ -155,7 +154,7 @@ func (c *keyCollector) addText(input string) error {
 			return err
 		}
 	}
-	lines := sshKeyLine.FindAllString(input, -1)
+	lines := sshKeyLine().FindAllString(input, -1)
 	if blocks == nil && lines == nil {
 		return c.addBase64(input)
 	}

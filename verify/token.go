@@ -6,7 +6,6 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
-	"regexp"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -74,11 +73,11 @@ func parseToken(token string) *parsedToken {
 	return t
 }
 
-var shellVariable = regexp.MustCompile(`\$\{?[A-Z_]{2,24}\b\}?`)
+var shellVariable = text.LazyRegexp(`\$\{?[A-Z_]{2,24}\b\}?`)
 
 // noTokenIn explains text that is something else. It repeats none of it but a variable's name, since it may be a secret.
 func noTokenIn(other string) *Refusal {
-	if variable := shellVariable.FindAllString(other, -1); variable != nil {
+	if variable := shellVariable().FindAllString(other, -1); variable != nil {
 		return refuse(MalformedToken, "found the variable %s, expected a token of 3 segments", variable[len(variable)-1]).
 			fix("The shell has not expanded it. Give its value.")
 	}

@@ -3,11 +3,9 @@ package paste
 import (
 	"encoding/base64"
 	"html"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 
 	"vane.local/console/verify/text"
 )
@@ -18,11 +16,9 @@ const deepestEscape, deepestBase64 = 8, 2
 var (
 	// escape matches one character in percent-encoding or a \u or \x escape, or a mark that stands for nothing: a
 	// soft line break of mail, or Markdown's backslash.
-	escape = regexp.MustCompile(`(?:%|\\+u00|\\+x)[2-7][0-9A-Fa-f]|=\r?\n|\\+[_.-]`)
+	escape = text.LazyRegexp(`(?:%|\\+u00|\\+x)[2-7][0-9A-Fa-f]|=\r?\n|\\+[_.-]`)
 	// base64Run goes on through the whole lines that follow it, since base64 is often wrapped.
-	base64Run = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`(?m)[\w+/-]{40,}(?:\r?\n[ \t]*[\w+/-]+=*\r?$)*`)
-	})
+	base64Run   = text.LazyRegexp(`(?m)[\w+/-]{40,}(?:\r?\n[ \t]*[\w+/-]+=*\r?$)*`)
 	toBase64URL = strings.NewReplacer("+", "-", "/", "_", "=", "", "\r", "", "\n", "", " ", "", "\t", "")
 )
 
@@ -38,7 +34,7 @@ func holdsToken(s string) bool { return slices.ContainsFunc(scan(s), isWhole) }
 func uncover(s string, depth int) (plain, encoding string) {
 	plain = s
 	for range deepestEscape {
-		next := html.UnescapeString(escape.ReplaceAllStringFunc(plain, unescapeOne))
+		next := html.UnescapeString(escape().ReplaceAllStringFunc(plain, unescapeOne))
 		if next == plain {
 			break
 		}

@@ -27,7 +27,7 @@ type Found struct {
 // ErrEmpty reports input with nothing but white space.
 var ErrEmpty = errors.New("the input is empty: there is no token in it")
 
-var colourCodes = regexp.MustCompile(`\x1b\[[0-9;]*m`)
+var colourCodes = text.LazyRegexp(`\x1b\[[0-9;]*m`)
 
 // Find looks for tokens in up to 1 MiB of text.
 func Find(input []byte) (Found, error) {
@@ -42,7 +42,7 @@ func Find(input []byte) (Found, error) {
 	found.note(undone != "", undone)
 	visible := strings.Map(dropZeroWidth, string(decoded))
 	found.note(strings.ContainsFunc(string(decoded), isZeroWidth), "zero-width characters")
-	plain := colourCodes.ReplaceAllString(visible, "")
+	plain := colourCodes().ReplaceAllString(visible, "")
 	found.note(plain != visible, "colour codes")
 	if strings.TrimSpace(plain) == "" {
 		return Found{}, ErrEmpty
@@ -94,16 +94,16 @@ func (f *Found) note(happened bool, what string) {
 
 // wrappers are tried in order against the text around the tokens, with its quotes taken out.
 var wrappers = []struct {
-	pattern *regexp.Regexp
+	pattern func() *regexp.Regexp
 	name    string
 }{
-	{regexp.MustCompile(`(?i)(^|[\s(])curl(\.exe)?\s`), "a curl command"},
-	{regexp.MustCompile(`(?s)^[{\[].*[}\]]$`), "a JSON reply"},
-	{regexp.MustCompile(`(?i)^(export\s+|set\s+|\$env:)?\w+\s*=\s*;?$`), "a shell assignment"},
-	{regexp.MustCompile(`(?i)^[\w-]+:\s*bearer$`), `a header name and "Bearer"`},
-	{regexp.MustCompile(`^[\w-]+:$`), "a header name"},
-	{regexp.MustCompile(`(?i)^bearer$`), `"Bearer"`},
-	{regexp.MustCompile(`.`), "surrounding text"},
+	{text.LazyRegexp(`(?i)(^|[\s(])curl(\.exe)?\s`), "a curl command"},
+	{text.LazyRegexp(`(?s)^[{\[].*[}\]]$`), "a JSON reply"},
+	{text.LazyRegexp(`(?i)^(export\s+|set\s+|\$env:)?\w+\s*=\s*;?$`), "a shell assignment"},
+	{text.LazyRegexp(`(?i)^[\w-]+:\s*bearer$`), `a header name and "Bearer"`},
+	{text.LazyRegexp(`^[\w-]+:$`), "a header name"},
+	{text.LazyRegexp(`(?i)^bearer$`), `"Bearer"`},
+	{text.LazyRegexp(`.`), "surrounding text"},
 }
 
 func (f *Found) noteSurroundings(around string) {
@@ -114,7 +114,7 @@ func (f *Found) noteSurroundings(around string) {
 		return r
 	}, around)
 	for _, wrapper := range wrappers {
-		if wrapper.pattern.MatchString(strings.TrimSpace(unquoted)) {
+		if wrapper.pattern().MatchString(strings.TrimSpace(unquoted)) {
 			f.note(true, wrapper.name)
 			return
 		}

@@ -1,10 +1,11 @@
 package paste
 
 import (
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+
+	"vane.local/console/verify/text"
 )
 
 // unquoters each undo one way in which a command quotes its body, over the whole text. The likeliest comes first.
@@ -23,11 +24,11 @@ func unquoters(s string) []func(string) string {
 	return all
 }
 
-var cEscape = regexp.MustCompile(`(?s)(?:\\u[0-9A-Fa-f]{4})+|\\(?:x[0-9A-Fa-f]{2}|[0-3][0-7]{2}|.)`)
+var cEscape = text.LazyRegexp(`(?s)(?:\\u[0-9A-Fa-f]{4})+|\\(?:x[0-9A-Fa-f]{2}|[0-3][0-7]{2}|.)`)
 
 // unquoteC undoes the backslashes of bash's "…" and $'…', and of a JavaScript string.
 func unquoteC(s string) string {
-	return cEscape.ReplaceAllStringFunc(s, func(escaped string) string {
+	return cEscape().ReplaceAllStringFunc(s, func(escaped string) string {
 		if plain, err := strconv.Unquote(`"` + escaped + `"`); err == nil {
 			return plain
 		}
@@ -39,17 +40,17 @@ func unquoteC(s string) string {
 }
 
 var (
-	caretEscape  = regexp.MustCompile(`(?s)\^(?:\r?\n)?(.)`)
+	caretEscape  = text.LazyRegexp(`(?s)\^(?:\r?\n)?(.)`)
 	argvEscapes  = strings.NewReplacer(`\"`, `"`, `\\`, `\`)
-	powerEscape  = regexp.MustCompile("(?s)`.|" + `\$\(\[char\]\d{1,5}\)`)
+	powerEscape  = text.LazyRegexp("(?s)`.|" + `\$\(\[char\]\d{1,5}\)`)
 	powerLetters = strings.NewReplacer("`n", "\n", "`r", "\r", "`t", "\t", "``", "`", "`", "")
 )
 
 // unquoteCmd undoes cmd's carets, and then the backslashes that the program itself reads.
-func unquoteCmd(s string) string { return argvEscapes.Replace(caretEscape.ReplaceAllString(s, "$1")) }
+func unquoteCmd(s string) string { return argvEscapes.Replace(caretEscape().ReplaceAllString(s, "$1")) }
 
 func unquotePowerShell(s string) string {
-	return powerEscape.ReplaceAllStringFunc(s, func(escaped string) string {
+	return powerEscape().ReplaceAllStringFunc(s, func(escaped string) string {
 		if escaped[0] == '`' {
 			return powerLetters.Replace(escaped)
 		}

@@ -3,7 +3,6 @@ package paste
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -32,14 +31,14 @@ func RequestFor(token string, input []byte) *Request {
 	if err != nil || len(input) > text.MaxInput {
 		return nil // Find has refused it
 	}
-	plain := colourCodes.ReplaceAllString(strings.Map(dropZeroWidth, string(decoded)), "")
+	plain := colourCodes().ReplaceAllString(strings.Map(dropZeroWidth, string(decoded)), "")
 	for _, unquote := range unquoters(plain) {
 		r := reader{token: token}
 		if r.readText(unquote(plain)) && r.understood {
 			return r.request()
 		}
 	}
-	if hasBody.MatchString(plain) {
+	if hasBody().MatchString(plain) {
 		return &Request{Caveat: unreadable}
 	}
 	return nil
@@ -48,9 +47,9 @@ func RequestFor(token string, input []byte) *Request {
 const unreadable = "The request's body cannot be read as an MCP call or a verify request, so it was not checked."
 
 var (
-	hasBody = regexp.MustCompile(`(?i)\s(-d|--data[\w-]*|--json|--upload-file|-Body|-InFile)[\s='"$@{^]|` +
+	hasBody = text.LazyRegexp(`(?i)\s(-d|--data[\w-]*|--json|--upload-file|-Body|-InFile)[\s='"$@{^]|` +
 		`\bbody"?\s*:\s*["'\x60J]|"postData"|(?m)^(POST|PUT) \S+ HTTP/|jsonrpc|tools\\*/call|resources\\*/`)
-	objectStart = regexp.MustCompile(`\{\s*"[^"\n]*"\s*:`)
+	objectStart = text.LazyRegexp(`\{\s*"[^"\n]*"\s*:`)
 )
 
 // question is one thing asked of a token.
@@ -94,7 +93,7 @@ type reader struct {
 // readText reads each JSON object in s. It gives up at a broken one, whose inner objects are only arguments.
 func (r *reader) readText(s string) bool {
 	for {
-		at := objectStart.FindStringIndex(s)
+		at := objectStart().FindStringIndex(s)
 		if at == nil {
 			return true
 		}

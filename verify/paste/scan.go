@@ -3,9 +3,10 @@ package paste
 import (
 	"bytes"
 	"encoding/base64"
-	"regexp"
 	"slices"
 	"strings"
+
+	"vane.local/console/verify/text"
 )
 
 // signatureLength is the length of an Ed25519 signature in base64url, which tells where a wrapped token ends.
@@ -13,13 +14,13 @@ const signatureLength = 86
 
 var (
 	// A run takes in "=", "+", "/" and "…" so that a damaged token reaches the verifier with its damage to be named.
-	tokenRun = regexp.MustCompile(`^[A-Za-z0-9_.=+/…-]+`)
+	tokenRun = text.LazyRegexp(`^[A-Za-z0-9_.=+/…-]+`)
 	// A gap is what wrapping puts inside a token: white space, a shell's "\", an escaped line break, the ">" of
 	// quoted mail, or the border of a terminal pane.
-	wrapGap = regexp.MustCompile(`^(?:[\s\p{Z}│┃]|\\\r?\n|\\[rn]|(?m:^)>+)+`)
+	wrapGap = text.LazyRegexp(`^(?:[\s\p{Z}│┃]|\\\r?\n|\\[rn]|(?m:^)>+)+`)
 	// Most escapes end a run. These do not: a form's "+", quoted-printable, and the "_x0022_" of XML names.
-	escapeAfter  = regexp.MustCompile(`^(?:\+|=[0-9A-F]{2}|_x[0-9A-F]{4}_)`)
-	escapeBefore = regexp.MustCompile(`(?:[%=](?:25)*[0-9A-Fa-f]{2}|\\(?:[a-z]|u[0-9A-Fa-f]{4}|x[0-9A-Fa-f]{2}))$`)
+	escapeAfter  = text.LazyRegexp(`^(?:\+|=[0-9A-F]{2}|_x[0-9A-F]{4}_)`)
+	escapeBefore = text.LazyRegexp(`(?:[%=](?:25)*[0-9A-Fa-f]{2}|\\(?:[a-z]|u[0-9A-Fa-f]{4}|x[0-9A-Fa-f]{2}))$`)
 )
 
 type match struct {
@@ -73,7 +74,7 @@ func startsToken(s string, at int) bool {
 	if s[at] != 'e' || !opensObject(s[at:]) {
 		return false
 	}
-	return at == 0 || !isAlphanumeric(s[at-1]) || opensHeader(s[at:]) || escapeBefore.MatchString(s[max(0, at-32):at])
+	return at == 0 || !isAlphanumeric(s[at-1]) || opensHeader(s[at:]) || escapeBefore().MatchString(s[max(0, at-32):at])
 }
 
 func isTruncated(token string) bool {
@@ -103,7 +104,7 @@ func readToken(s string, start int) (best match, lookedTo int) {
 	signature := ""
 	gap := ""
 	for at := start; ; {
-		run := tokenRun.FindString(s[at:])
+		run := tokenRun().FindString(s[at:])
 		if run == "" || (at > start && opensHeader(run)) {
 			return best, at
 		}
@@ -127,7 +128,7 @@ func readToken(s string, start int) (best match, lookedTo int) {
 		if best.token == "" || (!hadThreeSegments && dots >= 2) || (ownLine && !strings.HasSuffix(best.token, ".")) {
 			best = current
 		}
-		gap = wrapGap.FindString(s[at:])
+		gap = wrapGap().FindString(s[at:])
 		if gap == "" || len(signature) > 8*signatureLength {
 			return best, at
 		}
@@ -142,7 +143,7 @@ func afterSignature(signature string, inProse bool) (runOn int, complete bool) {
 		return 0, false
 	}
 	extra := signature[signatureLength:]
-	if escapeAfter.MatchString(extra) || (inProse && (extra == "." || strings.HasPrefix(extra, "/"))) {
+	if escapeAfter().MatchString(extra) || (inProse && (extra == "." || strings.HasPrefix(extra, "/"))) {
 		return len(extra), true
 	}
 	return 0, strings.Trim(extra, "=") == ""

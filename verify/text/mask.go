@@ -1,9 +1,7 @@
 package text
 
 import (
-	"regexp"
 	"strings"
-	"sync"
 )
 
 const (
@@ -12,20 +10,16 @@ const (
 )
 
 var (
-	secretFlag = lazyRegexp(`(?i)^(-` + secretName + `|-p)$`)
+	secretFlag = LazyRegexp(`(?i)^(-` + secretName + `|-p)$`)
 	// A user flag hides only user:password, since python -u takes a script.
-	userFlag = lazyRegexp(`^(-u|--user)$`)
+	userFlag = LazyRegexp(`^(-u|--user)$`)
 	// A value in a URL's query ends at the next parameter. Any other runs to the end of its argument.
-	querySecret   = lazyRegexp(`(?i)([?&]` + secretName + `=)[^&]+`)
-	namedSecret   = lazyRegexp(`(?is)((?:^|[^?&/\w.-])` + secretName + `"?\s*(?:=|:(?:\s+|\b|"))|bearer ).+`)
-	urlPassword   = lazyRegexp(`((?:://|^)[^/:@\s]*:)(?:[^/\s]\S*)@`)
-	urlUser       = lazyRegexp(`(://)[^/:@\s]+@`)
-	longRandomRun = lazyRegexp(`[A-Za-z0-9_+-]{24,}`)
+	querySecret   = LazyRegexp(`(?i)([?&]` + secretName + `=)[^&]+`)
+	namedSecret   = LazyRegexp(`(?is)((?:^|[^?&/\w.-])` + secretName + `"?\s*(?:=|:(?:\s+|\b|"))|bearer ).+`)
+	urlPassword   = LazyRegexp(`((?:://|^)[^/:@\s]*:)(?:[^/\s]\S*)@`)
+	urlUser       = LazyRegexp(`(://)[^/:@\s]+@`)
+	longRandomRun = LazyRegexp(`[A-Za-z0-9_+-]{24,}`)
 )
-
-func lazyRegexp(pattern string) func() *regexp.Regexp {
-	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(pattern) })
-}
 
 // MaskSecrets hides what looks like a password or a key. It cannot know every one.
 func MaskSecrets(s string) string {

@@ -4,14 +4,13 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
 )
 
 // longUnits are those that Span writes and Go does not read.
-var longUnits = regexp.MustCompile(`^([+-]?)(?:(\d{1,3})y)?(?:(\d{1,5})d)?(\d.*)?$`)
+var longUnits = LazyRegexp(`^([+-]?)(?:(\d{1,3})y)?(?:(\d{1,5})d)?(\d.*)?$`)
 
 // ParseDuration reads bare seconds ("3600"), a Go duration ("1h30m"), or one with days or years ("2d", "1y3d4h").
 func ParseDuration(s string) (time.Duration, error) {
@@ -19,7 +18,7 @@ func ParseDuration(s string) (time.Duration, error) {
 	if _, err := strconv.ParseFloat(spelled, 64); err == nil {
 		spelled += "s"
 	}
-	if parts := longUnits.FindStringSubmatch(spelled); parts != nil && parts[2]+parts[3] != "" {
+	if parts := longUnits().FindStringSubmatch(spelled); parts != nil && parts[2]+parts[3] != "" {
 		years, _ := strconv.Atoi(cmp.Or(parts[2], "0")) // the pattern has checked both
 		days, _ := strconv.Atoi(cmp.Or(parts[3], "0"))
 		spelled = fmt.Sprintf("%s%dh%s", parts[1], 24*(365*years+days), parts[4])
@@ -33,9 +32,9 @@ func ParseDuration(s string) (time.Duration, error) {
 
 var (
 	// distanceAfter is what a listing or a detail pane puts after a date.
-	distanceAfter = regexp.MustCompile(`UTC \(?(now|in .+|.+ ago)\)?$`)
+	distanceAfter = LazyRegexp(`UTC \(?(now|in .+|.+ ago)\)?$`)
 	// compactDate is a date of this century with no separators, perhaps with a time.
-	compactDate = regexp.MustCompile(`^20\d{6}(\d{4}|\d{6})?$`)
+	compactDate = LazyRegexp(`^20\d{6}(\d{4}|\d{6})?$`)
 
 	momentLayouts = []string{
 		time.RFC3339, "2006-01-02 15:04:05Z07:00", "2006-01-02 15:04:05 Z07:00", "2006-01-02 15:04:05 -0700",
@@ -47,7 +46,7 @@ var (
 // write. A date alone ("2026-12-19" or "20261219") is its first moment in UTC. So that a list's times can be typed
 // back, "15:04:05" is today in UTC, and "Mon 15:04" the latest such Monday.
 func ParseTime(s string, now time.Time) (time.Time, error) {
-	s = distanceAfter.ReplaceAllString(strings.Join(strings.Fields(s), " "), "UTC")
+	s = distanceAfter().ReplaceAllString(strings.Join(strings.Fields(s), " "), "UTC")
 	if s == "now" {
 		return now, nil
 	}
@@ -87,7 +86,7 @@ func fromNumber(s string, seconds float64) (time.Time, error) {
 		return t, nil
 	}
 	// A year, a month or a mistyped date would otherwise be a moment in the early 1970s.
-	if compactDate.MatchString(s) || (seconds >= 1000 && seconds < 1e8) {
+	if compactDate().MatchString(s) || (seconds >= 1000 && seconds < 1e8) {
 		return time.Time{}, fmt.Errorf("%s is no date, and no likely Unix time: write it as 2026-01-01 12:00:00 UTC",
 			Quote(s))
 	}
@@ -115,7 +114,7 @@ func recentTime(s string, now time.Time) (time.Time, bool) {
 // like a date, or is large enough to be a Unix time of this century.
 func ParseDeadline(s string, now time.Time) (time.Time, error) {
 	d, err := ParseDuration(s)
-	if err == nil && d < 30*year && !compactDate.MatchString(strings.TrimSpace(s)) {
+	if err == nil && d < 30*year && !compactDate().MatchString(strings.TrimSpace(s)) {
 		return now.Add(d), nil
 	}
 	t, err := ParseTime(s, now)

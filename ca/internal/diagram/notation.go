@@ -3,8 +3,9 @@ package diagram
 
 import (
 	"fmt"
-	"regexp"
 	"strings"
+
+	"vane.local/console/verify/text"
 )
 
 // Notation is how one language writes a diagram. A node's ID is ours, and all else goes through escape.
@@ -38,13 +39,13 @@ var (
 
 var (
 	// mermaidSyntax is all that Mermaid might read as syntax, HTML or Markdown. It rewrites a line that has either word.
-	mermaidSyntax = regexp.MustCompile(`[^\pL\pN :.,/()-]|style|classDef|^[-\d]`)
+	mermaidSyntax = text.LazyRegexp(`[^\pL\pN :.,/()-]|style|classDef|^[-\d]`)
 	// Mermaid finds formulas and icons even after it has read the escapes, so a zero-width space breaks those up.
 	mermaidMarkup = strings.NewReplacer("$", "$\u200b", ":fa-", ":\u200bfa-")
 )
 
 func escapeMermaid(s string) string {
-	return mermaidSyntax.ReplaceAllStringFunc(mermaidMarkup.Replace(s), func(match string) string {
+	return mermaidSyntax().ReplaceAllStringFunc(mermaidMarkup.Replace(s), func(match string) string {
 		runes := []rune(match)
 		return fmt.Sprintf("#%d;%s", runes[0], string(runes[1:]))
 	})

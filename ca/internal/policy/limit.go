@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -27,13 +26,13 @@ const maxWholeDigits, decimals = 24, 18
 
 var (
 	one         = new(big.Int).Exp(big.NewInt(10), big.NewInt(decimals), nil)
-	limitSyntax = regexp.MustCompile(`^(?:(.+)=)?([0-9]+(\.[0-9]+)?)/([0-9][0-9a-z.]*[a-z])$`)
+	limitSyntax = text.LazyRegexp(`^(?:(.+)=)?([0-9]+(\.[0-9]+)?)/([0-9][0-9a-z.]*[a-z])$`)
 )
 
 // ParseLimit reads "20/1h" or "amount=2000/1d".
 func ParseLimit(written string) (Limit, error) {
 	const maxWindow = 366 * 24 * time.Hour
-	parts := limitSyntax.FindStringSubmatch(written)
+	parts := limitSyntax().FindStringSubmatch(written)
 	if parts == nil || strings.TrimSpace(parts[1]) != parts[1] {
 		return Limit{}, fmt.Errorf("the limit is %s, expected a form such as 20/1h or amount=2000/1d", text.Quote(written))
 	}

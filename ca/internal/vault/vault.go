@@ -16,6 +16,7 @@ import (
 	"strings"
 	"sync"
 
+	voi "github.com/oasisprotocol/curve25519-voi/primitives/ed25519"
 	"golang.org/x/crypto/chacha20poly1305"
 
 	"vane.local/console/verify/text"
@@ -95,7 +96,8 @@ func (v *Vault) Open(sealed []byte, owner, name string) (ed25519.PrivateKey, err
 	if err != nil || len(seed) != ed25519.SeedSize {
 		return nil, errors.New("it was altered, or sealed for another company or key")
 	}
-	return ed25519.NewKeyFromSeed(seed), nil
+	// The standard library would first build a table of points, which takes a hook a twentieth of its time.
+	return ed25519.PrivateKey(voi.NewKeyFromSeed(seed)), nil
 }
 
 // Digest authenticates an API key or a row for one company, so that someone with only the database cannot plant one.

@@ -5,11 +5,12 @@ package shell
 import (
 	"cmp"
 	"errors"
-	"regexp"
 	"strings"
 	"unicode"
 
 	"mvdan.cc/sh/v3/syntax"
+
+	"vane.local/console/verify/text"
 )
 
 // maxLine bounds the depth to which the parser recurses.
@@ -150,12 +151,12 @@ func (r *reader) addCommand(n *syntax.CallExpr) error {
 }
 
 var (
-	descriptor    = regexp.MustCompile(`^([0-9]|-)$`)
-	networkDevice = regexp.MustCompile(`/dev/+(tcp|udp)`)
+	descriptor    = text.LazyRegexp(`^([0-9]|-)$`)
+	networkDevice = text.LazyRegexp(`/dev/+(tcp|udp)`)
 )
 
 func (r *reader) addRedirect(n *syntax.Redirect) error {
-	if n.N != nil && !descriptor.MatchString(n.N.Value) {
+	if n.N != nil && !descriptor().MatchString(n.N.Value) {
 		return errors.New("redirects a descriptor that is not from 0 to 9")
 	}
 	target := readWord(n.Word)
@@ -166,10 +167,10 @@ func (r *reader) addRedirect(n *syntax.Redirect) error {
 		return errors.New("has a here-document")
 	case !target.Fixed():
 		return errors.New("computes the file of a redirection")
-	case networkDevice.MatchString(target.Text):
+	case networkDevice().MatchString(target.Text):
 		return errors.New("redirects to the network")
 	case n.Op == syntax.DplIn || n.Op == syntax.DplOut:
-		return refuseIf(!descriptor.MatchString(n.Word.Lit()), "redirects to a file")
+		return refuseIf(!descriptor().MatchString(n.Word.Lit()), "redirects to a file")
 	case target.Text == "/dev/null":
 		return nil
 	case n.Op == syntax.RdrIn:

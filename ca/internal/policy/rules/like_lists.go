@@ -1,11 +1,10 @@
 package rules
 
 import (
-	"regexp"
 	"strings"
-	"sync"
 
 	"vane.local/console/verify"
+	"vane.local/console/verify/text"
 )
 
 // everydayCommands is what an answer or a suggestion may allow beyond an exact line.
@@ -85,25 +84,20 @@ var fileTools = map[string]struct {
 
 // These match the last words of a name, as wordsOf gives them.
 var (
-	amountField = pattern(`\b(amount|total|price|cost|quantity|qty|sum)( (cents|usd|eur))?$`)
-	urlField    = pattern(`\b(ur[li]s?|href|link|endpoint|source|target)$`)
-	pathField   = pattern(
+	amountField = text.LazyRegexp(`\b(amount|total|price|cost|quantity|qty|sum)( (cents|usd|eur))?$`)
+	urlField    = text.LazyRegexp(`\b(ur[li]s?|href|link|endpoint|source|target)$`)
+	pathField   = text.LazyRegexp(
 		`\b(paths?|files?|filename|filepath|dir|directory|folder|cwd|workdir|root|source|src|destination|dest|dst|target)$`)
-	folderField = pattern(`\b(dir|directory|folder|cwd|workdir|root|repo)\b`)
-	folderTool  = pattern(`^(list|search|grep|glob|find|directory tree)\b`)
-	readingTool = pattern(`^(read|get|view)\b`)
-	wordStart   = pattern(`([a-z])([A-Z])`)
+	folderField = text.LazyRegexp(`\b(dir|directory|folder|cwd|workdir|root|repo)\b`)
+	folderTool  = text.LazyRegexp(`^(list|search|grep|glob|find|directory tree)\b`)
+	readingTool = text.LazyRegexp(`^(read|get|view)\b`)
+	wordStart   = text.LazyRegexp(`([a-z])([A-Z])`)
 )
 
 // likelySecret is narrower than text.MaskSecrets, which also takes an ID such as a UUID for a secret.
-var likelySecret = pattern(`(?i:(password|passwd|secret|token|api[_-]?key|authorization|cookie)[\\"]*\s*[=:]|` +
+var likelySecret = text.LazyRegexp(`(?i:(password|passwd|secret|token|api[_-]?key|authorization|cookie)[\\"]*\s*[=:]|` +
 	`--(password|token)\s|bearer\s)\s*\S{6}|://[^/:@\s]+:[^/@\s]+@|-----BEGIN|` +
 	`\b(sk-|gh[opsu]_|github_pat_|xox[abp]-|AKIA|eyJ|vane_)[\w-]{16}`)
-
-// pattern compiles on first use, since a hook starts the program for each call.
-func pattern(expression string) func() *regexp.Regexp {
-	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(expression) })
-}
 
 // wordsOf turns filePath and file_path into "file path".
 func wordsOf(name string) string {

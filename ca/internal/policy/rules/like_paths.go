@@ -4,20 +4,22 @@ import (
 	"path"
 	"slices"
 	"strings"
+
+	"vane.local/console/verify/text"
 )
 
 // Paths are judged by their text alone, since the files may be on another machine, and of another system.
 
 var (
-	drive = pattern(`^[A-Za-z]:[/\\]`)
+	drive = text.LazyRegexp(`^[A-Za-z]:[/\\]`)
 	// sharedFolder is a root, a folder in which many users' files lie, or a home in its usual place.
-	sharedFolder = pattern(`(?i)^(/mnt/[a-z]|[a-z]:|/private|/var|/export)?` +
+	sharedFolder = text.LazyRegexp(`(?i)^(/mnt/[a-z]|[a-z]:|/private|/var|/export)?` +
 		`(/|/(tmp|srv|mnt|media|root)|/(home|users|volumes|media)(/[^/]+)?)?$`)
-	systemFolder = pattern(`(?i)^(/mnt/[a-z]|[a-z]:|/users/[^/]+|[a-z]:/users/[^/]+)?/` +
+	systemFolder = text.LazyRegexp(`(?i)^(/mnt/[a-z]|[a-z]:|/users/[^/]+|[a-z]:/users/[^/]+)?/` +
 		`(bin|boot|dev|etc|lib\w*|nix|opt|proc|run|sbin|snap|sys|usr|var|private|system|applications|` +
 		`windows|program files[^/]*|programdata|appdata)(/|$)`)
 	// projectFolder is where people keep their own work inside a system folder.
-	projectFolder = pattern(
+	projectFolder = text.LazyRegexp(
 		`(?i)^((/private)?(/var/www|/usr/src|/var/tmp|/tmp|/var/home/[^/]+|/var/folders/[^/]+/[^/]+/t)|` +
 			`[a-z]:/users/[^/]+/appdata/local/temp)/.`)
 )
