@@ -53,13 +53,15 @@ test-clients: $(CLIENTS)
 test-windows:
 	.ci/wine $(TESTFLAGS) ./cmd/vane/... ./store/... ./verify/... ./ca/internal/...
 
-# Prints the table of docs/speed.md. It has PostgreSQL's rows if that is installed.
+# Prints the table of docs/reference/speed.md. It has PostgreSQL's rows if that is installed.
 bench: build
 	if cluster=$$(.ci/postgres new); then trap '.ci/postgres delete "$$cluster"' EXIT; export VANE_TEST_POSTGRES=$$(cat "$$cluster/url"); fi; \
 	go run ./cmd/bench $(ARGS)
 
-# Captures the README's pictures from the running demo. It needs rsvg-convert and the font DejaVu Sans Mono.
-pictures:
+# Captures the README's pictures from the running demo, and from Claude Code with a scripted model. It needs rsvg-convert
+# and the font DejaVu Sans Mono.
+pictures: $(CLIENTS)
+	.ci/clients/run -test.run FollowedInTheConsole -pictures "$(CURDIR)/assets"
 	go test ./cmd/vane -count=1 -run TestPictures -pictures "$(CURDIR)/assets"
 	for svg in assets/*.svg; do rsvg-convert --zoom 1.25 "$$svg" -o "$${svg%.svg}.png" && rm "$$svg" || exit; done
 
