@@ -11,7 +11,7 @@ import (
 
 func (a *app) agentCommand() *cobra.Command {
 	return group("agent", "Register, inspect and suspend agents", a.agentAdd(), a.agentList(), a.agentShow(),
-		leaf("svid ID", "Issue an SVID for an agent", "vane agent svid researcher-1",
+		leaf("svid ID", "Issue an SVID, a token that proves an agent's identity", "vane agent svid researcher-1",
 			a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 				return a.printSVID(company.AgentSVID(ctx, args[0]))
 			})),
@@ -20,10 +20,13 @@ func (a *app) agentCommand() *cobra.Command {
 
 func (a *app) agentAdd() *cobra.Command {
 	var metadata, host, keyPath string
-	command := leaf("add ID", `Register an agent, and print an SVID for it
+	command := leaf("add ID", `Register an agent, and print an SVID (an identity token) for it
 
-To make calls it needs a host. Its own key is the one given or, failing that, a new one that is kept sealed here.
-Adding an agent again updates what is given.`, "vane agent add researcher-1\n"+`vane agent add billing-bot --metadata '{"team": "finance"}' --host build-1`,
+To sign call tokens, an agent needs a host and a key. Name the host with --host. If you give no
+--public-key, vane makes a key for the agent and stores it encrypted.
+
+If the agent is already registered, this command updates only the values that you give.`,
+		"vane agent add researcher-1\n"+`vane agent add billing-bot --metadata '{"team": "finance"}' --host build-1`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
 			request := ca.AgentRequest{AgentID: args[0], Host: host}
 			request.PublicKey, err = a.readOptional(ctx, keyPath)
@@ -46,7 +49,7 @@ Adding an agent again updates what is given.`, "vane agent add researcher-1\n"+`
 				"%s %s. Its SVID, good for an hour:", verb, registration.SpiffeID)
 		}))
 	command.Flags().StringVar(&metadata, "metadata", "", "a `JSON` object, or @FILE")
-	command.Flags().StringVar(&host, "host", "", "the `name` of the host from which it makes calls")
+	command.Flags().StringVar(&host, "host", "", "the `name` of the host from which the agent makes calls")
 	publicKeyFlag(command, &keyPath)
 	return command
 }
@@ -101,10 +104,12 @@ func (a *app) agentShow() *cobra.Command {
 
 func (a *app) agentSuspend() *cobra.Command {
 	var reason string
-	command := leaf("suspend ID", `Cut an agent off
+	command := leaf("suspend ID", `Suspend an agent, and revoke its passports and delegations
 
-Its passports and every delegation through it are revoked for good. Its SVIDs and calls are refused, and it gets nothing new,
-until it is resumed.`, `vane agent suspend researcher-1 --reason "prompt injection"`,
+Until you resume the agent, its SVIDs and calls are refused, and it gets no new tokens.
+
+The agent's passports, and every delegation that passes through it, are revoked permanently.
+Resuming the agent does not restore them.`, `vane agent suspend researcher-1 --reason "prompt injection"`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			suspension, err := company.SuspendAgent(ctx, args[0], reason)
 			if err != nil {

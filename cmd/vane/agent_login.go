@@ -10,10 +10,12 @@ import (
 )
 
 func (a *app) agentAuthorize() *cobra.Command {
-	return leaf("authorize ID CODE", `Let the client whose browser shows a code sign in as an agent
+	return leaf("authorize ID CODE", `Let a client sign in as an agent, using the code shown in its browser
 
-It shows who is asking and what they would get. At a terminal it then asks you.
-The server must run with --browser-sign-in.`, "vane agent authorize researcher-1 KXQ4-7MTD",
+The command shows which client is asking and what access it would get. In a terminal, it then asks
+you to confirm.
+
+"vane serve" must be running with --browser-sign-in.`, "vane agent authorize researcher-1 KXQ4-7MTD",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			offer, err := company.OfferLogin(ctx, args[0], args[1])
 			if err != nil {
@@ -46,7 +48,10 @@ The server must run with --browser-sign-in.`, "vane agent authorize researcher-1
 }
 
 func (a *app) agentLogins() *cobra.Command {
-	return leaf("logins ID", "List an agent's secrets, and its logins from a browser", "vane agent logins researcher-1",
+	return leaf(
+		"logins ID",
+		"List an agent's logins: its secrets and its browser sign-ins",
+		"vane agent logins researcher-1",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			logins, err := company.Logins(ctx, args[0])
 			if err != nil {
@@ -65,14 +70,16 @@ func (a *app) agentLogins() *cobra.Command {
 					}
 				}
 			})
-		}))
+		}),
+	)
 }
 
 func (a *app) agentLogout() *cobra.Command {
 	var reason string
 	command := leaf("logout ID LOGIN", `End one of an agent's logins
 
-A browser's passports are revoked with it. Those that a secret gave last until they expire.`,
+Ending a browser sign-in also revokes its passports. Passports that were obtained with a secret stay
+valid until they expire.`,
 		"vane agent logout researcher-1 5c1f09aa42d7",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			revoked, err := company.Logout(ctx, args[0], args[1], reason)

@@ -11,9 +11,13 @@ import (
 func (a *app) agentSecret() *cobra.Command {
 	var revoke, add bool
 	var label string
-	command := leaf("secret ID", `Give an agent the secret with which it signs in
+	command := leaf(
+		"secret ID",
+		`Create a secret with which an agent signs in
 
-It is shown only once. It replaces all of the agent's earlier secrets, unless you give --add. The agent's ID is its client_id.`,
+The secret is shown only once. To sign in, the agent uses its ID as the OAuth client_id.
+
+The new secret replaces all of the agent's earlier secrets, unless you give --add.`,
 		"vane agent secret researcher-1\nvane agent secret researcher-1 --add --label laptop\nvane agent secret researcher-1 --revoke",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			var secret ca.ClientSecret
@@ -34,9 +38,10 @@ It is shown only once. It replaces all of the agent's earlier secrets, unless yo
 				return err
 			}
 			return a.printToken(secret, secret.Secret, "The secret of client %s is shown only this once:", secret.ClientID)
-		}))
-	command.Flags().BoolVar(&revoke, "revoke", false, "remove all its secrets, and make no other")
-	command.Flags().BoolVar(&add, "add", false, "keep its other secrets")
+		}),
+	)
+	command.Flags().BoolVar(&revoke, "revoke", false, "remove all of the agent's secrets, and create no new secret")
+	command.Flags().BoolVar(&add, "add", false, "keep the agent's other secrets")
 	command.Flags().StringVar(&label, "label", "", "a `name` for the added secret, such as where it is used")
 	return command
 }

@@ -19,8 +19,9 @@ func (a *app) apiKeyCommand() *cobra.Command {
 			}
 			return a.printToken(key, key.Secret, "API key %s is shown only this once:", key.ID)
 		}))
-	create.Flags().StringVar(&label, "label", "", "what will use it")
-	create.Flags().StringVar(&role, "role", "", "guard, for a key that can only have calls decided (default a full key)")
+	create.Flags().StringVar(&label, "label", "", "a note of what will use the key")
+	create.Flags().StringVar(&role, "role", "",
+		"\"guard\" limits the key to asking for decisions on calls\n(default a key with full access)")
 
 	list := listing[ca.APIKey]{
 		member: "apiKeys", columns: []string{"ID", "STATUS", "ROLE", "CREATED", "LABEL"},

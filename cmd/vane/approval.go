@@ -23,7 +23,10 @@ func (a *app) approvalCommand() *cobra.Command {
 
 func (a *app) approvalList() *cobra.Command {
 	var filter ca.ApprovalFilter
-	command := leaf("list", "List the requests, newest first, with all of their arguments", "vane approval list --pending",
+	command := leaf(
+		"list",
+		"List the approval requests, newest first, with all of their arguments",
+		"vane approval list --pending",
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
 			rows := listing[ca.Approval]{
 				member:  "approvals",
@@ -39,18 +42,21 @@ func (a *app) approvalList() *cobra.Command {
 			return rows.print(a, ca.All(ctx, "", func(ctx context.Context, p ca.Page) ([]ca.Approval, error) {
 				return company.Approvals(ctx, filter, p)
 			}))
-		}))
-	command.Flags().BoolVar(&filter.Pending, "pending", false, "only those that still wait")
+		}),
+	)
+	command.Flags().BoolVar(&filter.Pending, "pending", false, "list only the requests that are still waiting")
 	return command
 }
 
-const shortIDs = "The first four characters of the ID will do, if no other starts with them."
+const shortIDs = "You can shorten the ID to its first four characters, if no other ID starts with them."
 
 func (a *app) approvalApprove() *cobra.Command {
 	var reason, life string
-	command := leaf("approve ID", `Let a call be made once, or with --for, let calls like it pass
+	command := leaf("approve ID", `Approve a waiting call once, or use --for to allow similar calls too
 
-With --for it shows the grant that would allow such calls, asks if there is a terminal, and makes it.
+With --for, the command shows a grant that would allow similar calls, and then creates it.
+In a terminal, it asks you to confirm first.
+
 `+shortIDs, "vane approval approve 3f9a\nvane approval approve 3f9a --for always",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			if life != "" {
@@ -58,17 +64,21 @@ With --for it shows the grant that would allow such calls, asks if there is a te
 			}
 			return a.printAnswer(company.Approve(ctx, args[0], reason))
 		}))
-	command.Flags().StringVar(&life, "for", "", "also grant calls like it, for a `duration` such as 1h, or always")
+	command.Flags().StringVar(&life, "for", "", "also grant similar calls, for a `duration` such as 1h, or \"always\"")
 	reasonFlag(command, &reason)
 	return command
 }
 
 func (a *app) approvalDeny() *cobra.Command {
 	var reason string
-	command := leaf("deny ID", "Refuse a call, and tell its agent the reason\n\n"+shortIDs, "vane approval deny 3f9a",
+	command := leaf(
+		"deny ID",
+		"Deny a waiting call, and tell its agent the reason\n\n"+shortIDs,
+		"vane approval deny 3f9a",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			return a.printAnswer(company.Deny(ctx, args[0], reason))
-		}))
+		}),
+	)
 	reasonFlag(command, &reason)
 	return command
 }

@@ -13,9 +13,10 @@ func (a *app) attestCommand() *cobra.Command {
 	var payload, delegation string
 	command := leaf(
 		"attest AGENT ACTION",
-		`Put an agent's action on the log
+		`Record an agent's action in the log
 
-Under a delegation, the record carries its chain. The delegation must be live, and the agent its current actor.`,
+With --delegation, the record includes that delegation's chain. The delegation must be live (neither
+expired nor revoked), and the agent must be its current actor, the last in the chain.`,
 		`vane attest sub-researcher document-search --payload '{"query": "penalty clauses"}' --delegation "$DELEGATION"`+"\nvane attest billing-bot invoice-paid --payload @invoice.json",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
 			attestation := ca.Attestation{AgentID: args[0], ActionType: args[1]}
@@ -40,6 +41,7 @@ Under a delegation, the record carries its chain. The delegation must be live, a
 		}),
 	)
 	command.Flags().StringVar(&payload, "payload", "", "any `JSON`, or @FILE, or @- for standard input (default {})")
-	command.Flags().StringVar(&delegation, "delegation", "", "the `jti or token` of the delegation that allowed it")
+	command.Flags().
+		StringVar(&delegation, "delegation", "", "the `jti or token` of the delegation that allowed the action")
 	return command
 }

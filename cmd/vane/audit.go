@@ -13,10 +13,13 @@ import (
 func (a *app) logVerify() *cobra.Command {
 	var file, sincePath string
 	var keyPaths, witnessKeys []string
-	command := leaf("verify", `Audit the log, or an export, a proof, a chain or evidence
+	command := leaf("verify", `Audit the log, or check an export, a proof, a chain or an evidence file
 
-It recomputes every hash, checks every signature, the order and the checkpoint, and names the first bad record.
-A file is checked against --key alone, never against a key inside it, and needs no home.`,
+The audit recomputes every hash, and checks every signature, the order of the records and the
+checkpoint. If it fails, it names the first bad record.
+
+Checking a file needs no home. The file is checked only against the keys that you give with --key,
+and never against a key inside the file.`,
 		"vane log verify\nvane log verify --since checkpoint.json\nvane log verify --file acme.jsonl --key acme-keys.pem",
 		func(ctx context.Context, extraKeys []string) error {
 			keyPaths = append(keyPaths, extraKeys...)
@@ -53,11 +56,12 @@ A file is checked against --key alone, never against a key inside it, and needs 
 		}
 		return nil
 	}
-	command.Flags().StringVar(&file, "file", "", "check this `file`, or - for standard input, in place of the home's log")
-	command.Flags().StringArrayVar(&keyPaths, "key", nil, "a `file` of public keys to trust; give several for more")
+	command.Flags().StringVar(&file, "file", "", "check this `file`, or - for standard input, instead of the home's log")
+	command.Flags().StringArrayVar(&keyPaths, "key", nil, "a `file` of public keys to trust (repeatable)")
 	command.Flags().
 		StringVar(&sincePath, "since", "", "also prove that the log has only grown since the checkpoint in this `file`")
-	const aboutWitness = "demand a checkpoint cosigned by the witness with this `VKEY`, or @FILE; repeatable"
+	const aboutWitness = "require a checkpoint cosigned by the witness with this verifier key,\n" +
+		"given as `VKEY` or @FILE (repeatable)"
 	command.Flags().StringArrayVar(&witnessKeys, "witness", nil, aboutWitness)
 	return command
 }

@@ -18,7 +18,8 @@ func (a *app) caShow() *cobra.Command {
 	var all bool
 	command := leaf("show", `Print the public keys
 
-These are the keys that verify tokens now, the active one first. To audit a log offline, add --all.`,
+By default, this prints the keys that verify tokens now, with the active key first. To audit a log
+offline, add --all.`,
 		"vane ca show > acme.pem\nvane ca show --all --format jwks",
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
 			if format != "pem" && format != "jwks" {
@@ -37,8 +38,8 @@ These are the keys that verify tokens now, the active one first. To audit a log 
 			})
 		}))
 	choiceFlag(command, &format, "format", "", "pem", "jwks")
-	command.Flags().
-		BoolVar(&all, "all", false, "include retired keys, which must not be trusted for tokens, and mark the revoked ones")
+	command.Flags().BoolVar(&all, "all", false,
+		"include retired keys, and mark the revoked keys;\ndo not trust a retired key to verify tokens")
 	return command
 }
 
@@ -55,7 +56,8 @@ func (a *app) caRotate() *cobra.Command {
 	var grace durationFlag
 	command := leaf("rotate", `Make a new signing key
 
-The old key verifies tokens until its grace ends, and log records for ever.`, "vane ca rotate\nvane ca rotate --grace 15m",
+The old key still verifies tokens until its grace period ends. It verifies the log records that it
+signed for ever.`, "vane ca rotate\nvane ca rotate --grace 15m",
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
 			rotation, err := company.RotateKey(ctx, grace.or(ca.DefaultGrace))
 			if err != nil {
@@ -66,15 +68,16 @@ The old key verifies tokens until its grace ends, and log records for ever.`, "v
 					when(rotation.GraceUntil))
 			})
 		}))
-	command.Flags().Var(&grace, "grace", "how long the old key goes on verifying tokens (default 24h)")
+	command.Flags().Var(&grace, "grace", "how long the old key still verifies tokens (default 24h)")
 	return command
 }
 
 func (a *app) caRevoke() *cobra.Command {
 	var reason string
-	command := leaf("revoke KID", `Revoke a signing key, which ends its tokens at once
+	command := leaf("revoke KID", `Revoke a signing key, which invalidates its tokens at once
 
-If it is the active key, a new one is made first.`, `vane ca revoke a1b2c3d4e5f60000 --reason "laptop stolen"`,
+If you revoke the active key, vane makes a new signing key first.`,
+		`vane ca revoke a1b2c3d4e5f60000 --reason "laptop stolen"`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			revocation, err := company.RevokeKey(ctx, args[0], reason)
 			if err != nil {

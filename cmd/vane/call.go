@@ -10,7 +10,7 @@ import (
 )
 
 func (a *app) callCommand() *cobra.Command {
-	mint := leaf("mint AGENT CAPABILITY", "Mint a token for one call, with an agent's key that is kept here",
+	mint := leaf("mint AGENT CAPABILITY", "Mint a token for one call, signed with the agent's key that vane stores",
 		`vane call mint billing-bot pay | vane verify --capability pay --args '{"amount": 120}'`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			minted, err := company.MintCall(ctx, args[0], args[1])
@@ -20,7 +20,7 @@ func (a *app) callCommand() *cobra.Command {
 			return a.printToken(minted, minted.Token, "Token for one call to %s by %s, good for %s:",
 				minted.Capability, minted.AgentID, secondsText(minted.ExpiresIn))
 		}))
-	stats := leaf("stats", "Sum up guarded calls and call tokens", "vane call stats",
+	stats := leaf("stats", "Show statistics for guarded calls and call tokens", "vane call stats",
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
 			stats, err := company.CallStats(ctx)
 			if err != nil {
@@ -34,5 +34,5 @@ func (a *app) callCommand() *cobra.Command {
 				}
 			})
 		}))
-	return group("call", "List and sum up calls, and mint call tokens", a.callList(), mint, stats)
+	return group("call", "List calls, show their statistics, and mint call tokens", a.callList(), mint, stats)
 }

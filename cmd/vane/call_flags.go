@@ -22,15 +22,15 @@ type callFlags struct {
 
 func (f *callFlags) add(set *pflag.FlagSet, aboutAgent, defaultHold string) {
 	set.StringVar(&f.agent, "agent", "", aboutAgent)
-	set.StringVar(&f.authority, "authority", "", "the `URL` of a vane server to use in place of the local home")
-	set.Var(&f.keepArgs, "keep-args", "how long to keep a call's arguments, or 0 to keep none (default 7d)")
-	set.Var(&f.hold, "hold", "how long a call waits for a person's approval, up to 10m (default "+defaultHold+")")
+	set.StringVar(&f.authority, "authority", "", "the `URL` of a vane server to use instead of the local home")
+	set.Var(&f.keepArgs, "keep-args", "how long to store a call's arguments;\nwith 0 they are not stored (default 7d)")
+	set.Var(&f.hold, "hold", "how long a call waits for a person's approval, up to 10m\n(default "+defaultHold+")")
 	set.BoolVar(&f.noNotify, "no-notify", false,
-		"raise no desktop notification when a call waits, or a delegation nears its end")
+		"show no desktop notification when a call is waiting\nor a delegation is about to expire")
 }
 
 func (f *callFlags) addSecretFile(set *pflag.FlagSet) {
-	set.StringVar(&f.secretFile, "secret-file", "", "a `file` with the agent's secret, in place of VANE_CLIENT_SECRET")
+	set.StringVar(&f.secretFile, "secret-file", "", "read the agent's secret from this `file`, not VANE_CLIENT_SECRET")
 }
 
 func (f *callFlags) check() error {

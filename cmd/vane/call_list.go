@@ -23,8 +23,9 @@ func (a *app) callList() *cobra.Command {
 		"list",
 		`List guarded calls and call tokens, oldest first
 
-With --json each call has its arguments, while they are kept. With --follow too, the one JSON value comes a call to a line,
-and is closed when the command is interrupted.`,
+With --json, each call includes its arguments if they are still stored. With both --json and
+--follow, the output is still a single JSON value: each call is printed on its own line, and the
+value is closed when you interrupt the command.`,
 		"vane call list --agent researcher-1 --since '1h ago'\nvane call list --filter /etc/passwd\nvane call list --denied --follow",
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) (err error) {
 			if follow && until != "" {
@@ -54,12 +55,12 @@ and is closed when the command is interrupted.`,
 		}),
 	)
 	flags := command.Flags()
-	flags.StringVar(&filter.AgentID, "agent", "", "only those of the agent with this `ID`")
-	flags.StringVar(&filter.Tool, "tool", "", "only those of the tool or capability with this `name`")
-	flags.BoolVar(&filter.Denied, "denied", false, "only those that were refused")
-	flags.StringVar(&since, "since", "", "only those from this `time` on")
-	flags.StringVar(&until, "until", "", "only those before this `time`")
-	flags.BoolVar(&follow, "follow", false, "go on listing calls as they come, until interrupted")
+	flags.StringVar(&filter.AgentID, "agent", "", "list only the calls of the agent with this `ID`")
+	flags.StringVar(&filter.Tool, "tool", "", "list only calls to the tool or capability with this `name`")
+	flags.BoolVar(&filter.Denied, "denied", false, "list only the calls that were refused")
+	flags.StringVar(&since, "since", "", "list only the calls made at or after this `time`")
+	flags.StringVar(&until, "until", "", "list only the calls made before this `time`")
+	flags.BoolVar(&follow, "follow", false, "keep listing new calls until interrupted")
 	filterFlag(command, &words)
 	return command
 }

@@ -44,6 +44,15 @@ func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 	return command
 }
 
+// addSection adds commands that the parent's help lists together, under a title.
+func addSection(parent *cobra.Command, title string, commands ...*cobra.Command) {
+	parent.AddGroup(&cobra.Group{ID: title, Title: title})
+	for _, command := range commands {
+		command.GroupID = title
+	}
+	parent.AddCommand(commands...)
+}
+
 func unknownCommand(command *cobra.Command, args []string) error {
 	if len(args) == 0 {
 		return nil

@@ -12,7 +12,7 @@ import (
 
 func (a *app) companyCommand() *cobra.Command {
 	return group("company", "Create and list companies", a.companyCreate(), a.companyList(),
-		leaf("svid", "Issue an SVID for the company itself", "vane company svid",
+		leaf("svid", "Issue an SVID, a token that proves the company's identity", "vane company svid",
 			a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
 				return a.printSVID(company.CompanySVID(ctx))
 			})))
@@ -27,9 +27,11 @@ func (a *app) printSVID(svid ca.SVID, err error) error {
 
 func (a *app) companyCreate() *cobra.Command {
 	var profileName string
-	command := leaf("create ID", `Create a company, and the home if there is none
+	command := leaf("create ID", `Create a company, and the home folder if there is none yet
 
-It gets its own signing key and log. Its first API key is printed, and cannot be had again.`,
+Each company has its own signing key, agents and log.
+
+The command prints the company's first API key. Save it, because it cannot be shown again.`,
 		"vane company create acme\nAPI_KEY=$(vane company create globex --profile vane)",
 		func(ctx context.Context, args []string) error {
 			// A call that must fail should not leave a new home behind.
@@ -50,7 +52,7 @@ It gets its own signing key and log. Its first API key is printed, and cannot be
 			}
 			return a.printToken(created, created.APIKey, "Created %s. Its API key is shown only this once:", created.SpiffeID)
 		})
-	choiceFlag(command, &profileName, "profile", "how its tokens spell their claims: ",
+	choiceFlag(command, &profileName, "profile", "which claim names its tokens use: ",
 		string(verify.ProfileCounsel), string(verify.ProfileVane))
 	return command
 }

@@ -18,9 +18,10 @@ const maxCompletions = 500
 func (a *app) completionCommand() *cobra.Command {
 	command := leaf(
 		"completion SHELL",
-		`Print the script that completes commands, agents, companies and IDs
+		`Print a shell completion script for commands, agents, companies and IDs
 
-SHELL is bash, zsh, fish or powershell. "make install" puts the first three in place. Bash needs the bash-completion package.`,
+SHELL is bash, zsh, fish or powershell. "make install" installs the scripts for bash, zsh and fish.
+Bash needs the bash-completion package.`,
 		"source <(vane completion bash)\nvane completion zsh > \"${fpath[1]}/_vane\"\nvane completion fish > ~/.config/fish/completions/vane.fish",
 		nil,
 	)

@@ -21,13 +21,20 @@ func (a *app) connectCommand() *cobra.Command {
 	var c connection
 	var file string
 	var ttl durationFlag
-	command := leaf("connect [CLIENT]", `Connect an agent's client, so that all it does is decided and recorded
+	command := leaf("connect [CLIENT]", `Connect a coding agent, so that its tool calls are checked and recorded
 
-CLIENT is claude, codex, gemini or opencode. It gets a hook in its settings, which covers its own tools and all its MCP
-servers. For any other client, --file puts a guard before each server on stdio in its JSON file.
-The home, a company, the agent and its delegation are made if they are missing. Run again, it keeps all flags but --ttl,
-and renews a delegation that has ended or is in its last tenth. With neither CLIENT nor --file, it lists the clients.
-With --authority, give the agent's secret in VANE_CLIENT_SECRET. It is then kept in a file that only you can read.`,
+CLIENT is claude, codex, gemini or opencode. vane adds a hook to the client's settings. The hook
+covers the client's own tools and all of its MCP servers. For any other client, give its JSON file
+of MCP servers with --file, and vane puts a guard in front of each stdio server in that file. With
+neither CLIENT nor --file, the command lists the clients.
+
+The command creates the home, a company, the agent and its delegation if they are missing.
+
+If you run it again, it remembers every flag except --ttl. It also renews a delegation that has
+ended or is in the last tenth of its lifetime.
+
+With --authority, put the agent's secret in VANE_CLIENT_SECRET. vane then saves the secret in a file
+that only you can read.`,
 		"vane connect claude\nvane connect --file ~/.cursor/mcp.json --dry-run\nvane connect",
 		nil)
 	command.RunE = func(command *cobra.Command, args []string) (err error) {
@@ -49,21 +56,22 @@ With --authority, give the agent's secret in VANE_CLIENT_SECRET. It is then kept
 		return a.printChange(c.connect(command.Context()))
 	}
 	flags := command.Flags()
-	c.add(flags, "the agent's `ID` (default from the client's name)", "2m for a hook, 25s for a guard")
+	c.add(flags, "the agent's `ID` (default based on the client's name)", "2m for a hook, 25s for a guard")
 	flags.StringVar(&file, "file", "", "another client's JSON `file` of MCP servers")
 	flags.StringArrayVar((*[]string)(&c.scopes), "scope", nil,
-		"a `scope` to allow; repeat it for more (default the last delegation's, else tool:* and resource:read)")
-	flags.Var(&ttl, "ttl", "the life of a new delegation, up to 90d (default 30d)")
-	flags.BoolVar(&c.dryRun, "dry-run", false, "print the change to the settings, with secrets masked, and change nothing")
+		"a `scope` to allow (repeatable; default the previous\ndelegation's scopes, or else tool:* and resource:read)")
+	flags.Var(&ttl, "ttl", "the lifetime of a new delegation, up to 90d (default 30d)")
+	flags.BoolVar(&c.dryRun, "dry-run", false, "print the change to the settings without making it;\nsecrets are masked")
 	return command
 }
 
 func (a *app) disconnectCommand() *cobra.Command {
 	var file string
 	var dryRun bool
-	command := leaf("disconnect [CLIENT]", `Take vane out of a client's settings
+	command := leaf("disconnect [CLIENT]", `Remove vane from a client's settings
 
-It takes out only what "vane connect" put there, and needs no home. The agent keeps its delegation.`,
+This removes only what "vane connect" added, and works without a home. The agent keeps its
+delegation.`,
 		"vane disconnect claude\nvane disconnect --file ~/.cursor/mcp.json",
 		func(_ context.Context, args []string) error {
 			if a.readOnly && !dryRun {
@@ -76,7 +84,7 @@ It takes out only what "vane connect" put there, and needs no home. The agent ke
 			return a.printChange(t.disconnect(dryRun))
 		})
 	command.Flags().StringVar(&file, "file", "", "another client's JSON `file` of MCP servers")
-	command.Flags().BoolVar(&dryRun, "dry-run", false, "print the change to the settings, and change nothing")
+	command.Flags().BoolVar(&dryRun, "dry-run", false, "print the change to the settings without making it")
 	return command
 }
 

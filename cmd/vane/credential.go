@@ -92,7 +92,7 @@ func (a *app) showCommand(kind verify.Kind) *cobra.Command {
 				}
 			})
 		}))
-	command.Flags().BoolVar(&tokenOnly, "token", false, "print the token alone")
+	command.Flags().BoolVar(&tokenOnly, "token", false, "print only the token")
 	return command
 }
 

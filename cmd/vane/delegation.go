@@ -13,8 +13,15 @@ import (
 )
 
 func (a *app) delegationCommand() *cobra.Command {
-	return group("delegation", "Grow, inspect and cut the delegation tree", a.delegationCreate(), a.delegationExchange(),
-		a.delegationTree(), a.showCommand(verify.KindDelegation), a.revokeCommand(verify.KindDelegation))
+	return group(
+		"delegation",
+		"Create, inspect and revoke delegations, which let agents act",
+		a.delegationCreate(),
+		a.delegationExchange(),
+		a.delegationTree(),
+		a.showCommand(verify.KindDelegation),
+		a.revokeCommand(verify.KindDelegation),
+	)
 }
 
 func (a *app) printDelegation(d ca.Delegation, err error) error {
@@ -25,11 +32,11 @@ func (a *app) printDelegation(d ca.Delegation, err error) error {
 		verify.ChainText(d.Chain), cmp.Or(d.Scope, "any scope"), secondsText(d.ExpiresIn))
 }
 
-const delegationTTLHelp = "its life, such as 8h or 30d, up to 90d (default 1h)"
+const delegationTTLHelp = "the delegation's lifetime, such as 8h or 30d, up to 90d (default 1h)"
 
 func delegatedScopeFlag(command *cobra.Command, scopes *verify.Scopes) {
-	command.Flags().
-		StringArrayVar((*[]string)(scopes), "scope", nil, "a `scope` to allow; repeat it for more (default the parent's, else no restriction)")
+	command.Flags().StringArrayVar((*[]string)(scopes), "scope", nil,
+		"a `scope` to allow (repeatable; default the parent's scopes,\nor else no restriction)")
 }
 
 func (a *app) delegationCreate() *cobra.Command {
@@ -39,7 +46,8 @@ func (a *app) delegationCreate() *cobra.Command {
 		"create AGENT",
 		`Let an agent act for the company, or for another agent
 
-A delegation lasts an hour unless --ttl says otherwise, and never has more scope or time than the one that it comes from.`,
+A delegation lasts an hour unless you give --ttl. It never has wider scopes or a later expiry than
+its parent, the delegation that it comes from.`,
 		`TOP=$(vane delegation create orchestrator --scope 'tool:*' --scope attest:write)`+"\n"+`vane delegation create sub-researcher --from "$TOP" --scope tool:search`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
 			request.AgentID = args[0]
@@ -54,9 +62,9 @@ A delegation lasts an hour unless --ttl says otherwise, and never has more scope
 	delegatedScopeFlag(command, &request.Scopes)
 	command.Flags().Var(&ttl, "ttl", delegationTTLHelp)
 	command.Flags().
-		StringVar(&request.From, "from", "", "the `jti or token` of the delegation, or of the SVID, to delegate from")
-	command.Flags().
-		StringVar(&request.ActingOn, "acting-on", "", "act for the company with this `ID`, on this company's word alone")
+		StringVar(&request.From, "from", "", "the `jti or token` of the delegation or SVID to delegate from")
+	command.Flags().StringVar(&request.ActingOn, "acting-on", "",
+		"act for the company with this `ID`;\nthat company signs nothing to confirm it")
 	return command
 }
 
@@ -65,7 +73,7 @@ func (a *app) delegationExchange() *cobra.Command {
 	var ttl durationFlag
 	command := leaf("exchange SUBJECT_TOKEN ACTOR_TOKEN", `Make a delegation by RFC 8693 token exchange
 
-The subject token is an SVID or a live delegation. The actor token is a registered agent's SVID.`,
+SUBJECT_TOKEN is an SVID or a live delegation. ACTOR_TOKEN is the SVID of a registered agent.`,
 		`vane delegation exchange "$(vane company svid)" "$(vane agent svid orchestrator)"`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
 			for i := range args {
@@ -85,9 +93,9 @@ func (a *app) delegationTree() *cobra.Command {
 	var format string
 	command := leaf(
 		"tree",
-		`Draw the delegations, with their passports as leaves
+		`Draw the tree of delegations and their passports
 
-With --json the nodes are listed depth first, each with the delegationId of its parent.`,
+With --json, the nodes are listed depth first, and each has the delegationId of its parent.`,
 		"vane delegation tree\nvane delegation tree --format mermaid > tree.mmd\nvane delegation tree --format dot | dot -Tsvg > tree.svg",
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
 			switch diagram := ca.DiagramFormat(format); {

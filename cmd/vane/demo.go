@@ -18,9 +18,9 @@ import (
 func (a *app) demoCommand() *cobra.Command {
 	var into string
 	var opts demo.Options
-	command := leaf("demo", `Open the console on live sample data
+	command := leaf("demo", `Open the console on live sample data, with a tour
 
-The demo lives in a temporary home, which is deleted on quitting. Your own home is not touched.`,
+The demo runs in a temporary home, which is deleted when you quit. Your own home is not touched.`,
 		"vane demo\nvane demo --records 200000\nvane demo --into ./sample && vane --home ./sample",
 		func(ctx context.Context, _ []string) error {
 			if opts.Records < 0 {
@@ -66,7 +66,7 @@ The demo lives in a temporary home, which is deleted on quitting. Your own home 
 			}
 			return errors.Join(a.runConsole(ctx, ui.Options{Demo: shown, CompanyID: a.companyID}), shown.Close())
 		})
-	command.Flags().IntVar(&opts.Records, "records", 0, "make acme's log at least `N` records long")
+	command.Flags().IntVar(&opts.Records, "records", 0, "give the sample company, acme, a log of at least `N` records")
 	command.Flags().StringVar(&into, "into", "", "fill this empty `folder` with the demo, and exit")
 	return command
 }

@@ -43,16 +43,16 @@ func choiceFlag(command *cobra.Command, value *string, name, about string, choic
 }
 
 func reasonFlag(command *cobra.Command, reason *string) {
-	command.Flags().StringVar(reason, "reason", "", "why; it goes in the log")
+	command.Flags().StringVar(reason, "reason", "", "the reason, which is recorded in the log")
 }
 
 func filterFlag(command *cobra.Command, filter *string) {
-	command.Flags().StringVar(filter, "filter", "", "`words` that a row must hold")
+	command.Flags().StringVar(filter, "filter", "", "list only the rows that contain these `words`")
 }
 
 func publicKeyFlag(command *cobra.Command, path *string) {
-	command.Flags().
-		StringVar(path, "public-key", "", "a `file` with its Ed25519 public key (default a new key, kept sealed)")
+	command.Flags().StringVar(path, "public-key", "",
+		"a `file` with its Ed25519 public key\n(default a new key, which vane stores encrypted)")
 }
 
 // checkPublicAddress is for a URL that clients are told, and to which paths are added. It may be empty.

@@ -12,10 +12,15 @@ import (
 )
 
 func (a *app) grantCommand() *cobra.Command {
-	return group("grant", "Let agents call capabilities, within constraints", a.grantAdd(), a.grantList(),
-		a.grantChange("approve", "Make a pending grant active", (*ca.Company).ApproveGrant),
-		a.grantChange("deny", "Turn down a pending grant", (*ca.Company).DenyGrant),
-		a.grantChange("revoke", "Withdraw a grant", (*ca.Company).RevokeGrant))
+	return group(
+		"grant",
+		"Manage grants, which let an agent call a tool with certain arguments",
+		a.grantAdd(),
+		a.grantList(),
+		a.grantChange("approve", "Approve a pending grant, which makes it active", (*ca.Company).ApproveGrant),
+		a.grantChange("deny", "Deny a pending grant", (*ca.Company).DenyGrant),
+		a.grantChange("revoke", "Revoke a grant", (*ca.Company).RevokeGrant),
+	)
 }
 
 func (a *app) printGrant(grant ca.Grant, err error) error {
@@ -35,13 +40,22 @@ func (a *app) printGrant(grant ca.Grant, err error) error {
 func (a *app) grantAdd() *cobra.Command {
 	var request ca.GrantRequest
 	var constraints, expires string
-	command := leaf("add AGENT CAPABILITY", `Let an agent call a capability
+	command := leaf("add AGENT CAPABILITY", `Let an agent call a tool or another capability
 
-Constraints map a field of the arguments to a value that it must equal, or to an object with min, max, in,
-not_in, under (folders that a path must be in), hosts (those that a URL may be on), commands (those that a shell
-line may run) or fields (constraints on an object). A field that is absent passes, unless it is required.
+--constraints is a JSON object that restricts the call's arguments. It maps each field either to
+the value that the field must equal, or to an object with any of these keys:
 
-A call passes if any one of the agent's grants allows it, so to tighten a grant, revoke the old one.`,
+  min, max     the lowest and highest number allowed
+  in, not_in   the values that are allowed, or forbidden
+  under        the folders that a path must be in
+  hosts        the hosts that a URL may point to
+  commands     the commands that a shell line may run
+  fields       constraints on the fields of a nested object
+
+A call that leaves out a field passes the constraint on it, unless the field is required.
+
+A call passes if any one of the agent's grants allows it. Adding a stricter grant is therefore not
+enough to tighten a rule: you must also revoke the old grant.`,
 		`vane grant add billing-bot pay --constraints '{"amount": {"max": 500}, "currency": "EUR"}' --expires 30d
 vane grant add clerk read_file --constraints '{"path": {"under": "/srv/docs"}}'
 vane grant add crawler fetch --constraints '{"url": {"hosts": ["example.com", "*.example.com"]}}'
@@ -63,12 +77,14 @@ vane grant add clerk pay --limit 20/1h --limit amount=2000/1d`,
 			return a.printGrant(company.AddGrant(ctx, request))
 		}))
 	command.Flags().StringVar(&constraints, "constraints", "", "a `JSON` object, or @FILE")
-	command.Flags().StringVar(&expires, "expires", "", "`when` it ends: a duration such as 8h, or a time (default never)")
-	command.Flags().StringVar(&request.Server, "server", "", "only on the server of this `name`, and not for call tokens")
+	command.Flags().
+		StringVar(&expires, "expires", "", "`when` the grant expires: a duration such as 8h, or a time\n(default never)")
+	command.Flags().StringVar(&request.Server, "server", "",
+		"apply the grant only on the server with this `name`;\nsuch a grant does not apply to call tokens")
 	command.Flags().StringArrayVar(&request.Limits, "limit", nil,
-		"a `limit` on calls, as 20/1h, or on a field's total, as amount=2000/1d; repeat it for more")
+		"a `limit` on the number of calls, such as 20/1h, or on a\nfield's total, such as amount=2000/1d (repeatable)")
 	command.Flags().StringSliceVar(&request.OnlyFields, "only-fields", nil,
-		"the only `fields` that a call may have beside the constrained ones, as a,b")
+		"refuse a call that has any field other than the constrained\nfields and these `fields`, written as a,b")
 	choiceFlag(command, (*string)(&request.Status), "status", "", "active", "pending", "denied", "revoked")
 	return command
 }
@@ -100,7 +116,7 @@ func (a *app) grantList() *cobra.Command {
 			return rows.print(a, ca.All(ctx, words,
 				func(ctx context.Context, p ca.Page) ([]ca.Grant, error) { return company.Grants(ctx, filter, p) }))
 		}))
-	command.Flags().StringVar(&filter.AgentID, "agent", "", "only those of the agent with this `ID`")
+	command.Flags().StringVar(&filter.AgentID, "agent", "", "list only the grants of the agent with this `ID`")
 	filterFlag(command, &words)
 	return command
 }

@@ -47,16 +47,23 @@ const defaultHold = 25 * time.Second
 
 func (a *app) guardCommand() *cobra.Command {
 	var f guardFlags
-	command := leaf("guard", `Stand in front of an MCP server: check, decide and record each call
+	command := leaf("guard", `Run a proxy that checks and records each call to an MCP server
 
-With --upstream it is a proxy for a server on HTTP. With --agent and a command after "--" it runs a server on stdio,
-and signs the agent in by itself: that form goes in an mcpServers file.
+For a server on HTTP, give its URL with --upstream. GET /healthz on the guard needs no passport.
 
-tools/call needs the scope tool:<name>, resources need resource:read, and lists show only what may be used.
-Calls are decided and recorded by the local home, or by --authority: with a key of the role guard in VANE_API_KEY or,
-on stdio, the agent's secret in VANE_CLIENT_SECRET. With a full key and --company, or with --key, only passports are
-checked. With --key, set VANE_SESSION_KEY to a secret that binds sessions to their agents.
-GET /healthz needs no passport.`,
+For a server on stdio, give --agent, and the server's command after "--". The guard runs the server
+and signs the agent in by itself. Use this form in a client's mcpServers file.
+
+A tools/call request needs the scope tool:<name>, and resources need the scope resource:read. Lists
+of tools and resources show only what the agent may use.
+
+By default, the local home decides and records each call. With --authority, a vane server does so
+instead. Put an API key with the role "guard" in VANE_API_KEY or, on stdio, put the agent's secret
+in VANE_CLIENT_SECRET.
+
+With a full-access API key and --company, or with --key, the guard checks only passports. It applies
+no rules and records no calls. With --key, set VANE_SESSION_KEY to a secret, which the guard uses to
+bind each session to its agent.`,
 		`vane guard --upstream http://127.0.0.1:8000/mcp
 vane guard --agent researcher-1 -- npx -y @modelcontextprotocol/server-filesystem /srv/docs
 VANE_API_KEY=… vane guard --upstream http://127.0.0.1:8000/mcp --authority https://vane.example
@@ -83,22 +90,46 @@ func (f *guardFlags) add(set *pflag.FlagSet) {
 	f.set = set
 	f.callFlags.add(set, "the `ID` of the agent to sign in, for a server on stdio", "25s")
 	f.addSecretFile(set)
-	set.Bool(strings.TrimPrefix(clients.ConnectedFlag, "--"), false, `marks an entry that "vane disconnect" takes out`)
-	set.StringVar(&f.name, "name", "", "the `server`'s name in the log (default from its address or command)")
-	set.Var(&f.leeway, "leeway", "how much clock skew to forgive (default 0)")
-	set.BoolVar(&f.noRecord, "no-record", false, "apply the operator's rules, and record no call")
+	set.Bool(
+		strings.TrimPrefix(clients.ConnectedFlag, "--"),
+		false,
+		"mark this entry as one that \"vane disconnect\" removes",
+	)
+	set.StringVar(&f.name, "name", "", "the `server`'s name in the log\n(default based on its address or command)")
+	set.Var(&f.leeway, "leeway", "how much clock skew to tolerate (default 0)")
+	set.BoolVar(&f.noRecord, "no-record", false, "apply the rules, but do not record calls")
 	set.BoolVar(&f.pin, "pin", false, "hide and refuse a changed or new tool until it is accepted")
 
 	set.StringVar(&f.upstream, "upstream", "", "the `URL` of the MCP server")
-	set.StringArrayVar(&f.headers, "upstream-header", nil, "a `header` for the server alone: 'Name: value', or @FILE")
-	set.StringArrayVar(&f.keyPaths, "key", nil, "a `file` of public keys to trust, with no check of revocation")
+	set.StringArrayVar(
+		&f.headers,
+		"upstream-header",
+		nil,
+		"a `header` to send only to the MCP server:\n'Name: value', or @FILE",
+	)
+	set.StringArrayVar(&f.keyPaths, "key", nil, "a `file` of public keys to trust; revocation is not checked")
 	set.StringVar(&f.audience, "audience", "", "accept only passports bound to this `recipient`")
-	set.StringVar(&f.issuer, "issuer", "", "the `URL` at which agents sign in, such as https://vane.example/oauth/acme")
-	set.StringVar(&f.publicURL, "public-url", "", "the `URL` at which agents reach this (default the listening address)")
-	set.StringArrayVar(&f.hosts, "allow-host", nil, "a Host `name` to accept on loopback, as from a reverse proxy")
-	set.StringArrayVar(&f.origins, "allow-origin", nil, "the `origin` of a web page that may call; others are refused")
+	set.StringVar(&f.issuer, "issuer", "", "the `URL` at which agents sign in,\nsuch as https://vane.example/oauth/acme")
+	set.StringVar(
+		&f.publicURL,
+		"public-url",
+		"",
+		"the `URL` at which agents reach the guard\n(default the listening address)",
+	)
+	set.StringArrayVar(
+		&f.hosts,
+		"allow-host",
+		nil,
+		"a Host `name` to accept when listening on loopback,\nsuch as the name that a reverse proxy sends",
+	)
+	set.StringArrayVar(
+		&f.origins,
+		"allow-origin",
+		nil,
+		"the `origin` of a web page that may call the guard;\nother origins are then refused",
+	)
 
-	set.StringVar(&f.delegation, "delegation", "", "the `jti` of the delegation to sign in under (default the newest)")
+	set.StringVar(&f.delegation, "delegation", "", "the `jti` of the delegation to sign in under\n(default the newest)")
 }
 
 // refuse keeps a flag from being passed over in silence.

@@ -18,9 +18,10 @@ func (a *app) hostKeyCommand() *cobra.Command {
 			}
 			return a.printHostKey(ctx, authority)
 		})
-	const about = `Replace the SSH host key, as after a leak
+	const about = `Replace the SSH host key, for example after a leak
 
-Running servers use the new key from their next connection. Each operator's ssh then warns that the key has changed.`
+Running servers use the new key from their next connection. Each operator's SSH client will then
+warn that the host key has changed.`
 	rotate := leaf("rotate", about, "vane host-key rotate", func(ctx context.Context, _ []string) error {
 		authority, err := a.open(ctx, "cli", false)
 		if err != nil {
@@ -32,7 +33,7 @@ Running servers use the new key from their next connection. Each operator's ssh 
 		a.remark("Replaced the host key. Give each operator its fingerprint, and have them run: ssh-keygen -R '[HOST]:PORT'")
 		return a.printHostKey(ctx, authority)
 	})
-	return group("host-key", "Show or replace the key by which operators know the SSH server", show, rotate)
+	return group("host-key", "Show or replace the host key of the console's SSH server", show, rotate)
 }
 
 func (a *app) printHostKey(ctx context.Context, authority *ca.Authority) error {

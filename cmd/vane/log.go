@@ -17,7 +17,7 @@ import (
 func (a *app) logCommand() *cobra.Command {
 	return group(
 		"log",
-		"Read, export, prove and audit the attestation log",
+		"Read, export, prove and audit the tamper-evident log",
 		a.logList(),
 		a.logExport(),
 		a.logCheckpoint(),
@@ -26,7 +26,7 @@ func (a *app) logCommand() *cobra.Command {
 			a.onNumbers(func(ctx context.Context, company *ca.Company, n [2]int64) error {
 				return a.printDocument(company.Proof(ctx, n[0]))
 			})),
-		leaf("consistency FROM [TO]", "Print the proof that the log at one size is the start of the log at another",
+		leaf("consistency FROM [TO]", "Print a proof that the log only grew between two sizes",
 			"vane log consistency 40",
 			a.onNumbers(func(ctx context.Context, company *ca.Company, n [2]int64) error {
 				return a.printDocument(company.Consistency(ctx, n[0], n[1]))
@@ -100,9 +100,9 @@ func (a *app) logList() *cobra.Command {
 	flags.Uint64Var(&from, "from", 0, "start at this `index`")
 	flags.Uint64Var(&limit, "limit", 0, "list at most `N` records (default all)")
 	flags.StringVar(&filter.AgentID, "agent", "",
-		"only what the agent with this `ID` did, and the changes that concern it")
+		"list only the actions of the agent with this `ID`,\nand the changes that concern that agent")
 	flags.StringVar(&filter.DelegationID, "delegation", "",
-		"only what was attested under the delegation with this `jti`, or below it")
+		"list only what was attested under the delegation with this `jti`,\nor under a delegation derived from it")
 	filterFlag(command, &words)
 	return command
 }
@@ -110,7 +110,8 @@ func (a *app) logList() *cobra.Command {
 func (a *app) logExport() *cobra.Command {
 	return leaf("export", `Write the whole log as JSON Lines
 
-The first line has the checkpoint, and each later line a record. With --json the same comes as one value.`,
+The first line holds the checkpoint, and each later line holds one record. With --json, the same
+data is printed as a single JSON value.`,
 		"vane log export > acme.jsonl", a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
 			if !a.json {
 				_, err := company.Export(ctx, a, nil)

@@ -10,9 +10,10 @@ import (
 )
 
 func (a *app) logKey() *cobra.Command {
-	const about = `Print the verifier key by which witnesses know the log
+	const about = `Print the log's verifier key, which witnesses need
 
-Its name, up to the first +, is the log's origin. Only "vane witness reset" changes it.`
+The key's name, which is the part before the first +, is the log's origin: the name by which
+witnesses identify the log. Only "vane witness reset" changes it.`
 	return leaf("key", about, "vane log key", a.onCompany(func(ctx context.Context, c *ca.Company, _ []string) error {
 		key, err := c.LogKey(ctx)
 		if err != nil {
@@ -23,10 +24,13 @@ Its name, up to the first +, is the log's origin. Only "vane witness reset" chan
 }
 
 func (a *app) logCheckpoint() *cobra.Command {
-	const about = `Print the signed size and root of the log
+	const about = `Print a checkpoint: the log's signed size and Merkle root
 
-Keep it somewhere else. "vane log verify --since" can then prove that the log has only grown.
-With --format note it is a C2SP signed note, with the cosignatures that witnesses have given this very tree.`
+Keep the checkpoint somewhere other than the home. "vane log verify --since" can later use it to
+prove that the log has only grown.
+
+With --format note, the checkpoint is a C2SP signed note. It includes the cosignatures that
+witnesses have given for exactly this size and root.`
 	const example = "vane log checkpoint > checkpoint.json\nvane log checkpoint --format note"
 	var format string
 	command := leaf("checkpoint", about, example,

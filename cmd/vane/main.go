@@ -50,15 +50,19 @@ func (a *app) rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "vane",
 		Short: "Who allowed that agent to do that, and can we prove it?",
-		Long: `vane is a certificate authority for AI agents. It registers them, delegates authority to them, issues
-short-lived passports, guards their MCP servers, verifies tokens step by step, and keeps a tamper-evident log.
+		Long: `vane checks and records the tool calls of AI agents, and proves who allowed each call.
 
-With no command it opens the console. "vane connect" puts all that a coding agent does on record.
+  vane demo             Take a tour of the console, on sample data
+  vane connect claude   Record your coding agent's calls (or codex, gemini, opencode)
+  vane                  Open the console, and press 9 to watch the calls
 
-Exit status: 0 done or valid, 1 refused or invalid, 2 a wrong call or unusable input.`,
-		Example: `  vane demo
-  vane connect claude
-  vane company create acme
+vane is also a certificate authority. It registers agents, delegates authority to them, and issues
+and verifies their short-lived tokens, called passports. It guards their MCP servers, and keeps a
+tamper-evident log. Its data is in a folder called the home.
+
+The exit status is 0 for success or a valid token, 1 for a refusal or an invalid token, and 2 for
+incorrect usage or unusable input.`,
+		Example: `  vane company create acme
   vane agent add researcher-1
   vane passport issue researcher-1 --scope tool:search | vane verify --tool search`,
 		Version: verify.Version, SilenceErrors: true, SilenceUsage: true, SuggestionsMinimumDistance: 2,
@@ -71,49 +75,29 @@ Exit status: 0 done or valid, 1 refused or invalid, 2 a wrong call or unusable i
 		return wrongCall("%w", err).hint("See: " + command.CommandPath() + " --help")
 	})
 	flags := root.PersistentFlags()
-	flags.StringVar(&a.home, "home", "", "the home `folder` (default $VANE_HOME, else vane in your data folder)")
+	flags.StringVar(&a.home, "home", "", "the home `folder` (default $VANE_HOME, or vane in your data folder)")
 	flags.StringVar(&a.db, "db", "",
-		"the `URL` of a PostgreSQL database to use in place of the home's own (default $VANE_DB)")
-	flags.StringVar(&a.companyID, "company", "", "the company's `ID`, where there are several (default $VANE_COMPANY)")
+		"the `URL` of a PostgreSQL database to use instead of the home's\nown database (default $VANE_DB)")
+	flags.StringVar(&a.companyID, "company", "", "the company's `ID`, if there are several (default $VANE_COMPANY)")
 	flags.StringVar(&a.trustDomain, "trust-domain", "", "the trust `domain` of a new home (default vane.local)")
-	flags.BoolVar(&a.json, "json", false, "print one JSON value")
-	flags.BoolVar(&a.readOnly, "read-only", false, "refuse every change")
-	root.AddCommand(
-		a.demoCommand(),
-		a.connectCommand(),
-		a.disconnectCommand(),
-		a.hookCommand(),
-		a.companyCommand(),
-		a.apiKeyCommand(),
-		a.operatorCommand(),
-		a.caCommand(),
-		a.agentCommand(),
-		a.passportCommand(),
-		a.delegationCommand(),
-		a.hostCommand(),
-		a.capabilityCommand(),
-		a.grantCommand(),
-		a.callCommand(),
-		a.webhookCommand(),
-		a.witnessCommand(),
-		a.partnerCommand(),
-		a.toolCommand(),
-		a.rulesCommand(),
-		a.approvalCommand(),
-		a.whyCommand(),
-		a.attestCommand(),
-		a.logCommand(),
-		a.verifyCommand(),
-		a.serveCommand(),
-		a.guardCommand(),
-		a.backupCommand(),
-		a.restoreCommand(),
-		a.migrateCommand(),
-		a.masterKeyCommand(),
-		a.hostKeyCommand(),
-		a.completionCommand(),
-		a.versionCommand(),
-	)
+	flags.BoolVar(&a.json, "json", false, "print the output as one JSON value")
+	flags.BoolVar(&a.readOnly, "read-only", false, "refuse to change anything")
+	addSection(root, `Get started ("vane" with no command opens the console):`,
+		a.connectCommand(), a.demoCommand(), a.disconnectCommand())
+	addSection(root, "Watch and control tool calls:",
+		a.approvalCommand(), a.callCommand(), a.capabilityCommand(), a.grantCommand(),
+		a.rulesCommand(), a.toolCommand(), a.whyCommand())
+	addSection(root, "Manage agents and their tokens:",
+		a.agentCommand(), a.companyCommand(), a.delegationCommand(), a.hostCommand(), a.passportCommand(), a.verifyCommand())
+	addSection(root, "Keep and prove the log:",
+		a.attestCommand(), a.logCommand(), a.webhookCommand(), a.witnessCommand())
+	addSection(root, "Run guards, hooks and the server:",
+		a.guardCommand(), a.hookCommand(), a.serveCommand())
+	addSection(root, "Manage keys and access:",
+		a.apiKeyCommand(), a.caCommand(), a.hostKeyCommand(), a.masterKeyCommand(), a.operatorCommand(), a.partnerCommand())
+	addSection(root, "Back up and move the database:",
+		a.backupCommand(), a.migrateCommand(), a.restoreCommand())
+	root.AddCommand(a.completionCommand(), a.versionCommand())
 	a.addCompletions(root)
 	return root
 }

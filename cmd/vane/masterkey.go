@@ -11,13 +11,20 @@ import (
 )
 
 func (a *app) masterKeyCommand() *cobra.Command {
-	const about = `Seal everything again under a new master key
+	const about = `Re-encrypt the stored keys and secrets with a new master key
 
-Tokens, API keys and secrets keep working. Every running server, guard and console of this home stops, and must be
-started again. The new key is a random one that replaces master.key, or else VANE_NEW_MASTER_KEY, which is needed where
-the old one is VANE_MASTER_KEY.`
+Tokens, API keys and secrets keep working.
+
+Every running server, guard and console that uses this home will stop. You must start them again.
+
+By default, the new key is random and replaces the file master.key. To supply your own key, set
+VANE_NEW_MASTER_KEY. You must do so if the old key comes from VANE_MASTER_KEY.`
 	const example = "vane master-key rotate\nVANE_NEW_MASTER_KEY=$(cat new.key) vane master-key rotate"
-	return group("master-key", "Change the key that seals the home", leaf("rotate", about, example, a.rotateMasterKey))
+	return group(
+		"master-key",
+		"Replace the master key, which encrypts the stored keys and secrets",
+		leaf("rotate", about, example, a.rotateMasterKey),
+	)
 }
 
 func (a *app) rotateMasterKey(ctx context.Context, _ []string) error {

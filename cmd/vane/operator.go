@@ -27,14 +27,23 @@ func (a *app) operatorCommand() *cobra.Command {
 			return a.print(operator, func() { a.line("Revoked operator %s", operator.Name) })
 		}))
 	reasonFlag(revoke, &reason)
-	return group("operator", "Say who may reach the console over SSH", a.operatorAddCommand(), list, revoke)
+	return group(
+		"operator",
+		"Manage operators, the people who may use the console over SSH",
+		a.operatorAddCommand(),
+		list,
+		revoke,
+	)
 }
 
 func (a *app) operatorAddCommand() *cobra.Command {
-	const about = `Let a person reach this company's console over SSH
+	const about = `Let a person use this company's console over SSH
 
-A viewer looks, audits and verifies. An approver also sees arguments, approves, denies, revokes and suspends. An admin
-does all that the console does for the company. "vane serve --ssh ADDR" lets them in.`
+Operators connect to "vane serve --ssh ADDR". The role sets what an operator may do:
+
+  viewer     can look, audit and verify
+  approver   can also see the arguments of calls, and approve, deny, revoke and suspend
+  admin      can do everything that the console does for the company`
 	var keyPath, role string
 	command := leaf("add NAME", about, "vane operator add on-call --public-key id_ed25519.pub --role approver",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {

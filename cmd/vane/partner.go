@@ -16,9 +16,11 @@ func (a *app) partnerCommand() *cobra.Command {
 }
 
 func (a *app) partnerAdd() *cobra.Command {
-	const about = `Trust a company's key for its cross-org tokens, up to some scopes
+	const about = `Trust another company's cross-org tokens, within the scopes that you give
 
-ORG is its company ID, and the key is what "vane ca show" prints at its home. Your guards cannot see its revocations.`
+ORG is the partner's company ID. The key is what "vane ca show" prints in the partner's own home.
+
+Your guards cannot see the partner's revocations.`
 	const example = "vane partner add acme --key acme.pem --scope tool:search"
 	var keyPaths []string
 	var scopes verify.Scopes
@@ -46,8 +48,8 @@ ORG is its company ID, and the key is what "vane ca show" prints at its home. Yo
 	}
 	command := leaf("add ORG", about, example, a.onCompany(add))
 	flags := command.Flags()
-	flags.StringArrayVar(&keyPaths, "key", nil, "a `file` of the partner's public keys; repeat it for more")
-	flags.StringArrayVar((*[]string)(&scopes), "scope", nil, "a `scope` that its tokens may allow; repeat it for more")
+	flags.StringArrayVar(&keyPaths, "key", nil, "a `file` of the partner's public keys (repeatable)")
+	flags.StringArrayVar((*[]string)(&scopes), "scope", nil, "a `scope` that the partner's tokens may allow (repeatable)")
 	return command
 }
 
@@ -76,7 +78,7 @@ func (a *app) partnerRemove() *cobra.Command {
 			Removed bool   `json:"removed"`
 		}{args[0], true}, func() { a.line("Removed partner %s", args[0]) })
 	}
-	const about = "Remove a partner, whose very next call is refused"
+	const about = "Remove a partner, and refuse its calls from now on"
 	command := leaf("remove ORG", about, "vane partner remove acme", a.onCompany(remove))
 	reasonFlag(command, &reason)
 	return command

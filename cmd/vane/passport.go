@@ -12,7 +12,7 @@ import (
 )
 
 func (a *app) passportCommand() *cobra.Command {
-	return group("passport", "Issue, rotate and revoke passports", a.passportIssue(),
+	return group("passport", "Issue, rotate and revoke passports, the tokens that agents show to tools", a.passportIssue(),
 		a.passportList(), a.showCommand(verify.KindPassport), a.passportRotate(),
 		a.revokeCommand(verify.KindPassport), a.passportRevoked(), a.passportStatus())
 }
@@ -30,8 +30,8 @@ func secondsText(seconds int64) string { return text.Span(time.Duration(seconds)
 func bindingFlags(command *cobra.Command, verb string, nonce, audience, requestHash *string) {
 	command.Flags().StringVar(nonce, "nonce", "", verb+" this nonce of 32 hex `digits`")
 	command.Flags().StringVar(audience, "audience", "", verb+" this `recipient`")
-	command.Flags().
-		StringVar(requestHash, "request-hash", "", verb+" the request with this `hash`: SHA-256 of METHOD|url|SHA-256(body), in hex")
+	command.Flags().StringVar(requestHash, "request-hash", "",
+		verb+" the request with this `hash`:\nSHA-256 of METHOD|url|SHA-256(body), in hex")
 }
 
 func (a *app) passportIssue() *cobra.Command {
@@ -40,11 +40,14 @@ func (a *app) passportIssue() *cobra.Command {
 	var ttl durationFlag
 	command := leaf(
 		"issue AGENT",
-		`Issue a passport
+		`Issue a passport, the short-lived token that an agent shows to a tool
 
-One from a delegation carries its chain, has no scope that it lacks, and expires no later.
-With --for-org it is a cross-org token, which only that company takes. That needs --scope, unless the delegation has
-scopes, and lasts 15m at most and by default.`,
+A passport issued from a delegation carries the delegation's chain. It cannot have a scope that the
+delegation lacks, or expire later than the delegation.
+
+With --for-org, the command issues a cross-org token, which only the named company accepts. A
+cross-org token needs --scope, unless the delegation has scopes. Its default and maximum lifetime is
+15m.`,
 		"vane passport issue researcher-1 --scope tool:search --ttl 15m\nvane passport issue sub-researcher --delegation \"$DELEGATION\"",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
 			request.AgentID = args[0]
@@ -65,11 +68,16 @@ scopes, and lasts 15m at most and by default.`,
 	)
 	flags := command.Flags()
 	flags.StringArrayVar((*[]string)(&request.Scopes), "scope", nil,
-		"a `scope` to allow; repeat it for more (default the delegation's, else tool:* and attest:write)")
-	flags.Var(&ttl, "ttl", "its life, such as 1h or 3600, up to 24h (default 1h)")
+		"a `scope` to allow (repeatable; default the delegation's\nscopes, or else tool:* and attest:write)")
+	flags.Var(&ttl, "ttl", "the passport's lifetime, such as 1h or 3600, up to 24h\n(default 1h)")
 	flags.StringVar(&request.Delegation, "delegation", "", "the `jti or token` of the delegation to issue it from")
 	flags.StringVar(&abroad.TargetOrg, "for-org", "", "make it a cross-org token, for the company with this `ID`")
-	flags.StringVar(&abroad.TargetOrgSpiffeID, "for-org-spiffe-id", "", "that company's SPIFFE `ID`")
+	flags.StringVar(
+		&abroad.TargetOrgSpiffeID,
+		"for-org-spiffe-id",
+		"",
+		"the SPIFFE `ID` of the company named by --for-org",
+	)
 	bindingFlags(command, "bind it to", &request.Nonce, &request.Audience, &request.RequestHash)
 	return command
 }
@@ -93,7 +101,7 @@ func (a *app) passportList() *cobra.Command {
 				return company.Credentials(ctx, filter, p)
 			}))
 		}))
-	command.Flags().StringVar(&filter.AgentID, "agent", "", "only those of the agent with this `ID`")
+	command.Flags().StringVar(&filter.AgentID, "agent", "", "list only the passports of the agent with this `ID`")
 	filterFlag(command, &words)
 	return command
 }
@@ -108,7 +116,8 @@ func atTarget(c ca.Credential) string {
 func (a *app) passportRotate() *cobra.Command {
 	return leaf("rotate JTI", `Replace a valid passport, given its jti or the token
 
-The new one has the same scopes, life, delegation and bindings. The old one is revoked in the same transaction.`,
+The new passport has the same scopes, lifetime, delegation and bindings. The old passport is revoked
+in the same transaction.`,
 		`PASSPORT=$(vane passport rotate "$PASSPORT")`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			ref, err := a.reference(ctx, company, args[0])
@@ -123,7 +132,7 @@ func (a *app) passportRevoked() *cobra.Command {
 	var live bool
 	command := leaf("revoked", `List the revoked passports and delegations
 
-With --json this is the file that "vane verify --revoked" takes.`, "vane passport revoked --json > revoked.json",
+With --json, the output is the file that "vane verify --revoked" reads.`, "vane passport revoked --json > revoked.json",
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
 			list, err := company.Revocations(ctx, live)
 			rows := listing[verify.Revocation]{
@@ -132,12 +141,12 @@ With --json this is the file that "vane verify --revoked" takes.`, "vane passpor
 			}
 			return rows.print(a, each(list.Revoked, err))
 		}))
-	command.Flags().BoolVar(&live, "live", false, "leave out what expired over a day ago")
+	command.Flags().BoolVar(&live, "live", false, "leave out the tokens that expired more than a day ago")
 	return command
 }
 
 func (a *app) passportStatus() *cobra.Command {
-	return leaf("status JTI", "Print the company's signed word on whether a token is revoked",
+	return leaf("status JTI", "Print the company's signed statement of whether a token is revoked",
 		"vane passport status "+exampleJTI,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			jti, err := a.jti(ctx, company, args[0])

@@ -13,7 +13,7 @@ import (
 )
 
 func (a *app) rulesCommand() *cobra.Command {
-	return group("rules", "Propose, rehearse and apply all modes and grants as one file",
+	return group("rules", "Propose, rehearse and apply rules (modes and grants) as one file",
 		a.rulesSuggest(), a.rulesPlan(), a.rulesApply(), a.rulesExport(), a.rulesCheck())
 }
 
@@ -26,9 +26,10 @@ func (a *app) printRules(rules *ca.Rules, err error) error {
 }
 
 func (a *app) rulesExport() *cobra.Command {
-	return leaf("export", `Print the rules file
+	return leaf("export", `Print the current rules as a rules file
 
-It has every mode, every active grant that has no end, and the fields that capabilities require.`,
+The file has every mode, every active grant that has no expiry, and the fields that capabilities
+require.`,
 		"vane rules export > rules.jsonc",
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
 			return a.printRules(company.Rules(ctx))
@@ -39,7 +40,7 @@ It has every mode, every active grant that has no end, and the fields that capab
 type historyFlag struct{ given string }
 
 func (f *historyFlag) add(command *cobra.Command) {
-	command.Flags().StringVar(&f.given, "since", "7d", "how far back to read the calls: a duration, or a `time`")
+	command.Flags().StringVar(&f.given, "since", "7d", "how far back to read recorded calls: a duration, or a `time`")
 }
 
 func (f *historyFlag) start() (time.Time, error) {
@@ -54,8 +55,10 @@ func (a *app) rulesSuggest() *cobra.Command {
 	var history historyFlag
 	command := leaf("suggest", `Print the rules file, with rules added to fit the recorded calls
 
-It adds the default "ask" for each server that was used, and grants for the calls that ran. It changes nothing.
-Read the file, and give it to "vane rules apply".`,
+The proposal adds the default mode "ask" for each server that was used, and grants for the calls
+that ran.
+
+This command changes nothing. Review the file, and then give it to "vane rules apply".`,
 		"vane rules suggest > rules.jsonc\nvane rules suggest --agent claude --since 1d",
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
 			since, err := history.start()
@@ -99,9 +102,9 @@ func (a *app) plan(ctx context.Context, company *ca.Company, path string, histor
 
 func (a *app) rulesPlan() *cobra.Command {
 	var history historyFlag
-	command := leaf("plan FILE", `Show what a rules file would change, and replay the recorded calls under it
+	command := leaf("plan FILE", `Show what a rules file would change, and replay recorded calls against it
 
-It changes nothing. FILE may be "-" for standard input.`,
+This command changes nothing. FILE may be "-" for standard input.`,
 		"vane rules plan rules.jsonc\nvane rules suggest | vane rules plan -",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			plan, err := a.plan(ctx, company, args[0], history)
@@ -119,8 +122,10 @@ func (a *app) rulesApply() *cobra.Command {
 	var yes, prune bool
 	command := leaf("apply FILE", `Make the rules match a file
 
-It shows the plan, asks, and then makes every change in one transaction. A grant that is unchanged keeps its ID.
-An edited grant is revoked and made anew, so it needs --prune.`,
+The command shows the plan, asks you to confirm, and then makes every change in one transaction.
+
+An unchanged grant keeps its ID. An edited grant is revoked and created again, so editing a grant
+needs --prune.`,
 		"vane rules apply rules.jsonc\nvane rules apply rules.jsonc --yes --prune",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			plan, err := a.plan(ctx, company, args[0], history)
@@ -145,7 +150,7 @@ An edited grant is revoked and made anew, so it needs --prune.`,
 			return a.print(plan, func() { a.line("Applied %s.", text.Count(len(plan.Changes), "change")) })
 		}))
 	history.add(command)
-	command.Flags().BoolVar(&yes, "yes", false, "do not ask")
-	command.Flags().BoolVar(&prune, "prune", false, "remove the rules that the file lacks")
+	command.Flags().BoolVar(&yes, "yes", false, "do not ask for confirmation")
+	command.Flags().BoolVar(&prune, "prune", false, "remove the rules that are not in the file")
 	return command
 }

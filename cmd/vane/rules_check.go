@@ -15,8 +15,11 @@ func (a *app) rulesCheck() *cobra.Command {
 	var server, args string
 	command := leaf("check AGENT TOOL", `Say which rule would decide a call, and why
 
-The exit status is 0 if the call would pass unasked, and otherwise 1. Nothing is recorded or used up.
-For a client's own tool, @cwd and @paths are added as its hook would add them here, unless --args has either.`,
+The exit status is 0 if the call would pass without anyone's approval, and 1 otherwise. Nothing is
+recorded, and nothing counts against a limit.
+
+For one of a client's own tools, such as Bash, the command adds the arguments @cwd and @paths as the
+hook would in the current folder. It adds neither if --args already has one of them.`,
 		`vane rules check claude Bash --args '{"command": "go test ./..."}'
 vane rules check clerk pay --server bank --args '{"amount": 600}'`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, names []string) (err error) {
@@ -38,7 +41,8 @@ vane rules check clerk pay --server bank --args '{"amount": 600}'`,
 			}
 			return cmp.Or(err, verdict(check.Verdict == "allow"))
 		}))
-	command.Flags().StringVar(&server, "server", "", "the `name` of its server (default the only one that has the tool)")
+	command.Flags().
+		StringVar(&server, "server", "", "the `name` of the tool's server (default the only server that has the tool)")
 	command.Flags().StringVar(&args, "args", "", "the arguments: a `JSON` object, or @FILE")
 	return command
 }

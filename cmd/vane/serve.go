@@ -30,7 +30,7 @@ type listenFlags struct {
 func (f *listenFlags) add(command *cobra.Command, address string) {
 	command.Flags().StringVar(&f.address, "listen", address, "the `address` to listen on")
 	command.Flags().StringVar(&f.certPath, "tls-cert", "", "a PEM `file` with the certificate to serve HTTPS with")
-	command.Flags().StringVar(&f.keyPath, "tls-key", "", "a PEM `file` with its private key")
+	command.Flags().StringVar(&f.keyPath, "tls-key", "", "a PEM `file` with the certificate's private key")
 }
 
 // url is where the server will listen, or "" if the system is to choose the port.
@@ -97,9 +97,12 @@ func (a *app) serveCommand() *cobra.Command {
 	var sshAddress string
 	var browserSignIn bool
 	var browser api.BrowserSignIn
-	command := leaf("serve", `Serve the HTTP API, deliver webhooks and sync witnesses
+	command := leaf(
+		"serve",
+		`Serve the HTTP API, deliver webhooks and sync witnesses
 
-An API key picks the company. The routes are described at /v1/openapi.json. Each request is logged to standard error.`,
+The API key of a request determines which company it acts for. The routes are described at
+/v1/openapi.json. Each request is logged to standard error.`,
 		"vane serve\nvane serve --ssh :2222\nvane serve --browser-sign-in\nvane serve --listen :8443 --tls-cert cert.pem --tls-key key.pem",
 		func(ctx context.Context, _ []string) error {
 			if opts.RateLimit < 0 {
@@ -133,17 +136,19 @@ An API key picks the company. The routes are described at /v1/openapi.json. Each
 			stopSyncing := authority.KeepWitnessed(ctx, opts.Logger)
 			defer stopSyncing()
 			return a.serve(ctx, listen, api.NewHandler(authority, opts), opts.Logger)
-		})
+		},
+	)
 	listen.add(command, api.DefaultAddress)
-	command.Flags().StringVar(&sshAddress, "ssh", "", "an `address` on which to serve the console to operators")
-	command.Flags().
-		IntVar(&opts.RateLimit, "rate-limit", api.DefaultRateLimit, "the most requests a second for each API key, or 0 for no limit")
+	command.Flags().StringVar(&sshAddress, "ssh", "", "also serve the console to operators over SSH, on this `address`")
+	command.Flags().IntVar(&opts.RateLimit, "rate-limit", api.DefaultRateLimit,
+		"the maximum requests per second for each API key,\nor 0 for no limit")
 	command.Flags().
 		StringVar(&opts.PublicURL, "public-url", "", "the `URL` at which agents sign in (default the listening address)")
-	command.Flags().Var(&ttl, "passport-ttl", "the life of a passport that an agent signs in for, up to 24h (default 15m)")
+	command.Flags().
+		Var(&ttl, "passport-ttl", "the lifetime of a passport that an agent gets by signing in,\nup to 24h (default 15m)")
 	command.Flags().BoolVar(&browserSignIn, "browser-sign-in", false, "let clients sign in from a browser, with a code")
 	command.Flags().StringArrayVar(&browser.Redirects, "allow-redirect", nil,
-		"a `URL` off loopback to which a browser may be sent back; repeat it for more")
+		"a non-loopback `URL` to which a browser may be redirected\nafter sign-in (repeatable)")
 	return command
 }
 

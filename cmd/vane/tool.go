@@ -15,7 +15,7 @@ import (
 )
 
 func (a *app) toolCommand() *cobra.Command {
-	return group("tool", "Set what a call of a tool needs, and review tools that changed",
+	return group("tool", "Set each tool's mode, and review tools whose definitions changed",
 		a.toolList(), a.toolShow(), a.toolSet(), a.toolDefault(), a.toolAccept())
 }
 
@@ -66,7 +66,8 @@ func (a *app) toolLeaf(
 		}
 		return run(ctx, company, tools[i])
 	}))
-	command.Flags().StringVar(&server, "server", "", "the `name` of its server, where several have such a tool")
+	command.Flags().
+		StringVar(&server, "server", "", "the `name` of the tool's server, if several servers have such a tool")
 	return command
 }
 
@@ -106,7 +107,10 @@ func indented(value jsontext.Value) string {
 }
 
 func (a *app) toolAccept() *cobra.Command {
-	return a.toolLeaf("accept NAME", "Make a changed or new tool's definition its baseline", "vane tool accept read_file",
+	return a.toolLeaf(
+		"accept NAME",
+		"Accept the current definition of a changed or new tool as its baseline",
+		"vane tool accept read_file",
 		func(ctx context.Context, company *ca.Company, tool ca.ToolDetail) error {
 			if err := company.AcceptTool(ctx, tool.Tool); err != nil {
 				return err
@@ -118,5 +122,6 @@ func (a *app) toolAccept() *cobra.Command {
 					a.printDefinition(tool)
 				}
 			})
-		})
+		},
+	)
 }

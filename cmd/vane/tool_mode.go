@@ -19,18 +19,30 @@ var modeSources = map[string]string{
 }
 
 func (a *app) toolSet() *cobra.Command {
-	return a.modeLeaf("set NAME", `Set what a call of a tool needs beside its scope
+	return a.modeLeaf("set NAME", `Set a tool's mode, which says what a call needs besides the scope
 
-open needs nothing, granted a grant that allows the arguments, and ask that or a person's approval. blocked hides and refuses it.
-The mode goes by the name, on every server unless you give one, and counts from the very next call.`,
+  open      The call needs nothing more.
+  granted   The call needs a grant that allows its arguments.
+  ask       The call needs such a grant, or else a person's approval.
+  blocked   The tool is hidden, and its calls are refused.
+
+The mode applies to tools with this name on every server, unless you give --server. It takes effect
+from the next call.`,
 		"vane tool set pay --mode ask\nvane tool set read_file --server docs --mode open")
 }
 
 func (a *app) toolDefault() *cobra.Command {
-	return a.modeLeaf("default", `Set the mode of all tools that have none of their own
+	return a.modeLeaf("default", `Set the default mode, for tools that have no mode of their own
 
-The most specific mode counts: the tool's on that server, the tool's, the server's default, the company's, and then open.
-A server's default of blocked yields only to a mode for the tool on that server.`,
+The most specific mode applies. vane uses the first of these that is set:
+
+  1. the tool's mode on that server
+  2. the tool's mode on every server
+  3. the server's default
+  4. the company's default
+
+If none is set, the tool is open. There is one exception to this order: if a server's default is
+blocked, only a mode for the tool on that server overrides it.`,
 		"vane tool default --server claude --mode ask\nvane tool default --mode granted")
 }
 
@@ -74,8 +86,8 @@ func (a *app) modeLeaf(use, about, example string) *cobra.Command {
 			})
 		}),
 	)
-	command.Flags().StringVar(&set.Mode, "mode", "", "open, granted, ask or blocked, or unset to remove it")
-	command.Flags().StringVar(&set.Server, "server", "", "only on the server of this `name`")
+	command.Flags().StringVar(&set.Mode, "mode", "", "open, granted, ask or blocked, or unset to remove the mode")
+	command.Flags().StringVar(&set.Server, "server", "", "apply the mode only on the server with this `name`")
 	return command
 }
 

@@ -26,7 +26,12 @@ func (a *app) printCopy(logs []ca.LogHead, done, warning string) error {
 func (a *app) backupCommand() *cobra.Command {
 	return leaf(
 		"backup FILE",
-		"Take a consistent copy of the store, while writers carry on\n\nThe copy is an SQLite file, whichever database is in use. It leaves out the master key.",
+		`Make a consistent copy of the database, even while it is in use
+
+The copy is an SQLite file, whichever database you use.
+
+The copy does not include the master key. Save that key separately, because you cannot restore the
+backup without it.`,
 		"vane backup monday.db",
 		func(ctx context.Context, args []string) error {
 			authority, err := a.open(ctx, "cli", false)
@@ -44,9 +49,10 @@ func (a *app) backupCommand() *cobra.Command {
 }
 
 func (a *app) restoreCommand() *cobra.Command {
-	return leaf("restore FILE", `Fill an empty home from a backup
+	return leaf("restore FILE", `Restore a backup into an empty home
 
-It first checks the file, the master key and every log. The key is the home's master.key, or VANE_MASTER_KEY.`,
+The command first checks the file, the master key and every log. It reads the master key from
+master.key in the home, or from VANE_MASTER_KEY.`,
 		`mkdir -m 700 restored && cp saved-master.key restored/master.key && vane restore monday.db --home restored`,
 		func(ctx context.Context, args []string) error {
 			config, err := a.config("cli")
@@ -68,9 +74,12 @@ It first checks the file, the master key and every log. The key is the home's ma
 
 func (a *app) migrateCommand() *cobra.Command {
 	var to string
-	command := leaf("migrate", `Copy the store into an empty PostgreSQL database
+	command := leaf("migrate", `Copy the database into an empty PostgreSQL database
 
-The copy is committed only if every log passes its audit there, with the same root. Stop all writers first.`,
+Stop every process that writes to the database first.
+
+The copy is committed only if every log passes its audit in the new database, and has the same
+Merkle root as before.`,
 		"vane migrate --to postgres://vane@db.example/vane", func(ctx context.Context, _ []string) error {
 			if to == "" {
 				return wrongCall("--to is missing: give the URL of an empty PostgreSQL database")
@@ -89,6 +98,6 @@ The copy is committed only if every log passes its audit there, with the same ro
 				"From now on give every process --db or VANE_DB, and the same master key. The old store is still here: move it away, or a process that forgets will fork the log.",
 			)
 		})
-	command.Flags().StringVar(&to, "to", "", "the `URL` of the database")
+	command.Flags().StringVar(&to, "to", "", "the `URL` of the PostgreSQL database to copy into")
 	return command
 }

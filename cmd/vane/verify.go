@@ -28,11 +28,18 @@ func (a *app) verifyCommand() *cobra.Command {
 	var f verifyFlags
 	command := leaf("verify [TOKEN|FILE]", `Verify a token, step by step
 
-The token may be inside a header line, a curl command or a JSON reply. With no argument it is read from a pipe.
-A request brings its own question, such as the tool of an MCP call. Flags that are given win over it.
-It is checked against the company's keys and revocations or, with --key, against those keys alone and with no home.
-A call token is checked against the company's agents and grants, and is spent only with --consume.
-A cross-org token must be for --org, or else for the company, and is checked against its partners.`,
+You can give the token alone, or inside a header line, a curl command or a JSON reply. With no
+argument, it is read from a pipe. If the input is a request, vane also checks the token against what
+the request asks for, such as the tool of an MCP call. Flags override what the request says.
+
+The token is checked against the company's keys and revocations. With --key, it is checked against
+only the keys that you give, and no home is needed.
+
+A call token is checked against the company's agents and grants. It is spent only if you give
+--consume.
+
+A cross-org token is checked against the company's partners. It must be addressed to the company
+named by --org, which by default is your own.`,
 		`vane verify "$PASSPORT" --tool web-search
 vane passport issue researcher-1 | vane verify --at +2h
 vane verify passport.jwt --key acme.pem --revoked revoked.json --json
@@ -73,16 +80,27 @@ vane verify "$CALL" --capability pay --args '{"amount": 120}' --consume`,
 			return verdict(report.Valid)
 		})
 	flags := command.Flags()
-	flags.StringArrayVar(&f.keyPaths, "key", nil, "a `file` of public keys to trust; repeat it for more")
+	flags.StringArrayVar(&f.keyPaths, "key", nil, "a `file` of public keys to trust (repeatable)")
 	flags.StringVar((*string)(&f.Kind), "kind", "",
-		"demand this `kind`: passport, svid, delegation, call or cross-org (default the token's own)")
-	flags.StringVar(&f.CrossOrg.Org, "org", "", "the company `ID` that a cross-org token must be for (default the home's)")
-	flags.StringVar(&f.Tool, "tool", "", "check that a passport allows the tool of this `name`")
+		"require this `kind` of token: passport, svid, delegation, call\nor cross-org (default the token's own kind)")
+	flags.StringVar(
+		&f.CrossOrg.Org,
+		"org",
+		"",
+		"the company `ID` that a cross-org token must be addressed to\n(default your own company)",
+	)
+	flags.StringVar(&f.Tool, "tool", "", "check that a passport allows the tool with this `name`")
 	flags.StringVar(&f.at, "at", "",
-		"verify at this `time`: Unix seconds, RFC 3339, a time as vane prints it, or an offset such as +2h (default now)")
-	flags.Var(&f.leeway, "leeway", "how much clock skew to forgive (default 0)")
-	flags.StringVar(&f.revoked, "revoked", "", "refuse the tokens in this `file` from \"vane passport revoked --json\"")
-	flags.StringVar(&f.Call.Capability, "capability", "", "check that a call token is for the capability of this `name`")
+		"verify as of this `time`: Unix seconds, RFC 3339, a time as vane\n"+
+			"prints it, or an offset such as +2h (default now)")
+	flags.Var(&f.leeway, "leeway", "how much clock skew to tolerate (default 0)")
+	flags.StringVar(
+		&f.revoked,
+		"revoked",
+		"",
+		"refuse the tokens listed in this `file`,\nwritten by \"vane passport revoked --json\"",
+	)
+	flags.StringVar(&f.Call.Capability, "capability", "", "check that a call token is for the capability with this `name`")
 	flags.StringVar(&f.args, "args", "", "check a call's arguments: a `JSON` object, or @FILE")
 	flags.BoolVar(&f.Call.Spend, "consume", false, "spend a call token, and log the call")
 	bindingFlags(command, "expect", &f.Nonce, &f.Audience, &f.RequestHash)

@@ -28,7 +28,10 @@ func (a *app) webhookCommand() *cobra.Command {
 			}{args[0], true}, func() { a.line("The receiver took the test message") })
 		}))
 
-	remove := leaf("remove ID", "Remove a webhook, and drop what waits for it", "vane webhook remove 3f9a1c0b77de",
+	remove := leaf(
+		"remove ID",
+		"Remove a webhook, and drop the deliveries that are waiting for it",
+		"vane webhook remove 3f9a1c0b77de",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			if err := company.RemoveWebhook(ctx, args[0]); err != nil {
 				return err
@@ -37,13 +40,14 @@ func (a *app) webhookCommand() *cobra.Command {
 				ID      string `json:"id"`
 				Removed bool   `json:"removed"`
 			}{args[0], true}, func() { a.line("Removed webhook %s", args[0]) })
-		}))
-	return group("webhook", "Have records posted to a chat service or a program",
+		}),
+	)
+	return group("webhook", "Post log records to a chat service or a program",
 		a.webhookAddCommand(), list, test, a.webhookSkipCommand(), remove)
 }
 
 func (a *app) webhookSkipCommand() *cobra.Command {
-	const about = "Pass over the record that is next for a webhook, as when its receiver always refuses it"
+	const about = "Skip a webhook's next record, for example if the receiver keeps refusing it"
 	return leaf("skip ID", about, "vane webhook skip 3f9a1c0b77de",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			hooks, err := company.Webhooks(ctx)
@@ -67,10 +71,15 @@ func (a *app) webhookSkipCommand() *cobra.Command {
 func (a *app) webhookAddCommand() *cobra.Command {
 	var events []string
 	var format string
-	command := leaf("add URL", `Add a webhook, whose signing secret is shown only once
+	command := leaf("add URL", `Add a webhook, and print its signing secret
 
-"vane serve" posts each later record that matches. By default those are approvals asked for, denials, changed tools and
-revocations. Only the URL's scheme and host are ever shown again. Give - to read it from standard input.`,
+The signing secret is shown only once.
+
+"vane serve" posts each new record that matches --event. By default, it posts approval requests,
+denials, changed tools and revocations.
+
+After this command, vane shows only the scheme and host of the URL. To read the URL from standard
+input, give - in its place.`,
 		"vane webhook add https://hooks.example.com/T0/B0/x\nvane webhook add - --event 'approval.*' < url.txt",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			url, err := a.readURL(ctx, args[0])
@@ -88,9 +97,9 @@ revocations. Only the URL's scheme and host are ever shown again. Give - to read
 			}
 			return a.printToken(hook, hook.Secret, "The signing secret of webhook %s is shown only this once:", hook.ID)
 		}))
-	command.Flags().StringSliceVar(&events, "event", nil, "a `type` of record to post, which may end in *; repeatable")
+	command.Flags().StringSliceVar(&events, "event", nil, "a `type` of record to post, which may end in * (repeatable)")
 	command.Flags().
-		StringVar(&format, "format", "", "json, slack, discord or teams (default by the URL's host, else json)")
+		StringVar(&format, "format", "", "json, slack, discord or teams (default from the URL's host, or else json)")
 	_ = command.RegisterFlagCompletionFunc("format", a.completing(words(ca.WebhookFormats()...))) // just made
 	command.PreRunE = func(command *cobra.Command, _ []string) error {
 		if command.Flags().Changed("event") && len(events) == 0 {

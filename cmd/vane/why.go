@@ -19,10 +19,14 @@ import (
 func (a *app) whyCommand() *cobra.Command {
 	var out string
 	var withArgs bool
-	command := leaf("why INDEX", `Read a record back to the person who allowed it
+	command := leaf("why INDEX", `Trace a log record back to the person who allowed it
 
-It shows who delegated, each hop and what it dropped, the passport, the grant or approval, and what has been revoked since.
-With --out it also writes evidence, which an auditor checks with only the company's public keys.`,
+INDEX is the record's number, as "vane log list" shows it. The output shows who delegated, each hop
+of the chain and the scopes that it dropped, the passport, the grant or approval, and what has been
+revoked since.
+
+With --out, the command also writes an evidence file. An auditor needs only the company's public
+keys to check that file.`,
 		"vane why 42\nvane why 42 --out evidence.json && vane log verify --file evidence.json --key keys.pem",
 		a.onNumbers(func(ctx context.Context, company *ca.Company, n [2]int64) error {
 			if withArgs && out == "" {
@@ -49,7 +53,7 @@ With --out it also writes evidence, which an auditor checks with only the compan
 			return verdict(why.Fault == nil)
 		}))
 	command.Flags().StringVar(&out, "out", "", "write the records and their proofs to this new `file`")
-	command.Flags().BoolVar(&withArgs, "args", false, "put the call's arguments in that file")
+	command.Flags().BoolVar(&withArgs, "args", false, "include the call's arguments in the --out file")
 	return command
 }
 

@@ -17,7 +17,9 @@ func (a *app) witnessCommand() *cobra.Command {
 	}.command(a, "List the witnesses, and how much of the log each has cosigned", "vane witness list",
 		whole((*ca.Company).Witnesses))
 
-	const aboutRemove = "Remove a witness, by its name, URL or key, and with it any alarm that it raised"
+	const aboutRemove = `Remove a witness, and clear any alarm that it raised
+
+NAME is the witness's name, URL or key.`
 	remove := leaf("remove NAME", aboutRemove, "vane witness remove witness.example/w1",
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) error {
 			name, err := company.RemoveWitness(ctx, args[0])
@@ -32,17 +34,19 @@ func (a *app) witnessCommand() *cobra.Command {
 
 	const aboutSync = `Ask every witness to cosign the log
 
-It exits with 1 unless all of them do. "vane serve" does this each minute in which the log grew.`
+The exit status is 1 unless every witness cosigns. "vane serve" syncs the witnesses once a minute if
+the log has grown.`
 	sync := leaf("sync", aboutSync, "vane witness sync", a.onCompany(a.syncWitnesses))
 
-	const about = "Have outside parties cosign the log, so that a rollback or a rewrite shows"
+	const about = "Have outside parties cosign the log, to detect a rollback or a rewrite"
 	return group("witness", about, a.witnessAddCommand(), list, remove, sync, a.witnessResetCommand())
 }
 
 func (a *app) witnessAddCommand() *cobra.Command {
 	const about = `Add a witness that speaks C2SP's tlog-witness protocol
 
-Its keeper gives you the URL and the verifier key, and needs from you what "vane log key" prints.`
+Ask whoever runs the witness for its URL and its verifier key. Give them the key that "vane log key"
+prints.`
 	const example = `vane witness add https://witness.example --key "$VKEY"
 vane witness add https://witness.example --key @witness.vkey`
 	var key string
@@ -69,9 +73,12 @@ vane witness add https://witness.example --key @witness.vkey`
 }
 
 func (a *app) witnessResetCommand() *cobra.Command {
-	const about = `Start a new origin for the log, after a restore on purpose
+	const about = `Give the log a new origin, after a deliberate restore from a backup
 
-It ends every alarm, drops every cosignature, and goes on the record. Each witness must be given the new key.`
+The origin is the name by which witnesses identify the log. A reset clears every alarm and drops
+every cosignature. The reset itself is recorded in the log.
+
+Afterwards, you must give each witness the new key that "vane log key" prints.`
 	var reason string
 	command := leaf("reset", about, `vane witness reset --reason "restored after a disk failure"`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, _ []string) error {
