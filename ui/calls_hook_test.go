@@ -46,7 +46,7 @@ func TestACodingAgentCanBeFollowedFromItsRows(t *testing.T) {
 		d.press("9").sees("Edit ca/gate.go +2 −1 ok 3.1 s", "apply_patch a +2 −1 allowed", `read path "q3.md"`,
 			"claude › Explore Grep Mutex in .", "/…/", "/.ssh/id", "go test ./... ↵ +1 li").lacks("running")
 		d.detail().sees("replace_all true", "kept", `− old\u001b[2J`, "+ new", "+ newer").lacks("@paths").press("esc")
-		d.press("9 g j j j").detail().sees("file_path link", "@paths", "has not said that it ran")
+		d.press("9 g j j j").detail().sees("file_path link", "@paths", "has not reported")
 		d.press("r").sees("Mutex").lacks("gate.go").lacks("go test")
 	})
 }

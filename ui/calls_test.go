@@ -152,7 +152,7 @@ func TestACallCutsOffItsDelegationOrItsAgent(t *testing.T) {
 	t.Parallel()
 	inTheOffice(t, func(d *driver, o *office) {
 		o.calls("read", `{}`, "")
-		d.press("4 x").sees("bot can sign in, so it will only fetch another")
+		d.press("4 x").sees("bot can sign in, so it will just get a new passport")
 		d.press("tab right").sees("Revoke bot's delegation", "Revoked with it: 1 passport").press("esc")
 
 		d.press("9 x").sees("Revoke bot's delegation").press("enter").sees("Revoked bot's delegation")
@@ -340,7 +340,8 @@ func TestConnectGoesFromNothingToAnEntry(t *testing.T) {
 		}
 		client := ca.Client{AgentID: "newbie", Secret: file.Servers["files"].Env["VANE_CLIENT_SECRET"]}
 		must(o.SignIn(d.t.Context(), client, ca.SignInRequest{}))
-		d.press("esc c left").sees("stops working").press("ctrl+s").sees(`/oauth/acme/token"`)
+		d.press("esc c left").sees("newbie holds").press("ctrl+s").sees(`/oauth/acme/token"`)
+		must(o.SignIn(d.t.Context(), client, ca.SignInRequest{})) // the earlier secret still works
 		if held := must(o.Agent(d.t.Context(), "newbie")); held.LiveDelegations != 1 {
 			d.t.Errorf("it holds %d delegations, want 1", held.LiveDelegations)
 		}

@@ -40,7 +40,7 @@ func (c *console) stepDemo() tea.Cmd {
 	return shell.InBackground(c.sh, step, func(_ struct{}, err error) tea.Cmd {
 		c.traffic.coderAsked = c.traffic.coderAsked || c.pulse.waiting.newest.Client != ""
 		if err != nil {
-			c.sh.Note("The demo's agents have paused, and z starts them again: " + err.Error())
+			c.sh.Note("The demo's agents have paused. Press z to resume them: " + err.Error())
 			c.traffic.paused = true
 		}
 		return c.sh.After(demoPace, func() tea.Cmd {
@@ -51,7 +51,7 @@ func (c *console) stepDemo() tea.Cmd {
 }
 
 func (c *console) pauseAction() kit.Action {
-	return kit.Act("z", "", "Pause the demo's agents, or let them go on", func() tea.Cmd {
+	return kit.Act("z", "", "Pause or resume the demo's agents", func() tea.Cmd {
 		c.traffic.paused = !c.traffic.paused
 		return c.stepDemo()
 	})
@@ -69,13 +69,13 @@ func (c *console) tourLine() string {
 	waiting := c.pulse.waiting.count > 0
 	switch here := c.here(); {
 	case here.name != "":
-		return "Each line is proved. w writes it for an auditor, esc goes back."
+		return "Each line has a proof. w saves the evidence, esc goes back."
 	case here.id == shell.Calls && c.pulse.waiting.count == 1 && c.pulse.waiting.newest.Client != "":
-		return "claude asks: a shows it, and A always allows such lines."
+		return "claude is asking. Press a to see it, then A to always allow."
 	case here.id == shell.Calls && waiting:
-		return "A payment waits for you: a shows it, and a again approves."
+		return "A payment waits for you. Press a to see it, a to approve."
 	case here.id == shell.Calls && c.traffic.coderAsked:
-		return "Last, press 7 and p: vane proposes rules from the history."
+		return "Last, press 7 then p to have rules proposed from the calls."
 	default:
 		return tabs[tabIndex(here.id)].tour
 	}

@@ -50,7 +50,8 @@ func TestThePresentersTour(t *testing.T) {
 	d.press("9").sees("● following", `researcher-1 read_file path "/etc/passwd" refused`, "expected under /srv/docs")
 	d.beats(12).awaits("A payment waits for you").press("z a").sees(`"amount": 8400`).press("a")
 	d.awaits("▌✓").awaits("✓ 23 allowed").selects("amount 8400").press("g").sees("W shows who allowed")
-	d.press("W").sees("Who allowed billing-bot to call pay?", "ops-lead did", "approved these arguments", "w writes it")
+	d.press("W").
+		sees("Who allowed billing-bot to call pay?", "ops-lead did", "approved these arguments", "w saves the evidence")
 
 	paused := must(d.elsewhere().Checkpoint(t.Context())).TreeSize
 	if d.beats(5).sees("DEMO paused"); must(d.elsewhere().Checkpoint(t.Context())).TreeSize != paused {
@@ -59,7 +60,7 @@ func TestThePresentersTour(t *testing.T) {
 	d.press("z 3").sees("x revokes a branch").press("j j x").enter("off course").press("9 f").beats(6)
 	d.sees("web-crawler fetch", "revoked: fell with sub-researcher's delegation")
 	d.beats(50).sees("Tools 6 ! 1 changed")
-	d.press("5").sees("t lets you tamper").press("t").write("!").sees("TAMPERED").press("esc A").sees("AUDIT PASSED")
+	d.press("5").sees("t tampers with").press("t").write("!").sees("TAMPERED").press("esc A").sees("AUDIT PASSED")
 }
 
 func TestAScriptedAgentTakesUpWhatThePresenterAllows(t *testing.T) {

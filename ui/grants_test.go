@@ -11,7 +11,7 @@ func TestGrantsFromNothing(t *testing.T) {
 	t.Parallel()
 	atBothSizes(t, withAcme("bot"), func(d *driver) {
 		d.press("7").sees("A grant lets an agent call", "none enforced yet", "Capabilities none")
-		d.press("right").sees("n adds one").press("n").enter("pay").enter("amount, to").selects("pay amount, to")
+		d.press("right").sees("Press n to add one").press("n").enter("pay").enter("amount, to").selects("pay amount, to")
 		d.press("right n").enter("box").press("enter").selects("box")
 
 		d.press("right n").enter("bot").enter("pay").press("enter").enter("1h").sees("amount to")

@@ -67,13 +67,13 @@ func (c *console) key(key stroke) tea.Cmd {
 	action, bound := c.actionFor(key.KeyPressMsg)
 	switch typist := c.typist(); {
 	case bound && action.Deliberate && action.Blocked == "" && c.tooQuick(key):
-		c.sh.Note("Nothing was done, as that " + key.String() + " may have been pasted. Pause, then press it.")
+		c.sh.Note("Ignored " + key.String() + ", which may have been pasted. Wait, then press it again.")
 	case bound:
 		return c.sh.Run(action)
 	case typist != nil:
 		return typist.Type(key.KeyPressMsg)
 	case strings.ContainsFunc(nameByPosition(key.KeyPressMsg), isForeignLetter):
-		c.sh.Note("The keys here are Latin letters: switch the keyboard's layout.")
+		c.sh.Note("Shortcuts use Latin letters. Switch your keyboard layout.")
 	case c.dialog() != nil && key.Text != "":
 		c.sh.Note("That key does nothing here. esc closes this.")
 	}
@@ -128,7 +128,7 @@ func (c *console) paste(content string) tea.Cmd {
 		return typist.Type(tea.PasteMsg{Content: content})
 	}
 	if pager, ok := dialog.(*kit.Pager); ok && pager.Sticky {
-		c.sh.Note("Close this first: it cannot be shown again.")
+		c.sh.Note("Close this dialog first. What it shows cannot be shown again.")
 		return nil
 	}
 	c.sh.Dialogs = nil

@@ -111,7 +111,7 @@ var scenes = []struct{ keys, typed, then, shows string }{
 	{keys: "8", shows: "Signing keys"},
 	{keys: "8 l", shows: "API keys"},
 	{keys: "8 l l", shows: "Companies"},
-	{keys: ":", typed: "add a partner", then: "enter", shows: "Whoever holds the key"},
+	{keys: ":", typed: "add a partner", then: "enter", shows: "Whoever holds the private key"},
 	{keys: ":", typed: "add a partner", then: "enter esc", shows: "initech"},
 	{keys: ":", typed: "add a partner", then: "enter esc x", shows: "Remove the partner initech"},
 	{keys: ":", typed: "quit", shows: "Quit"},
@@ -305,7 +305,7 @@ func TestPeopleAndScriptsStillType(t *testing.T) {
 	}
 
 	// An answer that was on its way is refused, and the question stays for a real one.
-	w.idle(time.Second).tap("2r\r", quickly).idle(answerGap).sees("Resume translator", "Nothing was done")
+	w.idle(time.Second).tap("2r\r", quickly).idle(answerGap).sees("Resume translator", "may have been pasted")
 	w.idle(calm).arrive("\r").idle(answerGap).sees("Resumed translator")
 	w.idle(time.Second).tap("x\x13", quickly).sees("Suspended translator")
 
@@ -323,7 +323,7 @@ func TestAnAnswerTypedAheadOfASlowQuestionIsRefused(t *testing.T) {
 	w.tap("x\r", time.Second)
 	w.paused = false
 	w.settle()
-	w.sees("Suspend billing-bot", "Nothing was done")
+	w.sees("Suspend billing-bot", "may have been pasted")
 }
 
 func TestOtherLayoutsWorkByPosition(t *testing.T) {
@@ -331,7 +331,7 @@ func TestOtherLayoutsWorkByPosition(t *testing.T) {
 	d := start(t, 80, 24, withDemo)
 	d.press("2 о о л").selects("deploy-bot").press("П").selects("web-crawler").press("π").sees("Issue a passport")
 	d.press("esc ч").sees("Suspend web-crawler").write("чо").sees("reason чо").press("esc")
-	d.press("ㅓ").sees("switch the keyboard's layout")
+	d.press("ㅓ").sees("Switch your keyboard layout")
 	d.send(tea.KeyPressMsg{Code: 'ㅏ', Text: "ㅏ", BaseCode: 'k'})
-	d.selects("translator").press("Ж").sees("Do, or go to")
+	d.selects("translator").press("Ж").sees("Find an action, agent")
 }

@@ -35,11 +35,11 @@ type tab struct {
 
 var tabs = []tab{
 	{shell.Overview, "Overview", overview.New, "This is acme, live. Press 9 to watch its agents' calls."},
-	{shell.Agents, "Agents", agents.New, "x cuts an agent off, with all that it holds. Then try 3."},
-	{shell.Delegations, "Delegations", delegations.New, "j, then x revokes a branch: on 9 its calls go red. Then 5."},
+	{shell.Agents, "Agents", agents.New, "x suspends an agent and revokes its tokens. Then press 3."},
+	{shell.Delegations, "Delegations", delegations.New, "j then x revokes a branch. See it refused on 9, then try 5."},
 	{shell.Passports, "Passports", passports.New, "v verifies a passport step by step, r rotates it."},
-	{shell.Log, "Log", logview.New, "t lets you tamper with a record, A audits all. Then try 6."},
-	{shell.Verify, "Verify", nil, "e has a token for each error, m mutates, space replays."},
+	{shell.Log, "Log", logview.New, "t tampers with a record's copy, A audits the log. Then try 6."},
+	{shell.Verify, "Verify", nil, "e shows example tokens, m mutates one, space replays steps."},
 	{shell.Grants, "Grants", grants.New, "p proposes and rehearses rules. v mints a call token."},
 	{shell.CA, "CA", authority.New, "n rotates the key. On any screen, : finds every action."},
 	{shell.Calls, "Calls", calls.New, "z pauses. W shows who allowed a call. Then try 3."},
@@ -205,6 +205,6 @@ func (c *console) suspendAction() kit.Action {
 		Unless(c.sh.Remote, "over SSH, press enter, ~ and ctrl+z to suspend the client").
 		Unless(!c.suspendable, "no shell started this console, so none could resume it").
 		Unless(c.server.url != "", "stop the HTTP API first: its callers would hang").
-		Unless(c.sh.Job != nil, "long work is under way").
+		Unless(c.sh.Job != nil, "a long task is running").
 		Deliberately()
 }

@@ -38,7 +38,7 @@ func (c *console) openPalette() tea.Cmd {
 	slices.SortStableFunc(items, func(a, b kit.Item) int { return min(1, len(a.Blocked)) - min(1, len(b.Blocked)) })
 
 	home := c.sh.Authority
-	picker := c.sh.NewPicker("Do, or go to an agent, a company, a jti, #record or a time", items)
+	picker := c.sh.NewPicker("Find an action, agent, company, jti, #record or time", items)
 	picker.Search = shell.Bind(c.sh, func(ctx context.Context, company *ca.Company, query string) ([]kit.Item, error) {
 		if company == nil {
 			return nil, nil

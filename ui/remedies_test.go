@@ -98,17 +98,17 @@ func TestARemedySaysWhatMightBeOverlooked(t *testing.T) {
 		o.calls("pay", `{"amount":9}`, guard.ApprovalPending)
 		d.press("9 right W").sees("Who allowed bot to ask for pay?").press("esc d enter")
 		o.calls("pay", `{"amount":9}`, guard.ApprovalDenied)
-		d.press("left").notices().press("n").sees("with nobody", "A person denied this very call", "24h").press("esc")
+		d.press("left").notices().press("n").sees("without approval", "A person denied this very call", "24h").press("esc")
 
 		must(o.RegisterAgent(ctx, ca.AgentRequest{AgentID: "lead"}))
 		top := must(o.Delegate(ctx, ca.DelegationRequest{AgentID: "lead", Scopes: verify.Scopes{"tool:read"}}))
 		must(o.Delegate(ctx, ca.DelegationRequest{AgentID: "bot", From: top.ID, Scopes: verify.Scopes{"tool:read"}}))
 		o.signIn()
 		o.calls("rm", `{}`, verify.ScopeDenied)
-		d.notices().press("f n").sees("This lets bot call rm", "lead cannot pass that on").press("esc")
+		d.notices().press("f n").sees("This lets bot call rm", "lead cannot delegate that").press("esc")
 		must(o.Revoke(ctx, verify.KindDelegation, top.ID, ""))
 		o.calls("read", `{}`, verify.PassportRevoked)
-		d.notices().press("f n").sees("It gives back what was revoked", "straight from acme")
+		d.notices().press("f n").sees("This restores authority that was revoked", "straight from acme")
 	})
 }
 
@@ -119,9 +119,9 @@ func TestCuttingOffTellsOfAllThatItLeaves(t *testing.T) {
 		o.calls("read", `{}`, "")
 		o.setMode("pay", ca.ModeAsk)
 		o.calls("pay", `{}`, guard.ApprovalPending)
-		d.press("9 x").sees("bot also holds 1 passport, which this leaves")
+		d.press("9 x").sees("bot also holds 1 passport, which this does not revoke")
 		d.press("enter").sees("Revoked bot's delegation. It still holds 1 passport.", "✗ cut off")
-		d.press("a").sees("a yes does nothing")
+		d.press("a").sees("approving has no effect")
 	})
 }
 
@@ -141,7 +141,7 @@ func TestACallWhoseArgumentsAreGoneWidensNoLimit(t *testing.T) {
 		unkept := guard.Call{Passport: o.passport, Server: "files", Tool: "pay", Args: []byte(`{"amount":900}`)}
 		must(o.Gate().Decide(d.t.Context(), unkept))
 		must(o.AddGrant(d.t.Context(), ca.GrantRequest{AgentID: "bot", Capability: "pay", Constraints: []byte(limits)}))
-		d.press("9 n").sees("Its arguments are not kept", "500").press("ctrl+s")
+		d.press("9 n").sees("arguments are not stored", "500").press("ctrl+s")
 		o.calls("pay", `{"amount":900}`, verify.ConstraintViolated)
 
 		o.calls("pay", `{"amount":[900]}`, verify.ConstraintViolated)

@@ -25,7 +25,12 @@ type serving struct {
 	stops []func()
 }
 
-func (s *serving) start(ctx context.Context, authority *ca.Authority, address string, browsers bool) (*api.Server, error) {
+func (s *serving) start(
+	ctx context.Context,
+	authority *ca.Authority,
+	address string,
+	browsers bool,
+) (*api.Server, error) {
 	s.lock.Lock()
 	defer s.lock.Unlock()
 	if s.server != nil {
@@ -80,7 +85,7 @@ func (c *console) askToServe() tea.Cmd {
 		Name:    "listen",
 		Label:   "listen on",
 		Default: api.DefaultAddress,
-		Help:    "It serves until you stop it or quit, without TLS.",
+		Help:    "The API is served without TLS, until you stop it or quit.",
 	}
 	signIn := &kit.Field{Label: "sign-in", Extra: true, Choices: []kit.Choice{
 		{Value: "secret", Label: "with a secret or a key"}, {Value: "browser", Label: "from a browser too"},

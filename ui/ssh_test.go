@@ -146,7 +146,12 @@ func TestAnOperatorIsToldWhyNot(t *testing.T) {
 
 	path := filepath.Join(t.TempDir(), "key.pub")
 	must(0, os.WriteFile(path, ssh.MarshalAuthorizedKey(newSSHKey()), 0o600))
-	d.press(":").enter("add an operator").enter("kim").pasteIn(path).press("ctrl+s").sees("no file of the server is read")
+	d.press(":").
+		enter("add an operator").
+		enter("kim").
+		pasteIn(path).
+		press("ctrl+s").
+		sees("files cannot be read or written over SSH")
 
 	must(0, os.Rename(d.config.Home, filepath.Join(t.TempDir(), "moved")))
 	_, err := d.sh.Company.CreateAPIKey(t.Context(), "")

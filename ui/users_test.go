@@ -36,7 +36,7 @@ func TestAPresenterBuildsAChainAndBreaksIt(t *testing.T) {
 			d.press("n").
 				enter(agent).
 				press("enter").
-				sees("Agent not found", "ctrl+s registers it").
+				sees("Agent not found", "ctrl+s registers the agent").
 				press("ctrl+s").
 				selects("● " + agent)
 		}

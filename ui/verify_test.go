@@ -76,7 +76,7 @@ func TestVerifyChangesTheTrustedKey(t *testing.T) {
 	atBothSizes(t, withAcme("a"), func(d *driver) {
 		p := d.issue("a")
 		d.press(":").enter("create a company").enter("globex")
-		d.pasteIn(p.Token).sees("Close this first").press("esc")
+		d.pasteIn(p.Token).sees("Close this dialog first").press("esc")
 		d.pasteIn(p.Token).
 			sees("SIGNATURE_INVALID", "acme, a company in this").
 			press("c enter").
@@ -121,7 +121,7 @@ func TestPasting(t *testing.T) {
 		d.pasteIn(" \n").sees("the input is empty")
 		d.pasteIn(strings.Repeat("x", 1<<20+1)).sees("limit of 1 MiB")
 		d.press("2 /").pasteIn(a.Token).sees("a acts for acme")
-		d.press("2 x").pasteIn(a.Token).sees("holds a token").lacks("eyJ").press("esc")
+		d.press("2 x").pasteIn(a.Token).sees("has a token").lacks("eyJ").press("esc")
 
 		d.clipboard.content = b.Token
 		d.press("ctrl+v").sees("b acts for acme")

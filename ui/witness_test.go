@@ -55,7 +55,7 @@ func TestAnAlarmComesFirstUntilAReset(t *testing.T) {
 		d.press("5").sees("a witness has raised an alarm").press("A").sees("an alarm stands").press("esc")
 		d.press("1 g").selects("ALARM: the log was rolled back").press("enter")
 		d.sees("9,000", "What to do", "put it back").press("enter").selects("✗ alarm")
-		d.press("R").sees("only after a restore").enter("disk failure").selects("◐ behind")
+		d.press("R").sees("only after a deliberate restore").enter("disk failure").selects("◐ behind")
 		d.press("1").lacks("ALARM")
 	})
 }

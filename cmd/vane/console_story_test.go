@@ -49,7 +49,7 @@ func TestAnOperatorConnectsWatchesDecidesProvesAndCutsOff(t *testing.T) {
 	folder := t.TempDir()
 	term := openTerminal(t, folder, 100, 30, h.env).await("Needs attention")
 
-	term.send("2").await("● active bot").send("c").await("○ claude", "One server").send("G").answer(enter)
+	term.send("2").await("● active bot").send("c").await("○ claude", "One server").send("Gk").answer(enter)
 	term.await("› the server", "for 30d").send(enter).await("› its command")
 	term.paste("'" + must(os.Executable()) + "' bank '" + folder + "'").answer(enter)
 	term.await("› its name").paste("files")

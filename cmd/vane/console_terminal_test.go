@@ -29,7 +29,7 @@ func TestTextPastedWithoutBracketsChangesNothing(t *testing.T) {
 
 	term := openTerminal(t, folder, 100, 30, env).await("Needs attention")
 	term.send("7/pending\r").await("◐ pending", "1 of 1").answer("Bearer " + passport + "\r").await("✓ VALID")
-	term.answer("7a\r\r").await("Approve support-triage's grant", "Nothing was done")
+	term.answer("7a\r\r").await("Approve support-triage's grant", "may have been pasted")
 	term.send("and so on\r\rand so forth\r\r").await("found text with no token")
 	if after := vane("log", "checkpoint"); after != before {
 		t.Errorf("the log grew from %s to %s", before, after)

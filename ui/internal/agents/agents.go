@@ -82,7 +82,8 @@ func load(ctx context.Context, c *ca.Company, agent ca.Agent) (h holdings, err e
 func (s *screen) empty() (string, []string) {
 	return "No agents yet", []string{
 		s.sh.Dim(
-			"An agent is a program that acts for " + s.sh.Company.ID + ". Registering gives it an identity, to which you can then delegate and issue passports.",
+			"An agent is a program that acts for " + s.sh.Company.ID + ". Register an agent to give it an identity. " +
+				"You can then delegate to it and issue it passports.",
 		),
 		s.sh.Hint("n", "registers one") + "   " + s.sh.Hint("c", "connects a coding agent, or an MCP server"),
 	}
@@ -167,7 +168,7 @@ func (s *screen) Actions() []kit.Action {
 	delegate := kit.Act("d", "delegate", "Delegate to the agent", func() tea.Cmd {
 		return flow.Delegate(sh, a.ID, nil, flow.Reload(sh))
 	})
-	suspend := kit.Act("x", "suspend", "Suspend the agent, and revoke all that it holds", func() tea.Cmd {
+	suspend := kit.Act("x", "suspend", "Suspend the agent, and revoke its tokens", func() tea.Cmd {
 		return flow.SuspensionOf(a.ID).Confirm(sh)
 	})
 	suspend = sh.Withdrawing(suspend).
@@ -198,5 +199,11 @@ func (s *screen) Actions() []kit.Action {
 	}, flow.CopyActions(sh, "SPIFFE ID", a.ID+"-spiffe-id.txt", flow.Text(a.SpiffeID)))...)
 	register := sh.Changing(kit.Act("n", "new", "Register an agent", func() tea.Cmd { return s.register(ca.Agent{}) })).
 		Global()
-	return slices.Concat([]kit.Action{register}, onAgent, s.Browser.Actions(), more, []kit.Action{connect.CodeAction(sh, a.ID)})
+	return slices.Concat(
+		[]kit.Action{register},
+		onAgent,
+		s.Browser.Actions(),
+		more,
+		[]kit.Action{connect.CodeAction(sh, a.ID)},
+	)
 }

@@ -28,9 +28,9 @@ func (s *screen) register(agent ca.Agent) tea.Cmd {
 		Help:        `A JSON object, such as {"team": "legal"}.`,
 	}
 	host := flow.NameField(s.sh, "host", "host", (*ca.Company).Hosts)
-	key := flow.PublicKeyField("made here, if it has a host")
+	key := flow.PublicKeyField("generated if the agent has a host")
 	host.Placeholder = "none"
-	host.Help = "Where it makes calls from. Hosts are added on the Grants screen."
+	host.Help = "The machine that the agent calls from. Add hosts on the Grants screen."
 	form := &kit.Form{Title: "Register an agent", Verb: "register", Fields: []*kit.Field{id, metadata, host, key}}
 	if agent.ID != "" {
 		form.Title = "Change " + agent.ID
@@ -40,7 +40,7 @@ func (s *screen) register(agent ca.Agent) tea.Cmd {
 	for _, field := range []*kit.Field{metadata, host, key} {
 		field.Extra = agent.ID == "" || field != host
 		if agent.ID != "" {
-			field.Placeholder = "as it is"
+			field.Placeholder = "unchanged"
 		}
 	}
 	form.Submit = func() tea.Cmd {
@@ -102,7 +102,7 @@ func (s *screen) suspendMarked(then func() tea.Cmd) flow.Cut {
 	cut.Title = "Suspend " + what
 	cut.Verb = "suspend"
 	cut.Done = "Suspended " + what
-	cut.Effect = "All of them are cut off at once or, if any part fails, none."
+	cut.Effect = "They are all suspended together. If any part fails, none is suspended."
 	cut.Named = marked.Agents
 	return cut
 }
@@ -113,7 +113,7 @@ func (s *screen) removeSecret(a ca.Agent) tea.Cmd {
 		Title: "Remove " + a.ID + "'s secret",
 		Verb:  "remove",
 		Effect: func(d *kit.Doc) {
-			d.Para("It cannot sign in with any of its secrets again. The passports that it has stay live until they expire.")
+			d.Para("The agent can no longer sign in with any of its secrets. Its passports stay live until they expire.")
 		},
 		Agreed: func() tea.Cmd { return shell.Change(s.sh, "Removed "+a.ID+"'s secret", remove) },
 	})

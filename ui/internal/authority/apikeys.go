@@ -62,7 +62,7 @@ func (a *apiKeys) describe(d *kit.Doc, key ca.APIKey, _ struct{}) string {
 	d.Time("created", key.CreatedAt.Time)
 	d.Time("revoked", key.RevokedAt.Time)
 	d.Gap()
-	d.Para(d.Dim("An API key lets a program act for this company. It was shown once, and only its digest is stored."))
+	d.Para(d.Dim("An API key lets a program act for this company. The key was shown once, and only its hash is stored."))
 	return "API key " + key.ID
 }
 
@@ -72,7 +72,7 @@ func (a *apiKeys) Actions() []kit.Action {
 	key, ok := a.Selected()
 	cut := flow.Cut{
 		Title: "Revoke API key " + key.ID, Verb: "revoke", Done: "Revoked API key " + key.ID,
-		Effect: "Programs that use it are refused from now on. Tokens issued through it stay as they are.",
+		Effect: "Programs that use this key are refused from now on. Tokens issued with it stay valid.",
 		Apply: func(ctx context.Context, c *ca.Company, reason string) ([]ca.Credential, error) {
 			_, err := c.RevokeAPIKey(ctx, key.ID, reason)
 			return nil, err
@@ -90,7 +90,7 @@ func (a *apiKeys) create() tea.Cmd {
 		Name:        "label",
 		Label:       "label",
 		Placeholder: "none",
-		Help:        "What will use it, so that you know what breaks if you revoke it.",
+		Help:        "What will use the key, so that you know what breaks if you revoke it.",
 	}
 	role := &kit.Field{Name: "role", Label: "it may", Extra: true, Choices: []kit.Choice{
 		{Label: "do all that the API offers"},

@@ -69,7 +69,7 @@ func describeCompany(d *kit.Doc, company *ca.Company, _ struct{}) string {
 	d.Field("audience", d.Text(company.Profile.PassportAudience()))
 	d.Field("outer act", outermost)
 	d.Gap()
-	d.Para(d.Dim("Each company has its own keys, agents and log. Nothing crosses between them."))
+	d.Para(d.Dim("Each company has its own keys, agents and log. Companies share none of them."))
 	return company.ID
 }
 

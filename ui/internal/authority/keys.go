@@ -79,7 +79,7 @@ func (k *keys) describe(d *kit.Doc, key ca.SigningKey, _ struct{}) string {
 	state, verifies := k.state(key)
 	d.Field("state", state)
 	d.Field("tokens", verifies)
-	d.Field("records", "verifies those that it signed, for ever")
+	d.Field("records", "verifies the records that it signed, for ever")
 	d.Time("created", key.CreatedAt.Time)
 	d.Time("grace ends", key.GraceUntil.Time)
 	d.Time("revoked", key.RevokedAt.Time)
@@ -93,7 +93,7 @@ func (k *keys) describe(d *kit.Doc, key ca.SigningKey, _ struct{}) string {
 	jwk, _ := json.Marshal(key.Key.JWK()) // plain strings
 	d.JSON(jwk)
 	d.Gap()
-	d.Para(d.Dim("The private half is sealed under the home's master key, and is never shown."))
+	d.Para(d.Dim("The private key is encrypted with the home's master key, and is never shown."))
 	return "Ed25519 key " + key.ID
 }
 
@@ -112,7 +112,12 @@ func (k *keys) Actions() []kit.Action {
 }
 
 func (k *keys) rotate() tea.Cmd {
-	grace := flow.DurationField("grace", "grace", "24h", "How long the old key goes on verifying tokens. 0 ends them now.")
+	grace := flow.DurationField(
+		"grace",
+		"grace",
+		"24h",
+		"How long the old key still verifies tokens. With 0, they stop working now.",
+	)
 	form := &kit.Form{
 		Title:  "Rotate the signing key",
 		Verb:   "rotate",
@@ -136,7 +141,7 @@ func (k *keys) rotate() tea.Cmd {
 }
 
 func (k *keys) revoke(key ca.SigningKey) tea.Cmd {
-	effect := "Every token that it signed stops working at once. The records that it signed still verify."
+	effect := "Every token that this key signed stops working at once. The log records that it signed still verify."
 	if key.State == ca.KeyActive {
 		effect += " A new key is made first."
 	}

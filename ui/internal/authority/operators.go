@@ -19,9 +19,9 @@ type operators struct {
 
 // powers is what each role may do.
 var powers = map[ca.Role]string{
-	ca.RoleViewer:   "looks, audits and verifies",
-	ca.RoleApprover: "also approves, denies and revokes",
-	ca.RoleAdmin:    "does all that the console does",
+	ca.RoleViewer:   "can look, audit and verify",
+	ca.RoleApprover: "can also approve, deny and revoke",
+	ca.RoleAdmin:    "can do everything in the console",
 }
 
 func newOperators(sh *shell.Shell) kit.Section {
@@ -31,7 +31,7 @@ func newOperators(sh *shell.Shell) kit.Section {
 			Title: "Operators",
 			Cells: s.cells,
 			Empty: func() (string, []string) {
-				return "No operators yet", []string{sh.Dim("An operator reaches this console over SSH, by name.")}
+				return "No operators yet", []string{sh.Dim("An operator is a named person who uses this console over SSH.")}
 			},
 			Columns: []kit.Column{
 				{Title: "STATE", Width: 9},
@@ -63,7 +63,9 @@ func (s *operators) describe(d *kit.Doc, o ca.Operator, _ struct{}) string {
 	d.Gap()
 	d.Bytes([]byte(o.Fingerprint), d.Signature)
 	d.Gap()
-	d.Para(d.Dim("With this key they reach the console of vane serve --ssh, and the log names them for each change."))
+	d.Para(
+		d.Dim("The operator connects to vane serve --ssh with this key. The log names them for each change that they make."),
+	)
 	return "Operator " + o.Name
 }
 
@@ -83,7 +85,7 @@ func (s *operators) revoke(o ca.Operator) tea.Cmd {
 		Title:  "Revoke operator " + o.Name,
 		Verb:   "revoke",
 		Done:   "Revoked operator " + o.Name,
-		Effect: "Their consoles close, and their key is refused. What they changed stays as it is.",
+		Effect: "Their consoles close, and their key is refused. The changes that they made are not undone.",
 		Apply: func(ctx context.Context, c *ca.Company, reason string) ([]ca.Credential, error) {
 			_, err := c.RevokeOperator(ctx, o.Name, reason)
 			return nil, err
@@ -97,7 +99,7 @@ func (s *operators) revoke(o ca.Operator) tea.Cmd {
 
 func (s *operators) add() tea.Cmd {
 	sh := s.sh
-	name := &kit.Field{Name: "name", Label: "name", Help: "The log credits their changes to it."}
+	name := &kit.Field{Name: "name", Label: "name", Help: "The log records their changes under this name."}
 	key := &kit.Field{Name: "publicKey", Label: "SSH key", Help: "The line in their .pub file, or that file's path."}
 	if sh.Remote {
 		key.Help = "Paste the line in their .pub file."

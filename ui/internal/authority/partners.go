@@ -41,7 +41,7 @@ func newPartners(sh *shell.Shell) kit.Section {
 func (s *partners) empty() (string, []string) {
 	return "No partners yet", []string{
 		s.sh.Dim("A partner is another company whose agents may call the tools behind your guards."),
-		s.sh.Hint("n", "adds one") + "   " + s.sh.Hint("y", "copies your own key, for them to add you"),
+		s.sh.Hint("n", "adds one") + "   " + s.sh.Hint("y", "copies your key for a partner to add"),
 	}
 }
 
@@ -62,14 +62,19 @@ func (s *partners) describe(d *kit.Doc, p ca.Partner, _ struct{}) string {
 	d.Field("up to", draw.Scopes(d, p.Scopes))
 	d.Time("added", p.AddedAt.Time)
 	if p.Altered {
-		d.Hang(d.Bad("✗ "), d.Bad("Its row is not as it was added, so its tokens are refused. Audit the log."))
+		d.Hang(
+			d.Bad("✗ "),
+			d.Bad("This partner's entry was altered after it was added, so its tokens are refused. Audit the log."),
+		)
 	}
 	for _, key := range p.Set {
 		d.Heading("Fingerprint (SHA-256) of key " + key.ID())
 		d.Bytes([]byte(key.Fingerprint()), d.Signature)
 	}
 	d.Gap()
-	d.Para(d.Dim("Its agents' calls are on record as NAME@" + p.Org + ". Its revocations cannot be seen from here."))
+	d.Para(
+		d.Dim("Its agents' calls are recorded as NAME@" + p.Org + ". Your guards cannot see the partner's revocations."),
+	)
 	return "Partner " + p.Org
 }
 
@@ -79,7 +84,7 @@ func (s *partners) Actions() []kit.Action {
 	p, ok := s.Selected()
 	cut := flow.Cut{
 		Title: "Remove the partner " + p.Org, Verb: "remove", Done: "Removed the partner " + p.Org,
-		Effect: "The very next call of each of its agents is refused, and those under way are cut off.",
+		Effect: "Its agents' calls are refused from now on, and calls in progress are cut off.",
 		Apply: func(ctx context.Context, c *ca.Company, reason string) ([]ca.Credential, error) {
 			return nil, c.RemovePartner(ctx, p.Org, reason)
 		},
@@ -103,13 +108,22 @@ func ownKey(ctx context.Context, c *ca.Company) (string, error) {
 
 func (s *partners) add() tea.Cmd {
 	sh := s.sh
-	org := &kit.Field{Name: "org", Label: "company", Help: "Its company ID, exactly as it is at its own home."}
+	org := &kit.Field{
+		Name:  "org",
+		Label: "company",
+		Help:  "The partner's company ID, exactly as it is in the partner's own home.",
+	}
 	key := flow.PublicKeyField("")
 	key.Name = "key"
-	scopes := &kit.Field{Name: "scopes", Label: "scopes", Help: "The most that its agents may do, such as tool:search."}
+	scopes := &kit.Field{
+		Name:  "scopes",
+		Label: "scopes",
+		Help:  "The widest scopes that its agents may use, such as tool:search.",
+	}
 	form := &kit.Form{Title: "Add a partner", Verb: "add", Fields: []*kit.Field{org, key, scopes}}
 	form.Intro = func(d *kit.Doc) {
-		d.Para("Whoever holds the key can call your guarded tools, within the scopes. Get it from someone you trust there.")
+		d.Para("Whoever holds the private key can call your guarded tools, within these scopes. Get the public " +
+			"key from someone you trust at that company.")
 	}
 	form.Submit = func() tea.Cmd {
 		name := org.Value()

@@ -79,7 +79,8 @@ func (s *webhooks) describe(d *kit.Doc, w webhook, _ struct{}) string {
 	d.Time("added", w.CreatedAt.Time)
 	d.Gap()
 	d.Para(d.Dim(
-		"Records are posted in order while vane serve, or this console's HTTP API, is running. None is lost meanwhile."))
+		"Records are posted in order while vane serve, or this console's HTTP API, is running. At other " +
+			"times they wait, and none is lost."))
 	return "Webhook to " + w.Origin
 }
 
@@ -87,17 +88,27 @@ func (s *webhooks) describe(d *kit.Doc, w webhook, _ struct{}) string {
 func (s *webhooks) Actions() []kit.Action {
 	sh := s.sh
 	w, ok := s.Selected()
-	test := s.ask("Send a test to "+text.Clip(w.Origin), "send", "It is signed like any message, and is no record.",
-		"The receiver took the test", func(ctx context.Context, c *ca.Company) error { return c.TestWebhook(ctx, w.ID) })
-	remove := s.ask("Remove the webhook to "+text.Clip(w.Origin), "remove", "What it has not been sent yet is dropped.",
-		"Removed the webhook", func(ctx context.Context, c *ca.Company) error { return c.RemoveWebhook(ctx, w.ID) })
+	test := s.ask(
+		"Send a test to "+text.Clip(w.Origin),
+		"send",
+		"The test is signed like any other message, but is not a log record.",
+		"The receiver accepted the test",
+		func(ctx context.Context, c *ca.Company) error { return c.TestWebhook(ctx, w.ID) },
+	)
+	remove := s.ask(
+		"Remove the webhook to "+text.Clip(w.Origin),
+		"remove",
+		"Deliveries that are still waiting are dropped.",
+		"Removed the webhook",
+		func(ctx context.Context, c *ca.Company) error { return c.RemoveWebhook(ctx, w.ID) },
+	)
 	next := "record #" + strconv.FormatInt(w.NextRecord, 10)
-	skip := s.ask("Skip "+next, "skip", "It stays in the log, and is never sent to "+text.Clip(w.Origin)+".",
+	skip := s.ask("Skip "+next, "skip", "The record stays in the log, but is never sent to "+text.Clip(w.Origin)+".",
 		"Skipped "+next,
 		func(ctx context.Context, c *ca.Company) error { return c.SkipWebhookRecord(ctx, w.ID, w.NextRecord) })
 	onRow := flow.Needing(ok, "select a webhook first",
 		sh.Changing(kit.Act("s", "skip", "Skip the record that the receiver refuses", skip)).
-			Unless(ok && w.NextRecord == 0, "no record waits for it"),
+			Unless(ok && w.NextRecord == 0, "no record is waiting to be sent"),
 		sh.Changing(kit.Act("t", "test", "Send the webhook a test", test)),
 		sh.Changing(kit.Act("x", "remove", "Remove the webhook", remove)),
 	)
@@ -118,7 +129,7 @@ func (s *webhooks) add() tea.Cmd {
 		Name:   "url",
 		Label:  "URL",
 		Secret: true,
-		Help:   "It is kept sealed, and only its host is shown again.",
+		Help:   "The URL is stored encrypted, and only its host is shown again.",
 	}
 	events := &kit.Field{
 		Name:        "events",
@@ -139,7 +150,7 @@ func (s *webhooks) add() tea.Cmd {
 			return c.AddWebhookWithFormat(ctx, url, types, chosen)
 		}
 		return shell.Save(sh, form, save, func(added ca.NewWebhook) tea.Cmd {
-			use := "The receiver checks each message's signature with this secret, as Standard Webhooks says."
+			use := "The receiver uses this secret to check each message's signature, as specified by Standard Webhooks."
 			flow.ShowSecret(sh, "Webhook added", "webhook secret", use, added.Secret)
 			return s.Reveal(added.ID)
 		})

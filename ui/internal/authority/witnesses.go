@@ -33,7 +33,7 @@ func newWitnesses(sh *shell.Shell) kit.Section {
 			},
 			Cells: s.cells,
 			Empty: func() (string, []string) {
-				keys := sh.Hint("y", "copies the log's key for its keeper") + "  " + sh.Hint("n", "adds one")
+				keys := sh.Hint("y", "copies the log's key for a witness") + "  " + sh.Hint("n", "adds one")
 				return "A witness catches a log that is rolled back or rewritten.", []string{keys}
 			},
 		},
@@ -80,7 +80,7 @@ func describeWitness(d *kit.Doc, w ca.Witness, logKey string) string {
 	d.Exact("log key", d.Text(logKey))
 	d.Exact("its key", d.Text(w.Key))
 	d.Gap()
-	d.Para(d.Dim("It is asked each minute while vane serve, or this console's HTTP API, is running."))
+	d.Para(d.Dim("The witness is asked to cosign each minute while vane serve, or this console's HTTP API, is running."))
 	return "Witness " + w.Name
 }
 
@@ -100,7 +100,11 @@ func (s *witnesses) Actions() []kit.Action {
 
 func (s *witnesses) add() tea.Cmd {
 	sh := s.sh
-	address := &kit.Field{Name: "url", Label: "URL", Help: "Where it takes checkpoints. This goes in the log."}
+	address := &kit.Field{
+		Name:  "url",
+		Label: "URL",
+		Help:  "The URL to which checkpoints are sent. It is recorded in the log.",
+	}
 	verifier := &kit.Field{Name: "key", Label: "its key", Help: "The witness's verifier key: NAME+ID+KEY."}
 	form := &kit.Form{Title: "Add a witness", Verb: "add", Fields: []*kit.Field{address, verifier}}
 	form.Submit = func() tea.Cmd {
@@ -108,7 +112,7 @@ func (s *witnesses) add() tea.Cmd {
 		key := verifier.Value()
 		save := func(ctx context.Context, c *ca.Company) (ca.Witness, error) { return c.AddWitness(ctx, url, key) }
 		return shell.Save(sh, form, save, func(added ca.Witness) tea.Cmd {
-			sh.Say("Added. Its keeper needs the log's key: y copies it. Then s syncs.")
+			sh.Say("Added. Give the witness the log's key (y copies it), then press s to sync.")
 			return s.Reveal(added.Cursor())
 		})
 	}
@@ -123,7 +127,7 @@ func (s *witnesses) askToSync() tea.Cmd {
 	return sh.Confirm(kit.Question{
 		Title:  "Sync the witnesses",
 		Verb:   "sync",
-		Effect: func(d *kit.Doc) { d.Para("Each is sent the log's size and root, and no record.") },
+		Effect: func(d *kit.Doc) { d.Para("Each witness is sent the log's size and root, but no records.") },
 		Agreed: func() tea.Cmd { return shell.StartJob(sh, "Asking the witnesses", sync, s.tellSynced) },
 	})
 }
@@ -149,9 +153,9 @@ func (s *witnesses) askToRemove(w ca.Witness) tea.Cmd {
 		_, err := c.RemoveWitness(ctx, w.Name)
 		return err
 	}
-	effect := "It is not asked again, and its cosignature is dropped."
+	effect := "The witness is no longer asked to cosign, and its cosignature is dropped."
 	if w.Alarm != nil {
-		effect += " Its alarm ends, and stays on the record."
+		effect += " Its alarm is cleared, but stays in the log."
 	}
 	return sh.Confirm(kit.Question{
 		Title:  "Remove the witness " + text.Clip(w.Name),
@@ -165,9 +169,9 @@ func (s *witnesses) reset() tea.Cmd {
 	return flow.Cut{
 		Title: "Give the log a new origin",
 		Verb:  "reset",
-		Effect: "Do this only after a restore on purpose. Every alarm ends and every cosignature is dropped, " +
-			"on the record. No witness cosigns again until its keeper has the log's new key.",
-		Done: "The log has a new key. Each witness's keeper needs it: y copies it.",
+		Effect: "Do this only after a deliberate restore. It clears every alarm, drops every cosignature, and is" +
+			" recorded in the log. No witness cosigns again until you give it the log's new key.",
+		Done: "The log has a new key. Press y to copy it, and give it to each witness.",
 		Apply: func(ctx context.Context, c *ca.Company, reason string) ([]ca.Credential, error) {
 			_, err := c.ResetWitnesses(ctx, reason)
 			return nil, err

@@ -109,7 +109,8 @@ func (s *calls) describe(d *kit.Doc, c ca.Call, e *ca.Explanation) string {
 	if !c.Allowed {
 		d.Para(d.Bad(string(c.Code)) + " " + d.Text(c.Reason))
 	} else if c.Client != "" && c.Outcome == "" {
-		d.Para(d.Dim("The client has not said that it ran. It may be running, or have been stopped at the client's prompt."))
+		d.Para(d.Dim("The client has not reported that the call ran. It may still be running, or have been stopped at" +
+			" the client's prompt."))
 	}
 	if c.Client != "" { // whoever follows a coding agent wants its command or its edit first
 		d.Gap()
@@ -149,7 +150,7 @@ func (s *calls) describe(d *kit.Doc, c ca.Call, e *ca.Explanation) string {
 func rulesOf(d *kit.Doc, c ca.Call, e *ca.Explanation) (rules []string) {
 	switch {
 	case c.Change.Sensitive && (c.ApprovalID != "" || c.Code == guard.ApprovalUnavailable):
-		rules = []string{"the rule that a person approves whatever reaches for vane itself"}
+		rules = []string{"the rule that a person must approve any call that touches vane itself"}
 	case c.Change.Mode != "":
 		rules = []string{"the tool's mode, " + draw.Mode(d, c.Change.Mode).String()}
 	case c.Server == "":
@@ -194,13 +195,13 @@ func (a *drawnArguments) write(sh *shell.Shell, d *kit.Doc, index int64, args dr
 func (s *calls) writeArguments(d *kit.Doc, c ca.Call) {
 	switch {
 	case c.Args == nil && !s.sh.Authority.May(ca.RoleApprover):
-		d.Para(d.Dim("A viewer does not see them."))
+		d.Para(d.Dim("A viewer cannot see the arguments."))
 		return
 	case c.Args == nil && c.ArgsSize > 0:
-		d.Para(d.Dim("They were " + text.Count(c.ArgsSize, "byte") + ", too many to keep. The record has their digest."))
+		d.Para(d.Dim("They were " + text.Count(c.ArgsSize, "byte") + ", too many to store. The record has their hash."))
 		return
 	case c.Args == nil:
-		d.Para(d.Dim("They were erased, or never kept. The record has their digest."))
+		d.Para(d.Dim("The arguments were erased, or never stored. The record has their hash."))
 		return
 	}
 	s.arguments.write(s.sh, d, c.Index, draw.ArgumentsOf(c))
@@ -223,7 +224,7 @@ func (s *calls) holding(action kit.Action) kit.Action {
 func (s *calls) Actions() []kit.Action {
 	sh := s.sh
 	c, ok := s.Selected()
-	follow := kit.Act("f", "", "Follow the newest call, or hold still", s.Follow)
+	follow := kit.Act("f", "", "Follow new calls, or stop following", s.Follow)
 	if s.Following() {
 		follow.Run = kit.Just(s.Hold)
 	}

@@ -31,16 +31,16 @@ var modes = []kit.Choice{
 
 func modeField(present ca.Mode, canUnset bool) *kit.Field {
 	field := &kit.Field{Name: "mode", Label: "mode", Default: string(present), Choices: modes}
-	field.Help = "It counts from the very next call."
+	field.Help = "The mode takes effect from the next call."
 	if canUnset {
-		unset := kit.Choice{Value: string(ca.ModeUnset), Label: "unset: a less specific mode counts"}
+		unset := kit.Choice{Value: string(ca.ModeUnset), Label: "unset: a less specific mode applies"}
 		field.Choices = append(slices.Clone(modes), unset)
 	}
 	return field
 }
 
 func askForMode(sh *shell.Shell, t ca.Tool) tea.Cmd {
-	name := &kit.Field{Name: "name", Label: "tool", Default: t.Name, Help: "Its exact name."}
+	name := &kit.Field{Name: "name", Label: "tool", Default: t.Name, Help: "The tool's exact name."}
 	mode := modeField(t.Mode, strings.HasPrefix(t.ModeFrom, "tool"))
 	server := &kit.Field{Name: "server", Label: "server", Placeholder: "every server", Extra: true}
 	if t.ModeFrom == "tool-on-server" || t.ModeFrom == "server" { // a mode by name might not count there
@@ -62,7 +62,7 @@ func askForDefault(sh *shell.Shell, onServer string) tea.Cmd {
 		mode := modeField(ca.ModeAsk, len(set) > 0)
 		form := &kit.Form{Title: "Set a default mode", Verb: "set", Fields: []*kit.Field{server, mode}}
 		form.Intro = func(d *kit.Doc) {
-			d.Para("A default counts for each tool that has no mode of its own.")
+			d.Para("A default applies to each tool that has no mode of its own.")
 			for _, rule := range set {
 				d.Para(d.Dim("Now " + rule.Subject() + " is " + string(rule.Mode) + "."))
 			}

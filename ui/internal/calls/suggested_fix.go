@@ -39,7 +39,7 @@ func openSuggestedFix(sh *shell.Shell, call ca.Call) tea.Cmd {
 			return flow.DelegateAs(sh, d, flow.Reload(sh))
 		})
 	default:
-		sh.Note("No form would allow this call: its token must be mended (" + string(call.Code) + ").")
+		sh.Note("No rule can allow this call. Its token must be fixed (" + string(call.Code) + ").")
 		return nil
 	}
 }
@@ -61,11 +61,11 @@ func delegationFor(ctx context.Context, c *ca.Company, call ca.Call, now time.Ti
 	draft.Purpose = "This lets " + call.AgentID + " call " + call.Tool + ", once it asks for a passport again."
 	var warnings []string
 	if held.Status == ca.Revoked {
-		warnings = append(warnings, "It gives back what was revoked "+text.Relative(held.RevokedAt.Time, now)+".")
+		warnings = append(warnings, "This restores authority that was revoked "+text.Relative(held.RevokedAt.Time, now)+".")
 	}
 	if draft.Parent == nil && len(held.Chain) > 2 {
 		above := verify.Name(held.Chain[len(held.Chain)-2])
-		warnings = append(warnings, above+" cannot pass that on, so this comes straight from "+c.ID+".")
+		warnings = append(warnings, above+" cannot delegate that, so this delegation comes straight from "+c.ID+".")
 	}
 	draft.Warning = strings.Join(warnings, " ")
 	return draft, err

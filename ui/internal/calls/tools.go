@@ -208,7 +208,7 @@ func (s *tools) Actions() []kit.Action {
 	grant := kit.Act("n", "grant", "Grant the tool to an agent", func() tea.Cmd {
 		return grants.Offer(sh, grants.Draft{Rule: ca.GrantRule{Tool: t.Name}})
 	})
-	revoke := kit.Act("x", "revoke from all", "Revoke all that lets anyone call the tool", func() tea.Cmd {
+	revoke := kit.Act("x", "revoke from all", "Revoke everything that lets anyone call the tool", func() tea.Cmd {
 		return revokeFromAll(sh, t.Name)
 	})
 	holders := func(screen shell.ScreenID) shell.Link {
@@ -242,7 +242,7 @@ func revokeFromAll(sh *shell.Shell, tool string) tea.Cmd {
 		}
 		cut := flow.RevokeTogether(held, sh.Reload)
 		cut.Title = "Revoke " + tool + " from everyone"
-		cut.Effect += " They lose their other scopes too: to stop only this tool, block it with m."
+		cut.Effect += " The holders lose their other scopes too. To stop only this tool, block it with m."
 		return cut.Confirm(sh)
 	})
 }

@@ -31,7 +31,7 @@ func newWaiting(sh *shell.Shell, link shell.Link) *waiting {
 			Cells:    w.cells,
 			Empty: func() (string, []string) {
 				return "Nothing is waiting", []string{
-					sh.Dim("Set a tool's mode to ask, and a call that no grant allows waits here for you."),
+					sh.Dim("When a tool's mode is ask, a call that no grant allows waits here for you."),
 				}
 			},
 			Columns: []kit.Column{
@@ -50,7 +50,7 @@ func newWaiting(sh *shell.Shell, link shell.Link) *waiting {
 			writeRequest(d, a)
 			d.Heading("Arguments")
 			if a.Args == nil {
-				d.Para(d.Dim("A viewer does not see them."))
+				d.Para(d.Dim("A viewer cannot see the arguments."))
 			}
 			w.arguments.write(sh, d, a.RecordIndex, draw.ArgumentsAsked(a))
 			writeLongTarget(d, a)
@@ -98,9 +98,9 @@ func writeRequest(d *kit.Doc, a ca.Approval) {
 	}
 	d.Field("chain", d.Text(verify.ChainText(a.Chain)))
 	d.Field("because", d.Text(a.Because))
-	d.Field("asked", text.Relative(a.AskedAt.Time, d.Now)+d.Dim(", and lapses "+text.Relative(a.LapsesAt.Time, d.Now)))
+	d.Field("asked", text.Relative(a.AskedAt.Time, d.Now)+d.Dim(", and expires "+text.Relative(a.LapsesAt.Time, d.Now)))
 	if a.Withdrawn {
-		d.Hang(d.Warn("! "), d.Warn("It has been cut off since it asked, so a yes does nothing."))
+		d.Hang(d.Warn("! "), d.Warn("The agent has been cut off since it asked, so approving has no effect."))
 	}
 }
 
@@ -134,7 +134,7 @@ func askToDeny(sh *shell.Shell, a ca.Approval) tea.Cmd {
 		Name:        "reason",
 		Label:       "reason",
 		Placeholder: "optional",
-		Help:        "The agent is told it, and it goes in the log.",
+		Help:        "The reason is sent to the agent, and recorded in the log.",
 	}
 	arguments := sh.NewDoc(sh.DialogWidth() - 4)
 	writeLongTarget(arguments, a)

@@ -15,14 +15,19 @@ import (
 
 // CodeAction gives b, which takes a browser's code. It also works over SSH, where Connect has no menu.
 func CodeAction(sh *shell.Shell, agentID string) kit.Action {
-	enter := kit.Act("b", "", "Give a code from a browser to an agent", func() tea.Cmd { return askForCode(sh, agentID) })
+	enter := kit.Act(
+		"b",
+		"",
+		"Sign a client in as an agent, with a code from a browser",
+		func() tea.Cmd { return askForCode(sh, agentID) },
+	)
 	return sh.Changing(enter).Global()
 }
 
 func askForCode(sh *shell.Shell, agentID string) tea.Cmd {
-	code := &kit.Field{Name: "code", Label: "code", Help: "As the page shows it, such as KXQ4-7MTD."}
+	code := &kit.Field{Name: "code", Label: "code", Help: "The code that the browser shows, such as KXQ4-7MTD."}
 	agent := flow.AgentField(sh, agentID)
-	agent.Help = "The client will act as this agent. If it is new, or has no delegation, that comes next."
+	agent.Help = "The client will act as this agent. If the agent is new or has no delegation, you set that up next."
 	form := &kit.Form{Title: "A code from a browser", Verb: "look up", Fields: []*kit.Field{code, agent}}
 	form.Submit = func() tea.Cmd {
 		agentID, typed := agent.Value(), code.Value()
@@ -67,7 +72,7 @@ func confirmLogin(sh *shell.Shell, offer *ca.LoginOffer) tea.Cmd {
 	}
 	review.Yes = kit.Act("a enter", "authorize", "", func() tea.Cmd {
 		sh.Close(review)
-		done := "Authorized, and the browser goes on. On Agents, o ends the login"
+		done := "Authorized. The browser now continues. To end the login, press o on Agents"
 		return shell.Change(sh, done, func(ctx context.Context, c *ca.Company) error {
 			_, err := c.AuthorizeLogin(ctx, offer)
 			return err

@@ -57,13 +57,13 @@ func (c command) check() error {
 	program := c.words[0]
 	switch {
 	case slices.Contains([]string{"cd", "export", "set", "source", ".", "exec", "pushd"}, program):
-		return fmt.Errorf("%s is a shell's own command, and no shell runs this: give the server's command alone", program)
+		return fmt.Errorf("%s is a shell builtin, and no shell runs this: give only the server's command", program)
 	case strings.HasPrefix(program, "http://") || strings.HasPrefix(program, "https://"):
 		return errors.New("this is a URL: choose a server that is reached over HTTP")
 	case len(c.words) > 2 && c.words[1] == "mcp" && c.words[2] == "add":
 		return fmt.Errorf("this adds a server to %s: give only the server's own command, which ends it", text.Clip(program))
 	case slices.ContainsFunc(c.env, func(variable string) bool { return strings.HasPrefix(variable, "VANE_") }):
-		return errors.New("a server is given no VANE_ variable")
+		return errors.New("VANE_ variables are not passed to a server")
 	}
 	for _, word := range c.words {
 		if strings.HasPrefix(word, "–") || strings.HasPrefix(word, "—") {

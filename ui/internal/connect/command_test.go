@@ -33,7 +33,7 @@ func TestACommandIsReadAsItWasMeant(t *testing.T) {
 func TestWhatOnlyAShellCouldDoIsRefusedByName(t *testing.T) {
 	for typed, cause := range map[string]string{
 		`cd x && npx s`:            "& needs a shell",
-		`cd x`:                     "cd is a shell's own",
+		`cd x`:                     "cd is a shell builtin",
 		`npx s; npx t`:             "; needs a shell",
 		`npx s | tee log`:          "| needs a shell",
 		`npx s 2>/dev/null`:        "> needs a shell",
@@ -46,7 +46,7 @@ func TestWhatOnlyAShellCouldDoIsRefusedByName(t *testing.T) {
 		`npx "s`:                   "quote is not closed",
 		`npx –y s`:                 "long dash",
 		`KEY=abc`:                  "must be a command",
-		`VANE_HOME=/x npx s`:       "no VANE_ variable",
+		`VANE_HOME=/x npx s`:       "VANE_ variables are not passed",
 		`https://mcp.example/mcp`:  "over HTTP",
 		`{"command": "npx"}`:       "this is JSON",
 		`claude mcp add s -- node`: "adds a server to claude",

@@ -78,17 +78,17 @@ func open(sh *shell.Shell, agentID string) tea.Cmd {
 	f.base = &kit.Field{
 		Label:   "authority URL",
 		Default: cmp.Or(sh.Site.URL, "http://"+api.DefaultAddress),
-		Help:    "Where the agent reaches vane serve.",
+		Help:    "The URL at which the agent reaches vane serve.",
 		Check:   checkBase,
 	}
 	f.delegation = &kit.Field{Label: "delegation", Default: keep, Changed: kit.Just(f.arrange), Choices: []kit.Choice{
-		{Value: keep, Label: "the one that it holds"},
+		{Value: keep, Label: "keep the current one"},
 		{Label: "a new one"},
 	}}
 	f.scopes = flow.ScopesField(sh)
 	f.scopes.Default = "tool:* resource:read"
-	f.scopes.Help = "That is every tool and resource. Name some, such as tool:read_file, to allow only those."
-	f.lifetime = flow.DurationField("ttl", "for", "30d", "Up to 90d. The agent renews its own passports meanwhile.")
+	f.scopes.Help = "The default is every tool and resource. To allow only some, name them, such as tool:read_file."
+	f.lifetime = flow.DurationField("ttl", "for", "30d", "Up to 90d. Until then, the agent renews its own passports.")
 	f.Fields = []*kit.Field{f.agent, f.way}
 	f.Intro = f.intro
 	f.Submit = f.submit
@@ -170,16 +170,21 @@ func (f *form) loadHolder() tea.Cmd {
 func (f *form) intro(d *kit.Doc) {
 	switch {
 	case f.isNew():
-		d.Para(d.Warn(f.agent.Value()+" is new.") + " This registers it, delegates to it, and gives its settings.")
+		d.Para(d.Warn(f.agent.Value()+" is new.") + " This registers it, delegates to it, and shows its settings.")
 	case f.held == nil:
-		d.Para("This delegates to the agent, and gives the settings for its client.")
+		d.Para("This delegates to the agent, and shows the settings for its client.")
 	default:
 		allowed := cmp.Or(f.held.Scopes.String(), "every scope")
 		left := text.Brief(f.held.EndsAt.Sub(d.Now))
 		d.Para(d.Strong(f.holder.ID) + " holds " + d.Info(allowed) + " for " + left + " more.")
 	}
 	if f.held != nil && f.delegates() {
-		d.Hang(d.Warn("! "), d.Warn("It keeps the delegation that it holds, so each of its servers allows what either does."))
+		d.Hang(
+			d.Warn("! "),
+			d.Warn(
+				"The agent also keeps its current delegation, so each of its servers allows whatever either delegation allows.",
+			),
+		)
 	}
 }
 

@@ -105,7 +105,7 @@ func (m *menu) View() []string {
 		rows[i] = sh.Row(kit.Clip(row, width-4), width-2, i == m.cursor)
 	}
 	d := sh.NewDoc(width - 4)
-	d.Para(d.Dim("A connected client asks vane before each command, edit and tool call, and all of them go on record."))
+	d.Para(d.Dim("A connected client asks vane before each command, edit and tool call, and vane records them all."))
 	lines := slices.Concat(kit.Indent(d.Lines), []string{""}, rows)
 	return sh.Pane(kit.Pane{Title: sh.Title("Connect an agent"), Border: sh.Accent}, lines, width, len(lines)+2)
 }
@@ -132,7 +132,7 @@ func (m *menu) describe(c shell.Client) string {
 }
 
 func (m *menu) askForFile() tea.Cmd {
-	file := &kit.Field{Label: "file", Help: "Such as ~/.cursor/mcp.json. Each server on stdio in it gets a guard."}
+	file := &kit.Field{Label: "file", Help: "Such as ~/.cursor/mcp.json. Each stdio server in the file gets a guard."}
 	what := &kit.Field{Label: "to", Choices: []kit.Choice{{Label: "connect it"}, {Value: "undo", Label: "disconnect it"}}}
 	form := &kit.Form{Title: "Another client's file of MCP servers", Verb: "preview", Fields: []*kit.Field{file, what}}
 	form.Submit = func() tea.Cmd {

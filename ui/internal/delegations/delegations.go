@@ -115,7 +115,7 @@ func (s *screen) made(c ca.Credential) tea.Cmd {
 func (s *screen) enter(n ca.TreeNode) kit.Action {
 	switch n.Kind {
 	case verify.KindDelegation:
-		return flow.GoTo(s.sh, "enter", "records", "Go to the records made under it and below",
+		return flow.GoTo(s.sh, "enter", "records", "Go to the records made under this delegation or below it",
 			shell.Link{Screen: shell.Log, DelegationID: n.ID})
 	case verify.KindPassport:
 		return flow.GoTo(s.sh, "enter", "passport", "Go to the passport", flow.LinkTo(n.Credential))

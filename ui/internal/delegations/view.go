@@ -95,7 +95,8 @@ func (s *screen) footnote(rows, width int) []string {
 	}
 	sh := s.sh
 	return sh.Notice(width, sh.Height-6, "No live delegations", sh.Dim("A delegation lets an agent act for "+
-		sh.Company.ID+", or for another agent, with no more authority than it is given. Revoking one ends all below it."),
+		sh.Company.ID+", or for another agent, with no more authority than it is given. Revoking a delegation also "+
+		"revokes everything derived from it."),
 		sh.Hint("n", "delegates to an agent"))
 }
 

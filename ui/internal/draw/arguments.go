@@ -181,7 +181,8 @@ func (a Arguments) Write(d *kit.Doc) {
 		return
 	}
 	for _, name := range slices.Sorted(maps.Keys(h.cut)) {
-		const warning = "Only the start of %s is shown. All of it is %s, with the SHA-256 %.16s…, to which an approval is bound."
+		const warning = "Only the start of %s is shown. " +
+			"An approval covers the whole value, which is %s with the SHA-256 %.16s…."
 		d.Hang(d.Warn("! "), d.Warn(fmt.Sprintf(warning, name, text.Count(h.cut[name].Bytes, "byte"), h.cut[name].SHA256)))
 	}
 	h.writeFields(d)

@@ -44,7 +44,8 @@ func ShowAudit(sh *shell.Shell, audit verify.Audit) {
 			d.Para(d.Bad(audit.Error))
 			d.Gap()
 			d.Para(d.Dim(
-				"The database was damaged, or changed outside vane. Keep it as evidence, and compare it with an export or a copy.",
+				"The database was damaged, or changed outside vane. Keep it as evidence, and compare it with an " +
+					"export or a backup.",
 			))
 			return
 		}

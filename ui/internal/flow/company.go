@@ -20,7 +20,7 @@ func CreateCompanyAction(sh *shell.Shell, keys, label string) kit.Action {
 			Help:  "Letters, digits and . _ - such as acme. It becomes part of every SPIFFE ID.",
 		}
 		profile := &kit.Field{
-			Name: "profile", Label: "profile", Extra: true, Help: "How its tokens spell their claims. This verifier reads both.",
+			Name: "profile", Label: "profile", Extra: true, Help: "Which claim names its tokens use. vane verifies both kinds.",
 			Choices: []kit.Choice{
 				{Value: string(verify.ProfileCounsel), Label: "counsel, as the protocol is written"},
 				{Value: string(verify.ProfileVane), Label: "vane, for Vane's current verifiers"},

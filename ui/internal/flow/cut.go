@@ -70,7 +70,7 @@ func askToCut(sh *shell.Shell, cuts []Cut) tea.Cmd {
 		Name:        "reason",
 		Label:       "reason",
 		Placeholder: "optional",
-		Help:        "It goes in the log, so keep secrets out.",
+		Help:        "The reason goes in the log, so keep secrets out.",
 	}
 	form := &kit.Form{Danger: true, Fields: []*kit.Field{reason}}
 	var cut Cut
@@ -92,7 +92,7 @@ func askToCut(sh *shell.Shell, cuts []Cut) tea.Cmd {
 			i, _ := strconv.Atoi(way.Value()) // made just above
 			choose(i)
 		})
-		reason.Help = "It goes in the log. Below, tab and → offer another way."
+		reason.Help = "The reason goes in the log. For other options, press tab and then →."
 		form.Fields = append(form.Fields, way)
 	}
 	form.Intro = func(d *kit.Doc) { cut.write(d) }
@@ -135,7 +135,7 @@ func (cut Cut) write(d *kit.Doc) {
 		d.Para(d.Strong(lead + cut.tally))
 		d.Line(cut.listed...)
 	} else if cut.Fallout != nil {
-		d.Para(d.Dim("Nothing else falls with it."))
+		d.Para(d.Dim("Nothing else is revoked with it."))
 	}
 }
 

@@ -70,7 +70,12 @@ func DelegateAs(sh *shell.Shell, draft Draft, made Made) tea.Cmd {
 	from := newSource(sh, "from", sh.Company.ID+" itself", draft.Parent)
 	agent := AgentField(sh, draft.AgentID)
 	scopes := ScopesField(sh)
-	lifetime := DurationField("ttl", "lifetime", typed(draft.Lifetime), "Up to 90d, and never past the delegation above.")
+	lifetime := DurationField(
+		"ttl",
+		"lifetime",
+		typed(draft.Lifetime),
+		"Up to 90d. It cannot outlast the parent delegation.",
+	)
 	lifetime.Extra = draft.Lifetime == 0
 	actingOn := &kit.Field{
 		Name:        "actingOn",
@@ -78,7 +83,7 @@ func DelegateAs(sh *shell.Shell, draft Draft, made Made) tea.Cmd {
 		Default:     draft.ActingOn,
 		Placeholder: "this company",
 		Extra:       true,
-		Help:        "Another company to act for. Only this company's word will stand behind that.",
+		Help:        "Another company to act for. That company signs nothing to confirm it.",
 	}
 	limit := func() {
 		from.limit(scopes)
@@ -115,7 +120,7 @@ func DelegateAs(sh *shell.Shell, draft Draft, made Made) tea.Cmd {
 			life := d.ExpiresAt.Sub(d.IssuedAt.Time)
 			done := "Delegated " + verify.ChainText(d.Chain) + " for " + text.Span(life)
 			if life < *request.TTL*9/10 {
-				done += ", as its parent ends"
+				done += ", which is when its parent ends"
 			}
 			sh.Say(done)
 			return made(d.Credential)

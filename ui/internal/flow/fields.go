@@ -43,7 +43,7 @@ func (n *newcomer) admit(ctx context.Context, c *ca.Company, agentID string) err
 		return err
 	}
 	if offered := n.offered.Swap(&agentID); offered == nil || *offered != agentID {
-		refusal.Hint = "ctrl+s registers it, and goes on."
+		refusal.Hint = "ctrl+s registers the agent, and continues."
 		return refusal
 	}
 	_, err = c.RegisterAgent(ctx, ca.AgentRequest{AgentID: agentID})

@@ -21,7 +21,7 @@ import (
 )
 
 // errRemote is what all here returns for an operator over SSH. The linter keeps the rest of the console from files.
-var errRemote = errors.New("no file of the server is read or written over SSH: paste or copy in its place")
+var errRemote = errors.New("the server's files cannot be read or written over SSH: paste or copy")
 
 // WriteFile asks for a path, and fills a new file that only its owner can read. It never replaces a file, and leaves
 // none behind if it fails.
@@ -36,7 +36,7 @@ func WriteFile(
 	form := &kit.Form{Title: "Write the " + what, Verb: "write", Fields: []*kit.Field{path}}
 	form.Submit = func() tea.Cmd {
 		if sh.Job != nil {
-			sh.Note("Other long work is under way. Write the file when it has ended.")
+			sh.Note("Another long task is running. Write the file when it has finished.")
 			return nil
 		}
 		typed := path.Value()

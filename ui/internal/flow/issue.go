@@ -37,13 +37,17 @@ func IssuePassport(sh *shell.Shell, agentID string, delegation *ca.Credential, m
 	agent := AgentField(sh, agentID)
 	from := newSource(sh, "delegation", "none: straight from "+sh.Company.ID, delegation)
 	scopes := ScopesField(sh)
-	ttl := DurationField("ttl", "lifetime", "1h", "From 1s to 24h, and never past the end of the delegation.")
+	ttl := DurationField("ttl", "lifetime", "1h", "From 1s to 24h. It cannot outlast the delegation.")
 	binding := func(name, label, help string) *kit.Field {
 		return &kit.Field{Name: name, Label: label, Help: help, Placeholder: "any", Extra: true}
 	}
 	nonce := binding("nonce", "nonce", "32 hex digits that a verifier handed out.")
-	audience := binding("audience", "recipient", "The one service that should accept it.")
-	requestHash := binding("requestHash", "request hash", "The SHA-256 of the one request that it is good for.")
+	audience := binding("audience", "recipient", "The only service that should accept the passport.")
+	requestHash := binding(
+		"requestHash",
+		"request hash",
+		"The SHA-256 of the only request that the passport is valid for.",
+	)
 	target := targetField(ttl)
 	limit := func() { from.limit(scopes) }
 	agent.Changed = func() tea.Cmd { return from.load(agent, limit) }
@@ -89,8 +93,11 @@ func rotatePassport(sh *shell.Shell, old ca.Credential, made Made) tea.Cmd {
 		Verb:  "rotate",
 		Keys:  "r",
 		Effect: func(d *kit.Doc) {
-			d.Para(d.Strong(old.AgentID) + " gets a new passport with the same scopes and lifetime. " +
-				"The one that it holds now stops working at once.")
+			d.Para(
+				d.Strong(
+					old.AgentID,
+				) + " gets a new passport with the same scopes and lifetime. Its current passport stops working at once.",
+			)
 		},
 		Agreed: func() tea.Cmd { return shell.HoldingKeysOrFail(sh, rotate, showPassport(sh, "Passport rotated", made)) },
 	})

@@ -11,7 +11,7 @@ import (
 func targetField(ttl Duration) *kit.Field {
 	field := &kit.Field{
 		Name: "targetOrg", Label: "for company", Placeholder: "this one", Extra: true,
-		Help: "Another company's ID makes it a cross-org token, which only that one takes. It lasts 15m at most.",
+		Help: "Enter another company's ID to issue a cross-org token, which only that company accepts. It lasts 15m at most.",
 	}
 	field.Changed = kit.Just(func() {
 		if field.Value() == "" {

@@ -19,7 +19,7 @@ func IssueSVID(sh *shell.Shell, agentID string) tea.Cmd {
 		Title: "Issue an SVID for " + holder,
 		Verb:  "issue",
 		Effect: func(d *kit.Doc) {
-			d.Para("For one hour, whoever holds it can prove to be " + d.Strong(holder) + ". It allows no tool.")
+			d.Para("For one hour, whoever holds it can prove to be " + d.Strong(holder) + ". An SVID allows no tool calls.")
 		},
 		Agreed: func() tea.Cmd { return issueSVID(sh, agentID) },
 	})
@@ -34,7 +34,7 @@ func issueSVID(sh *shell.Shell, agentID string) tea.Cmd {
 	}, func(svid ca.SVID) tea.Cmd {
 		showToken(sh, "SVID issued", "SVID", verify.Name(svid.SpiffeID), svid.Token, func(d *kit.Doc) {
 			d.Exact("identity", d.Text(svid.SpiffeID))
-			d.Field("lasts", "one hour. It proves who this is, and allows no tool.")
+			d.Field("lasts", "one hour. It proves identity, and allows no tool calls.")
 		})
 		return sh.Reload()
 	})

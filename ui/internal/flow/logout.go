@@ -5,6 +5,7 @@ import (
 	"context"
 
 	tea "charm.land/bubbletea/v2"
+
 	"vane.local/console/ca"
 	"vane.local/console/ui/internal/shell"
 )
@@ -18,12 +19,12 @@ func LoginName(login ca.Login) string {
 func LogoutOf(agentID string, login ca.Login) Cut {
 	effect := "That client must sign in from a browser again, and its passports are revoked now."
 	if login.Kind == "secret" {
-		effect = "Nobody can sign in with that secret again. The passports that it gave stay live until they expire."
+		effect = "Nobody can sign in with that secret again. Passports obtained with it stay live until they expire."
 	}
 	return Cut{
 		Title:  "End " + agentID + "'s login " + LoginName(login),
 		Verb:   "log out",
-		Effect: effect + " The agent's other logins go on.",
+		Effect: effect + " The agent's other logins keep working.",
 		Done:   "Ended " + agentID + "'s login " + LoginName(login),
 		Apply: func(ctx context.Context, c *ca.Company, reason string) ([]ca.Credential, error) {
 			return c.Logout(ctx, agentID, login.ID, reason)

@@ -44,7 +44,7 @@ func revocationsOf(ctx context.Context, company *ca.Company, c ca.Credential) ([
 	if err != nil || delegation == nil {
 		return []Cut{own}, err
 	}
-	own.Warning = c.AgentID + " can sign in, so it will only fetch another. To cut it off, revoke its delegation."
+	own.Warning = c.AgentID + " can sign in, so it will just get a new passport. To cut it off, revoke its delegation."
 	return []Cut{own, revocationOf(*delegation)}, nil
 }
 
@@ -62,8 +62,8 @@ func SuspensionOf(agentID string) Cut {
 		Title: "Suspend " + agentID,
 		Verb:  "suspend",
 		Done:  "Suspended " + agentID,
-		Effect: "Its SVIDs and calls are refused, and it gets nothing new, until it is resumed. " +
-			"Its passports and every delegation through it are revoked for good.",
+		Effect: "Until the agent is resumed, its SVIDs and calls are refused and it gets no new tokens. Its " +
+			"passports and every delegation through it are revoked permanently.",
 		Fallout: func(ctx context.Context, c *ca.Company) ([]ca.Credential, error) { return c.AgentFallout(ctx, agentID) },
 		Apply: func(ctx context.Context, c *ca.Company, reason string) ([]ca.Credential, error) {
 			suspension, err := c.SuspendAgent(ctx, agentID, reason)
@@ -104,7 +104,8 @@ func revocationWithWarning(ctx context.Context, c *ca.Company, held ca.Credentia
 	others, err := c.StillHolds(ctx, held.ID)
 	if len(others) > 0 {
 		left := tally(others)
-		cut.Warning = held.AgentID + " also holds " + left + ", which this leaves. To stop it altogether, suspend it."
+		cut.Warning = held.AgentID + " also holds " + left + ", which this does not revoke. " +
+			"To stop the agent altogether, suspend it."
 		cut.Remains = "It still holds " + left + "."
 	}
 	return cut, err
@@ -116,7 +117,7 @@ func Together(what string, cut ca.Cut, then func() tea.Cmd) Cut {
 		Title:   "Revoke " + what,
 		Verb:    "revoke",
 		Done:    "Revoked " + what,
-		Effect:  "All of it stops working at once or, if any part fails, none of it. This cannot be undone.",
+		Effect:  "Everything listed stops working at once. If any part fails, nothing is revoked. This cannot be undone.",
 		Then:    then,
 		Fallout: func(ctx context.Context, c *ca.Company) ([]ca.Credential, error) { return c.CutFallout(ctx, cut) },
 		Apply: func(ctx context.Context, c *ca.Company, reason string) ([]ca.Credential, error) {

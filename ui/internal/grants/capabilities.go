@@ -27,7 +27,9 @@ func newCapabilities(sh *shell.Shell) kit.Section {
 			Title:   "Capabilities",
 			Columns: []kit.Column{{Title: "CAPABILITY", Width: 16, Grow: 1}, {Title: "REQUIRES", Width: 20, Grow: 3}},
 			Cells:   func(c ca.Capability) []string { return []string{sh.Text(c.Name), sh.Info(requires(c))} },
-			Empty:   func() (string, []string) { return "What agents can be granted to call. Here, n adds one.", nil },
+			Empty: func() (string, []string) {
+				return "Capabilities are what grants allow. Press n to add one.", nil
+			},
 		},
 		Fetch: func(ctx context.Context, c *ca.Company, p ca.Page) ([]ca.Capability, error) {
 			return c.Capabilities(ctx, p)
@@ -37,7 +39,7 @@ func newCapabilities(sh *shell.Shell) kit.Section {
 			d.Time("added", c.CreatedAt.Time)
 			d.Gap()
 			d.Para(
-				d.Dim("A call token names one capability, and is refused by any other. Every call must have the required fields."),
+				d.Dim("A call token is valid only for the capability that it names. Every call must have the required fields."),
 			)
 			return c.Name
 		},
@@ -61,7 +63,7 @@ func (c *capabilities) add() tea.Cmd {
 	name := &kit.Field{
 		Name:  "capability",
 		Label: "name",
-		Help:  "Such as send-mail. Giving an existing name replaces what it requires.",
+		Help:  "Such as send-mail. If the name exists, its required fields are replaced.",
 	}
 	required := &kit.Field{
 		Name:        "required",

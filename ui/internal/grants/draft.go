@@ -26,7 +26,8 @@ type Draft struct {
 // If that agent has a grant that was made by hand, the draft widens it just enough. Otherwise it allows calls like this.
 func DraftFor(ctx context.Context, c *ca.Company, call ca.Call) (Draft, error) {
 	draft := Draft{Expires: "24h"}
-	draft.Purpose = "Every call of " + call.Tool + " within these constraints will pass with nobody asked, even one that waits."
+	draft.Purpose = "Every call of " + call.Tool +
+		" within these constraints will pass without approval, even a call that is waiting now."
 	offer, _ := c.OfferForCall(ctx, call.Index) // with no rule fitted to the call, the warning says so
 	draft.Rule = offer.Rule
 	draft.Rule.Tool = call.Tool
@@ -53,15 +54,15 @@ func warningFor(call ca.Call, rule ca.GrantRule, dropped []string) string {
 		sentences = append(sentences, "A person denied this very call.")
 	}
 	if call.Args == nil {
-		sentences = append(sentences, "Its arguments are not kept, so no constraint is fitted to them.")
+		sentences = append(sentences, "The call's arguments are not stored, so no constraints were suggested.")
 	}
 	if constraints, _ := rule.ParseConstraints(); len(constraints) == 0 && rule.OnlyFields == nil {
 		sentences = append(sentences, "Unless you add a constraint, any arguments will pass.")
 	} else if len(dropped) > 0 {
-		sentences = append(sentences, "This drops the present constraint on "+strings.Join(dropped, " and ")+".")
+		sentences = append(sentences, "This drops the current constraint on "+strings.Join(dropped, " and ")+".")
 	}
 	if rule.Limits != nil {
-		sentences = append(sentences, "Its limits add to those of the present grant, unless you revoke that.")
+		sentences = append(sentences, "Its limits add to those of the current grant, unless you revoke that grant.")
 	}
 	return strings.Join(sentences, " ")
 }

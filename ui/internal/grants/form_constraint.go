@@ -33,11 +33,11 @@ var operators = []kit.Choice{
 const literalHelp = `A number, true, false or text. Commas separate a list, and "quotes" make anything text.`
 
 var operandHelp = map[string]string{
-	"under":          "Absolute folders or files, such as /srv/docs, /srv/notes. Links are not followed.",
+	"under":          "Absolute folders or files, such as /srv/docs, /srv/notes. Symlinks are not resolved.",
 	"hosts":          "Such as example.com, *.example.com",
 	"commands":       "Such as git status, go test. Each may have any arguments.",
-	"local_commands": "Such as cat, grep. No argument may name a hidden file, or one outside the folder.",
-	"except":         "Such as .git. It goes with a path under a folder.",
+	"local_commands": "Such as cat, grep. No argument may name a hidden file, or a file outside the folder.",
+	"except":         "Such as .git. Use it together with \"a path under the folder\".",
 	"json":           `Such as {"fields": {"path": {"under": "/srv"}}}`,
 }
 

@@ -58,7 +58,13 @@ func newRuleForm(sh *shell.Shell, rule ca.GrantRule, head ...*kit.Field) *ruleFo
 	}
 	f.server = extra("server", "server", rule.Server, "every server, and call tokens", "")
 	f.required = extra("required", "required", joinTexts(required), "no field", "The fields that a call must have.")
-	f.onlyFields = extra("field", "other fields", only, "any", "The only others that a call may have, or "+noFields+".")
+	f.onlyFields = extra(
+		"field",
+		"other fields",
+		only,
+		"any",
+		"The only other fields that a call may have, or "+noFields+".",
+	)
 	f.arrange()
 	return f
 }

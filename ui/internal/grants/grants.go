@@ -180,7 +180,10 @@ func (g *grants) describe(d *kit.Doc, grant ca.Grant, p parties) string {
 	case grant.Idle != "":
 		d.Hang(d.Warn("! "), d.Warn("It is idle: "+grant.Idle+"."))
 	case p.agent.ID != "" && p.agent.Host == "" && grant.Server == "":
-		d.Hang(d.Warn("! "), d.Warn(grant.AgentID+" has no host, so it cannot make call tokens. A guard needs none."))
+		d.Hang(
+			d.Warn("! "),
+			d.Warn(grant.AgentID+" has no host, so it cannot make call tokens. Calls through a guard need no host."),
+		)
 	}
 	if warning := grant.Warning(); warning != "" {
 		d.Hang(d.Warn("! "), d.Warn(warning))
@@ -205,7 +208,7 @@ func (g *grants) describe(d *kit.Doc, grant ca.Grant, p parties) string {
 	case grant.OnlyFields != nil:
 		d.Line(d.Dim("No other field may be given."))
 	case len(checks) == 0:
-		d.Line("Any arguments will do.")
+		d.Line("Any arguments are allowed.")
 	}
 	return grant.AgentID + "'s grant of " + grant.Capability
 }
@@ -227,7 +230,7 @@ func (g *grants) Actions() []kit.Action {
 	onGrant := flow.Needing(ok, "select a grant first",
 		sh.Changing(approve).Unless(notPending, "this grant is not pending"),
 		sh.Withdrawing(deny).Unless(notPending, "this grant is not pending"),
-		sh.Changing(mint).Unless(grant.Server != "", "a grant with a server is not for call tokens"),
+		sh.Changing(mint).Unless(grant.Server != "", "a grant for one server does not apply to call tokens"),
 	)
 	onGrant = append(onGrant, flow.OnMarked(sh, g, revoke, g.revokeMarked))
 	add := sh.Changing(kit.Act("n", "new", "Grant a capability to an agent", func() tea.Cmd {
@@ -288,7 +291,7 @@ func (g *grants) withdraw(
 			Title:  verb + " " + what,
 			Verb:   strings.ToLower(verb),
 			Done:   done + " " + what,
-			Effect: "It will allow no call, and this cannot be undone.",
+			Effect: "The grant will no longer allow any call. This cannot be undone.",
 			Apply: func(ctx context.Context, c *ca.Company, reason string) ([]ca.Credential, error) {
 				_, err := change(c, ctx, grant.ID, reason)
 				return nil, err

@@ -31,21 +31,24 @@ func newHosts(sh *shell.Shell) kit.Section {
 			Cells: func(h ca.Host) []string {
 				return []string{sh.Text(h.Name), sh.Dim(h.Thumbprint), text.Number(h.Agents)}
 			},
-			Empty: func() (string, []string) { return "Where agents make calls from. Here, n adds one.", nil },
+			Empty: func() (string, []string) {
+				return "Agents make calls from hosts. Press n to add one.", nil
+			},
 		},
 		Fetch: func(ctx context.Context, c *ca.Company, p ca.Page) ([]ca.Host, error) { return c.Hosts(ctx, p) },
 		Describe: func(d *kit.Doc, h ca.Host, _ struct{}) string {
 			d.Exact("thumbprint", d.Signature(h.Thumbprint))
 			if h.KeyHeld {
-				d.Field("key", "made here, and kept sealed")
+				d.Field("key", "generated, and stored encrypted")
 			} else {
-				d.Field("key", "registered by its public half")
+				d.Field("key", "registered by its public key")
 			}
 			d.Field("runs", text.Count(h.Agents, "agent"))
 			d.Time("added", h.CreatedAt.Time)
 			d.Gap()
 			d.Para(d.Dim(
-				"A call token must name its agent's host by this thumbprint. To put an agent here, press e on the Agents screen."))
+				"A call token must name its agent's host by this thumbprint. To assign an agent to this host, " +
+					"press e on the Agents screen."))
 			return h.Name
 		},
 	}.Browse(sh, shell.Link{})
@@ -67,7 +70,7 @@ func (h *hosts) Actions() []kit.Action {
 
 func (h *hosts) add() tea.Cmd {
 	name := &kit.Field{Name: "name", Label: "name", Help: "Letters, digits and . _ - such as build-1."}
-	key := flow.PublicKeyField("made here, and kept sealed")
+	key := flow.PublicKeyField("generated, and stored encrypted")
 	form := &kit.Form{Title: "Add a host", Verb: "add", Fields: []*kit.Field{name, key}}
 	form.Submit = func() tea.Cmd {
 		name := name.Value()

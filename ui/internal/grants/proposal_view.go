@@ -118,7 +118,7 @@ func (p *proposal) writeRehearsal(d *kit.Doc) {
 	}{
 		{replay.NowAsked, "more would have asked you"},
 		{replay.NowRefused, "more would have been refused"},
-		{replay.NowAllowed, "of them did not pass then"},
+		{replay.NowAllowed, "that did not pass would now pass"},
 		{replay.Unjudged, "cannot be judged without their arguments"},
 	} {
 		if part.count > 0 {

@@ -174,7 +174,7 @@ func (b *Browser[T, D]) Actions() []Action {
 }
 
 func (b *Browser[T, D]) askFilter() {
-	prompt := &Prompt{Label: "/", Help: "words that a row must hold", Suggest: b.Complete, Fault: b.list.filterError}
+	prompt := &Prompt{Label: "/", Help: "words that a row must contain", Suggest: b.Complete, Fault: b.list.filterError}
 	prompt.Change = func(filter string, final bool) (tea.Cmd, error) {
 		b.list.filter = filter
 		b.list.following = b.Live

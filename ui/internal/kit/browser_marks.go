@@ -94,7 +94,7 @@ func (b *Browser[T, D]) markAll() tea.Cmd {
 			st.Note("Nothing here can be revoked.")
 			return nil
 		}
-		st.Say(text.Count(len(b.marks), "row") + " marked. x shows all that would fall with them.")
+		st.Say(text.Count(len(b.marks), "row") + " marked. x shows everything that would be revoked with them.")
 		return nil
 	})
 }

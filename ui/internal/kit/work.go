@@ -74,7 +74,7 @@ func StartJob[T any](
 	st *Stage, title string, work func(context.Context, func(done, total int64)) (T, error), done func(T) tea.Cmd,
 ) tea.Cmd {
 	if st.Job != nil {
-		st.Note("Other long work is under way. Wait for it, or cancel it with esc.")
+		st.Note("Another long task is running. Wait for it, or cancel it with esc.")
 		return nil
 	}
 	ctx, cancel := context.WithCancel(st.ctx)

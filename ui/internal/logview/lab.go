@@ -135,7 +135,7 @@ func (l *lab) View() []string {
 		signature = "the key never signed this hash"
 	}
 	if !a.intact || !a.signed || !a.anchored {
-		verdict = d.BadBadge(" ✗ TAMPERED ") + d.Dim("  Hiding this would take the signing key.")
+		verdict = d.BadBadge(" ✗ TAMPERED ") + d.Dim("  To hide this, you would need the signing key.")
 		border = sh.Bad
 	}
 	d.Line(

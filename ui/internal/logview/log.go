@@ -155,7 +155,9 @@ func (s *screen) describe(d *kit.Doc, e ca.Entry, ev evidence) string {
 		ev.ascent.draw(d, len(ev.ascent.hashes))
 	}
 	if e.Redacted {
-		d.Para(d.Dim("A viewer does not see its argsDigest and jti, from which its arguments could be guessed."))
+		d.Para(
+			d.Dim("A viewer cannot see the record's argsDigest and jti, because the arguments could be guessed from them."),
+		)
 	} else {
 		d.Heading("The exact bytes hashed")
 		d.Bytes(ev.hashed, d.Dim)

@@ -151,7 +151,7 @@ func (s *screen) nextSteps() []item {
 		}
 	case summary.Delegations == ca.Counts{} && summary.Passports == ca.Counts{}:
 		return []item{
-			s.leading("start", step+"No agent holds any authority: delegate some",
+			s.leading("start", step+"No agent has any authority yet: create a delegation",
 				"3, then n", shell.Link{Screen: shell.Delegations}),
 		}
 	case summary.LastAudit == nil:

@@ -17,7 +17,7 @@ func (s *screen) refused(r ca.RefusedAttestations) item {
 	sh := s.sh
 	lost := text.Count(r.Count, "attestation") + " refused"
 	explain := func(d *kit.Doc) {
-		d.Para("What was refused is not in the log. A client that ignores the reply's status will not have noticed.")
+		d.Para("The refused attestations are not in the log. A client that ignores the reply's status will not have noticed.")
 		d.Gap()
 		d.Field("API key", d.Text(r.APIKeyID))
 		d.Field("label", d.Text(r.Label))

@@ -85,7 +85,7 @@ func (host) FieldOf(err error) string {
 
 func (host) Unfit(pasted string) error {
 	if IsToken(pasted) {
-		return errors.New("that holds a token, which must not be kept here: press esc, then paste to verify it")
+		return errors.New("that has a token, which cannot be kept here: press esc, then paste to verify")
 	}
 	return nil
 }

@@ -48,7 +48,7 @@ func (s *Screen) Actions() []kit.Action {
 		onToken(kit.Act("W", "", "Show who allowed it, with the proof", func() tea.Cmd { return s.openWhy(token) })),
 		[]kit.Action{
 			sh.Local(kit.Act("n", "from file", "Verify a token from a file", s.askFile)).Global(),
-			kit.Act("h", "history", "Choose an earlier token of this run", s.openHistory).
+			kit.Act("h", "history", "Choose a token that you verified earlier", s.openHistory).
 				Unless(len(s.history) < 2, "there is no earlier token"),
 			kit.Move("[", "The token before", func() tea.Cmd { return s.show(s.history[place-1]) }).
 				Unless(place < 1, "there is no earlier token"),
@@ -118,7 +118,7 @@ func (s *Screen) openHistory() tea.Cmd {
 	for _, t := range slices.Backward(s.history) {
 		items = append(items, kit.Pick(t.source+" · "+claimsToBe(t.token), t.verdict(), func() tea.Cmd { return s.show(t) }))
 	}
-	s.sh.Show(s.sh.NewPicker("Tokens of this run, which are never saved", items))
+	s.sh.Show(s.sh.NewPicker("Tokens verified since the console opened, never saved", items))
 	return nil
 }
 

@@ -34,7 +34,7 @@ func (s *Screen) callActions() []kit.Action {
 		sh.Changing(kit.Act("r", "mint again", "Mint a fresh token for the same call", func() tea.Cmd { return s.mintAndTry(*t) })).
 			Unless(t.mint == nil || t.original != nil, "this token was not minted here"),
 		sh.Changing(kit.Act("S", "spend", "Spend the token, as a real call would", s.askToSpend)).
-			Unless(!own || t.at != "", "a token is spent now, by the company that is shown"),
+			Unless(!own || t.at != "", "only the company shown can spend it, at the current time"),
 		kit.Act("t", "capability", "Change the capability being called", s.askCapability),
 	}
 }
@@ -43,7 +43,7 @@ func (s *Screen) askCapability() tea.Cmd {
 	t := s.current
 	s.sh.Ask(&kit.Prompt{
 		Label: "capability",
-		Help:  "empty takes the token's word",
+		Help:  "leave empty to use the token's own",
 		Change: func(name string, _ bool) (tea.Cmd, error) {
 			t.options.Call.Capability = strings.TrimSpace(name)
 			return s.rerun(), nil
@@ -79,7 +79,7 @@ func (s *Screen) askToSpend() tea.Cmd {
 		Title: "Spend the token",
 		Verb:  "spend",
 		Effect: func(d *kit.Doc) {
-			d.Para("The call is logged, as allowed or as denied. Once it is allowed, the token cannot be used again.")
+			d.Para("The call is logged as allowed or denied. Once the call is allowed, the token cannot be used again.")
 		},
 		Agreed: func() tea.Cmd { return s.spend(t) },
 	})
@@ -89,7 +89,7 @@ func (s *Screen) spend(t trial) tea.Cmd {
 	return shell.HoldingKeysOrFail(s.sh, func(ctx context.Context, c *ca.Company) (ca.Enforcement, error) {
 		return c.SpendCall(ctx, t.token, t.options.Call.Capability, t.parsedArgs())
 	}, func(e ca.Enforcement) tea.Cmd {
-		s.sh.Say("The call was allowed and logged. The same token is now a replay.")
+		s.sh.Say("The call was allowed and logged. Using the token again would be a replay.")
 		if !e.Valid() {
 			s.sh.Note("The call was denied, and logged: " + string(e.Refusal.Code))
 		}

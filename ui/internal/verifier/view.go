@@ -69,8 +69,8 @@ func (s *Screen) emptyView() []string {
 	if len(s.gallery) > 0 {
 		keys += "   " + sh.Hint("e", "examples")
 	}
-	const about = "A passport, an SVID, a delegation or a call token is checked step by step. " +
-		"A whole curl command, a header line or a JSON reply will do. Nothing pasted is saved."
+	const about = "A passport, an SVID, a delegation or a call token is checked step by step. You can also paste a" +
+		" whole curl command, a header line or a JSON reply. Nothing pasted is saved."
 	parts := sh.Header("header") + sh.Strong(".") + sh.Payload("payload") + sh.Strong(".") + sh.Signature("signature")
 	notice := sh.Notice(sh.Width-2, sh.Height-2, "Paste a token, here or on any screen", parts, sh.Dim(about), keys)
 	return sh.Pane(kit.Pane{Title: sh.Title("Verify"), Border: sh.Accent}, notice, sh.Width, sh.Height)
@@ -129,7 +129,7 @@ func (s *Screen) tokenView() []string {
 	draw := func(maximum int) string {
 		// What does not even look like a token may be a secret pasted by mistake, and the room is watching.
 		if t.last.header == nil && t.last.payload == nil && !strings.HasPrefix(t.token, "ey") {
-			return sh.Dim(text.Count(len(t.token), "byte") + " that are no token, and are not shown")
+			return sh.Dim(text.Count(len(t.token), "byte") + " of text that is not a token, so it is not shown")
 		}
 		return draw.Token(sh, t.token, maximum)
 	}
