@@ -26,7 +26,7 @@ func run(args []string) int {
 	ctx, abort := context.WithCancelCause(ctx)
 	defer abort(nil)
 	a := &app{stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr, abort: abort}
-	root := a.rootCommand()
+	root := a.commandsFor(args)
 	root.SetArgs(args)
 	err := root.ExecuteContext(ctx)
 	if closeErr := a.close(); err == nil {
@@ -44,6 +44,17 @@ func stopSignals() []os.Signal {
 		return []os.Signal{os.Interrupt, syscall.SIGTERM}
 	}
 	return []os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGHUP}
+}
+
+// commandsFor gives a hook only its own command. A hook runs for every tool call, and the others take a millisecond to build.
+func (a *app) commandsFor(args []string) *cobra.Command {
+	root := a.rootCommand()
+	if len(args) > 0 && args[0] == "hook" {
+		root.AddCommand(a.hookCommand())
+	} else {
+		a.addCommands(root)
+	}
+	return root
 }
 
 func (a *app) rootCommand() *cobra.Command {
@@ -82,6 +93,10 @@ incorrect usage or unusable input.`,
 	flags.StringVar(&a.trustDomain, "trust-domain", "", "the trust `domain` of a new home (default vane.local)")
 	flags.BoolVar(&a.json, "json", false, "print the output as one JSON value")
 	flags.BoolVar(&a.readOnly, "read-only", false, "refuse to change anything")
+	return root
+}
+
+func (a *app) addCommands(root *cobra.Command) {
 	addSection(root, `Get started ("vane" with no command opens the console):`,
 		a.connectCommand(), a.demoCommand(), a.disconnectCommand())
 	addSection(root, "Watch and control tool calls:",
@@ -99,7 +114,6 @@ incorrect usage or unusable input.`,
 		a.backupCommand(), a.migrateCommand(), a.restoreCommand())
 	root.AddCommand(a.completionCommand(), a.versionCommand())
 	a.addCompletions(root)
-	return root
 }
 
 // refuseEmptyFlags keeps an unset shell variable, as in --delegation "$D", from quietly meaning the wider default.

@@ -164,5 +164,5 @@ func TestEveryCommandHasHelpAndAnExample(t *testing.T) {
 			visit(sub)
 		}
 	}
-	visit(new(app).rootCommand())
+	visit(new(app).commandsFor(nil))
 }

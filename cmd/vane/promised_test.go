@@ -26,7 +26,7 @@ var promise = flag.Bool("promise", false, "add what is new to testdata/promised.
 func TestWhatWasPromisedIsStillThere(t *testing.T) {
 	t.Parallel()
 	const path = "testdata/promised.txt"
-	present := slices.Concat(commandsAndFlags(new(app).rootCommand()), routes(t), exportedNames(t))
+	present := slices.Concat(commandsAndFlags(new(app).commandsFor(nil)), routes(t), exportedNames(t))
 	listed, _ := os.ReadFile(path) // if it is missing, everything is new
 	promised := strings.FieldsFunc(string(listed), func(r rune) bool { return r == '\n' || r == '\r' })
 	for _, name := range promised {
