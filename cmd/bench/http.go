@@ -4,8 +4,6 @@ package main
 
 import (
 	"fmt"
-	"log"
-	"os"
 
 	"vane.local/console/verify"
 )
@@ -13,20 +11,6 @@ import (
 func (b *bench) http() []row {
 	rows := b.newHome("").serverRates()
 	return append(rows, b.onDisk("On disk for each sign-in", func(h *home) *load { return h.serve().signIns() }))
-}
-
-func (b *bench) postgres() []row {
-	url := os.Getenv("VANE_TEST_POSTGRES")
-	if url == "" {
-		log.Print("There is no PostgreSQL here, so its rows are left out")
-		return nil
-	}
-	rows := b.newHome(url).serverRates()
-	for i := range rows {
-		rows[i].work += ", on PostgreSQL"
-		rows[i].atLeast = 0
-	}
-	return rows
 }
 
 // serverRates loads the real server, with its request log on. For new passports, so many take turns that the

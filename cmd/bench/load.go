@@ -128,6 +128,5 @@ func (h *home) size() int64 { return must(os.Stat(filepath.Join(h.config.Home, "
 // onDisk sets the bytes that a request leaves in the database beside those of an attestation.
 func (b *bench) onDisk(work string, start func(*home) *load) row {
 	attesting := b.bytesEach(func(h *home) *load { return h.serve().attestations() })
-	inBytes := func(n float64) string { return fmt.Sprintf("%.0f B", n) }
 	return row{work: work, figure: b.bytesEach(start), baseline: attesting, against: "an attestation", unit: inBytes}
 }

@@ -16,7 +16,7 @@ func (b *bench) rules() (rows []row) {
 	for i, calls := range []int{10_000, 100_000} {
 		h := b.newHome("")
 		defer h.discard()
-		h.codingCalls(calls)
+		h.codingCalls(calls, true)
 		file := must(h.SuggestRules(b.ctx, "", h.authority.Now().Add(-ca.DefaultHistory), nil)).Format()
 		check(os.WriteFile(filepath.Join(h.config.Home, "rules.jsonc"), file, 0o600))
 		h.close()
@@ -70,10 +70,14 @@ func codingCall(n int) guard.Call {
 }
 
 // codingCalls records n calls that ran.
-func (h *home) codingCalls(n int) {
+func (h *home) codingCalls(n int, keepArgs bool) {
 	must(h.Connect(h.ctx, ca.ConnectRequest{AgentID: "claude"}))
 	inParallel(n, func(i int) {
-		decision := must(h.Gate().Decide(h.ctx, codingCall(i)))
+		call := codingCall(i)
+		if !keepArgs {
+			call.KeepArgsMs = 0
+		}
+		decision := must(h.Gate().Decide(h.ctx, call))
 		expect(decision.Allowed, decision.Message)
 		outcome := guard.Outcome{Index: decision.Index, Ending: guard.Succeeded, Micros: 1000}
 		check(h.Gate().Report(h.ctx, guard.Report{Outcomes: []guard.Outcome{outcome}}))

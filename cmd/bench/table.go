@@ -62,6 +62,8 @@ func duration(seconds float64) string {
 
 func rate(perSecond float64) string { return text.Number(int(perSecond)) + "/s" }
 
+func inBytes(n float64) string { return fmt.Sprintf("%.0f B", n) }
+
 func memory(bytes float64) string { return fmt.Sprintf("%.0f MB", bytes/1e6) }
 
 func withinMemory(work string, peak float64) row {
