@@ -83,11 +83,8 @@ type BrowserWait struct {
 	AuthorizationCode string
 }
 
-// The refusals of a visit, which an *Error wraps.
-var (
-	ErrCodeExpired  = errors.New("nobody authorized this code in time")
-	ErrOtherBrowser = errors.New("this sign-in was begun, and authorized, in another browser")
-)
+// ErrOtherBrowser is wrapped by the *Error with which a visit from the wrong browser is refused.
+var ErrOtherBrowser = errors.New("this sign-in was begun, and authorized, in another browser")
 
 // VisitFromBrowser starts a request, or says how one stands. It writes no record, and alerts nobody.
 func (c *Company) VisitFromBrowser(ctx context.Context, visit BrowserVisit) (wait BrowserWait, _ error) {
@@ -167,7 +164,7 @@ func (s *txn) standingRequest(asked authorization) (*authorization, error) {
 	case elsewhere || (kept != nil && kept.CodeDigest != asked.CodeDigest): // the second is two codes that are equal
 		return nil, fail(Denied, "code", "%w", ErrOtherBrowser)
 	case !s.now.Before(asked.EndsAt.Time):
-		return nil, fail(Denied, "code", "%w", ErrCodeExpired)
+		return nil, fail(Denied, "code", "nobody authorized this code in time")
 	}
 	return kept, nil
 }

@@ -79,12 +79,6 @@ func (t *Tx) UnacceptedTools(company, server string) ([]string, error) {
 	return recallMany(t, scalar[string], lookupOf(query, company, server))
 }
 
-// CurrentDefinitions lists the latest definition of the tools of one name, one for each server.
-func (t *Tx) CurrentDefinitions(company, name string, limit int) ([]string, error) {
-	return many(t, scalar[string], `SELECT CASE WHEN state = 'changed' THEN latest ELSE baseline END FROM tools
-		WHERE company_id = $1 AND name = $2 ORDER BY server LIMIT $3`, company, name, limit)
-}
-
 // KnowsServer reports whether any tool of a server has been listed, or called through a hook.
 func (t *Tx) KnowsServer(company, server string) (bool, error) {
 	return one(t, scalar[bool], `SELECT EXISTS (SELECT 1 FROM tools WHERE company_id = $1 AND server = $2)

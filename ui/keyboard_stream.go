@@ -2,7 +2,6 @@ package ui
 
 import (
 	"bytes"
-	"regexp"
 	"strings"
 	"time"
 
@@ -52,11 +51,11 @@ func (s *stream) add(key tea.KeyPressMsg, now time.Time, pause time.Duration, ru
 
 func (s *stream) carriesToken() bool { return s.token && s.bursts > 0 }
 
-var wholeToken = regexp.MustCompile(`eyJ[^.]*\.[^.]*\.[^.]{86}`)
+var wholeToken = text.LazyRegexp(`eyJ[^.]*\.[^.]*\.[^.]{86}`)
 
 // spend follows a paste. Text with no whole token is kept, as the rest may be still to come.
 func (s *stream) spend() {
-	if wholeToken.Match(s.text) {
+	if wholeToken().Match(s.text) {
 		*s = stream{bursts: s.bursts, rushed: s.rushed}
 	}
 }

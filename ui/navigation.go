@@ -36,7 +36,7 @@ type tab struct {
 var tabs = []tab{
 	{shell.Overview, "Overview", overview.New, "This is acme, live. Press 9 to watch its agents' calls."},
 	{shell.Agents, "Agents", agents.New, "x suspends an agent and revokes its tokens. Then press 3."},
-	{shell.Delegations, "Delegations", delegations.New, "j then x revokes a branch. See it refused on 9, then try 5."},
+	{shell.Delegations, "Delegations", delegations.New, "On sub-researcher, x revokes a branch. See it on 9, then try 5."},
 	{shell.Passports, "Passports", passports.New, "v verifies a passport step by step, r rotates it."},
 	{shell.Log, "Log", logview.New, "t tampers with a record's copy, A audits the log. Then try 6."},
 	{shell.Verify, "Verify", nil, "e shows example tokens, m mutates one, space replays steps."},

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"regexp"
 	"slices"
 
 	"github.com/go-json-experiment/json"
@@ -12,13 +11,14 @@ import (
 
 	"vane.local/console/ca"
 	"vane.local/console/verify"
+	"vane.local/console/verify/text"
 )
 
 // Commands that passports and delegations share.
 
 const exampleJTI = "550e8400-e29b-41d4-a716-446655440000"
 
-var shortJTI = regexp.MustCompile(`^[0-9a-f]{8}(-[0-9a-f-]{0,26})?$`)
+var shortJTI = text.LazyRegexp(`^[0-9a-f]{8}(-[0-9a-f-]{0,26})?$`)
 
 // reference cleans up a pasted token or a jti, of which the first eight characters will do. The empty string stays empty.
 func (a *app) reference(ctx context.Context, company *ca.Company, given string) (string, error) {
@@ -30,7 +30,7 @@ func (a *app) reference(ctx context.Context, company *ca.Company, given string) 
 		return "", err
 	}
 	ref := found.Tokens[0]
-	if !shortJTI.MatchString(ref) {
+	if !shortJTI().MatchString(ref) {
 		return ref, nil
 	}
 	matches, err := company.CredentialsWithPrefix(ctx, ref, 2)

@@ -9,6 +9,7 @@ import (
 
 	"vane.local/console/ca"
 	"vane.local/console/verify"
+	"vane.local/console/verify/text"
 )
 
 const (
@@ -72,13 +73,13 @@ func describeError(err error) (reply errorReply, status int) {
 // These find a password in a database address that was given in the wrong place, and so is being quoted back, perhaps
 // clipped or cleaned as a path. Where a password ends cannot be known, so they take too much.
 var (
-	urlPassword     = regexp.MustCompile(`(:/+[^:/\s]*:)\S*[@…]`)
-	spacedPassword  = regexp.MustCompile(`(?is)(postgres(?:ql)?:/+[^:/\s]*:)(?:\d*[^\d/].*|\d*/\S*)?[@…]`)
-	keywordPassword = regexp.MustCompile(`(?is)(password\s*=).*`)
+	urlPassword     = text.LazyRegexp(`(:/+[^:/\s]*:)\S*[@…]`)
+	spacedPassword  = text.LazyRegexp(`(?is)(postgres(?:ql)?:/+[^:/\s]*:)(?:\d*[^\d/].*|\d*/\S*)?[@…]`)
+	keywordPassword = text.LazyRegexp(`(?is)(password\s*=).*`)
 )
 
 func hidePasswords(message string) string {
-	for _, password := range []*regexp.Regexp{spacedPassword, urlPassword, keywordPassword} {
+	for _, password := range []*regexp.Regexp{spacedPassword(), urlPassword(), keywordPassword()} {
 		message = password.ReplaceAllString(message, "$1***")
 	}
 	return message

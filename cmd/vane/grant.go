@@ -45,12 +45,15 @@ func (a *app) grantAdd() *cobra.Command {
 --constraints is a JSON object that restricts the call's arguments. It maps each field either to
 the value that the field must equal, or to an object with any of these keys:
 
-  min, max     the lowest and highest number allowed
-  in, not_in   the values that are allowed, or forbidden
-  under        the folders that a path must be in
-  hosts        the hosts that a URL may point to
-  commands     the commands that a shell line may run
-  fields       constraints on the fields of a nested object
+  min, max         the lowest and highest number allowed
+  equals           a JSON value of any kind that the field must equal
+  in, not_in       the values that are allowed, or forbidden
+  under, except    the folders that a path must be in, and names below them that are forbidden
+  hosts            the hosts that a URL may point to
+  commands         the commands that a shell line may run
+  local_commands   the same, for commands that must stay in the working folder
+  fields           constraints on the fields of a nested object
+  required         true if the field must be present
 
 A call that leaves out a field passes the constraint on it, unless the field is required.
 

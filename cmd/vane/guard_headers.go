@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"regexp"
 	"slices"
 	"strings"
 
 	"vane.local/console/verify/guard"
+	"vane.local/console/verify/text"
 )
 
 // readHeaders reads each --upstream-header. No error repeats any of one, which is likely a secret.
@@ -32,7 +32,7 @@ func (a *app) readHeaders(ctx context.Context, given []string) (http.Header, err
 	return header, nil
 }
 
-var lineEnd = regexp.MustCompile(`\r\n?|\n`)
+var lineEnd = text.LazyRegexp(`\r\n?|\n`)
 
 // addHeaders reads a header from each line that is not blank or a comment.
 func addHeaders(header http.Header, file io.Reader) error {
@@ -41,7 +41,7 @@ func addHeaders(header http.Header, file io.Reader) error {
 		return err
 	}
 	found := false
-	for i, line := range lineEnd.Split(string(data), -1) {
+	for i, line := range lineEnd().Split(string(data), -1) {
 		line = strings.TrimSpace(line)
 		if line == "" || line[0] == '#' {
 			continue
@@ -58,7 +58,7 @@ func addHeaders(header http.Header, file io.Reader) error {
 }
 
 var (
-	headerName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]*$`)
+	headerName = text.LazyRegexp(`^[A-Za-z0-9][A-Za-z0-9_.-]*$`)
 	// ownHeaders frame a request, or are the guard's to set.
 	ownHeaders = []string{
 		"Host", "Connection", "Keep-Alive", "Upgrade", "Te", "Trailer", "Transfer-Encoding", "Proxy-Authorization",
@@ -72,7 +72,7 @@ func addHeader(header http.Header, line string) error {
 	name = http.CanonicalHeaderKey(strings.TrimSpace(name))
 	value = strings.TrimSpace(value)
 	switch {
-	case !found || !headerName.MatchString(name):
+	case !found || !headerName().MatchString(name):
 		return errors.New("is not of the form 'Name: value'")
 	case value == "":
 		return errors.New("has no value")

@@ -5,9 +5,10 @@ import (
 	"fmt"
 	"net/url"
 	"path"
-	"regexp"
 	"slices"
 	"strings"
+
+	"vane.local/console/verify/text"
 )
 
 // nameOfUpstream tells the servers of one host apart by a digest, since a path may hold a secret and the log is for ever.
@@ -23,7 +24,7 @@ func nameOfUpstream(upstream *url.URL) string {
 
 var (
 	// launchers run a server that a later word names.
-	launchers = regexp.MustCompile(
+	launchers = text.LazyRegexp(
 		`^(npx|npm|pnpm|pnpx|yarn|bunx?|deno|node|tsx|uvx?|pipx|python[\d.]*|py|ruby|java|go|dotnet|docker|podman|env|cmd)$`,
 	)
 	launcherVerbs = strings.Fields("run exec dlx x tool /c")
@@ -31,17 +32,17 @@ var (
 	bareFlags = strings.Fields("-y --yes -q --quiet -i --interactive --rm --init -m -jar -A --")
 	// commonFiles say nothing of which server they belong to.
 	commonFiles = strings.Fields("index main __main__ server cli app dist build src bin lib")
-	plainWord   = regexp.MustCompile(`^\w[\w.-]*$`)
-	extension   = regexp.MustCompile(`(?i)\.(exe|cmd|bat|[cm]?[jt]s|py|rb|jar|dll|sh|go)$`)
+	plainWord   = text.LazyRegexp(`^\w[\w.-]*$`)
+	extension   = text.LazyRegexp(`(?i)\.(exe|cmd|bat|[cm]?[jt]s|py|rb|jar|dll|sh|go)$`)
 )
 
 // nameOfCommand finds the server in a command such as "npx -y @scope/server@1 /srv". It passes over whatever may be a
 // flag's value, and so a secret, unless that is a script and nothing else names the server.
 func nameOfCommand(words []string) string {
 	name := firstName(words)
-	isScript := func(word string) bool { return extension.MatchString(word) && !strings.Contains(word, "=") }
+	isScript := func(word string) bool { return extension().MatchString(word) && !strings.Contains(word, "=") }
 	i := slices.IndexFunc(words[1:], isScript)
-	if i < 0 || !launchers.MatchString(name) {
+	if i < 0 || !launchers().MatchString(name) {
 		return name
 	}
 	if script := nameInPath(words[1+i]); isPlainName(script) {
@@ -66,7 +67,7 @@ func firstName(words []string) string {
 				return name
 			}
 			name = found
-			if !launchers.MatchString(name) {
+			if !launchers().MatchString(name) {
 				return name
 			}
 		}
@@ -86,7 +87,7 @@ func nameInPath(word string) string {
 		if version := strings.IndexAny(part, "@:="); version > 0 {
 			part = part[:version]
 		}
-		part = extension.ReplaceAllString(part, "")
+		part = extension().ReplaceAllString(part, "")
 		if last == "" {
 			last = part
 		}
@@ -97,4 +98,4 @@ func nameInPath(word string) string {
 	return last
 }
 
-func isPlainName(word string) bool { return len(word) <= 128 && plainWord.MatchString(word) }
+func isPlainName(word string) bool { return len(word) <= 128 && plainWord().MatchString(word) }

@@ -34,8 +34,9 @@ func (a *app) hookCommand() *cobra.Command {
 	var f callFlags
 	command := leaf("hook CLIENT", `Decide and record one tool call of a connected client
 
-"vane connect" has the client run this before and after each call, with the call on standard input. It prints nothing
-if the call may run, and otherwise a refusal. Any failure is a refusal too.`,
+"vane connect" has the client run this command before and after each call, with the call on
+standard input. It prints nothing if the call may run, and otherwise prints a refusal. If anything
+fails, the call is refused.`,
 		"vane hook claude < call.json",
 		func(ctx context.Context, args []string) error {
 			client, err := clientNamed(args[0])

@@ -30,7 +30,7 @@ func TestPictures(t *testing.T) {
 	term.capture("calls")
 	term.send("/").await("words, or").paste("agent:fact-checker").send("\r").await("fact-checker → fetch", "W why")
 	term.send("W").await("Who allowed fact-checker", "records proved", "For an auditor").capture("why")
-	term.send("3jj").
+	term.send("3jjjj").
 		await("sub-researcher's delegation", "dropped", `"act": {`, "3 of ", "space fold").
 		capture("delegations")
 	term.send("6erevoked\r").await("PASSPORT_REVOKED", "prompt injection", "m mutate").capture("verify")

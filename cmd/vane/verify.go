@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"os"
-	"regexp"
 	"strings"
 	"time"
 
@@ -158,7 +157,7 @@ func (f *verifyFlags) resolveCall(ctx context.Context, a *app) error {
 	return nil
 }
 
-var looksLikeAPath = regexp.MustCompile(`^(\.{0,2}/|~/|[A-Za-z]:\\)\S*$|^[\w/-]+\.(jwt|txt|json|token)$`)
+var looksLikeAPath = text.LazyRegexp(`^(\.{0,2}/|~/|[A-Za-z]:\\)\S*$|^[\w/-]+\.(jwt|txt|json|token)$`)
 
 func (a *app) tokenInput(ctx context.Context, args []string) ([]byte, error) {
 	if len(args) == 0 {
@@ -167,7 +166,7 @@ func (a *app) tokenInput(ctx context.Context, args []string) ([]byte, error) {
 		}
 		args = []string{"-"}
 	}
-	if _, err := os.Stat(args[0]); err == nil || args[0] == "-" || looksLikeAPath.MatchString(args[0]) {
+	if _, err := os.Stat(args[0]); err == nil || args[0] == "-" || looksLikeAPath().MatchString(args[0]) {
 		return withFile(ctx, a, args[0], text.ReadAll)
 	}
 	return []byte(args[0]), nil

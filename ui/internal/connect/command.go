@@ -3,7 +3,6 @@ package connect
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -18,8 +17,8 @@ type command struct {
 }
 
 var (
-	shellPrompt = regexp.MustCompile(`^(?:[$%>#❯]|PS [^>]*>|[A-Za-z]:\\[^>"]*>) `)
-	assignment  = regexp.MustCompile(`^[A-Za-z_]\w*=`)
+	shellPrompt = text.LazyRegexp(`^(?:[$%>#❯]|PS [^>]*>|[A-Za-z]:\\[^>"]*>) `)
+	assignment  = text.LazyRegexp(`^[A-Za-z_]\w*=`)
 )
 
 // parseCommand reads a line that was typed or pasted for a shell of any system. It refuses what only a shell could do.
@@ -29,12 +28,12 @@ func parseCommand(typed, home string) (command, error) {
 	if strings.HasPrefix(line, "{") || strings.HasPrefix(line, "[") || strings.Contains(line, `"command":`) {
 		return command{}, errors.New("this is JSON: give only the server's command and arguments, as in a shell")
 	}
-	s := &splitter{rest: []rune(shellPrompt.ReplaceAllString(line, "")), home: home}
+	s := &splitter{rest: []rune(shellPrompt().ReplaceAllString(line, "")), home: home}
 	words, err := s.split()
 	if err != nil {
 		return command{}, err
 	}
-	program := slices.IndexFunc(words, func(word string) bool { return !assignment.MatchString(word) })
+	program := slices.IndexFunc(words, func(word string) bool { return !assignment().MatchString(word) })
 	if program < 0 || words[program] == "" {
 		return command{}, errors.New("this must be a command, such as npx and its arguments")
 	}
@@ -187,24 +186,24 @@ func (s *splitter) readQuoted(closers string, shellExpands bool) error {
 	return errors.New("a quote is not closed")
 }
 
-var windowsPath = regexp.MustCompile(`(^|=)([A-Za-z]:|\.\.?$)|\\`)
+var windowsPath = text.LazyRegexp(`(^|=)([A-Za-z]:|\.\.?$)|\\`)
 
 // readBackslash escapes one of these characters, unless the word is a Windows path. A paste turns the end of a line
 // into a space, so before two spaces it continues the line.
 func (s *splitter) readBackslash(escapable string) {
 	switch {
-	case len(s.rest) == 0 || windowsPath.MatchString(string(s.word)) || !strings.ContainsRune(escapable, s.next()):
+	case len(s.rest) == 0 || windowsPath().MatchString(string(s.word)) || !strings.ContainsRune(escapable, s.next()):
 		s.word = append(s.word, '\\')
 	case !strings.HasPrefix(string(s.rest), "  "):
 		s.word = append(s.word, s.take())
 	}
 }
 
-var expansion = regexp.MustCompile("^(?:\\$(?:[A-Za-z_][\\w:]*|\\{[^}]*\\}?|\\()|%[A-Za-z_]\\w{2,}%|`)")
+var expansion = text.LazyRegexp("^(?:\\$(?:[A-Za-z_][\\w:]*|\\{[^}]*\\}?|\\()|%[A-Za-z_]\\w{2,}%|`)")
 
 func (s *splitter) addUnlessExpanded(r rune) error {
 	if r == '$' || r == '%' || r == '`' {
-		if found := expansion.FindString(string(r) + string(s.rest)); found != "" {
+		if found := expansion().FindString(string(r) + string(s.rest)); found != "" {
 			return fmt.Errorf("no shell will expand %s: write its value, or put it in single quotes", text.Clip(found))
 		}
 	}

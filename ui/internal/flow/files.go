@@ -8,7 +8,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 
 	tea "charm.land/bubbletea/v2"
@@ -119,7 +118,7 @@ func ReadPublicKey(ctx context.Context, typed string) ([]byte, error) {
 	case strings.ContainsAny(typed, "{[") || strings.Contains(typed, "-----") || strings.Contains(typed, " AAAA"):
 		return []byte(typed), nil
 	}
-	if bareBase64.MatchString(typed) && !exists(ctx, typed) {
+	if bareBase64().MatchString(typed) && !exists(ctx, typed) {
 		return []byte(typed), nil
 	}
 	content, err := ReadFile(ctx, typed)
@@ -134,7 +133,7 @@ func exists(ctx context.Context, path string) bool {
 	return err == nil
 }
 
-var bareBase64 = regexp.MustCompile(`^[\w+/ -]{43,}={0,2}$`)
+var bareBase64 = text.LazyRegexp(`^[\w+/ -]{43,}={0,2}$`)
 
 // SkippedKeys ends a sentence about a key with what else its file held, or is "".
 func SkippedKeys(content []byte) string {

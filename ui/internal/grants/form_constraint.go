@@ -2,7 +2,6 @@ package grants
 
 import (
 	"errors"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -85,11 +84,11 @@ func literal(typed string) jsontext.Value {
 
 // splitList splits at the commas that are outside quotes.
 func splitList(typed string) []string {
-	return slices.DeleteFunc(listItem.FindAllString(typed, -1),
+	return slices.DeleteFunc(listItem().FindAllString(typed, -1),
 		func(item string) bool { return strings.TrimSpace(item) == "" })
 }
 
-var listItem = regexp.MustCompile(`(?:"(?:[^"\\]|\\.)*"|[^,])+`)
+var listItem = text.LazyRegexp(`(?:"(?:[^"\\]|\\.)*"|[^,])+`)
 
 func unquoted(typed string) string {
 	typed = strings.TrimSpace(typed)

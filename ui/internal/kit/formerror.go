@@ -1,13 +1,14 @@
 package kit
 
 import (
-	"regexp"
 	"slices"
 	"strings"
+
+	"vane.local/console/verify/text"
 )
 
 // quotedOrWord matches what was typed, which an error repeats in quotes, or else one word.
-var quotedOrWord = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|[\w-]+`)
+var quotedOrWord = text.LazyRegexp(`"(?:[^"\\]|\\.)*"|[\w-]+`)
 
 // relabelled is an error in a form's own words.
 type relabelled struct {
@@ -23,7 +24,7 @@ func (r relabelled) Unwrap() error { return r.error }
 // opens the message, as its subject.
 func (f *Form) relabel(err error) error {
 	first := true
-	message := quotedOrWord.ReplaceAllStringFunc(err.Error(), func(word string) string {
+	message := quotedOrWord().ReplaceAllStringFunc(err.Error(), func(word string) string {
 		isName := first || word != strings.ToLower(word)
 		first = false
 		if i := f.indexOf(word); i >= 0 && isName {
