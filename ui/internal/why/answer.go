@@ -38,9 +38,14 @@ func answerOf(d *kit.Doc, e *ca.Explanation) string {
 	}
 	authority := e.Steps[:len(e.Steps)-1]
 	i := slices.IndexFunc(authority, func(s ca.Step) bool { return s.Change != nil && s.Change.ApprovalID != "" })
-	if i >= 0 {
-		answer += ", and " + d.Strong(authority[i].Change.Who()) + " approved this very call"
+	if i < 0 {
+		return answer + "."
 	}
+	// A grant that came from an answer names that request too, but the person never saw this call.
+	if authority[i].Grant != nil && (subject.Call == nil || !subject.Call.Approved()) {
+		return answer + ", and " + d.Strong(authority[i].Change.Who()) + " allowed calls like it, in answer to an earlier one."
+	}
+	answer += ", and " + d.Strong(authority[i].Change.Who()) + " approved this very call"
 	return answer + "."
 }
 
