@@ -27,11 +27,10 @@ func TestPictures(t *testing.T) {
 		await("A payment waits for you", "amount 8400", "waiting").
 		send("z").
 		await("DEMO paused")
-	term.capture("calls")
 	term.send("/").await("words, or").paste("agent:fact-checker").send("\r").await("fact-checker → fetch", "W why")
 	term.send("W").await("Who allowed fact-checker", "records proved", "For an auditor").capture("why")
 	term.send("3jjjj").
-		await("sub-researcher's delegation", "dropped", `"act": {`, "3 of ", "space fold").
+		await("sub-researcher's delegation", "dropped", `"act": {`, "5 of ", "space fold").
 		capture("delegations")
 	term.send("6erevoked\r").await("PASSPORT_REVOKED", "prompt injection", "m mutate").capture("verify")
 	term.send("5/").await("words, or").paste("action:document-search").send("\r").await("t tamper lab", "penalty clauses")
