@@ -70,7 +70,7 @@ func (s Step) Words() (who, did, terms string) {
 func (s Step) callWords() (who, did, terms string) {
 	call := s.Call
 	called := call.Tool
-	if call.Server != "" {
+	if call.Server != "" && call.Server != call.Client { // a client's own tool has no server to speak of
 		called += " on " + call.Server
 	}
 	if call.Allowed && call.Partner != "" {

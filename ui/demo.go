@@ -66,18 +66,27 @@ func (c *console) demoBadge() string {
 
 // tourLine is the demo's pointer: what to do here, or about a call that is waiting.
 func (c *console) tourLine() string {
-	waiting := c.pulse.waiting.count > 0
+	// The tour comes back to Calls between its other screens, and a tab exists once it has been visited.
+	hasSeen := func(id shell.ScreenID) bool { return c.tabs[id] != nil }
 	switch here := c.here(); {
 	case here.name != "":
-		return "Each line has a proof. w saves the evidence, esc goes back."
-	case here.id == shell.Calls && c.pulse.waiting.count == 1 && c.pulse.waiting.newest.Client != "":
-		return "claude is asking. Press a to see it, then A to always allow."
-	case here.id == shell.Calls && waiting:
-		return "A payment waits for you. Press a to see it, a to approve."
-	case here.id == shell.Calls && c.traffic.coderAsked:
-		return "Last, press 7 then p to have rules proposed from the calls."
-	default:
+		return "Each line is proved. w saves the evidence, esc goes back."
+	case here.id != shell.Calls:
 		return tabs[tabIndex(here.id)].tour
+	case c.pulse.waiting.count == 1 && c.pulse.waiting.newest.Client != "":
+		return "claude asks: a shows it, and A always allows such lines."
+	case c.pulse.waiting.count > 0:
+		return "A payment waits for you: a shows it, a again approves."
+	case !hasSeen(shell.Delegations):
+		return tabs[tabIndex(shell.Calls)].tour
+	case c.traffic.paused:
+		return "The agents are paused. z lets them go on."
+	case !hasSeen(shell.Log):
+		return "f follows: what you revoked is refused. Then press 5."
+	case !c.traffic.coderAsked && c.opts.DemoHook != nil:
+		return "Watch claude work. It will soon ask to run a command."
+	default:
+		return "Last, press 7 and p: vane proposes rules from history."
 	}
 }
 

@@ -57,10 +57,13 @@ func TestThePresentersTour(t *testing.T) {
 	if d.beats(5).sees("DEMO paused"); must(d.elsewhere().Checkpoint(t.Context())).TreeSize != paused {
 		t.Error("the log grew during the pause")
 	}
-	d.press("z 3").sees("x revokes a branch").press("j j x").enter("off course").press("9 f").beats(6)
-	d.sees("web-crawler fetch", "revoked: fell with sub-researcher's delegation")
+	d.press("3").sees("On web-crawler, x revokes a branch", "esc ends it").press("j j j x").enter("off course")
+	d.press("9").sees("z lets them go on").press("z f").beats(6)
+	d.sees("web-crawler fetch", "revoked: fell with web-crawler's delegation")
 	d.beats(50).sees("Tools 6 ! 1 changed")
 	d.press("5").sees("t tampers with").press("t").write("!").sees("TAMPERED").press("esc A").sees("AUDIT PASSED")
+	d.press("esc 6 e enter").sees("VALID").lacks("REFUSED")
+	d.press("7").sees("now try vane connect", "esc ends it")
 }
 
 func TestAScriptedAgentTakesUpWhatThePresenterAllows(t *testing.T) {

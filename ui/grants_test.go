@@ -48,7 +48,7 @@ func TestGrantsFromNothing(t *testing.T) {
 			enter("pay")
 		d.press("S enter").sees("allowed and logged", "step 9 · token_replayed").press("r").sees("every step passed")
 		d.wait(91 * time.Second)
-		d.sees("step 8 · token_expired").press("esc").sees("✓ 1 allowed ✗ 0 denied overhead")
+		d.sees("step 8 · token_expired").press("esc").sees("✓ 1 allowed ✗ 0 refused overhead")
 		d.detail().press("enter").sees("call allowed", "grant added").press("esc x").enter("done").sees("✗ revoked")
 	})
 }

@@ -35,14 +35,14 @@ type tab struct {
 
 var tabs = []tab{
 	{shell.Overview, "Overview", overview.New, "This is acme, live. Press 9 to watch its agents' calls."},
-	{shell.Agents, "Agents", agents.New, "x suspends an agent and revokes its tokens. Then press 3."},
-	{shell.Delegations, "Delegations", delegations.New, "On sub-researcher, x revokes a branch. See it on 9, then try 5."},
+	{shell.Agents, "Agents", agents.New, "x suspends an agent, with its tokens. Then press 3."},
+	{shell.Delegations, "Delegations", delegations.New, "On web-crawler, x revokes a branch. Then press 9."},
 	{shell.Passports, "Passports", passports.New, "v verifies a passport step by step, r rotates it."},
-	{shell.Log, "Log", logview.New, "t tampers with a record's copy, A audits the log. Then try 6."},
-	{shell.Verify, "Verify", nil, "e shows example tokens, m mutates one, space replays steps."},
-	{shell.Grants, "Grants", grants.New, "p proposes and rehearses rules. v mints a call token."},
+	{shell.Log, "Log", logview.New, "t tampers with a copy, A audits. Then esc, and 6."},
+	{shell.Verify, "Verify", nil, "e shows example tokens, m mutates one. Then press 9."},
+	{shell.Grants, "Grants", grants.New, "p proposes rules. That's all: now try vane connect."},
 	{shell.CA, "CA", authority.New, "n rotates the key. On any screen, : finds every action."},
-	{shell.Calls, "Calls", calls.New, "z pauses. W shows who allowed a call. Then try 3."},
+	{shell.Calls, "Calls", calls.New, "W shows who allowed a call. Then press 3. z pauses."},
 }
 
 func tabIndex(id shell.ScreenID) int {

@@ -43,6 +43,7 @@ func TestACallIsAnsweredOnceForAnHourOrAlways(t *testing.T) {
 		o.runs("go vet ./ca && git log", "")
 		d.wait(time.Hour)
 		o.runs("go vet ./ca", "")
+		d.notices().press("g W").sees("allowed calls like it").lacks("approved this very call").press("esc")
 		o.runs("git log", guard.ApprovalPending)
 
 		d.notices().press("a e").sees("git log").write("git log, git show").press("down down").write("2/1d")
@@ -52,6 +53,11 @@ func TestACallIsAnsweredOnceForAnHourOrAlways(t *testing.T) {
 		o.runs("git show", "")
 		o.runs("git show", guard.ApprovalPending)
 		d.press("9").notices().press("a").sees("only be approved once: it is past a limit").lacks("A always")
+
+		o.runs("whoami", guard.ApprovalPending)
+		d.press("esc d ctrl+s").notices().press("a").sees("whoami", "its other grants do not").lacks("stopped waiting")
+		d.wait(time.Minute)
+		d.sees("If the agent has stopped waiting")
 	})
 }
 

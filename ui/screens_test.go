@@ -93,7 +93,7 @@ func TestDelegations(t *testing.T) {
 			sees("├─● orchestrator live tool:* attest:write", "│ │ └─● fact-checker", "└─◆ passport", "└─✗ summariser revoked prompt injection",
 				"↳ fell with summariser's delegation: prompt injection", "partner-sync for globex !", "live or just ended")
 		d.press("G").lacks("expired").press("H").sees("with history", "○ billing-bot expired").press("H g")
-		d.press("j space").sees("orchestrator ▸").lacks("web-crawler")
+		d.press("j space").sees("orchestrator ▸").lacks("● web-crawler")
 		d.press("n").
 			sees("acme → orchestrator", "from").
 			write("trans").

@@ -21,7 +21,7 @@ func (c *connection) describeDelegation(made ca.Connection) {
 		r.step("register", "registered", "the agent %s", c.agent)
 	}
 	if made.Delegated {
-		r.step("allow", "allowed", "it %s", allowance(made.Delegation.Scopes))
+		r.step("allow", "allowed", "it %s, subject to your rules", allowance(made.Delegation.Scopes))
 	}
 	if made.Replaced != "" {
 		r.step("revoke", "revoked", "the delegation %.8s, which that replaces", made.Replaced)

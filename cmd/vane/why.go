@@ -44,7 +44,8 @@ keys to check that file.`,
 			_ = a.print(whyReplyOf(why), func() {
 				a.printWhy(why)
 				if out != "" {
-					a.remark("Wrote %s. To check it: vane log verify --file %[1]s --key KEYS", out)
+					a.remark("Wrote %s. To check it: vane log verify --file %[1]s --key keys.pem", out)
+					a.remark("To get that file of public keys: vane ca show --all --company %s > keys.pem", company.ID)
 				}
 				if out != "" && why.Cosigned() {
 					a.remark("It has a cosigned checkpoint. To demand that too, add: --witness VKEY")

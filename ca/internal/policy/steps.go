@@ -3,6 +3,7 @@ package policy
 import (
 	"cmp"
 	"context"
+	"slices"
 
 	"vane.local/console/verify"
 	"vane.local/console/verify/guard"
@@ -74,6 +75,9 @@ func checkGrants(rules Rules, call Call) *Verdict {
 			}
 			return verdict
 		}
+		if refused.Violations != nil && spelling.hasGrantsBeside(refused.GrantID) {
+			refused.Message += "; its other grants do not allow this either"
+		}
 		if refusal == nil || isOverLimit(refused) || (spelling.Tool == call.Tool && !isOverLimit(refusal)) {
 			refusal = refused
 		}
@@ -97,6 +101,16 @@ func checkGrants(rules Rules, call Call) *Verdict {
 
 func isOverLimit(refusal *verify.Refusal) bool {
 	return refusal.Code == verify.ConstraintViolated && refusal.GrantID != "" && refusal.Violations == nil
+}
+
+// hasGrantsBeside reports whether the agent that holds a grant has more of this tool. A refusal describes only one.
+func (s Spelling) hasGrantsBeside(id string) bool {
+	for _, held := range s.Grants {
+		if slices.ContainsFunc(held, func(g verify.Grant) bool { return g.ID == id }) {
+			return len(held) > 1
+		}
+	}
+	return false
 }
 
 func (s Spelling) check(call Call) (grantIDs []string, _ *verify.Refusal) {

@@ -93,9 +93,9 @@ func (r *review) approveOnce() tea.Cmd {
 }
 
 func (r *review) approveFor(life time.Duration) tea.Cmd {
-	done := "Approved. Similar calls now pass. To undo it, revoke the grant on screen 7"
+	done := "Approved, and added the grant. To undo it, revoke it on screen 7"
 	if life > 0 {
-		done = "Approved. Similar calls pass for an hour"
+		done = "Approved. Calls that fit the grant pass for an hour"
 	}
 	return shell.Change(r.sh, done, func(ctx context.Context, c *ca.Company) error {
 		_, _, err := c.ApproveFor(ctx, r.request.ID, "", life, r.offer.Rule)

@@ -3,6 +3,7 @@ package calls
 import (
 	"context"
 	"slices"
+	"time"
 
 	tea "charm.land/bubbletea/v2"
 
@@ -84,6 +85,9 @@ func writeLongTarget(d *kit.Doc, a ca.Approval) {
 	}
 }
 
+// longWait is the shortest default hold, after which an agent is told to try again later.
+const longWait = 25 * time.Second
+
 // writeRequest writes all of a request but its arguments.
 func writeRequest(d *kit.Doc, a ca.Approval) {
 	called := d.Strong(a.Tool) + " on " + d.Strong(a.Server)
@@ -101,6 +105,8 @@ func writeRequest(d *kit.Doc, a ca.Approval) {
 	d.Field("asked", text.Relative(a.AskedAt.Time, d.Now)+d.Dim(", and expires "+text.Relative(a.LapsesAt.Time, d.Now)))
 	if a.Withdrawn {
 		d.Hang(d.Warn("! "), d.Warn("The agent has been cut off since it asked, so approving has no effect."))
+	} else if d.Now.Sub(a.AskedAt.Time) > longWait {
+		d.Para(d.Dim("If the agent has stopped waiting, an approval lets its next try pass."))
 	}
 }
 

@@ -92,7 +92,7 @@ func askToCut(sh *shell.Shell, cuts []Cut) tea.Cmd {
 			i, _ := strconv.Atoi(way.Value()) // made just above
 			choose(i)
 		})
-		reason.Help = "The reason goes in the log. For other options, press tab and then →."
+		reason.Help = "It goes in the log. To " + cuts[1].Verb + " instead, press tab and then →."
 		form.Fields = append(form.Fields, way)
 	}
 	form.Intro = func(d *kit.Doc) { cut.write(d) }

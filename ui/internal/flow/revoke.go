@@ -92,6 +92,9 @@ func CutOff(sh *shell.Shell, call ca.Call) tea.Cmd {
 			if err != nil {
 				return nil, err
 			}
+			if call.Client != "" {
+				revocation.Effect += ` Running "vane connect" again gives the agent a new delegation.`
+			}
 			cuts = append(cuts, revocation)
 		}
 		return append(cuts, SuspensionOf(agent.ID)), nil

@@ -60,6 +60,6 @@ func (s *screen) banner() string {
 		return sh.Strong("Calls") + sh.Dim("  none enforced yet")
 	}
 	return sh.Strong("Calls") + "  " + sh.Check(true, text.Number(s.stats.Allowed)+" allowed") +
-		"  " + sh.Check(false, text.Number(s.stats.Denied)+" denied") + sh.Dim(
+		"  " + sh.Check(false, text.Number(s.stats.Denied)+" refused") + sh.Dim(
 		fmt.Sprintf("  overhead %.2f ms on average, %.2f at most", s.stats.AuthOverhead.AvgMs, s.stats.AuthOverhead.MaxMs))
 }

@@ -214,7 +214,8 @@ func (s *screen) record(width int) []string {
 	d.JSON(step.Action.Payload)
 	d.Heading("For an auditor")
 	d.Para(s.evidenceHint("these records with their proofs. With only the public key, anyone can check the file:"))
-	d.Para("vane log verify --file FILE --key KEYS")
+	d.Para("vane ca show --all --company " + sh.Company.ID + " > keys.pem")
+	d.Para("vane log verify --file FILE --key keys.pem")
 	pane := kit.Pane{Title: sh.Strong("Record #" + step.Cursor())}
 	if len(d.Lines) > sh.Height-2 {
 		pane.Note = sh.Hint("L", "shows all of it")

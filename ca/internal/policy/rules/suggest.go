@@ -233,7 +233,7 @@ func (s *Suggester) File(mayGrant func(agent, tool string) bool) *File {
 		"",
 	); byDefault.Mode == policy.Open &&
 		len(f.Modes) > len(s.current.Modes) {
-		f.Remarks = append(f.Remarks, "Any other server stays open until the company has a default mode.")
+		f.Remarks = append(f.Remarks, "Servers that were not used stay open. To close them: vane tool default --mode ask")
 	}
 	if s.offList > 0 {
 		f.Remarks = append(f.Remarks, "Nothing is proposed for "+text.Count(s.offList, "shell line")+
