@@ -53,7 +53,13 @@ func (c *Company) newSecret(
 		if err != nil {
 			return ClientSecret{}, err
 		}
-		row := store.AgentSecret{CompanyID: s.ID, AgentID: agentID, ID: change.SecretID, RecordIndex: index, Label: change.Label}
+		row := store.AgentSecret{
+			CompanyID:   s.ID,
+			AgentID:     agentID,
+			ID:          change.SecretID,
+			RecordIndex: index,
+			Label:       change.Label,
+		}
 		row.Digest = s.authority.agentSecretDigest(row, secret)
 		return ClientSecret{ClientID: agentID, Secret: secret}, save(s.tx, row)
 	})

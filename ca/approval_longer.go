@@ -43,7 +43,7 @@ func (c *Company) OfferForCall(ctx context.Context, index int64) (offer Offer, _
 		if err != nil || !isCall(row.ActionType) {
 			return struct{}{}, orNotFound(cmp.Or(err, store.ErrNotFound), "index", "Call", text.Number(index))
 		}
-		_, kept, err := s.detail(index)
+		kept, err := s.keptOf(index)
 		if err == nil {
 			offer, err = s.offer(s.pastCall(row, store.CallDetail{}, kept))
 		}

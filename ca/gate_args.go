@@ -3,7 +3,6 @@ package ca
 import (
 	"cmp"
 	"crypto/rand"
-	"errors"
 	"strconv"
 	"time"
 
@@ -82,20 +81,18 @@ func (s *txn) saveDetail(index int64, record callRecord) error {
 	return s.tx.InsertCallDetail(s.ID, detail)
 }
 
-// detail returns what is still kept of a call. Both are zero once it is erased, or if it does not open.
-// A viewer gets nothing of what is sealed.
-func (s *txn) detail(index int64) (detail store.CallDetail, kept keptArgs, err error) {
-	detail, err = s.tx.CallDetail(s.ID, index, s.millis())
-	if errors.Is(err, store.ErrNotFound) {
-		return detail, kept, nil
-	}
+// keptOf returns what is still kept of a call. That is nothing once it is erased, or if it does not open.
+// A viewer gets nothing either.
+func (s *txn) keptOf(index int64) (keptArgs, error) {
+	detail, err := s.tx.CallDetail(s.ID, index, s.millis())
 	if err != nil {
-		return detail, kept, err
+		return keptArgs{}, ignoreNotFound(err)
 	}
-	return s.openDetail(detail)
+	_, kept, err := s.openDetail(detail)
+	return kept, err
 }
 
-// withDetails visits calls with what detail would return for each, and reads those in bulk.
+// withDetails visits calls with their details and what keptOf would return, which it reads in bulk.
 func (s *txn) withDetails(rows []store.Record, visit func(store.Record, store.CallDetail, keptArgs)) error {
 	indexes := make([]int64, len(rows))
 	for i, row := range rows {

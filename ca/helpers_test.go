@@ -181,3 +181,9 @@ func eventually(t *testing.T, what string, happened func() bool) {
 		}
 	}
 }
+
+func (f *fixture) backUp() string {
+	path := filepath.Join(f.t.TempDir(), "backup.db")
+	must(f.authority.Backup(ctx, path))
+	return path
+}

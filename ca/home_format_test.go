@@ -130,7 +130,7 @@ func writeFixture(t *testing.T, folder string) {
 	f.apply(`{"modes": [{"server": "claude", "mode": "ask"}], "grants": [{"agent": "claude", "tool": "Bash",
 		"server": "claude", "limits": ["2/1d"], "onlyFields": [], "constraints": {"command": {"commands": ["ls"]}}}]}`)
 	f.decide("", shellCall("ls"))
-	b := f.logIn("claude")
+	b := f.logIn()
 	kept.Login = &ca.LoginProof{ClientID: b.visit.ClientID, RefreshToken: b.tokens.RefreshToken}
 	f.wantSoundLog()
 	f.use("globex", verify.ProfileVane)

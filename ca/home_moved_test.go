@@ -45,12 +45,6 @@ func (f *fixture) moveAway(suffixes ...string) {
 	}
 }
 
-func (f *fixture) backUp() string {
-	path := filepath.Join(f.t.TempDir(), "backup.db")
-	must(f.authority.Backup(ctx, path))
-	return path
-}
-
 // wantRecovery wants the fixture to come back by itself, to the store that a new process finds.
 func (f *fixture) wantRecovery(t *testing.T, size int64) {
 	t.Helper()

@@ -105,7 +105,7 @@ func (w *explainer) explain(index int64) (err error) {
 	}
 	subject := w.Subject()
 	if subject.Call != nil {
-		_, w.kept, err = w.detail(index)
+		w.kept, err = w.keptOf(index)
 		if err != nil {
 			return err
 		}

@@ -99,7 +99,13 @@ func (s *txn) logins(agentID string) ([]Login, error) {
 	}
 	secrets, err := s.tx.AgentSecrets(s.ID, agentID)
 	logins, err := convert(secrets, err, func(row store.AgentSecret) Login {
-		return Login{ID: row.ID, Kind: bySecret, Label: row.Label, LastUsedAt: stored(row.LastUsedAt), RecordIndex: row.RecordIndex}
+		return Login{
+			ID:          row.ID,
+			Kind:        bySecret,
+			Label:       row.Label,
+			LastUsedAt:  stored(row.LastUsedAt),
+			RecordIndex: row.RecordIndex,
+		}
 	})
 	if err != nil {
 		return nil, err

@@ -89,9 +89,15 @@ var ErrOtherBrowser = errors.New("this sign-in was begun, and authorized, in ano
 // VisitFromBrowser starts a request, or says how one stands. It writes no record, and alerts nobody.
 func (c *Company) VisitFromBrowser(ctx context.Context, visit BrowserVisit) (wait BrowserWait, _ error) {
 	client, err := c.RegisteredClient(visit.ClientID)
-	err = cmp.Or(c.authority.permitNoOperator(), err, SignInRequest{Scopes: visit.Scopes, Resource: visit.Resource}.check(),
-		checkText("scope", visit.Scopes.String(), maxNoteLength), checkText("redirect_uri", visit.Redirect, maxRedirectLength),
-		checkText("code_challenge", visit.Challenge, maxIDLength), checkText("address", visit.Address, maxIDLength))
+	err = cmp.Or(
+		c.authority.permitNoOperator(),
+		err,
+		SignInRequest{Scopes: visit.Scopes, Resource: visit.Resource}.check(),
+		checkText("scope", visit.Scopes.String(), maxNoteLength),
+		checkText("redirect_uri", visit.Redirect, maxRedirectLength),
+		checkText("code_challenge", visit.Challenge, maxIDLength),
+		checkText("address", visit.Address, maxIDLength),
+	)
 	if err != nil {
 		return wait, err
 	}
@@ -196,7 +202,7 @@ type LoginOffer struct {
 func (o *LoginOffer) Facts() [][2]string {
 	scopes := cmp.Or(o.Scopes.String(), o.Delegation.Scopes.String(), DefaultScopes().String())
 	return [][2]string{
-		{"client", o.Client + " (its own word)"},
+		{"client", o.Client + " (a name that it chose itself)"},
 		{"address", o.Address},
 		{"returns to", o.Redirect},
 		{"for", cmp.Or(o.Resource, "any server of this company")},

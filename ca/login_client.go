@@ -52,7 +52,11 @@ func (c *Company) RegisterClient(name string, redirects []string) (string, error
 		}
 	}
 	runes := []rune(strings.TrimSpace(strings.ReplaceAll(name, "\x00", "")))
-	client := RegisteredClient{Name: string(runes[:min(len(runes), maxClientName)]), Redirects: redirects, Nonce: rand.Text()[:12]}
+	client := RegisteredClient{
+		Name:      string(runes[:min(len(runes), maxClientName)]),
+		Redirects: redirects,
+		Nonce:     rand.Text()[:12],
+	}
 	encoded, err := json.Marshal(client)
 	return c.withMAC("client", base64.RawURLEncoding.EncodeToString(encoded)), err
 }

@@ -27,7 +27,10 @@ type browser struct {
 func (f *fixture) newBrowser() *browser {
 	b := &browser{f: f, verifier: rand.Text()}
 	challenge := sha256.Sum256([]byte(b.verifier))
-	b.visit = ca.BrowserVisit{Redirect: "http://127.0.0.1:7/back", Challenge: base64.RawURLEncoding.EncodeToString(challenge[:])}
+	b.visit = ca.BrowserVisit{
+		Redirect:  "http://127.0.0.1:7/back",
+		Challenge: base64.RawURLEncoding.EncodeToString(challenge[:]),
+	}
 	b.visit.ClientID = must(f.RegisterClient("Editor", []string{b.visit.Redirect}))
 	return b
 }
@@ -46,9 +49,9 @@ func (b *browser) proof() ca.LoginProof {
 	return ca.LoginProof{ClientID: b.visit.ClientID, Code: b.load().AuthorizationCode, Verifier: b.verifier}
 }
 
-func (f *fixture) logIn(agent string) *browser {
+func (f *fixture) logIn() *browser {
 	b := f.newBrowser()
-	b.authorize(agent)
+	b.authorize("claude")
 	b.tokens = must(f.SignInWithLogin(ctx, b.proof(), ca.SignInRequest{}))
 	return b
 }
@@ -75,7 +78,7 @@ func TestARefreshTokenChangesAndItsReuseEndsTheLogin(t *testing.T) {
 	t.Parallel()
 	f := setUp(t)
 	f.connect()
-	b, other := f.logIn("claude"), f.logIn("claude")
+	b, other := f.logIn(), f.logIn()
 	first := b.tokens
 	successors := make([]string, 8)
 	var group sync.WaitGroup
@@ -108,7 +111,7 @@ func TestWhatEndsALoginAndWhatDoesNot(t *testing.T) {
 	t.Parallel()
 	f := setUp(t)
 	f.connect()
-	b := f.logIn("claude")
+	b := f.logIn()
 	for range 3 {
 		f.advance(29 * day)
 		if f.connect().Replaced == "" {
@@ -123,16 +126,16 @@ func TestWhatEndsALoginAndWhatDoesNot(t *testing.T) {
 	must(f.Revoke(ctx, verify.KindDelegation, renewed.Delegation.ID, "replaced by a renewal"))
 	b.wantEnded()
 
-	b = f.logIn("claude")
+	b = f.logIn()
 	must(f.SuspendAgent(ctx, "claude", ""))
 	must(f.ResumeAgent(ctx, "claude"))
 	f.standing("claude", "", 90*day)
 	b.wantEnded()
 
-	b = f.logIn("claude")
+	b = f.logIn()
 	f.advance(30 * day)
 	wantError(t, b.refresh(), ca.Denied, "expired")
-	b = f.logIn("claude")
+	b = f.logIn()
 	logins := must(f.Logins(ctx, "claude"))
 	if len(logins) != 1 || logins[0].Label != "Editor" || logins[0].LastUsedAt.IsZero() {
 		t.Fatalf("got %+v", logins)
@@ -189,7 +192,7 @@ func TestALoginThatWasAlteredOrPutBackFailsAnAudit(t *testing.T) {
 	t.Parallel()
 	f := setUp(t)
 	f.connect()
-	b := f.logIn("claude")
+	b := f.logIn()
 	if f.config.DB == "" {
 		backup := must(os.ReadFile(f.backUp()))
 		for part := range strings.SplitSeq(b.tokens.RefreshToken, "_") {

@@ -134,7 +134,8 @@ func (l *browserLogin) advance(proof LoginProof, now time.Time) (string, error) 
 	successor := func(used usedToken) string {
 		return token[:strings.LastIndexByte(token, '_')+1] + digestOf(used.Salt+token)
 	}
-	l.Recent = slices.DeleteFunc(l.Recent, func(used usedToken) bool { return now.Sub(time.UnixMilli(used.At)) > refreshGrace })
+	isPastGrace := func(used usedToken) bool { return now.Sub(time.UnixMilli(used.At)) > refreshGrace }
+	l.Recent = slices.DeleteFunc(l.Recent, isPastGrace)
 	if i := slices.IndexFunc(l.Recent, func(used usedToken) bool { return sameDigest(token, used.Digest) }); i >= 0 {
 		return successor(l.Recent[i]), nil
 	}

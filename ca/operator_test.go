@@ -192,13 +192,20 @@ func (f *fixture) rules(pay func(int) guard.Call) map[string]rule {
 			func(c *company) error { return errorOf(c.RotatePresented(ctx, "e", f.passport("e", "").Token)) },
 		),
 		"AddAgentSecret": admin(func(c *company) error { return errorOf(c.AddAgentSecret(ctx, "e", "")) }),
-		"OfferLogin":     admin(func(c *company) error { return errorOf(c.OfferLogin(ctx, "a", f.newBrowser().load().Code)) }),
+		"OfferLogin": admin(
+			func(c *company) error { return errorOf(c.OfferLogin(ctx, "a", f.newBrowser().load().Code)) },
+		),
 		"AuthorizeLogin": admin(func(c *company) error {
 			return errorOf(c.AuthorizeLogin(ctx, must(f.OfferLogin(ctx, "a", f.newBrowser().load().Code))))
 		}),
-		"Logout":           approver(func(c *company) error { return errorOf(c.Logout(ctx, "a", f.newBrowser().authorize("a").ID, "")) }),
-		"RegisterClient":   on(nobody, func(c *company) error { return errorOf(c.RegisterClient("", []string{"x"})) }),
-		"VisitFromBrowser": on(nobody, func(c *company) error { return errorOf(c.VisitFromBrowser(ctx, f.newBrowser().visit)) }),
+		"Logout": approver(
+			func(c *company) error { return errorOf(c.Logout(ctx, "a", f.newBrowser().authorize("a").ID, "")) },
+		),
+		"RegisterClient": on(nobody, func(c *company) error { return errorOf(c.RegisterClient("", []string{"x"})) }),
+		"VisitFromBrowser": on(
+			nobody,
+			func(c *company) error { return errorOf(c.VisitFromBrowser(ctx, f.newBrowser().visit)) },
+		),
 		"SignInWithLogin": on(nobody, func(c *company) error {
 			b := f.newBrowser()
 			b.authorize("a")

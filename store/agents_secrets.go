@@ -38,7 +38,8 @@ func (t *Tx) AgentSecrets(company, agent string) ([]AgentSecret, error) {
 
 // NoteSecretUse keeps the time to the minute, so that most sign-ins change no row.
 func (t *Tx) NoteSecretUse(id string, at int64) error {
-	return t.execRoutine(`UPDATE agent_secrets SET last_used_at = $2 WHERE id = $1 AND last_used_at < $3`, id, at, at-minute)
+	const note = `UPDATE agent_secrets SET last_used_at = $2 WHERE id = $1 AND last_used_at < $3`
+	return t.execRoutine(note, id, at, at-minute)
 }
 
 // DeleteOneAgentSecret removes one secret.

@@ -14,7 +14,10 @@ func (o *office) logsIn(client string) (code string, finish func()) {
 	ctx := o.d.t.Context()
 	verifier := strings.Repeat("v", 43)
 	challenge := sha256.Sum256([]byte(verifier))
-	visit := ca.BrowserVisit{Redirect: "http://127.0.0.1:7/back", Challenge: base64.RawURLEncoding.EncodeToString(challenge[:])}
+	visit := ca.BrowserVisit{
+		Redirect:  "http://127.0.0.1:7/back",
+		Challenge: base64.RawURLEncoding.EncodeToString(challenge[:]),
+	}
 	visit.ClientID = must(o.RegisterClient(client, []string{visit.Redirect}))
 	wait := must(o.VisitFromBrowser(ctx, visit))
 	visit.Cookie = wait.Cookie

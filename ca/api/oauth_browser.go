@@ -103,8 +103,12 @@ func visit(x *exchange, company *ca.Company, query url.Values, redirect, issuer 
 		return ca.BrowserWait{}, invalidRequest("PKCE is required: give a code_challenge, with code_challenge_method S256")
 	}
 	v := ca.BrowserVisit{
-		ClientID: query.Get("client_id"), Redirect: redirect, State: query.Get("state"), Challenge: query.Get("code_challenge"),
-		Scopes: scopesOf(query.Get("scope")), Resource: query.Get("resource"),
+		ClientID:  query.Get("client_id"),
+		Redirect:  redirect,
+		State:     query.Get("state"),
+		Challenge: query.Get("code_challenge"),
+		Scopes:    scopesOf(query.Get("scope")),
+		Resource:  query.Get("resource"),
 	}
 	v.Address, _, _ = net.SplitHostPort(x.RemoteAddr) // what has no port is no address
 	name := "vane-sign-in-" + v.Key()[:16]
@@ -119,7 +123,13 @@ func visit(x *exchange, company *ca.Company, query url.Values, redirect, issuer 
 	if err == nil && wait.Cookie != v.Cookie {
 		const life = 30 * 60              // longer than a code's, so that the page can tell that its code has expired
 		http.SetCookie(x.w, &http.Cookie{ //nolint:gosec // it is secure wherever the issuer is
-			Name: name, Value: wait.Cookie, Path: "/", MaxAge: life, HttpOnly: true, Secure: secure, SameSite: http.SameSiteLaxMode,
+			Name:     name,
+			Value:    wait.Cookie,
+			Path:     "/",
+			MaxAge:   life,
+			HttpOnly: true,
+			Secure:   secure,
+			SameSite: http.SameSiteLaxMode,
 		})
 	}
 	return wait, err

@@ -73,7 +73,8 @@ func newBrowser() *http.Client {
 }
 
 func (l *login) send(method, path, body string) (http.Header, string) {
-	response := must(l.browser.Do(must(http.NewRequestWithContext(ctx, method, l.issuer+path, strings.NewReader(body)))))
+	request := must(http.NewRequestWithContext(ctx, method, l.issuer+path, strings.NewReader(body)))
+	response := must(l.browser.Do(request)) //nolint:bodyclose // it is closed below
 	defer response.Body.Close()
 	return response.Header, string(must(io.ReadAll(response.Body)))
 }
@@ -86,7 +87,9 @@ func (l *login) post(path, body string) (reply oauthReply) {
 
 func (w *world) register(issuer, name string) *login {
 	l := &login{world: w, issuer: issuer, verifier: rand.Text() + rand.Text(), browser: newBrowser()}
-	metadata := must(json.Marshal(map[string]any{"client_name": name, "redirect_uris": []string{callback, "https://evil.example/"}}))
+	metadata := must(
+		json.Marshal(map[string]any{"client_name": name, "redirect_uris": []string{callback, "https://evil.example/"}}),
+	)
 	challenge := sha256.Sum256([]byte(l.verifier))
 	l.query = url.Values{
 		"client_id": {l.post("/register", string(metadata)).ClientID}, "redirect_uri": {callback}, "response_type": {"code"},
@@ -235,7 +238,10 @@ func TestWithoutTheFlagThereIsNoCodeFlow(t *testing.T) {
 	l.wantToken(form, "unsupported_grant_type")
 	metadata := w.ask("GET /.well-known/oauth-authorization-server/oauth/acme", "").body
 	if page, _ := l.load(); !strings.Contains(page, "unsupported_response_type") || strings.Contains(metadata, "regist") ||
-		strings.Contains(metadata, "authorization_code") || !strings.Contains(l.post("/register", "{}").Error, "no such route") {
+		strings.Contains(
+			metadata,
+			"authorization_code",
+		) || !strings.Contains(l.post("/register", "{}").Error, "no such route") {
 		t.Errorf("got %s and %s", page, metadata)
 	}
 }
@@ -259,7 +265,11 @@ func TestALoginSurvivesANewMasterKeyAndARestore(t *testing.T) {
 	l.wantToken(l.refreshing(token), "")
 }
 
-var strangers = flag.Int64("strangers", 5000, "how many register and ask in TestStrangersCannotFillTheStoreOrCrowdOutALogin")
+var strangers = flag.Int64(
+	"strangers",
+	5000,
+	"how many register and ask in TestStrangersCannotFillTheStoreOrCrowdOutALogin",
+)
 
 func TestStrangersCannotFillTheStoreOrCrowdOutALogin(t *testing.T) {
 	w, issuer := withSignIn(t)
@@ -288,7 +298,12 @@ func TestStrangersCannotFillTheStoreOrCrowdOutALogin(t *testing.T) {
 	must(w.acme.AuthorizeLogin(ctx, <-offered))
 	_, sentTo := l.load()
 	l.wantToken(url.Values{
-		"grant_type": {"authorization_code"}, "code": sentTo["code"], "code_verifier": {l.verifier}, "client_id": l.query["client_id"],
+		"grant_type": {
+			"authorization_code",
+		},
+		"code":          sentTo["code"],
+		"code_verifier": {l.verifier},
+		"client_id":     l.query["client_id"],
 	}, "")
 	finished.Store(true)
 	group.Wait()

@@ -30,7 +30,8 @@ type BrowserSignIn struct {
 func (b *BrowserSignIn) Check() error {
 	for _, written := range b.Redirects {
 		redirect, err := parseRedirect(written)
-		if err == nil && !isLoopback(redirect) && slices.Contains([]string{"http", "javascript", "data", "file"}, redirect.Scheme) {
+		unsafeSchemes := []string{"http", "javascript", "data", "file"}
+		if err == nil && !isLoopback(redirect) && slices.Contains(unsafeSchemes, redirect.Scheme) {
 			err = errors.New("must use https, or an application's own scheme")
 		}
 		if err != nil {
@@ -42,7 +43,10 @@ func (b *BrowserSignIn) Check() error {
 
 func parseRedirect(written string) (*url.URL, error) {
 	redirect, err := url.Parse(written)
-	hasOddCharacter := strings.ContainsFunc(written, func(r rune) bool { return r <= ' ' || r > '~' || r == '#' || r == '\\' })
+	hasOddCharacter := strings.ContainsFunc(
+		written,
+		func(r rune) bool { return r <= ' ' || r > '~' || r == '#' || r == '\\' },
+	)
 	if err != nil || !redirect.IsAbs() || redirect.User != nil || hasOddCharacter {
 		return nil, errors.New("must be an absolute URL in ASCII, with no fragment and no user")
 	}
@@ -98,7 +102,10 @@ func (h *handler) register(x *exchange) (any, error) {
 	}
 	client.Redirects = slices.DeleteFunc(client.Redirects, func(r string) bool { return !h.BrowserSignIn.allows(r) })
 	if len(client.Redirects) == 0 {
-		return nil, refuse("invalid_redirect_uri", "redirect_uris needs a URL on loopback, or one that --allow-redirect lists")
+		return nil, refuse(
+			"invalid_redirect_uri",
+			"redirect_uris needs a URL on loopback, or one that --allow-redirect lists",
+		)
 	}
 	client.AuthMethod = "none"
 	client.GrantTypes = []string{codeGrantType, refreshGrantType}

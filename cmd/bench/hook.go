@@ -46,8 +46,21 @@ func (b *bench) hook() []row {
 	const work, against = "One allowed, recorded call through the hook, as a whole process", "an empty Go program"
 	return []row{
 		{work: work, figure: times[1], baseline: times[0], against: against, unit: duration, atMost: 5},
-		{work: "The same, while another process has the home open", figure: times[2], baseline: times[0], against: against, unit: duration},
-		{work: "The same at 1,000,000 records, with 200 grants", figure: times[3], baseline: times[1], against: "a new home", unit: duration, atMost: 1.3},
+		{
+			work:     "The same, while another process has the home open",
+			figure:   times[2],
+			baseline: times[0],
+			against:  against,
+			unit:     duration,
+		},
+		{
+			work:     "The same at 1,000,000 records, with 200 grants",
+			figure:   times[3],
+			baseline: times[1],
+			against:  "a new home",
+			unit:     duration,
+			atMost:   1.3,
+		},
 		b.codingCallOnDisk(),
 	}
 }

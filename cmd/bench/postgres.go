@@ -69,7 +69,13 @@ func guardedBeside(remote, local *home) []row {
 	rates := inTurns(7, onSQLite.rate, first.rate, both)
 	remote.expectRecords(before + first.sent.Load() + second.sent.Load())
 	return []row{
-		{work: "Guarded calls on PostgreSQL, with one guard", figure: rates[1], baseline: rates[0], against: "on SQLite", unit: rate},
+		{
+			work:     "Guarded calls on PostgreSQL, with one guard",
+			figure:   rates[1],
+			baseline: rates[0],
+			against:  "on SQLite",
+			unit:     rate,
+		},
 		{work: "The same, with two guards", figure: rates[2], baseline: rates[0], against: "on SQLite", unit: rate},
 	}
 }

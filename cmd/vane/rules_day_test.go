@@ -1,9 +1,10 @@
+//go:build unix
+
 package main
 
 import (
 	"os"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -44,9 +45,6 @@ func scriptedArguments(tool, main string, n int) map[string]any {
 
 func TestRulesFromHalfADayFitTheRestOfIt(t *testing.T) {
 	t.Parallel()
-	if runtime.GOOS == "windows" {
-		t.Skip("there, only plain words pass")
-	}
 	ctx, home := t.Context(), must(filepath.EvalSymlinks(t.TempDir()))
 	app := filepath.Join(home, "app")
 	must(0, os.Mkdir(app, 0o700))

@@ -77,7 +77,11 @@ func TestMCPRemoteSignsInAndOutlastsItsPassport(t *testing.T) {
 	a.ClientSession = must(client.Connect(t.Context(), &mcp.CommandTransport{Command: proxy}, opts))
 	defer a.Close()
 	wantText(t, a.call("read", `{}`), "done")
-	eventually(t, "its passports to expire", func() bool { return must(g.company.Agent(t.Context(), "bot")).LivePassports == 0 })
+	eventually(
+		t,
+		"its passports to expire",
+		func() bool { return must(g.company.Agent(t.Context(), "bot")).LivePassports == 0 },
+	)
 	wantText(t, a.call("read", `{}`), "done")
 }
 
@@ -117,8 +121,14 @@ func TestThePageInChromium(t *testing.T) {
 	defer site.Close()
 	name := `<img src=//` + site.Listener.Addr().String() + `/x>`
 	page = g.issuer() + "/authorize?" + url.Values{
-		"client_id": {g.registerClient(name, site.URL+"/back")}, "response_type": {"code"}, "state": {"s"}, "resource": {guardURL},
-		"code_challenge": {strings.Repeat("A", 43)}, "code_challenge_method": {"S256"},
+		"client_id": {
+			g.registerClient(name, site.URL+"/back"),
+		},
+		"response_type":         {"code"},
+		"state":                 {"s"},
+		"resource":              {guardURL},
+		"code_challenge":        {strings.Repeat("A", 43)},
+		"code_challenge_method": {"S256"},
 	}.Encode()
 	shown := func(address string) string {
 		return string(must(chromium(t.Context(), t, "--enable-logging=stderr", "--dump-dom", address).CombinedOutput()))
@@ -142,7 +152,9 @@ func TestThePageInChromium(t *testing.T) {
 	}()
 	var code string
 	eventually(t, "the page", func() bool {
-		response, err := http.DefaultClient.Do(must(http.NewRequestWithContext(ctx, http.MethodGet, "http://"+debugging+"/json", nil)))
+		response, err := http.DefaultClient.Do(
+			must(http.NewRequestWithContext(ctx, http.MethodGet, "http://"+debugging+"/json", nil)),
+		)
 		if err == nil {
 			defer response.Body.Close()
 			var tabs []struct {

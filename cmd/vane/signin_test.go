@@ -1,3 +1,5 @@
+//go:build unix
+
 package main
 
 import (
@@ -26,7 +28,8 @@ func signInAsAPerson(ctx context.Context, page string, authorize func(code strin
 	stay := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 	browser := &http.Client{Jar: must(cookiejar.New(nil)), CheckRedirect: stay}
 	load := func() (body, location string) {
-		response := must(browser.Do(must(http.NewRequestWithContext(ctx, http.MethodGet, page, nil))))
+		request := must(http.NewRequestWithContext(ctx, http.MethodGet, page, nil))
+		response := must(browser.Do(request)) //nolint:bodyclose // it is closed below
 		defer response.Body.Close()
 		return string(must(io.ReadAll(response.Body))), response.Header.Get("Location")
 	}
@@ -43,7 +46,9 @@ func signInAsAPerson(ctx context.Context, page string, authorize func(code strin
 // returnToClient does as signInAsAPerson, and then follows the redirect.
 func returnToClient(ctx context.Context, page string, authorize func(code string)) {
 	back := must(signInAsAPerson(ctx, page, authorize))
-	if response, err := http.DefaultClient.Do(must(http.NewRequestWithContext(ctx, http.MethodGet, back.String(), nil))); err == nil {
+	if response, err := http.DefaultClient.Do(
+		must(http.NewRequestWithContext(ctx, http.MethodGet, back.String(), nil)),
+	); err == nil {
 		_ = response.Body.Close() // a client may stop listening as soon as it has the code
 	}
 }
@@ -80,13 +85,22 @@ func TestTheGoSDKSignsInFromABrowserAndOutlastsItsPassport(t *testing.T) {
 			return &auth.AuthorizationResult{Code: answer.Get("code"), State: answer.Get("state"), Iss: answer.Get("iss")}, nil
 		},
 	}))
-	transport := &mcp.StreamableClientTransport{Endpoint: guardURL, OAuthHandler: handler, MaxRetries: -1, DisableStandaloneSSE: true}
+	transport := &mcp.StreamableClientTransport{
+		Endpoint:             guardURL,
+		OAuthHandler:         handler,
+		MaxRetries:           -1,
+		DisableStandaloneSSE: true,
+	}
 	client := mcp.NewClient(&mcp.Implementation{Name: "agent"}, nil)
 	a := &agent{t: t}
 	a.ClientSession = must(client.Connect(t.Context(), transport, &mcp.ClientSessionOptions{ProtocolVersion: g.revision}))
 	defer a.Close()
 	wantText(t, a.call("read", `{}`), "done")
-	eventually(t, "its passports to expire", func() bool { return must(g.company.Agent(t.Context(), "bot")).LivePassports == 0 })
+	eventually(
+		t,
+		"its passports to expire",
+		func() bool { return must(g.company.Agent(t.Context(), "bot")).LivePassports == 0 },
+	)
 	wantText(t, a.call("read", `{}`), "done")
 
 	last := must(g.company.Calls(t.Context(), ca.CallFilter{}, ca.Page{}))[0]

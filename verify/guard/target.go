@@ -44,10 +44,12 @@ func commandTarget(server *exec.Cmd) target {
 
 // volatileVariable matches the variables that a shell, a terminal or a client sets anew at each start. It names them
 // closely: a missing name only costs a second approval, but a wide pattern could match DB_SOCKET or CODEX_API_KEY.
-var volatileVariable = text.LazyRegexp(`^(_|SHLVL|(OLD)?PWD|COLUMNS|LINES|STY|TMUX(_PANE)?|GPG_TTY|WINDOWID|INVOCATION_ID|` +
-	`SSH_(CLIENT|CONNECTION|TTY|AUTH_SOCK|AGENT_PID)|(XDG|I?TERM)_SESSION_ID|WT_SESSION|KITTY_(PID|WINDOW_ID)|` +
-	`(CLAUDE|CODEX|GEMINI_CLI|OPENCODE|VSCODE|CURSOR)_(.*_)?` +
-	`((SESSION|THREAD|TRACE)_IDS?|PID|PORT|SOCKET|MESSAGING_TOKEN|NOTES_DIR|IPC_.*))$`)
+var volatileVariable = text.LazyRegexp(
+	`^(_|SHLVL|(OLD)?PWD|COLUMNS|LINES|STY|TMUX(_PANE)?|GPG_TTY|WINDOWID|INVOCATION_ID|` +
+		`SSH_(CLIENT|CONNECTION|TTY|AUTH_SOCK|AGENT_PID)|(XDG|I?TERM)_SESSION_ID|WT_SESSION|KITTY_(PID|WINDOW_ID)|` +
+		`(CLAUDE|CODEX|GEMINI_CLI|OPENCODE|VSCODE|CURSOR)_(.*_)?` +
+		`((SESSION|THREAD|TRACE)_IDS?|PID|PORT|SOCKET|MESSAGING_TOKEN|NOTES_DIR|IPC_.*))$`,
+)
 
 // requestTarget is the URL to which an HTTP request will go. Next may be a Proxy, which decides that.
 func (g *Guard) requestTarget(r *http.Request, next http.Handler) target {

@@ -41,12 +41,12 @@ func answerOf(d *kit.Doc, e *ca.Explanation) string {
 	if i < 0 {
 		return answer + "."
 	}
+	answer += ", and " + d.Strong(authority[i].Change.Who())
 	// A grant that came from an answer names that request too, but the person never saw this call.
 	if authority[i].Grant != nil && (subject.Call == nil || !subject.Call.Approved()) {
-		return answer + ", and " + d.Strong(authority[i].Change.Who()) + " allowed calls like it, in answer to an earlier one."
+		return answer + " allowed calls like it, in answer to an earlier one."
 	}
-	answer += ", and " + d.Strong(authority[i].Change.Who()) + " approved this very call"
-	return answer + "."
+	return answer + " approved this very call."
 }
 
 // causes puts the usual codes in words. What the agent was told may have been erased, or be for others' eyes.
