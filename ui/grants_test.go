@@ -58,7 +58,7 @@ func TestGrantsInTheDemo(t *testing.T) {
 	atBothSizes(t, withDemo, func(d *driver) {
 		d.click("support-triage's grant of pay is pending").
 			selects("◐ pending support-triage").
-			sees("○ expired deploy-bot", "✗ revoked researcher-1", "2 allowed ✗ 1 denied")
+			sees("○ expired deploy-bot", "✗ revoked researcher-1", "2 allowed ✗ 1 refused")
 		d.press("v").
 			sees("step 10 · capability_denied", "is pending").
 			press("esc a").
