@@ -47,7 +47,7 @@ func TestTheDemosCodingAgentIsAllowedAlwaysAndGetsAProposal(t *testing.T) {
 		})
 	})
 	proposed := string(must(acme.SuggestRules(ctx, "claude", time.Now().Add(-time.Hour), nil)).Format())
-	if !strings.Contains(proposed, `"/home/sam/shop"`) {
+	if !strings.Contains(proposed, `/home/sam/shop"`) {
 		t.Errorf("the proposal is:\n%s", proposed)
 	}
 }

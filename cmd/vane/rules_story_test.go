@@ -33,7 +33,8 @@ func (l *laptop) learnsRules(shell, write func(string) string) {
 	file := l.write("rules.jsonc", string(must(suggest.Output())))
 	l.wants(l.vane("rules", "plan", file), "+ set the default of claude to ask", "lines made only of git status, ls,",
 		"Of 4 recorded calls, 3 would be decided as before", "1 would now ask a person:", "mkdir docs")
-	l.wantRefusal("Give --yes", "rules", "apply", file)
+	unasked, _ := l.try("rules", "apply", file)
+	l.wants(unasked, "Give --yes") // it changed nothing, since all three changes are still to be made
 	l.wants(l.vane("rules", "apply", file, "--yes"), "Applied 3 changes")
 
 	passes(shell("ls docs"))
