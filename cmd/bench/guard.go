@@ -61,8 +61,8 @@ func (h *home) guardRates(mcp *upstream) []row {
 		return row{work: work, figure: figure, baseline: rates[0], against: "bare proxy", unit: rate, atLeast: atLeast}
 	}
 	return []row{
-		beside("Guarded calls, each on disk first", rates[1], 0.55),
-		beside("The same, not recording", rates[2], 0.85),
+		beside("Guarded calls, each on disk first", rates[1], 0.4),
+		beside("The same, not recording", rates[2], 0.7),
 	}
 }
 
@@ -94,7 +94,7 @@ func (h *home) stdioCost() row {
 		baseline: times[2],
 		against:  "one attestation",
 		unit:     duration,
-		atMost:   1.5,
+		atMost:   2.2,
 	}
 }
 

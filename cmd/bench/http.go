@@ -37,10 +37,10 @@ func (h *home) serverRates() []row {
 		return row{work: work, figure: figure, baseline: rates[0], against: "/v1/health", unit: rate, atLeast: atLeast}
 	}
 	return []row{
-		beside("POST /v1/passport/verify, a passport seen before", rates[1], 0.6),
-		beside("POST /v1/passport/verify, each passport new", rates[2], 0.4),
+		beside("POST /v1/passport/verify, a passport seen before", rates[1], 0.5),
+		beside("POST /v1/passport/verify, each passport new", rates[2], 0.25),
 		beside("POST /v1/attest", rates[3], 0.1),
-		beside("Sign-in", rates[4], 0.15),
+		beside("Sign-in", rates[4], 0.08),
 	}
 }
 

@@ -30,7 +30,7 @@ func main() {
 	flag.StringVar(&b.binary, "vane", "bin/vane", "the `program` to measure")
 	flag.StringVar(&b.folder, "keep", "", "keep the large homes in this `folder`, for another run within the hour")
 	flag.Int64Var(&b.manyCalls, "calls", 1_000_000, "how many calls the group guard-memory makes")
-	const groups = "tokens, http, guard, guard-memory, log, hook, console, cascade, fleet, costs, rules, postgres"
+	const groups = "tokens, http, guard, guard-memory, log, console, hook, cascade, fleet, costs, rules, postgres"
 	only := flag.String("only", "", "run only these `groups`: "+groups)
 	part := flag.String("play", "", "be a `peer` of another run: \"stdio\", or a bare proxy to this URL")
 	flag.Parse()
@@ -67,8 +67,8 @@ func (b *bench) run(only string) (err error) {
 		{"guard", b.guard},
 		{"guard-memory", b.guardMemory},
 		{"log", b.log},
-		{"hook", b.hook},
 		{"console", b.console},
+		{"hook", b.hook}, // after the console, since it adds grants and calls to the large home
 		{"cascade", b.cascade},
 		{"fleet", b.fleet},
 		{"costs", b.costs},

@@ -41,7 +41,7 @@ func yesOrNo(holds bool) string {
 func printTable(w io.Writer, rows []row) error {
 	table := tabwriter.NewWriter(w, 0, 0, 1, ' ', 0)
 	fmt.Fprint(table,
-		"| Work\t| Figure\t| Baseline\t| Ratio\t| Target\t| Holds\t|\n|---\t|---\t|---\t|---\t|---\t|---\t|\n")
+		"| Work\t| Figure\t| Baseline\t| Ratio\t| Threshold\t| Holds\t|\n|---\t|---\t|---\t|---\t|---\t|---\t|\n")
 	for _, r := range rows {
 		target, holds := r.verdict()
 		fmt.Fprintf(table, "| %s\t| %s\t| %s %s\t| %#.3g\t| %s\t| %s\t|\n", r.work,
