@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net"
 	"net/http"
+	"net/url"
 	"strings"
 
 	"vane.local/console/ca"
@@ -139,8 +140,12 @@ func (h *handler) token(x *exchange) (any, error) {
 	if err != nil {
 		return nil, err
 	}
+	var form url.Values
+	if h.BrowserSignIn != nil {
+		form, _ = readForm(string(body)) // clientToken reports a form that cannot be read
+	}
 	var reply tokenReply
-	if form, _ := readForm(string(body)); h.BrowserSignIn != nil && isLoginGrant(form.Get("grant_type")) {
+	if isLoginGrant(form.Get("grant_type")) {
 		reply, err = h.loginToken(x, form)
 	} else {
 		reply, err = h.clientToken(x, string(body))

@@ -63,13 +63,7 @@ func (a *app) agentLogins() *cobra.Command {
 					return []string{l.ID, l.Kind, ago(l.LastUsedAt), cmp.Or(l.AuthorizedBy, "-"), l.Label}
 				},
 			}
-			return rows.print(a, func(yield func(ca.Login, error) bool) {
-				for _, login := range logins {
-					if !yield(login, nil) {
-						return
-					}
-				}
-			})
+			return rows.print(a, each(logins, nil))
 		}),
 	)
 }

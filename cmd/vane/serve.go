@@ -156,8 +156,10 @@ func checkSignInOptions(opts api.Options) error {
 	if ttl := opts.PassportTTL; ttl < time.Second || ttl > ca.MaxTTL || ttl%time.Second != 0 {
 		return wrongCall("--passport-ttl must be whole seconds, from 1s to 24h")
 	}
-	if browser := opts.BrowserSignIn; browser != nil && browser.Check() != nil {
-		return wrongCall("--allow-redirect: %w", browser.Check())
+	if opts.BrowserSignIn != nil {
+		if err := opts.BrowserSignIn.Check(); err != nil {
+			return wrongCall("--allow-redirect: %w", err)
+		}
 	}
 	return checkPublicAddress("--public-url", opts.PublicURL)
 }

@@ -71,18 +71,8 @@ func TestMCPRemoteSignsInAndOutlastsItsPassport(t *testing.T) {
 	proxy := exec.CommandContext(t.Context(), must(exec.LookPath(node(t))), program, guardURL, "--allow-http")
 	proxy.Env = []string{"HOME=" + t.TempDir(), "BROWSER=true", "PATH=/usr/bin:/bin"}
 	go g.actAsThePerson(must(proxy.StderrPipe()))
-	client := mcp.NewClient(&mcp.Implementation{Name: "agent"}, nil)
-	a := &agent{t: t}
-	opts := &mcp.ClientSessionOptions{ProtocolVersion: g.revision}
-	a.ClientSession = must(client.Connect(t.Context(), &mcp.CommandTransport{Command: proxy}, opts))
+	a := g.outlastsItsPassports(&mcp.CommandTransport{Command: proxy})
 	defer a.Close()
-	wantText(t, a.call("read", `{}`), "done")
-	eventually(
-		t,
-		"its passports to expire",
-		func() bool { return must(g.company.Agent(t.Context(), "bot")).LivePassports == 0 },
-	)
-	wantText(t, a.call("read", `{}`), "done")
 }
 
 // chromium runs a browser that can reach only loopback.

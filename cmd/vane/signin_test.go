@@ -91,21 +91,26 @@ func TestTheGoSDKSignsInFromABrowserAndOutlastsItsPassport(t *testing.T) {
 		MaxRetries:           -1,
 		DisableStandaloneSSE: true,
 	}
-	client := mcp.NewClient(&mcp.Implementation{Name: "agent"}, nil)
-	a := &agent{t: t}
-	a.ClientSession = must(client.Connect(t.Context(), transport, &mcp.ClientSessionOptions{ProtocolVersion: g.revision}))
+	a := g.outlastsItsPassports(transport)
 	defer a.Close()
-	wantText(t, a.call("read", `{}`), "done")
-	eventually(
-		t,
-		"its passports to expire",
-		func() bool { return must(g.company.Agent(t.Context(), "bot")).LivePassports == 0 },
-	)
-	wantText(t, a.call("read", `{}`), "done")
 
 	last := must(g.company.Calls(t.Context(), ca.CallFilter{}, ca.Page{}))[0]
 	wantParts(t, g.vane("why", last.Cursor()), "signed in from a browser that", "authorized in #")
 	wantParts(t, g.vane("agent", "logins", "bot"), "browser", "Go SDK", "secret")
 	g.vane("agent", "logout", "bot", must(g.company.Logins(t.Context(), "bot"))[1].ID)
 	wantParts(t, a.call("read", `{}`), "failed")
+}
+
+// outlastsItsPassports connects a client, which calls a tool before and after its passports expire.
+func (g *guarded) outlastsItsPassports(transport mcp.Transport) *agent {
+	t := g.t
+	t.Helper()
+	client := mcp.NewClient(&mcp.Implementation{Name: "agent"}, nil)
+	a := &agent{t: t}
+	a.ClientSession = must(client.Connect(t.Context(), transport, &mcp.ClientSessionOptions{ProtocolVersion: g.revision}))
+	wantText(t, a.call("read", `{}`), "done")
+	haveExpired := func() bool { return must(g.company.Agent(t.Context(), "bot")).LivePassports == 0 }
+	eventually(t, "its passports to expire", haveExpired)
+	wantText(t, a.call("read", `{}`), "done")
+	return a
 }
