@@ -89,11 +89,15 @@ func (w *explainer) prepend(index int64, step Step) error {
 	step.Entry = w.entryOf(row)
 	step.signed = recordOf(row)
 	if isCall(row.ActionType) {
-		described, err := w.describeCalls(row)
+		err := w.withDetails([]store.Record{row}, func(row store.Record, detail store.CallDetail, kept keptArgs) {
+			step.Call = new(w.describeCall(row, detail, kept))
+			if len(w.Steps) == 0 { // it is the subject
+				w.kept = kept
+			}
+		})
 		if err != nil {
 			return err
 		}
-		step.Call = &described[0]
 	}
 	w.Steps = slices.Insert(w.Steps, 0, step)
 	return nil
@@ -104,12 +108,6 @@ func (w *explainer) explain(index int64) (err error) {
 		return err
 	}
 	subject := w.Subject()
-	if subject.Call != nil {
-		w.kept, err = w.keptOf(index)
-		if err != nil {
-			return err
-		}
-	}
 	if change := subject.Change; subject.Call != nil && change != nil && change.ApprovalIndex != 0 &&
 		change.Code != guard.ApprovalUsed {
 		if err := w.prepend(change.ApprovalIndex, Step{}); err != nil {
