@@ -17,7 +17,9 @@ func (a *app) attestCommand() *cobra.Command {
 
 With --delegation, the record includes that delegation's chain. The delegation must be live (neither
 expired nor revoked), and the agent must be its current actor, the last in the chain.`,
-		`vane attest sub-researcher document-search --payload '{"query": "penalty clauses"}' --delegation "$DELEGATION"`+"\nvane attest billing-bot invoice-paid --payload @invoice.json",
+		`vane attest billing-bot invoice-paid --payload @invoice.json
+vane attest sub-researcher document-search --payload '{"query": "penalty clauses"}' \
+  --delegation "$DELEGATION"`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
 			attestation := ca.Attestation{AgentID: args[0], ActionType: args[1]}
 			attestation.Payload, err = a.readJSON(ctx, payload)

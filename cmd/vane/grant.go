@@ -59,10 +59,11 @@ A call that leaves out a field passes the constraint on it, unless the field is 
 
 A call passes if any one of the agent's grants allows it. Adding a stricter grant is therefore not
 enough to tighten a rule: you must also revoke the old grant.`,
-		`vane grant add billing-bot pay --constraints '{"amount": {"max": 500}, "currency": "EUR"}' --expires 30d
+		`vane grant add billing-bot pay --constraints '{"amount": {"max": 500}}' --expires 30d
 vane grant add clerk read_file --constraints '{"path": {"under": "/srv/docs"}}'
 vane grant add crawler fetch --constraints '{"url": {"hosts": ["example.com", "*.example.com"]}}'
-vane grant add claude Bash --server claude --constraints '{"command": {"commands": ["git status"], "required": true}}'
+vane grant add claude Bash --server claude \
+  --constraints '{"command": {"commands": ["git status"], "required": true}}'
 vane grant add clerk pay --limit 20/1h --limit amount=2000/1d`,
 		a.onCompany(func(ctx context.Context, company *ca.Company, args []string) (err error) {
 			request.AgentID = args[0]

@@ -14,6 +14,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"unicode/utf8"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -159,6 +160,11 @@ func TestEveryCommandHasHelpAndAnExample(t *testing.T) {
 	visit = func(command *cobra.Command) {
 		if command.Short == "" || !strings.Contains(command.Example, command.CommandPath()) {
 			t.Errorf("%s lacks a summary, or an example of itself", command.CommandPath())
+		}
+		for line := range strings.SplitSeq(command.Long+"\n"+command.UsageString(), "\n") {
+			if utf8.RuneCountInString(line) > 100 {
+				t.Errorf("the help of %s has a line of over 100 columns: %s", command.CommandPath(), line)
+			}
 		}
 		for _, sub := range command.Commands() {
 			visit(sub)

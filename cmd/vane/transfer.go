@@ -53,7 +53,8 @@ func (a *app) restoreCommand() *cobra.Command {
 
 The command first checks the file, the master key and every log. It reads the master key from
 master.key in the home, or from VANE_MASTER_KEY.`,
-		`mkdir -m 700 restored && cp saved-master.key restored/master.key && vane restore monday.db --home restored`,
+		`mkdir -m 700 restored && cp saved-master.key restored/master.key
+vane restore monday.db --home restored`,
 		func(ctx context.Context, args []string) error {
 			config, err := a.config("cli")
 			if err != nil {
