@@ -63,7 +63,7 @@ func TestThePresentersTour(t *testing.T) {
 	d.beats(50).sees("Tools 6 ! 1 changed")
 	d.press("5").sees("t tampers with").press("t").write("!").sees("TAMPERED").press("esc A").sees("AUDIT PASSED")
 	d.press("esc 6 e enter").sees("VALID").lacks("REFUSED")
-	d.press("7").sees("now try vane connect", "esc ends it")
+	d.press("7").sees("now try vane connect", "esc ends it").lacks("no field")
 }
 
 func TestAScriptedAgentTakesUpWhatThePresenterAllows(t *testing.T) {

@@ -25,7 +25,8 @@ const coderID = "claude"
 type coderStory struct {
 	Folder  string      `json:"folder"`
 	Opening []codedCall `json:"opening"`
-	// Asks is its first shell line after Bash has been set to ask. Loop follows, over and over.
+	// Asks is its first shell line after Bash has been set to ask. Loop follows, over and over. An "always" for Asks
+	// allows each shell line of Loop, so that no further question interrupts the tour.
 	Asks codedCall   `json:"asks"`
 	Loop []codedCall `json:"loop"`
 }

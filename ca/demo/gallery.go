@@ -66,7 +66,7 @@ func (s *stage) gallery(ctx context.Context) ([]Sample, error) {
 	samples := []Sample{
 		sample("A passport from a chain of two delegations", "", s.tokens["chained"], verify.Options{Tool: "search"}),
 		sample("A passport bound to a nonce, recipient and request", "", bound, bindings),
-		sample("A delegation four deep, below web-crawler", "", s.tokens["check"], verify.Options{}),
+		sample("A delegation four deep, until you revoke web-crawler's", "", s.tokens["check"], verify.Options{}),
 		sample("An agent's SVID", "", svid.Token, verify.Options{}),
 		sample("Cut short in a log line", verify.MalformedToken, narrow[:160]+"...", verify.Options{}),
 		faulty.unsigned("Unsigned, with alg: none"),

@@ -40,10 +40,17 @@ func TestTheDemosCodingAgentIsAllowedAlwaysAndGetsAProposal(t *testing.T) {
 	if err != nil || len(grants) != 1 {
 		t.Fatal(grants, err)
 	}
+	// Five shell lines are more than one round of its work, and the answer allows them all.
+	const lines = 5
 	stepUntil(func() bool {
-		calls := must(acme.Calls(ctx, ca.CallFilter{AgentID: "claude", Tool: "Bash"}, ca.Page{Limit: 5}))
-		return slices.ContainsFunc(calls, func(c ca.Call) bool {
-			return c.Allowed && !c.Approved() && slices.Contains(c.Change.GrantIDs, grants[0].ID)
+		for _, again := range must(acme.Approvals(ctx, ca.ApprovalFilter{Pending: true}, ca.Page{Limit: 5})) {
+			if again.AgentID == "claude" {
+				t.Fatalf("it asked again, for %s", again.Args)
+			}
+		}
+		calls := must(acme.Calls(ctx, ca.CallFilter{AgentID: "claude", Tool: "Bash"}, ca.Page{Limit: lines}))
+		return len(calls) == lines && !slices.ContainsFunc(calls, func(c ca.Call) bool {
+			return !c.Allowed || c.Approved() || !slices.Contains(c.Change.GrantIDs, grants[0].ID)
 		})
 	})
 	proposed := string(must(acme.SuggestRules(ctx, "claude", time.Now().Add(-time.Hour), nil)).Format())
