@@ -31,8 +31,9 @@ type Login struct {
 	// Label is a secret's own, or the name that a browser's client gave itself.
 	Label      string `json:"label"`
 	LastUsedAt Time   `json:"lastUsedAt,omitzero"`
-	// AuthorizedBy is who authorized a browser.
+	// AuthorizedBy is who authorized a browser, and Address is where that browser was.
 	AuthorizedBy string `json:"authorizedBy,omitzero"`
+	Address      string `json:"address,omitzero"`
 	// RecordIndex is the log record of its making.
 	RecordIndex int64 `json:"recordIndex"`
 }

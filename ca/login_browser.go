@@ -300,7 +300,7 @@ func (s *txn) addLogin(offer *LoginOffer) (_ Login, err error) {
 	asked.EndsAt = Time{s.now.Add(authorizationCodeLife)}
 	login := &browserLogin{AgentID: offer.AgentID, Delegation: offer.Delegation.ID, Asked: asked}
 	login.EndsAt = asked.EndsAt.UnixMilli()
-	login.Login = Login{ID: asked.LoginID, Kind: byBrowser, Label: asked.Client}
+	login.Login = Login{ID: asked.LoginID, Kind: byBrowser, Label: asked.Client, Address: asked.Address}
 	login.AuthorizedBy = (&Change{By: s.operator, Operator: s.person}).Who()
 	login.RecordIndex, err = s.logChange(loginAuthorized, offer.AgentID, Change{
 		LoginID: login.ID, Label: asked.Client, Address: asked.Address, Redirect: text.MaskSecrets(asked.Redirect),

@@ -3,22 +3,24 @@ package ui
 import (
 	"crypto/sha256"
 	"encoding/base64"
+	"fmt"
 	"strings"
 	"testing"
 
 	"vane.local/console/ca"
 )
 
-// logsIn begins a login from a browser. It returns the code on the page, and a function that finishes as the client.
-func (o *office) logsIn(client string) (code string, finish func()) {
+// logsIn begins Editor's login from a browser. It returns the code on the page, and a function that finishes as the client.
+func (o *office) logsIn() (code string, finish func()) {
 	ctx := o.d.t.Context()
 	verifier := strings.Repeat("v", 43)
 	challenge := sha256.Sum256([]byte(verifier))
 	visit := ca.BrowserVisit{
 		Redirect:  "http://127.0.0.1:7/back",
+		Address:   "192.0.2.7",
 		Challenge: base64.RawURLEncoding.EncodeToString(challenge[:]),
 	}
-	visit.ClientID = must(o.RegisterClient(client, []string{visit.Redirect}))
+	visit.ClientID = must(o.RegisterClient("Editor", []string{visit.Redirect}))
 	wait := must(o.VisitFromBrowser(ctx, visit))
 	visit.Cookie = wait.Cookie
 	return wait.Code, func() {
@@ -31,7 +33,7 @@ func (o *office) logsIn(client string) (code string, finish func()) {
 func TestACodeFromABrowserIsAuthorizedAndWhyEndsItsLogin(t *testing.T) {
 	t.Parallel()
 	inTheOffice(t, func(d *driver, o *office) {
-		code, finish := o.logsIn("Editor")
+		code, finish := o.logsIn()
 		d.press("2 b").enter("AAAA-AAAA").enter("bot").sees("A code from a browser", "No browser waits")
 		d.press("esc b").enter(strings.ToLower(code)).enter("bot")
 		d.sees("Let this client sign in as bot?", "Editor", "http://127.0.0.1:7/back", "tool:read").press("a")
@@ -48,7 +50,7 @@ func TestACodeFromABrowserIsAuthorizedAndWhyEndsItsLogin(t *testing.T) {
 func TestACodeForANewAgentDelegatesFirst(t *testing.T) {
 	t.Parallel()
 	inTheOffice(t, func(d *driver, o *office) {
-		code, finish := o.logsIn("Editor")
+		code, finish := o.logsIn()
 		d.press("2 b").enter(code).enter("newcomer").sees("newcomer needs a delegation")
 		d.press("ctrl+s ctrl+s").sees("Let this client sign in as newcomer?").press("a")
 		finish()
@@ -59,7 +61,7 @@ func TestACodeForANewAgentDelegatesFirst(t *testing.T) {
 func TestOneOfSeveralLoginsIsEndedOnTheAgentsScreen(t *testing.T) {
 	t.Parallel()
 	inTheOffice(t, func(d *driver, o *office) {
-		code, finish := o.logsIn("Editor")
+		code, finish := o.logsIn()
 		must(o.AuthorizeLogin(t.Context(), must(o.OfferLogin(t.Context(), "bot", code))))
 		finish()
 		d.press("2 /").enter("bot").press("o").sees("End which of bot's logins?", "(secret)", "Editor (browser)")
@@ -67,5 +69,20 @@ func TestOneOfSeveralLoginsIsEndedOnTheAgentsScreen(t *testing.T) {
 		if left := must(o.Logins(t.Context(), "bot")); len(left) != 1 || left[0].Label != "Editor" {
 			t.Errorf("the logins are %+v", left)
 		}
+	})
+}
+
+func TestTwoLoginsOfOneClientCanBeToldApart(t *testing.T) {
+	t.Parallel()
+	inTheOffice(t, func(d *driver, o *office) {
+		var origins []string
+		for range 2 {
+			code, finish := o.logsIn()
+			login := must(o.AuthorizeLogin(t.Context(), must(o.OfferLogin(t.Context(), "bot", code))))
+			finish()
+			origins = append(origins, fmt.Sprintf("#%d by %s for 192.0.2.7", login.RecordIndex, login.AuthorizedBy))
+		}
+		d.press("2 /").enter("bot").press("o").sees(origins...)
+		d.press("down down enter").sees("It was made in record " + origins[1]).lacks(origins[0])
 	})
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"strconv"
 
 	"github.com/spf13/cobra"
 
@@ -58,9 +59,12 @@ func (a *app) agentLogins() *cobra.Command {
 				return err
 			}
 			rows := listing[ca.Login]{
-				member: "logins", columns: []string{"ID", "KIND", "LAST USED", "AUTHORIZED BY", "LABEL"},
+				member:  "logins",
+				columns: []string{"ID", "KIND", "LAST USED", "AUTHORIZED BY", "ADDRESS", "RECORD", "LABEL"},
 				cells: func(l ca.Login) []string {
-					return []string{l.ID, l.Kind, ago(l.LastUsedAt), cmp.Or(l.AuthorizedBy, "-"), l.Label}
+					by, address := cmp.Or(l.AuthorizedBy, "-"), cmp.Or(l.Address, "-")
+					record := strconv.FormatInt(l.RecordIndex, 10)
+					return []string{l.ID, l.Kind, ago(l.LastUsedAt), by, address, record, l.Label}
 				},
 			}
 			return rows.print(a, each(logins, nil))

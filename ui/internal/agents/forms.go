@@ -134,7 +134,8 @@ func (s *screen) logOut(a ca.Agent) tea.Cmd {
 		var items []kit.Item
 		for _, login := range logins {
 			end := func() tea.Cmd { return flow.LogoutOf(a.ID, login).Confirm(sh) }
-			items = append(items, kit.Pick(flow.LoginName(login), loginUse(login, sh.Now()), end))
+			aside := flow.LoginOrigin(login) + " · " + loginUse(login, sh.Now())
+			items = append(items, kit.Pick(flow.LoginName(login), aside, end))
 		}
 		switch len(items) {
 		case 0:

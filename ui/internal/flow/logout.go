@@ -3,6 +3,7 @@ package flow
 import (
 	"cmp"
 	"context"
+	"strconv"
 
 	tea "charm.land/bubbletea/v2"
 
@@ -15,6 +16,18 @@ func LoginName(login ca.Login) string {
 	return cmp.Or(login.Label, login.ID) + " (" + login.Kind + ")"
 }
 
+// LoginOrigin tells apart logins of the same name, such as one client on two laptops.
+func LoginOrigin(login ca.Login) string {
+	origin := "#" + strconv.FormatInt(login.RecordIndex, 10)
+	if login.AuthorizedBy != "" {
+		origin += " by " + login.AuthorizedBy
+	}
+	if login.Address != "" {
+		origin += " for " + login.Address
+	}
+	return origin
+}
+
 // LogoutOf is the cut that ends one of an agent's logins.
 func LogoutOf(agentID string, login ca.Login) Cut {
 	effect := "That client must sign in from a browser again, and its passports are revoked now."
@@ -24,7 +37,7 @@ func LogoutOf(agentID string, login ca.Login) Cut {
 	return Cut{
 		Title:  "End " + agentID + "'s login " + LoginName(login),
 		Verb:   "log out",
-		Effect: effect + " The agent's other logins keep working.",
+		Effect: "It was made in record " + LoginOrigin(login) + ". " + effect + " The agent's other logins keep working.",
 		Done:   "Ended " + agentID + "'s login " + LoginName(login),
 		Apply: func(ctx context.Context, c *ca.Company, reason string) ([]ca.Credential, error) {
 			return c.Logout(ctx, agentID, login.ID, reason)
