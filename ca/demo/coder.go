@@ -26,7 +26,8 @@ type coderStory struct {
 	Folder  string      `json:"folder"`
 	Opening []codedCall `json:"opening"`
 	// Asks is its first shell line after Bash has been set to ask. Loop follows, over and over. An "always" for Asks
-	// allows each shell line of Loop, so that no further question interrupts the tour.
+	// allows each shell line of Loop, so that no further question interrupts the tour. These lines are plain words,
+	// because on Windows an answer to any other line allows only that exact line.
 	Asks codedCall   `json:"asks"`
 	Loop []codedCall `json:"loop"`
 }
