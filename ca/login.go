@@ -38,7 +38,7 @@ type Login struct {
 	RecordIndex int64 `json:"recordIndex"`
 }
 
-// browserLogin is sealed. Its digests are of random values, and give no token back.
+// browserLogin is sealed. No code or token can be made from it alone.
 type browserLogin struct {
 	Login
 	AgentID string
@@ -46,10 +46,8 @@ type browserLogin struct {
 	Delegation string
 	Asked      authorization
 	// EndsAt is when its authorization code expires or, once that is used, when it has been idle for too long.
-	EndsAt int64
-	// Family is the digest of the part that all its refresh tokens share, and Current that of the latest token.
-	Family, Current string
-	Recent          []usedToken
+	EndsAt  int64
+	Refresh refreshState
 }
 
 // sealJSON binds a value to this company and a name.

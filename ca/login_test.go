@@ -92,8 +92,11 @@ func TestARefreshTokenChangesAndItsReuseEndsTheLogin(t *testing.T) {
 		b.tokens.RefreshToken == first.RefreshToken {
 		t.Error("processes that share a token got different successors")
 	}
-	guess := first.RefreshToken[:len("vane_refresh_")+13] + "0_0"
-	wantError(t, errorOf(b.refreshWith(guess)), ca.Denied, "not known")
+	guess := first.RefreshToken[:len("vane_refresh_")+13] + "0_1_0"
+	skippingAhead := strings.Replace(first.RefreshToken, "_1_", "_9_", 1)
+	for _, forged := range []string{guess, skippingAhead, first.RefreshToken + "0", "vane_refresh____"} {
+		wantError(t, errorOf(b.refreshWith(forged)), ca.Denied, "not known")
+	}
 	wantError(t, errorOf(other.refreshWith(first.RefreshToken)), ca.Denied, "another client")
 	check(b.refresh())
 
@@ -104,6 +107,28 @@ func TestARefreshTokenChangesAndItsReuseEndsTheLogin(t *testing.T) {
 	f.wantCode(verify.PassportRevoked, rotated)
 	f.wantCode("", other.tokens.Token)
 	check(other.refresh())
+	f.wantSoundLog()
+}
+
+func TestALoginThatRefreshedAfterABackupSurvivesItsRestore(t *testing.T) {
+	t.Parallel()
+	f := setUp(t)
+	f.connect()
+	b := f.logIn()
+	backup := f.backUp()
+	check(b.refresh())
+	stolen := b.tokens.RefreshToken
+	for range 3 {
+		f.advance(time.Hour)
+		check(b.refresh())
+	}
+	f.config = f.elsewhere()
+	must(ca.Restore(ctx, f.config, backup))
+	f.Company = f.reopened()
+	check(b.refresh())
+	f.wantCode("", b.tokens.Token)
+	wantError(t, errorOf(b.refreshWith(stolen)), ca.Denied, "used twice, so the login has ended")
+	b.wantEnded()
 	f.wantSoundLog()
 }
 

@@ -7,29 +7,14 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"errors"
-	"slices"
 	"strings"
 	"time"
 
-	"vane.local/console/ca/internal/vault"
 	"vane.local/console/verify/text"
 )
 
-// An authorization code is its prefix, the login's ID, "_" and a secret. A refresh token has two secrets: one that all
-// of the login's tokens share, by which an old one is told from a guess, and its own.
-const (
-	authorizationCodePrefix = "vane_code_"
-	refreshTokenPrefix      = "vane_refresh_"
-	// refreshGrace is how long a refresh token that has been used gives the same successor.
-	refreshGrace  = 30 * time.Second
-	maxRecentUses = 16
-)
-
-// usedToken is a refresh token in its grace. Its successor follows from the token itself and the salt.
-type usedToken struct {
-	Digest, Salt string
-	At           int64
-}
+// An authorization code is its prefix, the login's ID, "_" and a secret.
+const authorizationCodePrefix = "vane_code_"
 
 // LoginProof is what a client presents for a browser's login: a Code with its Verifier, or a RefreshToken.
 type LoginProof struct {
@@ -85,24 +70,14 @@ func (c *Company) SignInWithLogin(ctx context.Context, proof LoginProof, request
 
 // provenLogin finds the login of a proof that is good now, or was once.
 func (s *txn) provenLogin(proof LoginProof) (*browserLogin, error) {
-	rest, prefixed := strings.CutPrefix(proof.RefreshToken, refreshTokenPrefix)
-	if proof.Code != "" {
-		rest, prefixed = strings.CutPrefix(proof.Code, authorizationCodePrefix)
-	}
-	id, rest, _ := strings.Cut(rest, "_")
-	row, err := s.tx.BrowserLogin(s.ID, id)
+	row, err := s.tx.BrowserLogin(s.ID, proof.loginID())
 	if ignoreNotFound(err) != nil {
 		return nil, err
 	}
 	login := s.openLogin(row)
-	family, _, _ := strings.Cut(rest, "_")
-	known := sameDigest(family, login.Family)
-	if proof.Code != "" {
-		known = sameDigest(rest, login.Asked.CodeDigest)
-	}
 	challenge := sha256.Sum256([]byte(proof.Verifier))
 	switch {
-	case !prefixed || !known:
+	case !login.gave(proof):
 		return nil, invalidGrant("the code or refresh token is not known, or its login has ended")
 	case !sameDigest(proof.ClientID, login.Asked.ClientDigest):
 		return nil, invalidGrant("it was issued to another client")
@@ -117,35 +92,34 @@ func (s *txn) provenLogin(proof LoginProof) (*browserLogin, error) {
 	return login, nil
 }
 
+// loginID names the login that a proof claims to be from.
+func (p LoginProof) loginID() string {
+	if p.Code == "" {
+		return parseRefreshToken(p.RefreshToken).loginID
+	}
+	id, _, _ := strings.Cut(strings.TrimPrefix(p.Code, authorizationCodePrefix), "_")
+	return id
+}
+
+// gave reports whether a code or refresh token is this login's, even if it has been used.
+func (l *browserLogin) gave(proof LoginProof) bool {
+	if proof.Code == "" {
+		return l.Refresh.gave(proof.RefreshToken)
+	}
+	secret, prefixed := strings.CutPrefix(proof.Code, authorizationCodePrefix+l.ID+"_")
+	return prefixed && sameDigest(secret, l.Asked.CodeDigest)
+}
+
 // advance uses up a proof, and returns the next refresh token. It fails for a proof that was good once. Someone else may
 // have that proof, so the login must end.
 func (l *browserLogin) advance(proof LoginProof, now time.Time) (string, error) {
-	if proof.Code != "" {
-		if l.Family != "" {
-			return "", errors.New("its authorization code was used twice")
-		}
-		family := vault.RandomHex(16)
-		token := refreshTokenPrefix + l.ID + "_" + family + "_" + vault.RandomHex(32)
-		l.Family = digestOf(family)
-		l.Current = digestOf(token)
-		return token, nil
+	if proof.Code == "" {
+		return l.Refresh.rotate(parseRefreshToken(proof.RefreshToken), now)
 	}
-	token := proof.RefreshToken
-	successor := func(used usedToken) string {
-		return token[:strings.LastIndexByte(token, '_')+1] + digestOf(used.Salt+token)
+	if l.Refresh.Family != "" {
+		return "", errors.New("its authorization code was used twice")
 	}
-	isPastGrace := func(used usedToken) bool { return now.Sub(time.UnixMilli(used.At)) > refreshGrace }
-	l.Recent = slices.DeleteFunc(l.Recent, isPastGrace)
-	if i := slices.IndexFunc(l.Recent, func(used usedToken) bool { return sameDigest(token, used.Digest) }); i >= 0 {
-		return successor(l.Recent[i]), nil
-	}
-	if !sameDigest(token, l.Current) {
-		return "", errors.New("a refresh token was used twice")
-	}
-	used := usedToken{Digest: l.Current, Salt: vault.RandomHex(32), At: now.UnixMilli()}
-	l.Recent = append(l.Recent[max(0, len(l.Recent)-maxRecentUses+1):], used)
-	l.Current = digestOf(successor(used))
-	return successor(used), nil
+	return l.Refresh.start(l.ID), nil
 }
 
 // passportFor issues no more than was authorized, and saves the login.
