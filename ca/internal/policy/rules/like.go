@@ -167,13 +167,13 @@ func (l *likeness) keepPaths(field string, use pathUse) {
 	}
 	var constraint verify.Constraint
 	for _, path := range l.texts(field) {
-		if use == writesFile && isInGit(path) {
+		if use.writes() && isInGit(path) {
 			l.exact = true
 			l.free = nil
 		}
 		constraint.UnderAny = addFolder(constraint.UnderAny, folderFor(path, workingFolder, use, l.call.Homes))
 	}
-	if use == writesFile {
+	if use.writes() {
 		constraint.Except = []string{".git"}
 	}
 	if !l.exact && constraint.UnderAny != nil && !slices.Contains(constraint.UnderAny, "") {
@@ -188,7 +188,7 @@ func (l *likeness) freeHarmlessFields() {
 	}
 	harmless := strings.Fields(generalOptions)
 	for field := range l.given {
-		if isPath := pathField().MatchString(wordsOf(field)) && isAbsolute(l.text(field)); isPath {
+		if l.isPathArgument(field) {
 			harmless = append(harmless, strings.Fields(contentFields)...)
 			l.free = append(l.free, strings.Fields(pathOptions)...)
 		}
@@ -201,6 +201,12 @@ func (l *likeness) freeHarmlessFields() {
 			l.free = append(l.free, field)
 		}
 	}
+}
+
+// isPathArgument leaves out a working folder, which every call through a hook has, and which a script has too.
+func (l *likeness) isPathArgument(field string) bool {
+	name := wordsOf(field)
+	return pathField().MatchString(name) && !workingFolderField().MatchString(name) && isAbsolute(l.text(field))
 }
 
 func (l *likeness) checkFitForLog() error {

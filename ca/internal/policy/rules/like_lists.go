@@ -40,9 +40,14 @@ type pathUse int
 
 const (
 	writesFile pathUse = iota
+	writesFolder
 	readsFile
 	readsFolder
 )
+
+func (u pathUse) writes() bool { return u == writesFile || u == writesFolder }
+
+func (u pathUse) isOfFolder() bool { return u == readsFolder || u == writesFolder }
 
 // fileTools has the clients' own tools whose paths a hook gives in @paths. The fields that name those paths are free.
 var fileTools = map[string]struct {
@@ -88,10 +93,12 @@ var (
 	urlField    = text.LazyRegexp(`\b(ur[li]s?|href|link|endpoint|source|target)$`)
 	pathField   = text.LazyRegexp(
 		`\b(paths?|files?|filename|filepath|dir|directory|folder|cwd|workdir|root|source|src|destination|dest|dst|target)$`)
-	folderField = text.LazyRegexp(`\b(dir|directory|folder|cwd|workdir|root|repo)\b`)
-	folderTool  = text.LazyRegexp(`^(list|search|grep|glob|find|directory tree)\b`)
-	readingTool = text.LazyRegexp(`^(read|get|view)\b`)
-	wordStart   = text.LazyRegexp(`([a-z])([A-Z])`)
+	folderField        = text.LazyRegexp(`\b(dir|directory|folder|cwd|workdir|root|repo)\b`)
+	workingFolderField = text.LazyRegexp(`\b(cwd|workdir|work(ing)? (dir|directory|folder))$`)
+	folderTool         = text.LazyRegexp(`^(list|search|grep|glob|find|directory tree)\b`)
+	readingTool        = text.LazyRegexp(`^(read|get|view)\b`)
+	writingWord        = text.LazyRegexp(`\b(replace|write|edit|update|create|delete|remove|move|rename)\b`)
+	wordStart          = text.LazyRegexp(`([a-z])([A-Z])`)
 )
 
 // likelySecret is narrower than text.MaskSecrets, which also takes an ID such as a UUID for a secret.
@@ -105,13 +112,16 @@ func wordsOf(name string) string {
 }
 
 func useOf(tool, fieldWords string) pathUse {
-	switch tool = wordsOf(tool); {
-	case folderTool().MatchString(tool):
+	tool = wordsOf(tool)
+	reads := (folderTool().MatchString(tool) || readingTool().MatchString(tool)) && !writingWord().MatchString(tool)
+	isFolder := folderTool().MatchString(tool) || folderField().MatchString(fieldWords)
+	switch {
+	case reads && isFolder:
 		return readsFolder
-	case readingTool().MatchString(tool) && folderField().MatchString(fieldWords):
-		return readsFolder
-	case readingTool().MatchString(tool):
+	case reads:
 		return readsFile
+	case isFolder:
+		return writesFolder
 	}
 	return writesFile
 }

@@ -53,7 +53,7 @@ func folderFor(written, workingFolder string, use pathUse, homes []string) strin
 	switch {
 	case isAbsolute(workingFolder) && contains(clean(workingFolder), folder):
 		folder = clean(workingFolder)
-	case use != readsFolder:
+	case !use.isOfFolder():
 		folder = path.Dir(folder)
 	}
 	holdsHome := slices.ContainsFunc(homes, func(home string) bool {

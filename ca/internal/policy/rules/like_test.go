@@ -95,6 +95,19 @@ func TestLike(t *testing.T) {
 		},
 		{"refund", `{"amount":-5}`, "amount equal to -5", nil, nil},
 		{"run", `{"content":"x"}`, `content equal to "x"`, nil, nil},
+		{"run", `{"content":"x","workingDir":"/p/a"}`, `content equal to "x", workingDir under /p/a`, nil, nil},
+		{
+			"git_commit", `{"repo_path":"/p/a"}`, "repo_path under /p/a and not in .git", nil,
+			[]string{`{"repo_path":"/p/b"}`},
+		},
+		{
+			"find_and_replace", `{"path":"/p/a"}`, "path under /p/a and not in .git", nil,
+			[]string{`{"path":"/p/a/.git/config"}`},
+		},
+		{
+			"Post", `{"content":"hello","pattern":"a","@cwd":"/p/a"}`, `content equal to "hello", pattern equal to "a"`, nil,
+			[]string{`{"content":"other","pattern":"a"}`, `{"content":"hello","pattern":"a","limit":9}`},
+		},
 		{"ping", `{}`, "no argument", nil, []string{`{"host":"x"}`}},
 		{
 			"write_file", `{"path":"/p/a/x","content":"x"}`, "path under /p/a and not in .git",
