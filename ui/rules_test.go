@@ -73,7 +73,7 @@ func TestRulesAreProposedRehearsedAndAccepted(t *testing.T) {
 		o.codes("Read", file, "")
 		o.codes("WebFetch", `{"url":"https://go.dev/"}`, "")
 		d.press("p").sees("Proposed for claude", "✓ Bash go test, ls 3 calls", "✓ all else ◐ ask",
-			"6 of all 7 calls pass, 1 more would have asked")
+			"6 of the 7 calls would pass. 1 would now ask you.")
 		d.press("j j space").sees("dropped", "5 of all 7").press("enter").sees("asks Bash git push", "go.dev").press("esc")
 		d.press("k e ctrl+s").sees("edited", "5 of all 7") // the form keeps a folder whose name has a comma
 		d.press("k e").write("go test").press("ctrl+s").sees("4 of all 7")

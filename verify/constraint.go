@@ -208,7 +208,7 @@ func (c Constraint) String() string {
 		{c.NotIn != nil, "none of " + listed(c.NotIn)},
 		{c.limitsPath(), "under " + clippedList(c.Folders(), " or ")},
 		{c.Except != nil, "not in " + clippedList(c.Except, " or ")},
-		{c.Hosts != nil, "a URL on " + text.Clip(strings.Join(c.Hosts, " or "))},
+		{c.Hosts != nil, "a URL on " + clippedList(c.Hosts, " or ")},
 		{c.limitsCommands(), c.commandsWords()},
 		{c.Fields != nil, "an object with " + text.Escape(strings.Join(c.Fields.phrases(), ", "))},
 	} {
@@ -222,10 +222,15 @@ func (c Constraint) String() string {
 	return strings.Join(parts, " and ")
 }
 
+// clippedList shows each item of any list that vane proposes, so that nobody accepts an entry that they have not seen.
 func clippedList(items []string, separator string) string {
-	clipped := make([]string, len(items))
-	for i, item := range items {
-		clipped[i] = text.Clip(item)
+	const maxShown = 50
+	var clipped []string
+	for _, item := range items[:min(len(items), maxShown)] {
+		clipped = append(clipped, text.Clip(item))
+	}
+	if len(items) > maxShown {
+		clipped = append(clipped, text.Number(len(items)-maxShown)+" more")
 	}
 	return strings.Join(clipped, separator)
 }
@@ -238,7 +243,7 @@ func (c Constraint) commandsWords() string {
 	if c.LocalCommands != nil {
 		kinds = append(kinds, clippedList(c.LocalCommands, ", ")+", within the working folder")
 	}
-	return "made only of " + strings.Join(kinds, ", and of ")
+	return "a line made only of " + strings.Join(kinds, ", and of ")
 }
 
 func (c Constraint) allows(value operand, plainWords bool) bool {

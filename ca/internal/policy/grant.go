@@ -112,11 +112,7 @@ func (r GrantRule) Words() string {
 	constraints, _ := r.ParseConstraints() // a damaged grant allows no call, whatever is said of it
 	var parts []string
 	for _, field := range slices.Sorted(maps.Keys(constraints)) {
-		noun := map[string]string{"@paths": "files", "@cwd": "working folder"}[field]
-		if constraint := constraints[field]; constraint.Commands != nil || constraint.LocalCommands != nil {
-			noun = map[string]string{"command": "lines"}[field]
-		}
-		parts = append(parts, cmp.Or(noun, field)+" "+constraints[field].String())
+		parts = append(parts, phrase(field, constraints[field]))
 	}
 	switch {
 	case parts != nil:
@@ -132,6 +128,22 @@ func (r GrantRule) Words() string {
 		parts = append(parts, "up to "+limit.Words())
 	}
 	return strings.Join(parts, ", ")
+}
+
+// phrase says which values of a field pass. A coding agent's usual fields get everyday names.
+func phrase(field string, constraint verify.Constraint) string {
+	words := constraint.String()
+	switch {
+	case field == "@paths":
+		return "files " + words
+	case field == "@cwd":
+		return "working folder " + words
+	case field == "command" && strings.HasPrefix(words, "a line "):
+		return strings.Replace(words, "a line", "lines", 1)
+	case field == "url" && strings.HasPrefix(words, "a URL "):
+		return strings.Replace(words, "a URL", "URLs", 1)
+	}
+	return field + " " + words
 }
 
 // Grant is a grant that is ready for Load.

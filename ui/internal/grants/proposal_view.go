@@ -110,22 +110,22 @@ func (p *proposal) writeRehearsal(d *kit.Doc) {
 		return
 	}
 	replay := p.plan.Replay
-	all := text.Count(replay.Calls, "call")
-	clauses := []string{"Under these rules " + d.Good(text.Number(replay.Pass)) + " of all " + all + " pass"}
+	passing := d.Good(text.Number(replay.Pass)) + " of the " + text.Count(replay.Calls, "call")
+	sentences := []string{"Under these rules, " + passing + " would pass."}
 	for _, part := range []struct {
 		count int64
 		words string
 	}{
-		{replay.NowAsked, "more would have asked you"},
-		{replay.NowRefused, "more would have been refused"},
-		{replay.NowAllowed, "that did not pass would now pass"},
-		{replay.Unjudged, "cannot be judged without their arguments"},
+		{replay.NowAsked, "would now ask you."},
+		{replay.NowRefused, "would now be refused."},
+		{replay.NowAllowed, "would now pass unasked."},
+		{replay.Unjudged, "cannot be judged, because the arguments are no longer kept."},
 	} {
 		if part.count > 0 {
-			clauses = append(clauses, d.Warn(text.Number(part.count))+" "+part.words)
+			sentences = append(sentences, d.Warn(text.Number(part.count))+" "+part.words)
 		}
 	}
-	d.Para(strings.Join(clauses, ", ") + ".")
+	d.Para(strings.Join(sentences, " "))
 	for _, warning := range p.plan.Warnings {
 		d.Hang(d.Warn("! "), d.Warn(warning))
 	}
@@ -150,10 +150,8 @@ func (p *proposal) showExamples() {
 }
 
 func (p *proposal) writeNothing(d *kit.Doc) {
-	d.Para(
-		"vane learns from the calls of the last " + text.Span(ca.DefaultHistory) + " that ran while their tool was open. " +
-			"There are none, or the rules cover them already.",
-	)
+	d.Para("vane learns from the calls of the last " + text.Span(ca.DefaultHistory) + " that ran while their tool " +
+		"was open. There are none, or the rules cover them already.")
 	for _, remark := range p.remarks {
 		d.Gap()
 		d.Para(d.Dim(remark))

@@ -82,7 +82,7 @@ func TestLike(t *testing.T) {
 		{"Bash", `{"command":"cat /etc/passwd","@cwd":"/a"}`, `working folder equal to "/a", command equal`, nil, nil},
 		{"PowerShell", `{"command":"ls; ls","@cwd":"/a"}`, `working folder equal to "/a", command equal`, nil, nil},
 		{
-			"WebFetch", `{"url":"https://Go.dev:8443/a","prompt":"x","@cwd":"/a"}`, "url a URL on go.dev:8443",
+			"WebFetch", `{"url":"https://Go.dev:8443/a","prompt":"x","@cwd":"/a"}`, "URLs on go.dev:8443",
 			[]string{`{"url":"https://go.dev:8443/b"}`},
 			[]string{`{"url":"https://a.go.dev:8443"}`},
 		},
@@ -133,6 +133,20 @@ func TestLike(t *testing.T) {
 				t.Errorf("after %s, %s passes", test.args, args)
 			}
 		}
+	}
+}
+
+func TestAProposalsWordsNameEachOfItsHosts(t *testing.T) {
+	set, _ := NewSet(&File{}, nil)
+	suggester := NewSuggester(&File{}, set, "")
+	var hosts []string
+	for letter := range strings.SplitSeq("abcdefghijklmnopqrst", "") {
+		hosts = append(hosts, letter+".documentation.example")
+		suggester.Add(callOf("fetch", `{"url":"https://`+letter+`.documentation.example/"}`))
+	}
+	proposed := suggester.File(func(string, string) bool { return true }).Grants
+	if want := "URLs on " + strings.Join(hosts, " or "); len(proposed) != 1 || proposed[0].Words() != want {
+		t.Errorf("got %+v", proposed)
 	}
 }
 
