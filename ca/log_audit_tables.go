@@ -120,8 +120,9 @@ func (a *tableAudit) checkTotals() error {
 		return err
 	}
 	describe := func(w store.Withdrawals) string {
-		return fmt.Sprintf("%s (%d revoked), %s, %s and %s", text.Count(w.Tokens, "token"), w.RevokedTokens, text.Count(
-			w.SuspendedAgents, "suspended agent"), text.Count(w.RevokedKeys, "revoked key"), text.Count(w.Secrets, "secret"))
+		return fmt.Sprintf("%s (%d revoked), %s, %s and %s",
+			text.Count(w.Tokens, "token"), w.RevokedTokens, text.Count(w.SuspendedAgents, "suspended agent"),
+			text.Count(w.RevokedKeys, "revoked key"), text.Count(w.Secrets, "secret"))
 	}
 	a.lost = &verify.Audit{Error: "the tables have " + describe(stored) + ", and the log has " + describe(a.logged)}
 	return nil

@@ -89,8 +89,6 @@ func (s *txn) pastCall(row store.Record, detail store.CallDetail, kept keptArgs)
 
 // isApprovalCode includes the empty code, of a call that a person allowed.
 func isApprovalCode(code verify.Code) bool {
-	return slices.Contains(
-		[]verify.Code{"", guard.ApprovalPending, guard.ApprovalDenied, guard.ApprovalUsed, guard.Cancelled},
-		code,
-	)
+	codes := []verify.Code{"", guard.ApprovalPending, guard.ApprovalDenied, guard.ApprovalUsed, guard.Cancelled}
+	return slices.Contains(codes, code)
 }

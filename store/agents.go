@@ -19,9 +19,8 @@ const agentColumns = `company_id, id, registered_at, suspended_at, reason, last_
 
 // InsertAgent adds an agent.
 func (t *Tx) InsertAgent(a Agent) error {
-	if err := t.exec(
-		`INSERT INTO agents (`+agentColumns+`) VALUES ($1, $2, $3, $4, $5, $6, $7, $8)`,
-		a.columns()...); err != nil {
+	const insert = `INSERT INTO agents (` + agentColumns + `) VALUES ($1, $2, $3, $4, $5, $6, $7, $8)`
+	if err := t.exec(insert, a.columns()...); err != nil {
 		return err
 	}
 	return t.tally(a.CompanyID, agentKind, timeless, 1)

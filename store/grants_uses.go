@@ -29,15 +29,8 @@ func (t *Tx) LastGrantUse(company, grant, field string) (GrantUse, error) {
 
 // FirstGrantUseAfter returns the earliest use after a time.
 func (t *Tx) FirstGrantUseAfter(company, grant, field string, at int64) (GrantUse, error) {
-	return one(
-		t,
-		(*GrantUse).columns,
-		usesOfGrant+` AND field = $3 AND used_at > $4 ORDER BY used_at, total_after LIMIT 1`,
-		company,
-		grant,
-		field,
-		at,
-	)
+	const earliest = usesOfGrant + ` AND field = $3 AND used_at > $4 ORDER BY used_at, total_after LIMIT 1`
+	return one(t, (*GrantUse).columns, earliest, company, grant, field, at)
 }
 
 // FirstGrantUseReaching returns the use that took the total to at least this one.

@@ -36,17 +36,10 @@ func (h *handler) oauthRoutes() []route {
 	if h.BrowserSignIn == nil {
 		return append(routes, route{pattern: authorize, open: true, oauth: true, serve: noBrowserFlow})
 	}
-	return append(
-		routes,
+	const register = "POST /oauth/{company}/register"
+	return append(routes,
 		route{pattern: authorize, status: http.StatusOK, open: true, oauth: true, serve: h.authorize},
-		route{
-			pattern: "POST /oauth/{company}/register",
-			status:  http.StatusCreated,
-			open:    true,
-			oauth:   true,
-			serve:   h.register,
-		},
-	)
+		route{pattern: register, status: http.StatusCreated, open: true, oauth: true, serve: h.register})
 }
 
 func (h *handler) issuer(x *exchange) (string, error) {

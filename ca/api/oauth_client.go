@@ -43,11 +43,8 @@ func (b *BrowserSignIn) Check() error {
 
 func parseRedirect(written string) (*url.URL, error) {
 	redirect, err := url.Parse(written)
-	hasOddCharacter := strings.ContainsFunc(
-		written,
-		func(r rune) bool { return r <= ' ' || r > '~' || r == '#' || r == '\\' },
-	)
-	if err != nil || !redirect.IsAbs() || redirect.User != nil || hasOddCharacter {
+	isOdd := func(r rune) bool { return r <= ' ' || r > '~' || r == '#' || r == '\\' }
+	if err != nil || !redirect.IsAbs() || redirect.User != nil || strings.ContainsFunc(written, isOdd) {
 		return nil, errors.New("must be an absolute URL in ASCII, with no fragment and no user")
 	}
 	return redirect, nil
@@ -102,10 +99,8 @@ func (h *handler) register(x *exchange) (any, error) {
 	}
 	client.Redirects = slices.DeleteFunc(client.Redirects, func(r string) bool { return !h.BrowserSignIn.allows(r) })
 	if len(client.Redirects) == 0 {
-		return nil, refuse(
-			"invalid_redirect_uri",
-			"redirect_uris needs a URL on loopback, or one that --allow-redirect lists",
-		)
+		const needed = "redirect_uris needs a URL on loopback, or one that --allow-redirect lists"
+		return nil, refuse("invalid_redirect_uri", needed)
 	}
 	client.AuthMethod = "none"
 	client.GrantTypes = []string{codeGrantType, refreshGrantType}

@@ -49,9 +49,8 @@ func (s *stage) playCompany(ctx context.Context, story companyStory) error {
 	events := story.Events
 	commits := min(story.Records, maxCommits)
 	for i := range commits {
-		at := s.end.Add(
-			-time.Minute - time.Duration(float64(storyLength-2*time.Minute)*(1-busyHours(float64(i+1)/float64(commits)))),
-		)
+		remaining := 1 - busyHours(float64(i+1)/float64(commits))
+		at := s.end.Add(-time.Minute - time.Duration(remaining*float64(storyLength-2*time.Minute)))
 		events, err = s.playUntil(ctx, events, at)
 		if err != nil {
 			return err

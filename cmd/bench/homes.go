@@ -77,9 +77,8 @@ func (h *home) addAgent(id string) string {
 }
 
 func (h *home) delegate(agent, from string) ca.Delegation {
-	return must(
-		h.Delegate(h.ctx, ca.DelegationRequest{AgentID: agent, From: from, Scopes: verify.Scopes{"tool:*", "attest:write"}}),
-	)
+	scopes := verify.Scopes{"tool:*", "attest:write"}
+	return must(h.Delegate(h.ctx, ca.DelegationRequest{AgentID: agent, From: from, Scopes: scopes}))
 }
 
 func (h *home) passport(agent, delegation string) string {

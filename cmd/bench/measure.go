@@ -68,10 +68,8 @@ func runToEnd(command *exec.Cmd) (seconds, peak float64) {
 // peakMemory is the most bytes that a running process has had resident. The figure that comes with its exit would
 // count this program's memory too.
 func peakMemory(process *os.Process) float64 {
-	kib, _ := strconv.ParseFloat(
-		strings.TrimSuffix(procField("/proc/"+strconv.Itoa(process.Pid)+"/status", "VmHWM"), " kB"),
-		64,
-	)
+	peak := procField("/proc/"+strconv.Itoa(process.Pid)+"/status", "VmHWM")
+	kib, _ := strconv.ParseFloat(strings.TrimSuffix(peak, " kB"), 64)
 	return kib * 1024
 }
 

@@ -215,11 +215,8 @@ func (s *tools) Actions() []kit.Action {
 		return shell.Link{Screen: screen, Filter: "live scope:" + scopeOf(t.Name)}
 	}
 	mode := sh.Changing(kit.Act("m", "mode", "Set a tool's mode", func() tea.Cmd { return askForMode(sh, t) }))
-	byDefault := sh.Changing(
-		kit.Act("M", "default", "Set the default mode of a server, or of the company", func() tea.Cmd {
-			return askForDefault(sh, t.Server)
-		}),
-	)
+	byDefault := sh.Changing(kit.Act("M", "default", "Set the default mode of a server, or of the company",
+		func() tea.Cmd { return askForDefault(sh, t.Server) }))
 	onTool := flow.Needing(ok, "select a tool first",
 		sh.Changing(accept).Unless(ok && !t.Changed, "this tool has not changed"),
 		sh.Changing(grant),

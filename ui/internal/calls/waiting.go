@@ -127,12 +127,9 @@ func (w *waiting) oldestActions() []kit.Action {
 }
 
 func decisions(sh *shell.Shell, a ca.Approval) []kit.Action {
-	return []kit.Action{
-		sh.Withdrawing(
-			kit.Act("a", "approve", "Read the waiting call, to approve it", func() tea.Cmd { return Review(sh, a) }),
-		),
-		sh.Withdrawing(kit.Act("d", "deny", "Deny the waiting call", func() tea.Cmd { return askToDeny(sh, a) })),
-	}
+	approve := kit.Act("a", "approve", "Read the waiting call, to approve it", func() tea.Cmd { return Review(sh, a) })
+	deny := kit.Act("d", "deny", "Deny the waiting call", func() tea.Cmd { return askToDeny(sh, a) })
+	return []kit.Action{sh.Withdrawing(approve), sh.Withdrawing(deny)}
 }
 
 func askToDeny(sh *shell.Shell, a ca.Approval) tea.Cmd {

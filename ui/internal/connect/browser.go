@@ -15,12 +15,8 @@ import (
 
 // CodeAction gives b, which takes a browser's code. It also works over SSH, where Connect has no menu.
 func CodeAction(sh *shell.Shell, agentID string) kit.Action {
-	enter := kit.Act(
-		"b",
-		"",
-		"Sign a client in as an agent, with a code from a browser",
-		func() tea.Cmd { return askForCode(sh, agentID) },
-	)
+	const help = "Sign a client in as an agent, with a code from a browser"
+	enter := kit.Act("b", "", help, func() tea.Cmd { return askForCode(sh, agentID) })
 	return sh.Changing(enter).Global()
 }
 

@@ -179,12 +179,8 @@ func (f *form) intro(d *kit.Doc) {
 		d.Para(d.Strong(f.holder.ID) + " holds " + d.Info(allowed) + " for " + left + " more.")
 	}
 	if f.held != nil && f.delegates() {
-		d.Hang(
-			d.Warn("! "),
-			d.Warn(
-				"The agent also keeps its current delegation, so each of its servers allows whatever either delegation allows.",
-			),
-		)
+		d.Hang(d.Warn("! "), d.Warn("The agent also keeps its current delegation, "+
+			"so each of its servers allows whatever either delegation allows."))
 	}
 }
 

@@ -81,9 +81,8 @@ func (m *menu) Actions() []kit.Action {
 	disconnect := kit.Act("x", "disconnect", "", func() tea.Cmd {
 		return m.preview(shell.ClientChange{Client: client.Name, Disconnect: true})
 	})
-	return append(
-		[]kit.Action{connect, disconnect.Unless(!client.Connected, client.Name+" is not connected"), closing},
-		moving...)
+	disconnect = disconnect.Unless(!client.Connected, client.Name+" is not connected")
+	return append([]kit.Action{connect, disconnect, closing}, moving...)
 }
 
 // View implements kit.Dialog.

@@ -161,9 +161,8 @@ func (s *source) load(holder *kit.Field, loaded func()) tea.Cmd {
 		}
 		was := s.Value()
 		if d := s.chosen(); d != nil && (holder == nil || d.AgentID == agentID) {
-			live = append(
-				[]ca.Credential{*d},
-				slices.DeleteFunc(live, func(other ca.Credential) bool { return other.ID == was })...)
+			others := slices.DeleteFunc(live, func(other ca.Credential) bool { return other.ID == was })
+			live = append([]ca.Credential{*d}, others...)
 		}
 		s.offer(live)
 		s.SetDefault(was)

@@ -93,11 +93,8 @@ func rotatePassport(sh *shell.Shell, old ca.Credential, made Made) tea.Cmd {
 		Verb:  "rotate",
 		Keys:  "r",
 		Effect: func(d *kit.Doc) {
-			d.Para(
-				d.Strong(
-					old.AgentID,
-				) + " gets a new passport with the same scopes and lifetime. Its current passport stops working at once.",
-			)
+			d.Para(d.Strong(old.AgentID) + " gets a new passport with the same scopes and lifetime. " +
+				"Its current passport stops working at once.")
 		},
 		Agreed: func() tea.Cmd { return shell.HoldingKeysOrFail(sh, rotate, showPassport(sh, "Passport rotated", made)) },
 	})

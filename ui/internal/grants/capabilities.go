@@ -54,9 +54,8 @@ func newCapabilities(sh *shell.Shell) kit.Section {
 
 // Actions implements kit.Screen.
 func (c *capabilities) Actions() []kit.Action {
-	return append(
-		[]kit.Action{c.sh.Changing(kit.Act("n", "new", "Add a capability", c.add)).Global()},
-		c.Browser.Actions()...)
+	add := c.sh.Changing(kit.Act("n", "new", "Add a capability", c.add)).Global()
+	return append([]kit.Action{add}, c.Browser.Actions()...)
 }
 
 func (c *capabilities) add() tea.Cmd {

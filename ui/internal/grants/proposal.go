@@ -93,10 +93,8 @@ func (p *proposal) take(rules *ca.Rules) (callsOf map[string]int64) {
 func (p *proposal) agentChoices(callsOf map[string]int64) (items []kit.Item) {
 	busiestFirst := func(a, b string) int { return cmp.Or(cmp.Compare(callsOf[b], callsOf[a]), cmp.Compare(a, b)) }
 	for _, agent := range slices.SortedFunc(maps.Keys(callsOf), busiestFirst) {
-		items = append(
-			items,
-			kit.Pick(agent, text.Count(callsOf[agent], "call"), func() tea.Cmd { return propose(p.sh, agent) }),
-		)
+		choose := func() tea.Cmd { return propose(p.sh, agent) }
+		items = append(items, kit.Pick(agent, text.Count(callsOf[agent], "call"), choose))
 	}
 	return append(items, kit.Pick("All of them", "", p.open))
 }

@@ -4,6 +4,7 @@ package grants
 import (
 	"context"
 	"fmt"
+	"strings"
 
 	tea "charm.land/bubbletea/v2"
 
@@ -59,7 +60,11 @@ func (s *screen) banner() string {
 	case s.stats.Allowed+s.stats.Denied == 0:
 		return sh.Strong("Calls") + sh.Dim("  none enforced yet")
 	}
-	return sh.Strong("Calls") + "  " + sh.Check(true, text.Number(s.stats.Allowed)+" allowed") +
-		"  " + sh.Check(false, text.Number(s.stats.Denied)+" refused") + sh.Dim(
-		fmt.Sprintf("  overhead %.2f ms on average, %.2f at most", s.stats.AuthOverhead.AvgMs, s.stats.AuthOverhead.MaxMs))
+	overhead := s.stats.AuthOverhead
+	return strings.Join([]string{
+		sh.Strong("Calls"),
+		sh.Check(true, text.Number(s.stats.Allowed)+" allowed"),
+		sh.Check(false, text.Number(s.stats.Denied)+" refused"),
+		sh.Dim(fmt.Sprintf("overhead %.2f ms on average, %.2f at most", overhead.AvgMs, overhead.MaxMs)),
+	}, "  ")
 }

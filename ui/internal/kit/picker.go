@@ -131,8 +131,7 @@ func (p *Picker) View() []string {
 	}
 	p.scroll.Show(p.cursor, p.cursor, height)
 	rows, more := p.scroll.View(rows, height)
-	lines := append(
-		[]string{st.Title(" › ") + p.input.View(st.Theme, width-6, true, ""), st.Faint(strings.Repeat("─", width-2))},
-		rows...)
+	prompt := st.Title(" › ") + p.input.View(st.Theme, width-6, true, "")
+	lines := append([]string{prompt, st.Faint(strings.Repeat("─", width-2))}, rows...)
 	return st.Pane(Pane{Title: st.Title(p.title), Note: st.Dim(more), Border: st.Accent}, lines, width, height+4)
 }

@@ -103,10 +103,8 @@ func (s *Screen) mintAndTry(t trial) tea.Cmd {
 }
 
 func (s *Screen) try(t *trial) tea.Cmd {
-	s.history = append(
-		slices.DeleteFunc(s.history, func(old *trial) bool { return old.token == t.token && old.source == t.source }),
-		t,
-	)
+	isRepeated := func(old *trial) bool { return old.token == t.token && old.source == t.source }
+	s.history = append(slices.DeleteFunc(s.history, isRepeated), t)
 	s.history = s.history[max(0, len(s.history)-maxKept):]
 	return s.show(t)
 }

@@ -183,16 +183,13 @@ func (p *proposal) merge(field string, more verify.Constraint) bool {
 func (p proposals) best() (grants []Grant, leftOut int64) {
 	for _, proposal := range p {
 		if proposal.calls > 0 {
-			grants = append(
-				grants,
-				Grant{GrantRule: proposal.rule.With(proposal.constraints), Note: Note{Calls: proposal.calls}},
-			)
+			rule := proposal.rule.With(proposal.constraints)
+			grants = append(grants, Grant{GrantRule: rule, Note: Note{Calls: proposal.calls}})
 		}
 	}
-	slices.SortFunc(
-		grants,
-		func(a, b Grant) int { return cmp.Or(cmp.Compare(b.Calls, a.Calls), cmp.Compare(a.Key(), b.Key())) },
-	)
+	slices.SortFunc(grants, func(a, b Grant) int {
+		return cmp.Or(cmp.Compare(b.Calls, a.Calls), cmp.Compare(a.Key(), b.Key()))
+	})
 	if len(grants) <= maxProposals {
 		return grants, 0
 	}
@@ -219,20 +216,14 @@ func (s *Suggester) File(mayGrant func(agent, tool string) bool) *File {
 		}
 	}
 	for at, calls := range s.bookkeeping {
-		f.Modes = append(
-			f.Modes,
-			Mode{policy.ModeRule{Server: at.server, Tool: at.tool, Mode: policy.Open}, Note{Calls: calls}},
-		)
+		open := policy.ModeRule{Server: at.server, Tool: at.tool, Mode: policy.Open}
+		f.Modes = append(f.Modes, Mode{open, Note{Calls: calls}})
 	}
 	for _, server := range slices.Sorted(maps.Keys(s.servers)) {
 		s.suggestDefault(f, server)
 	}
-	if byDefault, _ := policy.ModeOf(
-		f.ModeRules(),
-		"",
-		"",
-	); byDefault.Mode == policy.Open &&
-		len(f.Modes) > len(s.current.Modes) {
+	companyDefault, _ := policy.ModeOf(f.ModeRules(), "", "")
+	if companyDefault.Mode == policy.Open && len(f.Modes) > len(s.current.Modes) {
 		f.Remarks = append(f.Remarks, "Servers that were not used stay open. To close them: vane tool default --mode ask")
 	}
 	if s.offList > 0 {
