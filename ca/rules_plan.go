@@ -212,7 +212,7 @@ const (
 func (c *Company) ApplyRules(ctx context.Context, plan *RulesPlan, prune bool) error {
 	if removals := plan.Removals(); removals > 0 && !prune {
 		return fail(Denied, "prune", "this would remove %s, so nothing was changed", text.Count(removals, "rule")).
-			hint("Add them to the file, or give --prune to remove them.")
+			hint("Give --prune to go ahead. An edited grant needs it too, since the old grant is revoked.")
 	}
 	_, err := write(ctx, c, func(s *txn) (struct{}, error) {
 		held, err := s.heldRules(s.now)

@@ -140,7 +140,8 @@ func TestEachFaultOfAFileIsNamedWithItsLine(t *testing.T) {
 		t,
 		strings.Join(plan.Warnings, "\n"),
 		"line 1: no guard or hook has seen a server named cluade",
-		`line 2: the field "cmd" is in none of the 1 recorded call of Bash`,
+		`line 2: the field "cmd" is in none of the 1 recorded call of Bash. An absent field passes, ` +
+			"so if the name is misspelt, this constraint restricts nothing",
 		"line 2: no guard or hook has seen a tool named bash",
 	)
 }

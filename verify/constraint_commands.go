@@ -69,12 +69,16 @@ func startsWithAny(command []shell.Word, starts []string) bool {
 	})
 }
 
-// programOf names a command by its program, and by a second word that looks like a subcommand.
+// programOf names a command by its program, and by up to two words that look like subcommands, as in "npm run build".
 func programOf(command []shell.Word) string {
-	if len(command) > 1 && command[1].Text != "" && strings.Trim(command[1].Text, "abcdefghijklmnopqrstuvwxyz") == "" {
-		return command[0].Text + " " + command[1].Text
+	name := command[0].Text
+	for _, word := range command[1:min(3, len(command))] {
+		if word.Text == "" || strings.Trim(word.Text, "abcdefghijklmnopqrstuvwxyz") != "" {
+			break
+		}
+		name += " " + word.Text
 	}
-	return command[0].Text
+	return name
 }
 
 // Narrow returns the constraint with only those of its commands that a shell line uses.

@@ -36,6 +36,16 @@ func TestCommands(t *testing.T) {
 	wantAdmitted(t, grant, false, "ls; ls", "ls 'a&calc'", "ls (calc)", "ls %A%", "ls @a", "ls a,b", "ls\nls")
 }
 
+func TestARefusalNamesTheCommandThatIsNotListed(t *testing.T) {
+	grant := limitedTo("commands", []string{"npm run test"})
+	for line, want := range map[string]string{"npm run build -s": "it runs npm run build", "rm -r x": "it runs rm"} {
+		checks := grant.Check(*args(`{"x":"` + line + `"}`))
+		if len(checks) != 1 || checks[0].Cause != want {
+			t.Errorf("%s: got %+v", line, checks)
+		}
+	}
+}
+
 func TestLocalCommands(t *testing.T) {
 	grant := limitedTo("local_commands", []string{"cat", "cd", "rg"})
 	wantAdmitted(t, grant, true, "cat go.mod ./ca/*.go", "cd ca && rg -n --glob=*.go 'a.b$' . | cat", "cat <go.mod")

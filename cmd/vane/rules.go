@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"io"
 	"time"
 
@@ -97,7 +98,11 @@ func (a *app) plan(ctx context.Context, company *ca.Company, path string, histor
 	}
 	progress, finish := a.progress("Replaying calls")
 	defer finish()
-	return company.PlanRules(ctx, rules, since, progress)
+	plan, err := company.PlanRules(ctx, rules, since, progress)
+	if fault, ok := errors.AsType[*ca.Error](err); ok && fault.Field == "rules" && path != "-" {
+		return nil, wrongCall("%s: %w", text.Clip(path), err).hint(fault.Hint)
+	}
+	return plan, err
 }
 
 func (a *app) rulesPlan() *cobra.Command {

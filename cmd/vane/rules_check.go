@@ -29,7 +29,9 @@ vane rules check clerk pay --server bank --args '{"amount": 600}'`,
 				return err
 			}
 			check, err := company.CheckRules(ctx, names[0], call)
-			if client := clients.Named(check.Server); err == nil && client != nil {
+			// A tool that no single server is known to have is most likely one of the agent's own client's.
+			if client := clients.Named(cmp.Or(check.Server, names[0])); err == nil && client != nil {
+				call.Server = client.Name
 				call, err = client.Example(thisMachine(), call, (&hook{app: a}).protected())
 				if err != nil {
 					return wrongCall("--args: %w", err)
@@ -41,8 +43,8 @@ vane rules check clerk pay --server bank --args '{"amount": 600}'`,
 			}
 			return cmp.Or(err, verdict(check.Verdict == "allow"))
 		}))
-	command.Flags().
-		StringVar(&server, "server", "", "the `name` of the tool's server (default the only server that has the tool)")
+	const serverUsage = "the `name` of the tool's server (default the only server that has\nthe tool, or else the client that the agent is named after)"
+	command.Flags().StringVar(&server, "server", "", serverUsage)
 	command.Flags().StringVar(&args, "args", "", "the arguments: a `JSON` object, or @FILE")
 	return command
 }
@@ -64,6 +66,9 @@ func (a *app) printCheck(agentID string, check ca.RuleCheck) {
 		pairs = append(pairs, [2]string{label, grant.ID + " of " + grant.AgentID + ": " + grant.Rule().Words()})
 	}
 	a.fields(pairs...)
+	if check.Server == "" {
+		a.remark("No single server is known to have this tool, so no server's own rules were checked. Give --server.")
+	}
 	if check.Undelegated {
 		a.remark("%s has no live delegation, so only the rules were checked, and not its scopes.", agentID)
 	}

@@ -35,6 +35,9 @@ func writePlan(line func(string, ...any), plan *ca.RulesPlan) {
 		return
 	}
 	line("Of %s, %s would be decided as before.", text.Count(replay.Calls, "recorded call"), text.Number(replay.Same))
+	if len(plan.Changes) == 0 && replay.Same < replay.Calls {
+		line("The others were made under earlier rules.")
+	}
 	writeExamples(line, replay, "allowed", replay.NowAllowed, "would now pass unasked")
 	writeExamples(line, replay, "refused", replay.NowRefused, "would now be refused")
 	writeExamples(line, replay, "asked", replay.NowAsked, "would now ask a person")
@@ -53,7 +56,11 @@ func writeExamples(line func(string, ...any), replay ca.Replay, now string, coun
 	for _, example := range replay.Examples {
 		if example.Now == now && shown < maxShown {
 			shown++
-			line("  #%d  %s  %s  %s", example.Index, example.AgentID, example.Tool, text.Clip(briefArguments(example.Args)))
+			args := text.Clip(briefArguments(example.Args))
+			if example.OverLimit {
+				args += "  (past a limit)"
+			}
+			line("  #%d  %s  %s  %s", example.Index, example.AgentID, example.Tool, args)
 		}
 	}
 	if count > shown {

@@ -48,7 +48,10 @@ func (l *laptop) learnsRules(shell, write func(string) string) {
 	calls := l.calls()
 	l.wants(l.vane("why", calls[len(calls)-1].Cursor()), "in answer to request "+request[:8])
 	l.wants(l.vane("rules", "check", "claude", "Write", "--args", `{"file_path": "d.txt"}`), "It would pass")
-	l.wants(l.vane("rules", "plan", l.write("kept.jsonc", l.vane("rules", "export"))), "The rules match the file")
+	neverCalled, _ := l.try("rules", "check", "claude", "WebFetch", "--args", `{"url": "https://a.example"}`)
+	l.wants(neverCalled, "A person would be asked")
+	l.wants(l.vane("rules", "plan", l.write("kept.jsonc", l.vane("rules", "export"))),
+		"The rules match the file", "The others were made under earlier rules")
 	l.wants(l.vane("log", "verify"), "✓")
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"vane.local/console/verify"
 	"vane.local/console/verify/text"
 )
 
@@ -20,8 +21,9 @@ type FieldWatch struct {
 
 type watchedGrant struct {
 	*Grant
-	unseen []string
-	calls  int64
+	constraints verify.Constraints
+	unseen      []string
+	calls       int64
 }
 
 // NewFieldWatch watches the grants that some changes add.
@@ -30,7 +32,8 @@ func NewFieldWatch(changes []Change) *FieldWatch {
 	for _, change := range changes {
 		if change.Grant != nil && change.Action == Add {
 			compiled, _ := change.Grant.Compile("") // it has been checked
-			watched := &watchedGrant{Grant: change.Grant, unseen: slices.Sorted(maps.Keys(compiled.Constraints))}
+			watched := &watchedGrant{Grant: change.Grant, constraints: compiled.Constraints}
+			watched.unseen = slices.Sorted(maps.Keys(watched.constraints))
 			w.byTool[watched.Tool] = append(w.byTool[watched.Tool], watched)
 			w.all = append(w.all, watched)
 		}
@@ -55,12 +58,17 @@ func (w *FieldWatch) Add(call Call) {
 // Warnings names each such field, with its line.
 func (w *FieldWatch) Warnings() (warnings []string) {
 	for _, grant := range w.all {
+		if grant.calls == 0 {
+			continue
+		}
 		for _, field := range grant.unseen {
-			warning := fmt.Errorf("the field %s is in none of the %s of %s", text.Quote(field),
-				text.Count(grant.calls, "recorded call"), grant.Subject())
-			if grant.calls > 0 {
-				warnings = append(warnings, AtLine(grant.LineOf(field), warning).Error())
+			effect := "An absent field passes, so if the name is misspelt, this constraint restricts nothing"
+			if grant.constraints[field].Required {
+				effect = "It is required, so this grant allows none of them"
 			}
+			warning := fmt.Errorf("the field %s is in none of the %s of %s. %s", text.Quote(field),
+				text.Count(grant.calls, "recorded call"), grant.Subject(), effect)
+			warnings = append(warnings, AtLine(grant.LineOf(field), warning).Error())
 		}
 	}
 	return warnings

@@ -6,7 +6,6 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"vane.local/console/ca/internal/policy"
-	"vane.local/console/verify"
 )
 
 // Replay compares what happened to past calls with what other rules would have done. Calls is the sum of the next five.
@@ -37,6 +36,8 @@ type Example struct {
 	Args      jsontext.Value `json:"args,omitzero"`
 	// Because is why it would not pass.
 	Because string `json:"because,omitzero"`
+	// OverLimit means that a grant would allow it, had earlier calls not used up its limit.
+	OverLimit bool `json:"overLimit,omitzero"`
 }
 
 const maxExamples = 50
@@ -65,28 +66,28 @@ func (r *Replay) Add(set *Set, call Call) {
 	case verdict.Outcome == call.Was:
 		r.Same++
 	case verdict.Outcome == policy.Allow:
-		r.count(&r.NowAllowed, "allowed", call, nil)
+		r.count(&r.NowAllowed, "allowed", call, verdict)
 	case verdict.Outcome == policy.Ask:
-		r.count(&r.NowAsked, "asked", call, verdict.Refusal)
+		r.count(&r.NowAsked, "asked", call, verdict)
 	default:
-		r.count(&r.NowRefused, "refused", call, verdict.Refusal)
+		r.count(&r.NowRefused, "refused", call, verdict)
 	}
 }
 
-func (r *Replay) count(counter *int64, now string, call Call, refusal *verify.Refusal) {
+func (r *Replay) count(counter *int64, now string, call Call, verdict policy.Verdict) {
 	*counter++
 	if *counter > maxExamples {
 		return
 	}
 	example := Example{
 		Now: now, Index: call.Index, Timestamp: call.Time.UTC(), AgentID: call.AgentID,
-		Client: call.Client, Server: call.Server, Tool: call.Tool,
+		Client: call.Client, Server: call.Server, Tool: call.Tool, OverLimit: verdict.OverLimit,
 	}
 	if !call.ArgsUnknown {
 		example.Args = call.Args
 	}
-	if refusal != nil {
-		example.Because = refusal.Message
+	if verdict.Refusal != nil {
+		example.Because = verdict.Refusal.Message
 	}
 	r.Examples = append(r.Examples, example)
 }
