@@ -36,14 +36,8 @@ func TestAnswersAddUpAndEachHasItsOwnEnd(t *testing.T) {
 	f.decide(guard.ApprovalPending, both)
 	f.approveFor(f.decide(guard.ApprovalPending, shellCall("go test ./...")).ApprovalID, time.Hour)
 	index := f.decide("", both).Index
-	wantAll(
-		t,
-		told(f.wantProved(index)),
-		"granted Bash on claude to claude",
-		"made only of git status",
-		"made only of go test",
-	)
-	wantAll(t, f.notes(index), "in answer to request "+request[:8])
+	wantAll(t, told(f.wantProved(index)), "granted Bash on claude to claude, in answer to request "+request[:8],
+		"made only of git status, with any arguments\n", "made only of go test, with any arguments, for 1h")
 	if audit := f.checkEvidence(f.evidence(index, true)); !audit.Valid {
 		t.Error(audit.Error)
 	}

@@ -156,7 +156,7 @@ func (w *explainer) addGrants(change *Change) error {
 				return err
 			}
 		}
-		w.Steps[0].Notes = append(answeredRequest(w.Steps[0].Change), unappliedConstraints(grant, w.kept.Args)...)
+		w.Steps[0].Notes = unappliedConstraints(grant, w.kept.Args)
 		if grant.Status != verify.GrantActive {
 			if err := w.noteRevokedGrant(row); err != nil {
 				return err
@@ -164,15 +164,6 @@ func (w *explainer) addGrants(change *Change) error {
 		}
 	}
 	return nil
-}
-
-// answeredRequest tells of the request whose answer made a grant, if one did.
-func answeredRequest(added *Change) []string {
-	if added == nil || added.ApprovalID == "" {
-		return nil
-	}
-	return []string{fmt.Sprintf("%s made it in answer to request %.8s, which is approved in #%d",
-		added.Who(), added.ApprovalID, added.ApprovalIndex)}
 }
 
 // unappliedConstraints tells of each constraint whose field a call did not have. The arguments may have been erased.

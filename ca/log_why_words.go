@@ -2,6 +2,7 @@ package ca
 
 import (
 	"cmp"
+	"fmt"
 	"strconv"
 	"strings"
 	"time"
@@ -64,7 +65,14 @@ func (s Step) Words() (who, did, terms string) {
 	}
 	declared := typeOf(s.Action.Type)
 	n := narrator{s.Action.Type, agent, change, func(name string) string { return name }}
-	return n.tell(declared.who), n.tell(declared.did), n.tell(declared.terms)
+	who, did, terms = n.tell(declared.who), n.tell(declared.did), n.tell(declared.terms)
+	if s.Action.Type == grantAdded && change.ApprovalID != "" {
+		did += fmt.Sprintf(", in answer to request %.8s (approved in #%d)", change.ApprovalID, change.ApprovalIndex)
+	}
+	if s.Action.Type == grantAdded && !change.ExpiresAt.IsZero() {
+		terms += ", for " + text.Span(change.ExpiresAt.Sub(s.At.Time).Round(time.Second))
+	}
+	return who, did, terms
 }
 
 func (s Step) callWords() (who, did, terms string) {

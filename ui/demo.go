@@ -68,9 +68,12 @@ func (c *console) demoBadge() string {
 func (c *console) tourLine() string {
 	// The tour comes back to Calls between its other screens, and a tab exists once it has been visited.
 	hasSeen := func(id shell.ScreenID) bool { return c.tabs[id] != nil }
+	isOver := hasSeen(shell.Delegations) && hasSeen(shell.Log) && hasSeen(shell.Grants)
 	switch here := c.here(); {
 	case here.name != "":
 		return "Each line is proved. w saves the evidence, esc goes back."
+	case isOver && here.id != shell.Grants && (here.id != shell.Calls || c.pulse.waiting.count == 0):
+		return "That was the tour. Quit, and try: vane connect claude"
 	case here.id != shell.Calls:
 		return tabs[tabIndex(here.id)].tour
 	case c.pulse.waiting.count == 1 && c.pulse.waiting.newest.Client != "":

@@ -63,7 +63,8 @@ func TestThePresentersTour(t *testing.T) {
 	d.beats(50).sees("Tools 6 ! 1 changed")
 	d.press("5").sees("t tampers with").press("t").write("!").sees("TAMPERED").press("esc A").sees("AUDIT PASSED")
 	d.press("esc 6 e enter").sees("VALID").lacks("REFUSED")
-	d.press("7").sees("now try vane connect", "esc ends it").lacks("no field")
+	d.press("7").sees("p proposes rules", "esc ends it").lacks("no field")
+	d.press("2").sees("That was the tour", "esc ends it")
 }
 
 func TestAScriptedAgentTakesUpWhatThePresenterAllows(t *testing.T) {

@@ -21,7 +21,7 @@ func TestGrantsFromNothing(t *testing.T) {
 			press("left left enter").
 			enter(`ann, "b,c", 7, "7"`).
 			press("enter").
-			selects("● active bot pay amount at least 1 and")
+			selects("● for 1h bot pay amount at least 1 and")
 		want := `{"amount":{"max":9007199254740993,"min":1},"to":{"in":["ann","b,c",7,"7"]}}`
 		got := must(d.elsewhere().Grants(d.t.Context(), ca.GrantFilter{}, ca.Page{}))[0]
 		if string(got.Constraints) != want || got.ExpiresAt.Sub(d.now) != time.Hour {

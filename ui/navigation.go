@@ -40,7 +40,7 @@ var tabs = []tab{
 	{shell.Passports, "Passports", passports.New, "v verifies a passport step by step, r rotates it."},
 	{shell.Log, "Log", logview.New, "t tampers with a copy, A audits. Then esc, and 6."},
 	{shell.Verify, "Verify", nil, "e shows example tokens, m mutates one. Then press 9."},
-	{shell.Grants, "Grants", grants.New, "p proposes rules. That's all: now try vane connect."},
+	{shell.Grants, "Grants", grants.New, "Last, p proposes rules. Then try vane connect."},
 	{shell.CA, "CA", authority.New, "n rotates the key. On any screen, : finds every action."},
 	{shell.Calls, "Calls", calls.New, "W shows who allowed a call. Then press 3. z pauses."},
 }

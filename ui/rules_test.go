@@ -34,13 +34,15 @@ func TestACallIsAnsweredOnceForAnHourOrAlways(t *testing.T) {
 	inTheOffice(t, func(d *driver, o *office) {
 		o.runs("ls", "")
 		d.press("9 left M").sees("Set a default mode", "claude").press("enter enter").sees("Now the default of claude is ask")
-		d.sees("by server").press("right")
+		d.sees("by server")
 
 		o.runs("go vet ./...", guard.ApprovalPending)
-		d.notices().press("a").sees("h and A allow Bash lines made only of go vet, with any arguments", "A always").press("A")
+		d.notices().press("a").sees("h and A allow Bash lines made only of go vet, with any arguments", "A always")
+		d.press("A right") // it was answered from the list of tools
 		o.runs("git log -3", guard.ApprovalPending)
 		d.notices().press("a h").sees("pass for an hour")
 		o.runs("go vet ./ca && git log", "")
+		d.press("7").selects("● for 1h claude Bash git log").press("9")
 		d.wait(time.Hour)
 		o.runs("go vet ./ca", "")
 		d.notices().press("g W").sees("allowed calls like it").lacks("approved this very call").press("esc")
@@ -49,7 +51,7 @@ func TestACallIsAnsweredOnceForAnHourOrAlways(t *testing.T) {
 		d.notices().press("a e").sees("git log").write("git log, git show").press("down down").write("2/1d")
 		d.press("ctrl+s").sees("Approved, and granted Bash to claude")
 		o.runs("git show", "")
-		d.press("7").selects("2/1d 1 left").detail().sees("for 1 call, last now").press("esc")
+		d.press("7 g").selects("2/1d 1 left").detail().sees("for 1 call, last now").press("esc")
 		o.runs("git show", "")
 		o.runs("git show", guard.ApprovalPending)
 		d.press("9").notices().press("a").sees("only be approved once: it is past a limit").lacks("A always")
@@ -73,7 +75,7 @@ func TestRulesAreProposedRehearsedAndAccepted(t *testing.T) {
 		o.codes("Read", file, "")
 		o.codes("WebFetch", `{"url":"https://go.dev/"}`, "")
 		d.press("p").sees("Proposed for claude", "✓ Bash go test, ls 3 calls", "✓ all else ◐ ask",
-			"6 of the 7 calls would pass. 1 would now ask you.")
+			"6 of all 7 recorded calls would pass. 1 would now ask")
 		d.press("j j space").sees("dropped", "5 of all 7").press("enter").sees("asks Bash git push", "go.dev").press("esc")
 		d.press("k e ctrl+s").sees("edited", "5 of all 7") // the form keeps a folder whose name has a comma
 		d.press("k e").write("go test").press("ctrl+s").sees("4 of all 7")

@@ -46,7 +46,7 @@ func New(sh *shell.Shell, link shell.Link) kit.Screen {
 	s.Sections = &kit.Sections{
 		Stage:  sh.Stage,
 		Banner: s.banner,
-		Lists:  []kit.Section{s.calls, waiting, newTools(sh, links[shell.ToolsSection])},
+		Lists:  []kit.Section{s.calls, waiting, newTools(sh, links[shell.ToolsSection], waiting)},
 	}
 	s.Focus(link.Section)
 	return s

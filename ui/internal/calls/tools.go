@@ -30,11 +30,12 @@ type toolUse struct {
 
 type tools struct {
 	*kit.Browser[ca.Tool, toolUse]
-	sh *shell.Shell
+	sh      *shell.Shell
+	waiting *waiting
 }
 
-func newTools(sh *shell.Shell, link shell.Link) *tools {
-	s := &tools{sh: sh}
+func newTools(sh *shell.Shell, link shell.Link, waiting *waiting) *tools {
+	s := &tools{sh: sh, waiting: waiting}
 	s.Browser = shell.List[ca.Tool, toolUse]{
 		Table: kit.Table[ca.Tool]{
 			Title:  "Tools",
@@ -217,14 +218,19 @@ func (s *tools) Actions() []kit.Action {
 	mode := sh.Changing(kit.Act("m", "mode", "Set a tool's mode", func() tea.Cmd { return askForMode(sh, t) }))
 	byDefault := sh.Changing(kit.Act("M", "default", "Set the default mode of a server, or of the company",
 		func() tea.Cmd { return askForDefault(sh, t.Server) }))
+	accept = sh.Changing(accept).Unless(ok && !t.Changed, "this tool has not changed")
+	answers := flow.Needing(ok, "select a tool first", accept)
+	if !t.Changed && len(s.waiting.Rows()) > 0 { // then a can only mean the call that waits
+		answers = s.waiting.oldestActions()
+	}
 	onTool := flow.Needing(ok, "select a tool first",
-		sh.Changing(accept).Unless(ok && !t.Changed, "this tool has not changed"),
 		sh.Changing(grant),
 		sh.Withdrawing(revoke),
 		flow.GoTo(sh, "D", "", "Go to the delegations that cover the tool", holders(shell.Delegations)),
 		flow.GoTo(sh, "P", "", "Go to the passports that cover the tool", holders(shell.Passports)),
 	)
-	return slices.Concat([]kit.Action{mode.Global()}, onTool, []kit.Action{byDefault.Global()}, s.Browser.Actions())
+	first, last := []kit.Action{mode.Global()}, []kit.Action{byDefault.Global()}
+	return slices.Concat(first, answers, onTool, last, s.Browser.Actions())
 }
 
 func revokeFromAll(sh *shell.Shell, tool string) tea.Cmd {

@@ -22,7 +22,7 @@ var operators = []kit.Choice{
 	{Value: "under", Label: "a path under the folder"},
 	{Value: "hosts", Label: "a URL on one of the hosts"},
 	{Value: "commands", Label: "a shell line of these commands"},
-	{Value: "local_commands", Label: "a shell line of these, within the working folder"},
+	{Value: "local_commands", Label: "these commands, in the working folder"},
 	{Value: "except", Label: "a path with none of these names"},
 	{Value: "json", Label: "within this constraint, as JSON"},
 	{Value: "in", Label: "one of"},

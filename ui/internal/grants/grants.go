@@ -152,7 +152,12 @@ func (g *grants) cells(grant ca.Grant) []string {
 	if grant.Calls > 0 {
 		used = sh.Dim(text.Number(grant.Calls))
 	}
-	return []string{g.state(grant), sh.Text(grant.AgentID), sh.Text(grant.Capability), Allows(sh, grant), used}
+	state := g.state(grant)
+	isInForce := grant.Status == verify.GrantActive && !grant.AgentSuspended && grant.Idle == ""
+	if left := grant.ExpiresAt.Sub(sh.Now()); left > 0 && isInForce {
+		state = sh.Good("● for " + text.Brief(left))
+	}
+	return []string{state, sh.Text(grant.AgentID), sh.Text(grant.Capability), Allows(sh, grant), used}
 }
 
 func (g *grants) describe(d *kit.Doc, grant ca.Grant, p parties) string {

@@ -110,7 +110,8 @@ func (p *proposal) writeRehearsal(d *kit.Doc) {
 		return
 	}
 	replay := p.plan.Replay
-	passing := d.Good(text.Number(replay.Pass)) + " of the " + text.Count(replay.Calls, "call")
+	passing := d.Good(text.Number(replay.Pass)) + " of all " + text.Count(replay.Calls, "recorded call")
+	stillStopped := replay.Calls - replay.Pass - replay.NowAsked - replay.NowRefused - replay.Unjudged
 	sentences := []string{"Under these rules, " + passing + " would pass."}
 	for _, part := range []struct {
 		count int64
@@ -118,7 +119,8 @@ func (p *proposal) writeRehearsal(d *kit.Doc) {
 	}{
 		{replay.NowAsked, "would now ask you."},
 		{replay.NowRefused, "would now be refused."},
-		{replay.NowAllowed, "would now pass unasked."},
+		{stillStopped, "would be stopped as before."},
+		{replay.NowAllowed, "of those that pass did not pass before."},
 		{replay.Unjudged, "cannot be judged, because the arguments are no longer kept."},
 	} {
 		if part.count > 0 {

@@ -44,7 +44,7 @@ func answerOf(d *kit.Doc, e *ca.Explanation) string {
 	answer += ", and " + d.Strong(authority[i].Change.Who())
 	// A grant that came from an answer names that request too, but the person never saw this call.
 	if authority[i].Grant != nil && (subject.Call == nil || !subject.Call.Approved()) {
-		return answer + " allowed calls like it, in answer to an earlier one."
+		return answer + " allowed calls like it when approving an earlier call."
 	}
 	return answer + " approved this very call."
 }
@@ -85,7 +85,7 @@ func writeSince(d *kit.Doc, e *ca.Explanation, maximum int) {
 		d.Hang(d.Bad(lead), d.Bad(ended.String()+"."))
 		rest := len(e.Since) - 1 - i
 		if i > 0 && len(d.Lines)+min(1, rest) > maximum {
-			d.Lines = append(d.Lines[:before], d.Bad("✗ … and "+text.Number(rest+1)+" more: each is marked above."))
+			d.Lines = append(d.Lines[:before], d.Bad("✗ … and "+text.Count(rest+1, "more revocation")+", marked above."))
 			return
 		}
 		d.Lines = d.Lines[:min(len(d.Lines), maximum)] // a reason may be long

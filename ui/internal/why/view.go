@@ -62,7 +62,10 @@ func (s *screen) story(width int) []string {
 		above = slices.Insert(above, 0, "")
 	}
 	if spare >= 5 && width == sh.Width && e.Fault == nil { // otherwise the pane beside says so
-		below = append(below, "", " "+s.evidenceHint("evidence, for")+" vane log verify --file FILE --key KEYS")
+		below = append(below, "", " "+s.evidenceHint("evidence, for")+" vane log verify --file FILE --key keys.pem")
+		if spare >= 6 {
+			below = append(below, " "+sh.Dim("The keys come from")+" vane ca show --all > keys.pem")
+		}
 	}
 	room = sh.Height - 2 - len(above) - len(below)
 	first := slices.Index(owners, s.cursor)
