@@ -21,11 +21,8 @@ func TestTheStoreAsAReplayWindow(t *testing.T) {
 
 func TestTwoProcessesOnOneReplayWindow(t *testing.T) {
 	t.Parallel()
-	replaytest.TwoProcesses(
-		t,
-		func() string { return setUp(t).address() },
-		func(address string) replay.Window { return openAt(t, address) },
-	)
+	replaytest.TwoProcesses(t, func() string { return setUp(t).address() },
+		func(address string) replay.Window { return openAt(t, address) })
 }
 
 // withGrant lets agent a pay up to 500.

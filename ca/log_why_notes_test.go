@@ -74,13 +74,8 @@ func TestWhyNamesWhoRevokedAndTheGrantThatRefused(t *testing.T) {
 	wantAll(t, f.notes(refused.Index), "the nearest grant is #", "granted pay to a: amount", "at most 500", "fault <nil>")
 
 	must(kim.RevokeGrant(ctx, must(f.Grants(ctx, ca.GrantFilter{AgentID: "a"}, ca.Page{}))[0].ID, "too wide"))
-	wantAll(
-		t,
-		f.notes(f.decide(verify.CapabilityDenied, pay(5)).Index),
-		"the nearest grant",
-		"was revoked by kim",
-		"too wide",
-	)
+	wantAll(t, f.notes(f.decide(verify.CapabilityDenied, pay(5)).Index), "the nearest grant", "was revoked by kim",
+		"too wide")
 	must(kim.Revoke(ctx, verify.KindDelegation, f.calls(ca.CallFilter{})[0].DelegationID, "done"))
 	must(kim.SuspendAgent(ctx, "a", "retired"))
 	notes := f.notes(allowed.Index)

@@ -140,7 +140,7 @@ func TestEachFaultOfAFileIsNamedWithItsLine(t *testing.T) {
 		t,
 		strings.Join(plan.Warnings, "\n"),
 		"line 1: no guard or hook has seen a server named cluade",
-		`line 2: the field "cmd" is in none of the 1 recorded call of Bash. An absent field passes, ` +
+		`line 2: the field "cmd" is in none of the 1 recorded call of Bash. An absent field passes, `+
 			"so if the name is misspelt, this constraint restricts nothing",
 		"line 2: no guard or hook has seen a tool named bash",
 	)
@@ -187,15 +187,8 @@ func TestSuggestLearnsOnlyFromWhatRanUnderAnOpenMode(t *testing.T) {
 	}
 	stopped, cancel := context.WithCancel(ctx)
 	defer cancel()
-	if _, err := f.SuggestRules(
-		stopped,
-		"",
-		time.Time{},
-		func(_, _ int64) { cancel() },
-	); !errors.Is(
-		err,
-		context.Canceled,
-	) {
+	_, err := f.SuggestRules(stopped, "", time.Time{}, func(_, _ int64) { cancel() })
+	if !errors.Is(err, context.Canceled) {
 		t.Errorf("cancelling gives %v", err)
 	}
 }

@@ -33,11 +33,8 @@ func BenchmarkKeyToFrame(b *testing.B) {
 		}).press("4 v")
 	}
 	for _, t := range tabs {
-		keys := slices.Concat(
-			[]string{strconv.Itoa(int(t.id))},
-			slices.Repeat([]string{"j"}, 10),
-			[]string{"pgdown", "G", "g"},
-		)
+		keys := slices.Concat([]string{strconv.Itoa(int(t.id))}, slices.Repeat([]string{"j"}, 10),
+			[]string{"pgdown", "G", "g"})
 		b.Run(t.name, func(b *testing.B) {
 			var times [2][]time.Duration
 			var totals [2]time.Duration

@@ -25,19 +25,11 @@ func TestACodingAgentCanBeFollowedFromItsRows(t *testing.T) {
 		first, second := guard.Hook{Run: "first"}, guard.Hook{Run: "second", Subagent: "Explore"}
 		d.hookCalls("claude", "Bash", `{"@cwd":"/app","command":"go test ./...\necho done","description":"Test"}`, first)
 		d.hookCalls("claude", "Grep", `{"@cwd":"/app","@paths":["/app"],"pattern":"Mutex"}`, second)
-		d.hookCalls(
-			"claude",
-			"Read",
-			`{"@cwd":"/app","@paths":["/home/dev/a/very/long/way/from/the/app/.ssh/id"],"file_path":"link"}`,
-			second,
-		)
+		d.hookCalls("claude", "Read",
+			`{"@cwd":"/app","@paths":["/home/dev/a/very/long/way/from/the/app/.ssh/id"],"file_path":"link"}`, second)
 		d.hookCalls("files", "read", `{"@cwd":"/app","path":"/app/q3.md"}`, first)
-		d.hookCalls(
-			"claude",
-			"apply_patch",
-			`{"@cwd":"/app","@paths":["/app/a"],"command":"*** Update File: a\n-x\n+y\n+z"}`,
-			first,
-		)
+		d.hookCalls("claude", "apply_patch",
+			`{"@cwd":"/app","@paths":["/app/a"],"command":"*** Update File: a\n-x\n+y\n+z"}`, first)
 		edit := d.hookCalls("claude", "Edit", `{"@cwd":"/app","@paths":["/app/ca/gate.go"],"file_path":"/app/ca/gate.go",
 			"old_string":"kept\nold\u001b[2J\n","new_string":"kept\nnew\nnewer\n","replace_all":true}`, first)
 		ended := guard.Outcome{Index: edit, Ending: guard.Succeeded, Micros: 3_100_000}

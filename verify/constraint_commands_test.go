@@ -49,31 +49,9 @@ func TestARefusalNamesTheCommandThatIsNotListed(t *testing.T) {
 func TestLocalCommands(t *testing.T) {
 	grant := limitedTo("local_commands", []string{"cat", "cd", "rg"})
 	wantAdmitted(t, grant, true, "cat go.mod ./ca/*.go", "cd ca && rg -n --glob=*.go 'a.b$' . | cat", "cat <go.mod")
-	wantAdmitted(
-		t,
-		grant,
-		false,
-		"cat /etc/passwd",
-		"cat ~/a",
-		"cat '~/a'",
-		"cat ../a",
-		"cat a/../../b",
-		"cat .env",
-		"cat .*",
-		"cat {/etc/passwd,a}",
-		"cat $(cat a)",
-		"cat </etc/passwd",
-		"(cat) <../a",
-		"rg -f/etc/passwd",
-		"rg --file=/a",
-		"cat C:/a",
-		"rg --pre rm a",
-		"rg --pre=rm a",
-		"cd",
-		"cd -",
-		"cd *",
-		"cd /",
-	)
+	wantAdmitted(t, grant, false, "cat /etc/passwd", "cat ~/a", "cat '~/a'", "cat ../a", "cat a/../../b", "cat .env",
+		"cat .*", "cat {/etc/passwd,a}", "cat $(cat a)", "cat </etc/passwd", "(cat) <../a", "rg -f/etc/passwd",
+		"rg --file=/a", "cat C:/a", "rg --pre rm a", "rg --pre=rm a", "cd", "cd -", "cd *", "cd /")
 }
 
 // TestCommandsAgainstBash runs seeded lines that pass in real bash. Each program is a stub that notes its name.

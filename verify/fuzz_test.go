@@ -27,11 +27,8 @@ func checkReport(t *testing.T, result *verify.Result) {
 
 // FuzzToken wants no text but the signed one to pass.
 func FuzzToken(f *testing.F) {
-	good := sign(
-		caPrivate,
-		`{"alg":"EdDSA","typ":"JWT"}`,
-		`{"sub":"spiffe://a/b","aud":"vane","exp":1900000000,"jti":"x"}`,
-	)
+	good := sign(caPrivate, `{"alg":"EdDSA","typ":"JWT"}`,
+		`{"sub":"spiffe://a/b","aud":"vane","exp":1900000000,"jti":"x"}`)
 	f.Add(good)
 	f.Add("e30.e30.")
 	f.Fuzz(func(t *testing.T, token string) {

@@ -237,11 +237,10 @@ func TestWithoutTheFlagThereIsNoCodeFlow(t *testing.T) {
 	l.issuer = w.server.URL + "/oauth/acme"
 	l.wantToken(form, "unsupported_grant_type")
 	metadata := w.ask("GET /.well-known/oauth-authorization-server/oauth/acme", "").body
-	if page, _ := l.load(); !strings.Contains(page, "unsupported_response_type") || strings.Contains(metadata, "regist") ||
-		strings.Contains(
-			metadata,
-			"authorization_code",
-		) || !strings.Contains(l.post("/register", "{}").Error, "no such route") {
+	page, _ := l.load()
+	isOffered := strings.Contains(metadata, "regist") || strings.Contains(metadata, "authorization_code")
+	canRegister := !strings.Contains(l.post("/register", "{}").Error, "no such route")
+	if isOffered || canRegister || !strings.Contains(page, "unsupported_response_type") {
 		t.Errorf("got %s and %s", page, metadata)
 	}
 }

@@ -60,12 +60,8 @@ func (s story) wantRefused(call runningAgent, which int, parts ...string) {
 func (s story) tell() {
 	settings := clients.Named(s.client).File(s.machine())
 	before, _ := os.ReadFile(settings) // there may be none
-	s.wants(
-		s.vane("connect", s.client, "--hold", "1s"),
-		"Connected "+s.client,
-		"vane disconnect "+s.client,
-		"kept for a week",
-	)
+	s.wants(s.vane("connect", s.client, "--hold", "1s"), "Connected "+s.client, "vane disconnect "+s.client,
+		"kept for a week")
 	call, stop := s.start()
 	s.isOnRecord(call)
 	s.asksAndFailsClosed(call)

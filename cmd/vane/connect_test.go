@@ -159,12 +159,8 @@ func TestAFilesServersGetGuardsThatWork(t *testing.T) {
 	"far": {"url": "https://mcp.example"}
 }}`
 	file := l.write(".cursor/mcp.json", original)
-	l.wants(
-		l.vane("connect", "--file", file),
-		"registered the agent cursor",
-		"a guard before claude",
-		"far is left unguarded, because it is remote",
-	)
+	l.wants(l.vane("connect", "--file", file), "registered the agent cursor", "a guard before claude",
+		"far is left unguarded, because it is remote")
 	l.wants(l.vane("connect", "--file", file), "nothing was changed")
 
 	var guarded struct {

@@ -131,11 +131,8 @@ func TestListsShowWhatAnyLiveDelegationAllows(t *testing.T) {
 		if resources := must(a.ListResources(t.Context(), nil)).Resources; len(resources) != 1 {
 			t.Errorf("the resources are %v", resources)
 		}
-		wantText(
-			t,
-			must(a.ReadResource(t.Context(), &mcp.ReadResourceParams{URI: "file:///terms"})).Contents[0].Text,
-			"be good",
-		)
+		wantText(t, must(a.ReadResource(t.Context(), &mcp.ReadResourceParams{URI: "file:///terms"})).Contents[0].Text,
+			"be good")
 		wantText(t, g.connect("--delegation", narrow.ID).tools(), "slow")
 	}
 }

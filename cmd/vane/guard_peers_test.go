@@ -198,17 +198,8 @@ func TestEachCheckOfTheConformanceSuitePassesThroughTheGuard(t *testing.T) {
 func (g *guarded) conformanceChecks(url string) map[string]string {
 	results := g.t.TempDir()
 	preload := filepath.Join(peers, "older-node.js")
-	suite := g.command(
-		node(g.t),
-		"--import",
-		preload,
-		peer("conformance"),
-		"server",
-		"--url",
-		url,
-		"--output-dir",
-		results,
-	)
+	suite := g.command(node(g.t), "--import", preload, peer("conformance"), "server", "--url", url, "--output-dir",
+		results)
 	output, _ := suite.CombinedOutput() // the results say what failed
 	scenarioIn := regexp.MustCompile(`server-(.+)-\d{4}-\d\d-\d\dT`)
 	statuses := map[string]string{}

@@ -207,11 +207,8 @@ func TestASubscriptionThatTheServerCancelsIsFinished(t *testing.T) {
 	g := newGuarded(t, setting{stdio: true})
 	const cancelled = `{"jsonrpc":"2.0","method":"notifications/cancelled","params":{"requestId":1}}`
 	p := g.pipe(`read _; echo '` + cancelled + `'; read _; ` + answerOne + `cat >/dev/null`)
-	wantText(
-		t,
-		p.ask(request(1, "subscriptions/listen", `{"notifications":{"resourceSubscriptions":["a:b"]}}`)),
-		cancelled,
-	)
+	wantText(t, p.ask(request(1, "subscriptions/listen", `{"notifications":{"resourceSubscriptions":["a:b"]}}`)),
+		cancelled)
 	wantParts(t, p.ask(request(1, "ping", "{}")), `"result"`) // its ID is free again
 	p.in.Close()
 	wantText(t, p.end(), "exit status 0")

@@ -130,11 +130,8 @@ func TestAFileTooLargeToKeepIsApprovedByItsDigest(t *testing.T) {
 func TestARefusalForWantOfScopeGivesTheCommandThatMendsIt(t *testing.T) {
 	l := connectedLaptop(t, "--scope", "tool:Read")
 	reason := l.bash("ls")
-	l.wants(
-		reason,
-		"SCOPE_DENIED: tool:Bash is not covered by tool:Read. Do not retry",
-		"--scope tool:Read --scope tool:Bash",
-	)
+	l.wants(reason, "SCOPE_DENIED: tool:Bash is not covered by tool:Read. Do not retry",
+		"--scope tool:Read --scope tool:Bash")
 	if _, fix, _ := strings.Cut(reason, "another terminal: "); runtime.GOOS != "windows" {
 		must(l.command("/bin/sh", "-c", fix).Output())
 		if reason := l.bash("ls"); reason != "" {

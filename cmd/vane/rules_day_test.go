@@ -85,13 +85,8 @@ func TestRulesFromHalfADayFitTheRestOfIt(t *testing.T) {
 		t.Errorf("%d rules do not fit on a screen:\n%s", count, rules.Format())
 	}
 	asked := slices.DeleteFunc(slices.Clone(afternoon), passes)
-	t.Logf(
-		"%d rules. Of %d later calls, %d asked: %q",
-		len(rules.Modes)+len(rules.Grants),
-		len(afternoon),
-		len(asked),
-		asked,
-	)
+	t.Logf("%d rules. Of %d later calls, %d asked: %q", len(rules.Modes)+len(rules.Grants), len(afternoon), len(asked),
+		asked)
 	if len(asked)*10 > len(afternoon) {
 		t.Error("fewer than nine in ten passed")
 	}

@@ -140,13 +140,8 @@ func TestUpgradesWithAnOlderProcessStillRunning(t *testing.T) {
 				t.Errorf("a write gave %d", status)
 			}
 			_ = o.server.process.Wait()
-			wantParts(
-				t,
-				o.server.process.ProcessState.String()+o.server.log.String(),
-				"exit status 2",
-				"newer vane",
-				"version 99",
-			)
+			wantParts(t, o.server.process.ProcessState.String()+o.server.log.String(), "exit status 2", "newer vane",
+				"version 99")
 		})
 	}
 }

@@ -152,11 +152,8 @@ func TestToolListsAreFilteredOrWithheld(t *testing.T) {
 				w.(http.Flusher).Flush()
 			}
 		}))
-		request := s.request(
-			c.method,
-			s.passport("p", "", "tool:search"),
-			map[string]string{"POST": `{"method":"tools/list"}`}[c.method],
-		)
+		request := s.request(c.method, s.passport("p", "", "tool:search"),
+			map[string]string{"POST": `{"method":"tools/list"}`}[c.method])
 		if _, _, got := s.send(request); !strings.Contains(got, c.want) || strings.Contains(got, "delete") {
 			t.Errorf("%q: got %q, want %q", c.sent, got, c.want)
 		}

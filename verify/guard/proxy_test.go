@@ -94,13 +94,8 @@ func TestOnlyAToolThatCannotBeReadIsWithheld(t *testing.T) {
 		for contentType, body := range map[string]string{"application/json": page, "text/event-stream": "data: " + page + "\n\n"} {
 			s := setUp(t, answerWith(contentType, body))
 			c := s.oversee()
-			want(
-				t,
-				s.post(s.passport("p", "", "tool:*"), rpc("tools/list", "{}")),
-				"200 ",
-				`"tools":[{"name":"good"}]`,
-				"!error",
-			)
+			want(t, s.post(s.passport("p", "", "tool:*"), rpc("tools/list", "{}")), "200 ", `"tools":[{"name":"good"}]`,
+				"!error")
 			want(t, c.take(), "review 1 ")
 			want(t, s.log.take(), "a tool was left out of the list", "tool=bad")
 		}

@@ -121,11 +121,8 @@ func (w *writer) hooks() string {
 
 func (w *writer) servers() string {
 	server := func() string {
-		members := w.some(
-			`"args": `+w.container("[]", 3, w.some(`"-y"`, `"--"`, `"a\/b"`)...),
-			`"env": {"A": "b"}`,
-			`"cwd": "/"`,
-		)
+		members := w.some(`"args": `+w.container("[]", 3, w.some(`"-y"`, `"--"`, `"a\/b"`)...), `"env": {"A": "b"}`,
+			`"cwd": "/"`)
 		return w.container("{}", 2, append(members, `"command": "n\u0070x"`)...)
 	}
 	entries := append(
