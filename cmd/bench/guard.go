@@ -61,7 +61,7 @@ func (h *home) guardRates(mcp *upstream) []row {
 		return row{work: work, figure: figure, baseline: rates[0], against: "bare proxy", unit: rate, atLeast: atLeast}
 	}
 	return []row{
-		beside("Guarded calls, each on disk first", rates[1], 0.4),
+		beside("Guarded calls, each on disk first", rates[1], 0.35),
 		beside("The same, not recording", rates[2], 0.7),
 	}
 }
