@@ -71,14 +71,14 @@ func startsWithAny(command []shell.Word, starts []string) bool {
 
 // programOf names a command by its program, and by up to two words that look like subcommands, as in "npm run build".
 func programOf(command []shell.Word) string {
-	name := command[0].Text
+	words := []string{command[0].Text}
 	for _, word := range command[1:min(3, len(command))] {
 		if word.Text == "" || strings.Trim(word.Text, "abcdefghijklmnopqrstuvwxyz") != "" {
 			break
 		}
-		name += " " + word.Text
+		words = append(words, word.Text)
 	}
-	return name
+	return strings.Join(words, " ")
 }
 
 // Narrow returns the constraint with only those of its commands that a shell line uses.
