@@ -83,12 +83,8 @@ func (r consoleResult) row(work, against string, atMost float64) row {
 
 // insideConsole runs the console's own benchmarks. From outside, every key would seem to take one tick of the renderer.
 func (b *bench) insideConsole(args ...string) (results []consoleResult) {
-	args = append([]string{"test", "./ui", "-timeout", "30m", "-run", "^$"}, args...)
-	command := exec.CommandContext(b.ctx, "go", args...) //nolint:gosec // our own folders
-	command.Stderr = os.Stderr
-	output, err := command.Output()
-	expect(err == nil, string(output))
-	for line := range strings.Lines(string(output)) {
+	output := b.testConsole(append([]string{"-run", "^$"}, args...)...)
+	for line := range strings.Lines(output) {
 		fields := strings.Fields(line)
 		if !slices.Contains(fields, "large-ns") {
 			continue
@@ -100,8 +96,18 @@ func (b *bench) insideConsole(args ...string) (results []consoleResult) {
 		}
 		results = append(results, result)
 	}
-	expect(len(results) > 0, string(output))
+	expect(len(results) > 0, output)
 	return results
+}
+
+// testConsole runs "go test" on package ui, and returns what it prints.
+func (b *bench) testConsole(args ...string) string {
+	args = append([]string{"test", "./ui", "-timeout", "30m"}, args...)
+	command := exec.CommandContext(b.ctx, "go", args...) //nolint:gosec // our own folders
+	command.Stderr = os.Stderr
+	output, err := command.Output()
+	expect(err == nil, string(output))
+	return string(output)
 }
 
 func (b *bench) keysToFrames(small, large string) (rows []row) {
@@ -121,24 +127,15 @@ func (b *bench) keysToFrames(small, large string) (rows []row) {
 // fleet also runs the test of an incident on its home, so that the test is run at the full size.
 func (b *bench) fleet() (rows []row) {
 	home := must(filepath.Abs(filepath.Join(b.folder, "fleet")))
-	args := []string{
-		"-run",
-		"IncidentInAFleet",
-		"-bench",
-		"Fleet",
-		"-benchtime",
-		"51x",
-		"-fleet",
-		"10000",
-		"-fleet-home",
-		home,
-	}
-	for _, task := range b.insideConsole(args...) {
+	fleet := []string{"-fleet", "10000", "-fleet-home", home}
+	for _, task := range b.insideConsole(append([]string{"-bench", "Fleet", "-benchtime", "51x"}, fleet...)...) {
 		work := "Filter by " + task.name + ":, at a million records"
 		if task.name == "Why" {
 			work = "Why, at a million records"
 		}
 		rows = append(rows, task.row(work, "small demo", 1.5))
 	}
+	// The incident comes last. It revokes tokens that these tasks show, which would give the large home more to explain.
+	b.testConsole(append([]string{"-run", "IncidentInAFleet"}, fleet...)...)
 	return rows
 }
